@@ -5,6 +5,7 @@ import tseslint from 'typescript-eslint';
 
 // A folder of src/ may import from earlier rows only.
 const layers = [
+  ['common'],
   ['frames', 'stats', 'tables'],
   ['cache', 'ingest'],
   ['policies', 'origin', 'store'],
@@ -23,7 +24,7 @@ const importDirection = layers.flatMap((row, depth) =>
       message: 'Imports run one way: see docs/architecture.md.',
     };
     const survey = { ...pattern, regex: '^(\\.\\./)+survey/' };
-    const patterns = banned.includes('demo') ? [pattern, survey] : [pattern];
+    const patterns = banned.includes('cli') ? [pattern, survey] : [pattern];
     return {
       files: [`src/${folder}/**`],
       rules: { 'no-restricted-imports': ['error', { patterns }] },

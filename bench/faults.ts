@@ -3,7 +3,7 @@
 import { rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
-import { messageOf } from '../src/errors.js';
+import { messageOf } from '../src/common/errors.js';
 import { SCENARIOS } from './faults/scenarios.js';
 import { Stage, type Scenario } from './faults/stage.js';
 import { startNginxCache } from './nginx.js';

@@ -3,11 +3,11 @@ import { existsSync, mkdirSync, renameSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import type { FrameIndex } from '../src/frames/frame-index.js';
+import type { SampleTable } from '../src/frames/sample-table.js';
 import { ffmpegPath } from '../src/ingest/ffmpeg-path.js';
 import { withFileSource } from '../src/ingest/file-source.js';
 import { indexFile } from '../src/ingest/index-file.js';
-import { packagePath } from '../src/package-path.js';
+import { packagePath } from '../src/common/package-path.js';
 
 /** Films are large and slow to make, so they stay here between runs. */
 export const FILM_FOLDER = join(tmpdir(), 'seekcache-bench-films');
@@ -39,6 +39,6 @@ export async function makeFilm(seconds: number, gopSeconds: number): Promise<str
   ]);
 }
 
-export function indexOfFilm(path: string): Promise<FrameIndex> {
+export function indexOfFilm(path: string): Promise<SampleTable> {
   return withFileSource(path, indexFile);
 }

@@ -2,7 +2,7 @@
 import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Argument, Command } from 'commander';
-import { packagePath } from '../src/package-path.js';
+import { packagePath } from '../src/common/package-path.js';
 import { measureHitPath } from './load/hit-path.js';
 import { measureSeekLatency } from './load/latency.js';
 import { measureLibrary } from './load/library.js';

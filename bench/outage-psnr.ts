@@ -1,4 +1,4 @@
-import type { FrameIndex } from '../src/frames/frame-index.js';
+import type { SampleTable } from '../src/frames/sample-table.js';
 import { shownOrder } from '../src/ingest/distortion.js';
 import { runFfmpeg } from '../src/ingest/ffmpeg.js';
 
@@ -18,7 +18,7 @@ function meanSquaredError(a: Uint8Array, b: Uint8Array): number {
  */
 export async function psnrOf(
   path: string,
-  index: FrameIndex,
+  index: SampleTable,
   choices: readonly ReadonlySet<number>[],
 ): Promise<number[]> {
   const order = shownOrder(index.video, 0, index.video.sizes.length);

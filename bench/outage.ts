@@ -4,13 +4,13 @@ import { basename } from 'node:path';
 import { Cache, DEFAULT_SETTINGS } from '../src/cache/cache.js';
 import type { Layout } from '../src/cache/layout.js';
 import { TYPICAL_LINK } from '../src/cache/link.js';
-import { gopEnd, sampleEnd, type FrameIndex } from '../src/frames/frame-index.js';
+import { gopEnd, sampleEnd, type SampleTable } from '../src/frames/sample-table.js';
 import { RangeSet, type ReadonlyRangeSet } from '../src/frames/range-set.js';
 import { decodableFrames } from '../src/ingest/dependencies.js';
 import { withFileSource } from '../src/ingest/file-source.js';
 import { indexFile } from '../src/ingest/index-file.js';
 import { measureDistortion } from '../src/ingest/measure-distortion.js';
-import { packagePath } from '../src/package-path.js';
+import { packagePath } from '../src/common/package-path.js';
 import { parsePolicy } from '../src/policies/registry.js';
 import { psnrOf } from './outage-psnr.js';
 
@@ -20,7 +20,7 @@ const ORDERS = ['papa, measured', 'papa, estimated', 'end of each GOP', 'end of 
 
 /** papa's cache after one request for each segment, and one read of the whole file. */
 function papaWith(
-  index: FrameIndex,
+  index: SampleTable,
   capacityBytes: number,
 ): { held: ReadonlyRangeSet; layout: Layout } {
   const cache = new Cache({
@@ -72,7 +72,7 @@ function cutEndsTo(layout: Layout, isByGop: boolean, bytes: number): RangeSet {
   return cutEnds(layout, isByGop, high);
 }
 
-function shownWith(index: FrameIndex, held: ReadonlyRangeSet): Set<number> {
+function shownWith(index: SampleTable, held: ReadonlyRangeSet): Set<number> {
   const { video, gopStarts } = index;
   const isAtHand = (frame: number): boolean =>
     held.has({ start: video.offsets[frame]!, end: sampleEnd(video, frame) });

@@ -149,10 +149,8 @@ async function contentsOf(
 ): Promise<Map<string, readonly ByteRange[]>> {
   const given = { origin: url, data, cacheSize: sizeBytes, policy: 'lru', warmRate: 0 };
   const { service, close } = await openCache(parseSettings(given));
-  const { holdings } = service;
-  const contents = holdings
-    .names()
-    .map((name) => [name, [...holdings.get(name)!.present]] as const);
+  const { files } = service;
+  const contents = files.names().map((name) => [name, [...files.get(name)!.present]] as const);
   await close();
   return new Map(contents);
 }

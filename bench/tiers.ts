@@ -4,7 +4,7 @@ import { execFile } from 'node:child_process';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { promisify } from 'node:util';
 import Table from 'cli-table3';
-import { packagePath } from '../src/package-path.js';
+import { packagePath } from '../src/common/package-path.js';
 import { THESIS } from '../src/replay/presets/thesis.js';
 import { DEFAULT_ZIPF, zipfLibrary, zipfWorkload } from '../src/replay/workload/zipf.js';
 import { measure, startLibrary, type Arrangement, type Figures } from './tiers-run.js';

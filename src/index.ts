@@ -2,9 +2,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { z } from 'zod';
 import type { Policy as CorePolicy, PolicyFactory } from './cache/policy.js';
-import { SeekcacheError } from './errors.js';
+import { SeekcacheError } from './common/errors.js';
 import { DEFAULT_POLICY, parsePolicy } from './policies/registry.js';
-import type { CreatePolicy } from './public-policy.js';
+import type { CreatePolicy } from './cache/public-policy.js';
 import { SERVER_MODEL } from './replay/sim/model.js';
 import { simulate as run } from './replay/sim/simulate.js';
 import { TYPICAL_ENCODING } from './replay/workload/synthetic-library.js';
@@ -19,7 +19,7 @@ import { DEFAULT_ZIPF, zipfLibrary, zipfWorkload } from './replay/workload/zipf.
 import { parseSettings, type GivenSettings } from './server/settings.js';
 import { openCache as open } from './server/start.js';
 
-export { SeekcacheError } from './errors.js';
+export { SeekcacheError } from './common/errors.js';
 export type { ByteRange } from './frames/byte-range.js';
 export type {
   CreatePolicy,
@@ -28,7 +28,7 @@ export type {
   PolicyContext,
   Video,
   Viewing,
-} from './public-policy.js';
+} from './cache/public-policy.js';
 
 /** The settings of `seekcache serve` in camel case, less those about listening. */
 export type CacheOptions = Omit<GivenSettings, 'policy' | 'port' | 'host' | 'maxConnections'> & {

@@ -1,7 +1,7 @@
 import { Router, type Request, type RequestHandler } from 'express';
 import { z } from 'zod';
-import { SeekcacheError } from '../src/errors.js';
-import { isSameSecret } from '../src/same-secret.js';
+import { SeekcacheError } from '../src/common/errors.js';
+import { isSameSecret } from '../src/common/same-secret.js';
 import { analyze, type Analysis } from './analysis/analyze.js';
 import { formatModel } from './analysis/model-file.js';
 import { ratingsOfExport } from './analysis/ratings.js';

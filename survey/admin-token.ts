@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { SeekcacheError } from '../src/errors.js';
+import { SeekcacheError } from '../src/common/errors.js';
 import { readText } from '../src/tables/read-text.js';
 
 /** The given token, or else one that is made once and kept in the data folder. */

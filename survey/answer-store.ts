@@ -1,7 +1,7 @@
 import Database from 'better-sqlite3';
 import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { messageOf, SeekcacheError } from '../src/errors.js';
+import { messageOf, SeekcacheError } from '../src/common/errors.js';
 import type { Answer, StudySummary } from './protocol.js';
 import type { Study } from './study.js';
 import type { Trial } from './trial-plan.js';

@@ -1,5 +1,5 @@
 import express, { Router, type RequestHandler } from 'express';
-import { packagePath } from '../src/package-path.js';
+import { packagePath } from '../src/common/package-path.js';
 import { errorHandler } from '../src/server/http-errors.js';
 import { adminRoutes } from './admin-routes.js';
 import { adminTokenFor } from './admin-token.js';

@@ -1,6 +1,6 @@
 import { json, Router } from 'express';
 import { mean } from 'simple-statistics';
-import { SeekcacheError } from '../src/errors.js';
+import { SeekcacheError } from '../src/common/errors.js';
 import type { AnswerStore } from './answer-store.js';
 import { bearerOf } from './bearer.js';
 import type { PublicStudy } from './protocol.js';

@@ -1,6 +1,6 @@
 import { createHash, randomInt } from 'node:crypto';
 import { z } from 'zod';
-import { SeekcacheError } from '../src/errors.js';
+import { SeekcacheError } from '../src/common/errors.js';
 import type { AnswerStore, Participant } from './answer-store.js';
 import type { Answer, Progress } from './protocol.js';
 import { checked } from './study-schema.js';

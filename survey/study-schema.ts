@@ -1,6 +1,6 @@
 // What a study file may say. Every default together is the test in the PAPA paper.
 import { z } from 'zod';
-import { SeekcacheError } from '../src/errors.js';
+import { SeekcacheError } from '../src/common/errors.js';
 
 const STUDY_VERSION = 1;
 const MAX_SCALE_POINTS = 11;

@@ -1,6 +1,6 @@
 import { createCipheriv, createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { packagePath } from '../../src/package-path.js';
+import { packagePath } from '../../src/common/package-path.js';
 
 /** The same bytes for the same seed, with no pattern that could hide a misplaced range. */
 export function noise(sizeBytes: number, seed = 1): Buffer {

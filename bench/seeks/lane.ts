@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Browser, Page } from 'playwright-core';
 import { DEFAULT_SETTINGS } from '../../src/cache/cache.js';
 import { SlowLink } from '../../src/demo/slow-link.js';
-import { gopAt, gopSeconds } from '../../src/frames/frame-index.js';
+import { gopAt, gopSeconds } from '../../src/frames/sample-table.js';
 import { startNginxCache, startNginxOrigin } from '../nginx.js';
 import { freePort, scratchFolder, startSeekcache, statsOf, type Running } from '../processes.js';
 import type { Contestant, Scenario, Seek } from './scenario.js';

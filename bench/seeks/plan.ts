@@ -2,7 +2,7 @@
 import { linkSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { TYPICAL_LINK } from '../../src/cache/link.js';
-import type { FrameIndex } from '../../src/frames/frame-index.js';
+import type { SampleTable } from '../../src/frames/sample-table.js';
 import { TYPICAL_ENCODING } from '../../src/replay/workload/synthetic-library.js';
 import { describedVideos, readTrace, traceWorkload } from '../../src/replay/workload/trace.js';
 import type { Workload } from '../../src/replay/workload/workload.js';
@@ -72,7 +72,7 @@ export async function scenarioOf(setup: Setup, timedSeeks: number): Promise<Scen
   const { videos, seeks } = workloadOf(setup.workload);
   const folder = scratchFolder();
   const fileNames = new Map(videos.map((video, i) => [video, `${i}.mp4`]));
-  const indexes = new Map<string, FrameIndex>();
+  const indexes = new Map<string, SampleTable>();
   let libraryBytes = 0;
   for (const [video, name] of fileNames) {
     const film = await makeFilm(Math.round(video.index.durationSeconds), setup.gopSeconds);

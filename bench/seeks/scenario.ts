@@ -1,5 +1,5 @@
 import type { Link } from '../../src/cache/link.js';
-import type { FrameIndex } from '../../src/frames/frame-index.js';
+import type { SampleTable } from '../../src/frames/sample-table.js';
 
 export interface Seek {
   readonly session: string;
@@ -13,7 +13,7 @@ export interface Scenario {
   readonly cacheBytes: number;
   /** Holds the videos. */
   readonly folder: string;
-  readonly indexes: ReadonlyMap<string, FrameIndex>;
+  readonly indexes: ReadonlyMap<string, SampleTable>;
   readonly warmUp: readonly Seek[];
   /** Runs of consecutive seeks, spread over the second half. */
   readonly timed: readonly (readonly Seek[])[];

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Client } from 'undici';
 import { bytesToPlay, PLAYER_BLOCK_BYTES } from '../../src/cache/playback.js';
 import type { ByteRange } from '../../src/frames/byte-range.js';
-import { gopAt } from '../../src/frames/frame-index.js';
+import { gopAt } from '../../src/frames/sample-table.js';
 import type { Scenario } from './scenario.js';
 
 /** Longer viewings would only flush an LRU cache, so cutting them short favours nginx. */

@@ -1,6 +1,6 @@
 // Remakes the sample clips: all of them, or those named on the command line.
-import { messageOf } from '../../src/errors.js';
-import { packagePath } from '../../src/package-path.js';
+import { messageOf } from '../../src/common/errors.js';
+import { packagePath } from '../../src/common/package-path.js';
 import { movie } from './movie.js';
 import { news } from './news.js';
 import { render } from './render.js';

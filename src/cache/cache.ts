@@ -1,5 +1,5 @@
 import { overlapOf, type ByteRange } from '../frames/byte-range.js';
-import { gopAt, gopSeconds, isPastOpenKeyframe, type FrameIndex } from '../frames/frame-index.js';
+import { gopAt, gopSeconds, isPastOpenKeyframe, type SampleTable } from '../frames/sample-table.js';
 import { RangeSet } from '../frames/range-set.js';
 import { Layout, type LayoutRule } from './layout.js';
 import { snapshotOf } from './link.js';
@@ -212,7 +212,7 @@ export class Cache {
 }
 
 /** Past an open GOP's keyframe a browser would begin there, and can fail. Undefined if it must. */
-function cleanStart(index: FrameIndex, seconds: number, earliest: number): number | undefined {
+function cleanStart(index: SampleTable, seconds: number, earliest: number): number | undefined {
   if (!isPastOpenKeyframe(index, seconds)) return seconds;
   const start = gopSeconds(index, gopAt(index, seconds));
   return start >= earliest ? start : undefined;
@@ -222,7 +222,7 @@ function describeVideo(id: number, source: VideoSource, held: RangeSet, rule: La
   const { sizeBytes, durationSeconds } = source.index();
   // A copy, so that a layout rebuilt after its index was unloaded has the same cuts.
   const link = snapshotOf(source.link);
-  const layouts = new WeakMap<FrameIndex, Layout>();
+  const layouts = new WeakMap<SampleTable, Layout>();
   return {
     id,
     name: source.name,

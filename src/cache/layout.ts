@@ -1,5 +1,11 @@
 import type { ByteRange } from '../frames/byte-range.js';
-import { gopEnd, gopSeconds, sampleAt, sampleEnd, type FrameIndex } from '../frames/frame-index.js';
+import {
+  gopEnd,
+  gopSeconds,
+  sampleAt,
+  sampleEnd,
+  type SampleTable,
+} from '../frames/sample-table.js';
 import { floorIndex } from '../frames/search.js';
 import type { Link } from './link.js';
 import { bytesToPlay, prefixUntilSeconds } from './playback.js';
@@ -33,7 +39,7 @@ export class Layout {
   readonly outside: readonly ByteRange[];
 
   constructor(
-    readonly index: FrameIndex,
+    readonly index: SampleTable,
     rule: LayoutRule,
     link: Link,
   ) {
@@ -121,7 +127,7 @@ export class Layout {
   }
 }
 
-function* segmentStarts(index: FrameIndex, rule: LayoutRule): Generator<number> {
+function* segmentStarts(index: SampleTable, rule: LayoutRule): Generator<number> {
   const gopCount = index.gopStarts.length;
   for (let gop = 0; gop < gopCount;) {
     yield gop;

@@ -4,9 +4,9 @@ import {
   gopSeconds,
   sampleAt,
   sampleEnd,
-  type FrameIndex,
+  type SampleTable,
   type Track,
-} from '../frames/frame-index.js';
+} from '../frames/sample-table.js';
 import type { Link } from './link.js';
 
 /** A player starts at a moment only once it has the media for this much longer. */
@@ -25,14 +25,14 @@ const AUDIO_PREROLL_SECONDS = 0.1;
 export const STALL_HORIZON_SECONDS = 4;
 
 /** How far ahead of the picture the media must be for playback to go on. */
-export function playingLeadSeconds({ video, durationSeconds }: FrameIndex): number {
+export function playingLeadSeconds({ video, durationSeconds }: SampleTable): number {
   const { leastSeconds, frames, mostSeconds } = PLAYING_LEAD;
   const seconds = (frames * durationSeconds) / Math.max(1, video.sizes.length);
   return Math.max(leastSeconds, Math.min(mostSeconds, seconds));
 }
 
 /** How long a prefix must play to start at all, and to hide the round trip. */
-export function leastPrefixSeconds(index: FrameIndex, link: Link): number {
+export function leastPrefixSeconds(index: SampleTable, link: Link): number {
   return Math.max(PLAYER_LEAD_SECONDS, link.roundTripMs / 1000 + playingLeadSeconds(index));
 }
 
@@ -43,7 +43,7 @@ function samplesSpan(track: Track, first: number, last: number): ByteRange {
 
 /** The bytes a player reads to decode from a GOP's keyframe until a moment, ascending. */
 export function bytesToPlay(
-  index: FrameIndex,
+  index: SampleTable,
   gop: number,
   untilSeconds: number,
   blockBytes: number,
@@ -75,7 +75,7 @@ export function toBlocks(range: ByteRange, blockBytes: number, sizeBytes: number
  * Until when frames must be cached for playback from `startSeconds` not to stall. The origin is
  * asked for the rest at the start, so it arrives one round trip later and at the link's rate.
  */
-export function prefixUntilSeconds(index: FrameIndex, startSeconds: number, link: Link): number {
+export function prefixUntilSeconds(index: SampleTable, startSeconds: number, link: Link): number {
   const { video } = index;
   const coveredSeconds = startSeconds + leastPrefixSeconds(index, link);
   const covered = sampleAt(video, coveredSeconds);

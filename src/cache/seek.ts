@@ -1,5 +1,5 @@
 import type { ByteRange } from '../frames/byte-range.js';
-import { gopAt, gopSeconds, secondsAtByte } from '../frames/frame-index.js';
+import { gopAt, gopSeconds, secondsAtByte } from '../frames/sample-table.js';
 import {
   bytesToPlay,
   leastPrefixSeconds,

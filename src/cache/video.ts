@@ -1,4 +1,4 @@
-import type { FrameIndex } from '../frames/frame-index.js';
+import type { SampleTable } from '../frames/sample-table.js';
 import type { ReadonlyRangeSet } from '../frames/range-set.js';
 import type { Layout } from './layout.js';
 import type { Link } from './link.js';
@@ -7,7 +7,7 @@ export interface VideoSource {
   readonly name: string;
   readonly link: Link;
   /** May load the index from disk. Do not keep the result, or its memory cannot be freed. */
-  index(): FrameIndex;
+  index(): SampleTable;
 }
 
 /** A file the cache knows. */

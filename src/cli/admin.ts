@@ -1,7 +1,7 @@
 // purge, pin and unpin.
 import type { Command } from 'commander';
 import type { VideosReport } from '../server/operations.js';
-import { formatBytes } from '../units.js';
+import { formatBytes } from '../common/units.js';
 import { addTarget, operate, type OperateOptions } from './operate.js';
 
 type PurgeOptions = OperateOptions & { folder?: string; all?: boolean };

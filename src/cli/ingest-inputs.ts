@@ -1,7 +1,7 @@
 import { realpathSync, statSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import type { Link } from '../cache/link.js';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import type { ByteSource } from '../ingest/byte-source.js';
 import { withFileSource } from '../ingest/file-source.js';
 import { cleanPath } from '../origin/clean-path.js';

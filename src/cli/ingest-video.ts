@@ -6,8 +6,8 @@ import { pipeline } from 'node:stream/promises';
 import { sampleRankCorrelation } from 'simple-statistics';
 import { Layout, type LayoutRule } from '../cache/layout.js';
 import { snapshotOf } from '../cache/link.js';
-import { hasCode, SeekcacheError } from '../errors.js';
-import { type FrameIndex, gopSeconds } from '../frames/frame-index.js';
+import { hasCode, SeekcacheError } from '../common/errors.js';
+import { type SampleTable, gopSeconds } from '../frames/sample-table.js';
 import type { ByteSource } from '../ingest/byte-source.js';
 import { foreignContainerOf } from '../ingest/containers.js';
 import { convertToMp4 } from '../ingest/convert.js';
@@ -16,7 +16,7 @@ import { withFileSource } from '../ingest/file-source.js';
 import { indexFile } from '../ingest/index-file.js';
 import { measureDistortion } from '../ingest/measure-distortion.js';
 import { hasOpenH264Gops } from '../ingest/sync-samples.js';
-import { saveMeasured, withMeasured } from '../store/index-shelf.js';
+import { saveMeasured, withMeasured } from '../store/measured-distortion.js';
 import type { Input } from './ingest-inputs.js';
 
 export interface IngestOptions {
@@ -56,10 +56,10 @@ const MOST_RANKED_FRAMES = 200_000;
 /** H.264, HEVC, either with Dolby Vision, AV1, VP8 and VP9. Encryption hides the codec's name. */
 const BROWSER_CODECS = /^(avc[13]|hvc1|hev1|dv(av|a1|he|h1)|av01|vp0[89]|encv)$/;
 
-const playsInBrowsers = ({ video }: FrameIndex): boolean => BROWSER_CODECS.test(video.codec!);
+const playsInBrowsers = ({ video }: SampleTable): boolean => BROWSER_CODECS.test(video.codec!);
 
 /** The last GOP ends with the pictures, however long the sound goes on. */
-function longestGopSeconds(index: FrameIndex): number {
+function longestGopSeconds(index: SampleTable): number {
   const { decodeTicks, timescale } = index.video;
   const lastTicks = decodeTicks.at(-1)! - decodeTicks[index.gopStarts.at(-1)!]!;
   return index.gopStarts.reduce((longest, _, gop, { length }) => {
@@ -113,7 +113,7 @@ class Ingest {
   }
 
   /** The index of the file itself, or of the copy that has to stand in for it. */
-  private async seekableIndex(): Promise<FrameIndex> {
+  private async seekableIndex(): Promise<SampleTable> {
     const { source } = this;
     const { signal, shortGopSeconds, onProgress } = this.options;
     onProgress('indexing');
@@ -133,7 +133,7 @@ class Ingest {
     return index;
   }
 
-  private async copy(demuxer: string, gopSeconds?: number): Promise<FrameIndex> {
+  private async copy(demuxer: string, gopSeconds?: number): Promise<SampleTable> {
     const { name, address } = this.input;
     const { copyFolder, signal, onProgress } = this.options;
     const step = gopSeconds ? 'writing a copy with short GOPs' : 'writing an MP4 copy';
@@ -152,12 +152,12 @@ class Ingest {
     return withFileSource(copy.path, (source) => indexFile(source, signal));
   }
 
-  private hasOpenGops(index: FrameIndex): Promise<boolean> {
+  private hasOpenGops(index: SampleTable): Promise<boolean> {
     const check = (source: ByteSource): Promise<boolean> => hasOpenH264Gops(source, index);
     return this.copyPath ? withFileSource(this.copyPath, check) : check(this.source);
   }
 
-  private async warnAbout(index: FrameIndex): Promise<void> {
+  private async warnAbout(index: SampleTable): Promise<void> {
     const { maxEarlySeconds } = this.options.rule;
     const longest = longestGopSeconds(index);
     if (!playsInBrowsers(index)) {
@@ -186,7 +186,7 @@ class Ingest {
   }
 
   private async distortionOf(
-    index: FrameIndex,
+    index: SampleTable,
   ): Promise<Pick<VideoReport, 'distortion' | 'rankCorrelation'>> {
     const measured = this.options.shouldMeasure
       ? await this.measure(index)
@@ -198,7 +198,7 @@ class Ingest {
     };
   }
 
-  private async measure(index: FrameIndex): Promise<Float32Array | undefined> {
+  private async measure(index: SampleTable): Promise<Float32Array | undefined> {
     const { dataFolder, signal, onProgress } = this.options;
     try {
       const distortion = await measureDistortion(this.copyPath ?? (await this.localPath()), index, {

@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { join, resolve } from 'node:path';
 import { PLAYER_BLOCK_BYTES } from '../cache/playback.js';
-import { messageOf, SeekcacheError } from '../errors.js';
+import { messageOf, SeekcacheError } from '../common/errors.js';
 import type { Origin } from '../origin/origin.js';
 import { originOf } from '../server/origin-of.js';
 import { type GivenSettings, parseSettings } from '../server/settings.js';

@@ -1,8 +1,8 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
 import { readFileSync } from 'node:fs';
-import { SeekcacheError } from '../errors.js';
-import { packagePath } from '../package-path.js';
+import { SeekcacheError } from '../common/errors.js';
+import { packagePath } from '../common/package-path.js';
 
 interface CommandModule {
   register(program: Command): void;

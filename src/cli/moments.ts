@@ -1,7 +1,7 @@
 // Known moments (chapters, goals), as people give them.
 import { basename } from 'node:path';
 import { z } from 'zod';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import { parseCsv } from '../tables/read-csv.js';
 import { readText } from '../tables/read-text.js';
 import { parseClock } from '../tables/times.js';

@@ -3,10 +3,10 @@ import type { Command } from 'commander';
 import { Option } from 'commander';
 import { existsSync } from 'node:fs';
 import { Agent, request, type Dispatcher } from 'undici';
-import { hasCode, messageOf, SeekcacheError } from '../errors.js';
+import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
 import type { OperationName, ReportOf } from '../server/operations.js';
 import { parseSettings, SETTINGS, type GivenSettings, type Settings } from '../server/settings.js';
-import { formatBytes } from '../units.js';
+import { formatBytes } from '../common/units.js';
 import { addSettings } from './setting-options.js';
 import { untilStopped } from './until-stopped.js';
 
@@ -70,7 +70,7 @@ async function runHere(name: OperationName, given: object, settings: Settings): 
   const stopping = new AbortController();
   void untilStopped().then(() => stopping.abort());
   try {
-    const fetchedBytes = async (): Promise<number> => cache.service.tally.counts.prefetchBytes;
+    const fetchedBytes = async (): Promise<number> => cache.service.metrics.counts.prefetchBytes;
     const work = OPERATIONS[name](cache.service, given, stopping.signal);
     const report = await withProgress<unknown>(work, fetchedBytes);
     if (!stopping.signal.aborted) return report;

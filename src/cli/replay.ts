@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import { compare } from '../replay/live/compare.js';
 import { libraryAt, LIVE_IDLE_SECONDS, LIVE_ZIPF, replay } from '../replay/live/replay.js';
 import { Target } from '../replay/live/target.js';

@@ -2,7 +2,7 @@ import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import { parseSettings, type GivenSettings } from '../server/settings.js';
 import { startServer } from '../server/start.js';
-import { formatBytes } from '../units.js';
+import { formatBytes } from '../common/units.js';
 import { addSettings } from './setting-options.js';
 import { untilStopped } from './until-stopped.js';
 

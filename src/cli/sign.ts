@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import { cleanPath, encodePath } from '../origin/clean-path.js';
 import { signLink } from '../server/signed-links.js';
 import { addressOf, settingsIn } from './operate.js';

@@ -1,6 +1,6 @@
 import { Option, type Command } from 'commander';
 import { basename } from 'node:path';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import { formatRunsCsv, formatTable } from '../replay/report/text.js';
 import type { Results } from '../replay/results.js';
 import { formatTrace, videosPathOf } from '../replay/workload/trace.js';

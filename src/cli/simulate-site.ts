@@ -3,7 +3,7 @@ import { SERVER_MODEL, type SiteModel } from '../replay/sim/model.js';
 import { TYPICAL_ENCODING } from '../replay/workload/synthetic-library.js';
 import { numberBetween } from '../server/setting-values.js';
 import { checkPrefixFits, SETTINGS } from '../server/settings.js';
-import { bitRate, byteSize } from '../units.js';
+import { bitRate, byteSize } from '../common/units.js';
 import { defined, flag, share, type Given } from './simulate-flags.js';
 
 const rate = bitRate.refine((bytes) => bytes >= 125 && bytes <= 125e9, 'give 1kbit to 1Tbit');

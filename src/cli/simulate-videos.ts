@@ -1,5 +1,5 @@
-import { hasCode, messageOf, SeekcacheError } from '../errors.js';
-import type { FrameIndex } from '../frames/frame-index.js';
+import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
+import type { SampleTable } from '../frames/sample-table.js';
 import { indexFile } from '../ingest/index-file.js';
 import { openOrigin } from '../origin/open-origin.js';
 import type { Origin } from '../origin/origin.js';
@@ -23,11 +23,11 @@ export async function indexVideos(
   const origins: Origin[] = [];
   const open = (address: string): Origin => origins[origins.push(openOrigin(address)) - 1]!;
   const { signal } = new AbortController();
-  const indexOf = (input: Input): Promise<FrameIndex> => input.open((bytes) => indexFile(bytes));
+  const indexOf = (input: Input): Promise<SampleTable> => input.open((bytes) => indexFile(bytes));
   const find = async (source: string): Promise<Candidate[]> => {
     const folder = /^https?:\/\/[^?]*\/(?=\?|$)/i.exec(source)?.[0];
     if (folder && names) {
-      const indexAt = async (path: string): Promise<FrameIndex> => {
+      const indexAt = async (path: string): Promise<SampleTable> => {
         const url = folder + encodePath(path) + source.slice(folder.length);
         return indexOf((await inputsOf(url, open, signal))[0]!);
       };

@@ -19,7 +19,7 @@ import type { Workload } from '../replay/workload/workload.js';
 import { DEFAULT_ZIPF, zipfLibrary, zipfWorkload } from '../replay/workload/zipf.js';
 import type { ZipfOptions } from '../replay/workload/zipf.js';
 import { numberBetween, text } from '../server/setting-values.js';
-import { byteSize } from '../units.js';
+import { byteSize } from '../common/units.js';
 import { Progress } from './progress.js';
 import {
   addFlags,

@@ -6,7 +6,7 @@ import { ratingsOfExport, readRatings } from '../../survey/analysis/ratings.js';
 import { describeRate, describeSample, tablesOf } from '../../survey/analysis/tables.js';
 import { AnswerStore } from '../../survey/answer-store.js';
 import { exportCsv, exportOf, type SurveyExport } from '../../survey/export.js';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import { listen } from '../server/listen.js';
 import { parseSettings, SETTINGS, variableOf } from '../server/settings.js';
 import { checkWritable, save } from './save.js';

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import type { WarmReport } from '../server/warm.js';
-import { bitRate, formatBytes } from '../units.js';
+import { bitRate, formatBytes } from '../common/units.js';
 import { momentsAt, readMoments } from './moments.js';
 import { addTarget, operate, type OperateOptions } from './operate.js';
 import { collect } from './setting-options.js';

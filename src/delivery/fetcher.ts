@@ -1,7 +1,7 @@
 import type { Cache } from '../cache/cache.js';
 import type { Link } from '../cache/link.js';
 import type { Viewing } from '../cache/video.js';
-import { hasCode } from '../errors.js';
+import { hasCode } from '../common/errors.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
 import {
   changedError,
@@ -14,16 +14,16 @@ import { betterSample, sampleOf } from '../origin/sample.js';
 import type { BlockStore } from '../store/block-store.js';
 import { rangeOf, sliceOf, type Piece } from '../store/block.js';
 import type { CachedFile } from './cached-file.js';
-import type { Crowd } from './crowd.js';
+import type { Backpressure } from './backpressure.js';
 import { Fetch, type Holder } from './fetch.js';
-import type { Tally } from './tally.js';
+import type { Metrics } from './metrics.js';
 
 export interface FetcherParts {
   readonly origin: Origin;
   readonly cache: Cache;
   readonly store: BlockStore;
-  readonly tally: Tally;
-  readonly crowd: Crowd;
+  readonly metrics: Metrics;
+  readonly backpressure: Backpressure;
   /** What each answer says about its file. Undefined means that the origin no longer has it. */
   onAnswer(file: CachedFile, info: FileInfo | undefined): void;
   /** The file's facts have changed, and should be saved. */
@@ -66,7 +66,7 @@ export class Fetcher {
     const fetch = new Fetch(file, range);
     const { signal } = fetch.controller;
     if (this.#isClosed) fetch.controller.abort();
-    this.parts.tally.counts.originRequests++;
+    this.parts.metrics.counts.originRequests++;
     const answer = this.parts.origin.read(file.name, range, {
       signal,
       via,
@@ -192,15 +192,15 @@ export class Fetcher {
   }
 
   #count(fetch: Fetch, bytes: number): void {
-    const { counts } = this.parts.tally;
+    const { counts } = this.parts.metrics;
     counts.originBytes += bytes;
     if (this.#prefetches.has(fetch)) counts.prefetchBytes += bytes;
   }
 
   /** A disk that is behind slows a fetch down, unless a crowd is waiting: then the bytes only pass. */
   async #offer(fetch: Fetch, piece: Piece): Promise<void> {
-    const { store, crowd } = this.parts;
-    const isUrgent = crowd.isDense && !this.#prefetches.has(fetch);
+    const { store, backpressure } = this.parts;
+    const isUrgent = backpressure.isDense && !this.#prefetches.has(fetch);
     if (!isUrgent || store.hasRoom) this.#keep(fetch, piece);
     fetch.notify();
     if (!isUrgent) await store.whenRoom();
@@ -222,7 +222,7 @@ export class Fetcher {
     fetch.isCancelled = fetch.controller.signal.aborted;
     if (fetch.isCancelled) return;
     fetch.controller.abort();
-    this.parts.tally.counts.originErrors++;
+    this.parts.metrics.counts.originErrors++;
     if (hasCode(error, 'not-found', 'origin-changed')) this.parts.onAnswer(fetch.file, undefined);
   }
 }

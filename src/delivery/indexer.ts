@@ -1,16 +1,16 @@
 import type { Logger } from 'pino';
-import { hasCode, messageOf, SeekcacheError } from '../errors.js';
+import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
-import type { FrameIndex } from '../frames/frame-index.js';
+import type { SampleTable } from '../frames/sample-table.js';
 import { indexFile } from '../ingest/index-file.js';
-import { measuredKeys, shelfKey, withMeasured } from '../store/index-shelf.js';
+import { measuredKeys, fingerprintOf, withMeasured } from '../store/measured-distortion.js';
 import type { CachedFile } from './cached-file.js';
-import type { Holdings } from './holdings.js';
-import type { IndexKeeper } from './index-keeper.js';
+import type { CachedFiles } from './cached-files.js';
+import type { IndexCache } from './index-cache.js';
 
 export interface IndexerParts {
-  readonly holdings: Holdings;
-  readonly indexes: IndexKeeper;
+  readonly files: CachedFiles;
+  readonly indexes: IndexCache;
   readonly dataFolder: string;
   readonly log: Logger;
   readonly signal: AbortSignal;
@@ -47,7 +47,7 @@ export class Indexer {
   /** Takes up what `ingest --measure` has stored since the files were indexed. */
   adoptMeasurements(): void {
     const keys = measuredKeys(this.parts.dataFolder);
-    for (const file of keys.size > 0 ? [...this.parts.holdings.loaded()] : []) {
+    for (const file of keys.size > 0 ? [...this.parts.files.loaded()] : []) {
       const { isMeasured, shelfKey: key } = file.facts;
       if (isMeasured || !key || !keys.has(key) || this.#triedKeys.has(file)) continue;
       this.#triedKeys.add(file);
@@ -56,7 +56,7 @@ export class Indexer {
   }
 
   async #index(file: CachedFile, via: string | undefined): Promise<void> {
-    const { holdings, log, signal } = this.parts;
+    const { files, log, signal } = this.parts;
     const read = (range: ByteRange): Promise<Buffer> => this.parts.read(file, range, via);
     try {
       const index = await indexFile({ sizeBytes: file.sizeBytes, read }, signal);
@@ -71,7 +71,7 @@ export class Indexer {
         hasCode(error, 'not-indexable', 'too-large', 'unsupported');
       if (signal.aborted || !isLasting) throw error;
       file.indexFailure = messageOf(error);
-      holdings.renew(file);
+      files.renew(file);
       log.info(
         { video: file.name, cause: file.indexFailure },
         'Not indexable, so cached in slices',
@@ -79,12 +79,12 @@ export class Indexer {
     }
   }
 
-  #install(file: CachedFile, estimated: FrameIndex): void {
-    const { holdings, indexes, dataFolder } = this.parts;
+  #install(file: CachedFile, estimated: SampleTable): void {
+    const { files, indexes, dataFolder } = this.parts;
     const measured = withMeasured(dataFolder, estimated);
-    holdings.renew(file, () => {
+    files.renew(file, () => {
       indexes.set(file, measured ?? estimated);
-      file.facts.shelfKey = shelfKey(estimated);
+      file.facts.shelfKey = fingerprintOf(estimated);
       file.facts.isMeasured = measured !== undefined;
     });
   }

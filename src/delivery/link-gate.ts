@@ -2,7 +2,7 @@ import type { Link } from '../cache/link.js';
 import type { Viewing } from '../cache/video.js';
 import { WARM_SHARE } from './fetch-sizes.js';
 import type { Fetcher } from './fetcher.js';
-import type { Tally } from './tally.js';
+import type { Metrics } from './metrics.js';
 
 /** On a busy server some viewer is always waiting, though the link may be nearly empty. */
 const STARVED_MS = 10_000;
@@ -16,13 +16,13 @@ export class LinkGate {
 
   constructor(
     private readonly fetcher: Pick<Fetcher, 'isBusy'>,
-    private readonly tally: Pick<Tally, 'counts'>,
+    private readonly metrics: Pick<Metrics, 'counts'>,
     private readonly nowMs: () => number = Date.now,
   ) {}
 
   /** The fetches of `beside` do not count as in the way. */
   stateOf(link: Link, beside?: Viewing): LinkState {
-    const now = { atMs: this.nowMs(), bytes: this.tally.counts.originBytes, isRoomy: false };
+    const now = { atMs: this.nowMs(), bytes: this.metrics.counts.originBytes, isRoomy: false };
     let sample = this.#samples.get(link);
     const fewBytes = (WARM_SHARE * link.bytesPerSecond * STARVED_MS) / 1000;
     const isQuiet = sample !== undefined && now.bytes - sample.bytes < fewBytes;

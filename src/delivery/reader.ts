@@ -1,24 +1,29 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { inFlightBytes } from '../cache/link.js';
 import type { Viewing } from '../cache/video.js';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
-import { secondsAtByte } from '../frames/frame-index.js';
+import { secondsAtByte } from '../frames/sample-table.js';
 import type { BlockStore } from '../store/block-store.js';
 import { BLOCK_BYTES } from '../store/block.js';
 import type { CachedFile } from './cached-file.js';
-import { LARGE_CHUNK_BYTES, SMALL_CHUNK_BYTES, type Crowd, type Stalled } from './crowd.js';
+import {
+  LARGE_CHUNK_BYTES,
+  SMALL_CHUNK_BYTES,
+  type Backpressure,
+  type Stalled,
+} from './backpressure.js';
 import type { Fetch, Holder } from './fetch.js';
 import { fetchWindowBytes, MAX_FETCHES, spanToFetch } from './fetch-sizes.js';
 import type { Fetcher } from './fetcher.js';
-import type { Tally } from './tally.js';
+import type { Metrics } from './metrics.js';
 import type { Watch } from './viewings.js';
 
 export interface ReaderParts {
   readonly fetcher: Fetcher;
   readonly store: BlockStore;
-  readonly tally: Tally;
-  readonly crowd: Crowd;
+  readonly metrics: Metrics;
+  readonly backpressure: Backpressure;
 }
 
 export interface ReadOptions {
@@ -74,25 +79,25 @@ export class Reader implements Holder, Stalled {
   /** Nothing is fetched beyond a window ahead of what the caller has taken. */
   async *chunks(): AsyncGenerator<Buffer> {
     const { signal, watch } = this.options;
-    const { crowd } = this.parts;
+    const { backpressure } = this.parts;
     const wake = (): void => this.notify();
     signal?.addEventListener('abort', wake);
     this.file.readers++;
-    crowd.size++;
-    this.parts.store.spareMemory(crowd.extraBytes);
+    backpressure.size++;
+    this.parts.store.spareMemory(backpressure.extraBytes);
     try {
       while (this.#at < this.range.end) {
         signal?.throwIfAborted();
-        const isAhead = crowd.isDense && this.#leadMs > AMPLE_LEAD_MS;
-        const yields = isAhead && crowd.isBusy;
+        const isAhead = backpressure.isDense && this.#leadMs > AMPLE_LEAD_MS;
+        const yields = isAhead && backpressure.isBusy;
         // What has been fetched goes out first, or it would hold its memory during the rest.
         if (yields && !this.#fetches.some((fetch) => fetch.covers(this.#at))) {
           await sleep(REST_MS);
           continue;
         }
         if (!yields && !this.options.onlyIfCached) this.#plan();
-        const isLarge = crowd.isDense && !isAhead && crowd.hasLargeChunk;
-        if (isLarge) crowd.largeChunks++;
+        const isLarge = backpressure.isDense && !isAhead && backpressure.hasLargeChunk;
+        if (isLarge) backpressure.largeChunks++;
         try {
           const chunk = await this.#next(isLarge ? LARGE_CHUNK_BYTES : SMALL_CHUNK_BYTES);
           if (!chunk) continue;
@@ -100,11 +105,11 @@ export class Reader implements Holder, Stalled {
           this.#releaseWhere((fetch) => fetch.end <= this.#at);
           watch?.sent(this.#at);
           const mayShed = this.#fetches.length > 0 && !this.file.isRangeIgnored;
-          if (mayShed) crowd.stalled.set(this, performance.now());
+          if (mayShed) backpressure.stalled.set(this, performance.now());
           yield chunk;
         } finally {
-          crowd.stalled.delete(this);
-          if (isLarge) crowd.largeChunks--;
+          backpressure.stalled.delete(this);
+          if (isLarge) backpressure.largeChunks--;
         }
       }
     } finally {
@@ -112,7 +117,7 @@ export class Reader implements Holder, Stalled {
       this.shed();
       this.file.readers--;
       this.file.usedMs = Date.now();
-      crowd.size--;
+      backpressure.size--;
     }
   }
 
@@ -128,7 +133,7 @@ export class Reader implements Holder, Stalled {
   async #next(crowdedBytes: number): Promise<Buffer | undefined> {
     const { file, parts } = this;
     const rest = { start: this.#at, end: this.range.end };
-    const counts = this.options.watch && parts.tally.counts;
+    const counts = this.options.watch && parts.metrics.counts;
     const fetch = this.#fetches.find((candidate) => candidate.covers(rest.start));
     const fetched = fetch?.slice(rest);
     if (fetched) {
@@ -137,7 +142,7 @@ export class Reader implements Holder, Stalled {
     }
     const presentEnd = file.present.firstGapFrom(rest.start);
     if (file.stored && presentEnd > rest.start) {
-      const isCrowded = parts.crowd.isDense;
+      const isCrowded = parts.backpressure.isDense;
       const unit = isCrowded ? crowdedBytes : BLOCK_BYTES;
       const end = Math.min(rest.end, presentEnd, (Math.floor(rest.start / unit) + 1) * unit);
       const chunk = await parts.store.read(file.stored, { start: rest.start, end }, isCrowded);
@@ -162,7 +167,7 @@ export class Reader implements Holder, Stalled {
     if (from >= this.range.end) return;
     const pipeBytes = inFlightBytes(file.video.link);
     const idealBytes = fetchWindowBytes(pipeBytes);
-    const spareBytes = this.parts.crowd.spareFetchBytes(this.parts.fetcher) / 8;
+    const spareBytes = this.parts.backpressure.spareFetchBytes(this.parts.fetcher) / 8;
     const windowBytes = Math.floor(Math.max(1, Math.min(idealBytes, spareBytes)));
     const horizon = Math.min(this.range.end, this.#at + windowBytes);
     while (from < horizon) {

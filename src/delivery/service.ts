@@ -6,7 +6,7 @@ import { Cache, type SeekDecision } from '../cache/cache.js';
 import type { CacheSettings, PolicyFactory } from '../cache/policy.js';
 import { prefixAt } from '../cache/seek.js';
 import type { Viewing } from '../cache/video.js';
-import { hasCode, messageOf, SeekcacheError } from '../errors.js';
+import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { changedError, readAll, type Origin } from '../origin/origin.js';
 import { hasVideoExtension } from '../origin/video-names.js';
@@ -16,17 +16,17 @@ import { Catalog } from '../store/catalog.js';
 import { planDisk } from '../store/disk-space.js';
 import { History } from '../store/history.js';
 import type { CachedFile } from './cached-file.js';
-import { Crowd } from './crowd.js';
+import { Backpressure } from './backpressure.js';
 import { fetchAhead } from './fetch-ahead.js';
 import { Fetcher } from './fetcher.js';
 import type { FreshnessSettings } from './freshness.js';
-import { Holdings } from './holdings.js';
-import { IndexKeeper } from './index-keeper.js';
+import { CachedFiles } from './cached-files.js';
+import { IndexCache } from './index-cache.js';
 import { Indexer } from './indexer.js';
-import { Library, type OpenOptions } from './library.js';
+import { Lookup, type OpenOptions } from './lookup.js';
 import { Reader, type ReadOptions } from './reader.js';
 import { SeekAllowance } from './seek-allowance.js';
-import { Tally } from './tally.js';
+import { Metrics } from './metrics.js';
 import { runUpkeep } from './upkeep.js';
 import { Viewings, type Client } from './viewings.js';
 import { Warmer } from './warmer.js';
@@ -48,20 +48,20 @@ const ERROR_LOG_GAP_MS = 10_000;
 
 /** The running cache without its HTTP: joins the parts, starts them and stops them. */
 export class Service {
-  readonly tally = new Tally();
+  readonly metrics = new Metrics();
   readonly origin: Origin;
   readonly cache: Cache;
   readonly history: History;
   readonly disk: BlockDisk;
   readonly store: BlockStore;
-  readonly indexes: IndexKeeper;
+  readonly indexes: IndexCache;
   readonly viewings: Viewings;
-  readonly holdings: Holdings;
+  readonly files: CachedFiles;
   readonly fetcher: Fetcher;
-  readonly library: Library;
+  readonly lookup: Lookup;
   readonly indexer: Indexer;
   readonly warmer: Warmer;
-  readonly crowd = new Crowd();
+  readonly backpressure = new Backpressure();
   readonly log: Logger;
   readonly #catalog: Catalog;
   readonly #stopping = new AbortController();
@@ -71,7 +71,7 @@ export class Service {
 
   constructor(options: ServiceOptions) {
     const { origin, dataFolder, log } = options;
-    const { tally } = this;
+    const { metrics } = this;
     const { signal } = this.#stopping;
     const onDiskError = throttled(log, 'The data folder has a fault. Serving goes on');
     this.origin = origin;
@@ -82,7 +82,7 @@ export class Service {
       policy: options.policy,
       nowMs: Date.now,
       random: Math.random,
-      onDrop: (video, range) => this.store.drop(this.holdings.fileOf(video)!.stored!, range),
+      onDrop: (video, range) => this.store.drop(this.files.fileOf(video)!.stored!, range),
     }));
     const plan = planDisk(options.cache.capacityBytes);
     makeFolders(dataFolder);
@@ -105,47 +105,58 @@ export class Service {
       capacityBytes: options.cache.capacityBytes,
       memoryBytes: options.memoryBytes,
       onDamage: (file, range) => {
-        tally.counts.damagedBlocks++;
+        metrics.counts.damagedBlocks++;
         log.warn(
           { file: file.id, ...range },
           'A cached block is damaged, and will be fetched again',
         );
       },
     }));
-    const indexes = (this.indexes = new IndexKeeper(catalog, options.indexMemoryBytes, (file) =>
+    const indexes = (this.indexes = new IndexCache(catalog, options.indexMemoryBytes, (file) =>
       // Not at once, since the policy may be in the middle of using it.
-      queueMicrotask(() => this.holdings.discard(file)),
+      queueMicrotask(() => this.files.discard(file)),
     ));
     const allowance = new SeekAllowance(options.seekLimit);
-    const viewings = (this.viewings = new Viewings({ cache, history, allowance, tally }));
-    const shared = { origin, cache, catalog, store, disk, indexes, history, viewings, tally, log };
-    const holdings = (this.holdings = new Holdings({ ...shared, plan }));
+    const viewings = (this.viewings = new Viewings({ cache, history, allowance, metrics }));
+    const shared = {
+      origin,
+      cache,
+      catalog,
+      store,
+      disk,
+      indexes,
+      history,
+      viewings,
+      metrics,
+      log,
+    };
+    const files = (this.files = new CachedFiles({ ...shared, plan }));
     const fetcher = (this.fetcher = new Fetcher({
       ...shared,
-      crowd: this.crowd,
-      onAnswer: (file, info) => this.library.noteAnswer(file, info),
-      onSample: (file) => holdings.save(file),
+      backpressure: this.backpressure,
+      onAnswer: (file, info) => this.lookup.noteAnswer(file, info),
+      onSample: (file) => files.save(file),
     }));
-    this.library = new Library({ ...shared, holdings, fetcher, settings: options });
+    this.lookup = new Lookup({ ...shared, files, fetcher, settings: options });
     const indexer = (this.indexer = new Indexer({
       ...shared,
-      holdings,
+      files,
       dataFolder,
       signal,
       read: (file, range, via) => readAll(this.read(file, range, { via })),
     }));
     this.warmer = new Warmer({
       ...shared,
-      holdings,
+      files,
       fetcher,
       bytesPerSecond: options.warmBytesPerSecond,
       discover: () => this.#discover(),
       onError: throttled(log, 'Warming paused'),
     });
-    holdings.load();
+    files.load();
     const onError = throttled(log, 'Upkeep failed');
     this.#background = Promise.all([
-      runUpkeep({ ...shared, plan, holdings, indexer, onError }, signal),
+      runUpkeep({ ...shared, plan, files, indexer, onError }, signal),
       this.warmer.run(signal),
     ]);
   }
@@ -158,7 +169,7 @@ export class Service {
   /** Opens a file and waits until it is indexed, or known not to be indexable. */
   async openSettled(name: string, options: OpenOptions = {}): Promise<CachedFile> {
     for (let attempt = 1; ; attempt++) {
-      const file = await this.library.open(name, options);
+      const file = await this.lookup.open(name, options);
       try {
         await this.indexer.settle(file, options.via);
         if (!file.isDiscarded || attempt === 3) return file;
@@ -178,7 +189,7 @@ export class Service {
 
   /** Decides where a seek starts, and counts it. */
   seek(file: CachedFile, seconds: number, client: Client, session?: string): SeekDecision {
-    const { counts } = this.tally;
+    const { counts } = this.metrics;
     const decision = file.isIndexed
       ? this.cache.decideSeek(file.video, seconds)
       : { startSeconds: seconds, isCached: false, waitMs: file.video.link.roundTripMs, stallMs: 0 };
@@ -213,7 +224,7 @@ export class Service {
     this.#stopping.abort();
     await Promise.all([this.fetcher.close(), this.origin.close(), this.#background]);
     this.viewings.sweep(0);
-    for (const file of this.holdings.loaded()) this.holdings.save(file);
+    for (const file of this.files.loaded()) this.files.save(file);
     await this.store.flush();
     this.history.close();
     this.#catalog.close();
@@ -234,7 +245,7 @@ export class Service {
     // A listing that has failed is over, so the next try starts a new one.
     this.#undiscovered = undefined;
     for (let next; (next = await names?.next()) && !next.done;) {
-      if (!hasVideoExtension(next.value) || this.holdings.has(next.value)) continue;
+      if (!hasVideoExtension(next.value) || this.files.has(next.value)) continue;
       this.#undiscovered = names;
       return this.openSettled(next.value);
     }

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { hasDrifted } from '../cache/link.js';
 import type { CachedFile } from './cached-file.js';
-import { keepDisk, type DiskKeeperParts } from './disk-keeper.js';
+import { enforceDiskQuota, type DiskQuotaParts } from './disk-quota.js';
 import type { Indexer } from './indexer.js';
 import type { Viewings } from './viewings.js';
 
-export interface UpkeepParts extends DiskKeeperParts {
+export interface UpkeepParts extends DiskQuotaParts {
   readonly indexer: Indexer;
   readonly viewings: Viewings;
   onError(error: unknown): void;
@@ -28,20 +28,20 @@ export async function runUpkeep(parts: UpkeepParts, signal: AbortSignal): Promis
   };
   const loading = guard(async () => {
     await sleep(0, undefined, { signal });
-    await inSlices(signal, () => parts.holdings.wakeNext());
+    await inSlices(signal, () => parts.files.wakeNext());
     await parts.disk.sweep(signal);
   });
   while (!signal.aborted) {
     // On its own, since a damaged database can be what makes the rest fail.
-    await guard(() => keepDisk(parts, signal));
+    await guard(() => enforceDiskQuota(parts, signal));
     await guard(async () => {
       await sleep(TICK_MS, undefined, { signal });
       parts.viewings.sweep();
       parts.cache.update();
       parts.indexer.adoptMeasurements();
-      const files = parts.holdings.loaded();
+      const loaded = parts.files.loaded();
       await inSlices(signal, () => {
-        const file = files.next().value;
+        const file = loaded.next().value;
         if (file) tend(parts, file);
         return file !== undefined;
       });
@@ -59,18 +59,18 @@ async function inSlices(signal: AbortSignal, step: () => boolean): Promise<void>
   }
 }
 
-function tend({ cache, holdings }: UpkeepParts, file: CachedFile): void {
+function tend({ cache, files }: UpkeepParts, file: CachedFile): void {
   if (file.stored?.isDamaged) {
     // The policy must learn what is gone, or seeks would still be sent there.
     file.stored.isDamaged = false;
-    holdings.renew(file);
+    files.renew(file);
   }
   const idleMs = Date.now() - file.usedMs;
   if (idleMs > EMPTY_FILE_MS) {
     const isEmpty = file.readers === 0 && file.present.totalBytes === 0;
-    if (isEmpty && !file.facts.isPinned) holdings.discard(file);
+    if (isEmpty && !file.facts.isPinned) files.discard(file);
   } else if (cache.policy.layoutRule && file.isIndexed) {
     const { link, sizeBytes, durationSeconds } = file.video;
-    if (hasDrifted(file.facts.link!, link, sizeBytes / durationSeconds)) holdings.renew(file);
+    if (hasDrifted(file.facts.link!, link, sizeBytes / durationSeconds)) files.renew(file);
   }
 }

@@ -9,12 +9,12 @@ import {
   gopSeconds,
   sampleEnd,
   secondsAtByte,
-  type FrameIndex,
-} from '../frames/frame-index.js';
+  type SampleTable,
+} from '../frames/sample-table.js';
 import type { History } from '../store/history.js';
 import type { CachedFile } from './cached-file.js';
 import type { SeekAllowance } from './seek-allowance.js';
-import type { Tally } from './tally.js';
+import type { Metrics } from './metrics.js';
 
 /** Who asks. It stays in memory, and is never stored or logged. */
 export interface Client {
@@ -56,7 +56,7 @@ export interface ViewingsParts {
   readonly cache: Cache;
   readonly history: History;
   readonly allowance: SeekAllowance;
-  readonly tally: Tally;
+  readonly metrics: Metrics;
 }
 
 /** A viewing with no request for this long is over. Segment players pause for a few seconds. */
@@ -165,7 +165,7 @@ export class Viewings {
     const position = seek?.positionSeconds ?? guessPosition(index, entry.firstByte);
     const viewing = this.parts.cache.start(file.video, entry.session, position, seek?.startSeconds);
     const isNew = !entry.viewing;
-    if (isNew) this.parts.tally.counts.viewings++;
+    if (isNew) this.parts.metrics.counts.viewings++;
     entry.viewing = viewing;
     if (isNew && entry.untold) this.parts.cache.read(viewing, entry.untold);
     if (file.isIndexed && (isNew || entry.firstReadMs === undefined)) {
@@ -177,7 +177,7 @@ export class Viewings {
   }
 
   #watchOf(entry: Entry, start: number, isPlayback: boolean): Watch {
-    const { cache, tally } = this.parts;
+    const { cache, metrics } = this.parts;
     entry.openReads++;
     if (isPlayback) entry.firstReadMs ??= performance.now();
     return {
@@ -195,7 +195,7 @@ export class Viewings {
         entry.lastByte = Math.max(entry.lastByte, end);
         if (end >= entry.pictureByte) {
           entry.pictureByte = Infinity;
-          tally.addWait(performance.now() - entry.firstReadMs!);
+          metrics.addWait(performance.now() - entry.firstReadMs!);
         }
       },
       end() {
@@ -228,13 +228,19 @@ export class Viewings {
     const watchedSeconds = Math.max(0, Math.min(readSeconds, (Date.now() - viewing.atMs) / 1000));
     this.parts.cache.stop(viewing, watchedSeconds);
     this.#record(entry, viewing, watchedSeconds);
-    if (!file.isIndexed || this.parts.tally.listenerCount('viewing') === 0) return;
+    if (!file.isIndexed || this.parts.metrics.listenerCount('viewing') === 0) return;
     const client = keyOf(entry.client);
     const session = this.#sessionNumbers.get(client) ?? ++this.#sessionCount;
     this.#sessionNumbers.set(client, session);
     const { atMs, positionSeconds, video } = viewing;
     const about = { video: file.name, durationSeconds: video.durationSeconds };
-    this.parts.tally.emit('viewing', { atMs, session, positionSeconds, watchedSeconds, ...about });
+    this.parts.metrics.emit('viewing', {
+      atMs,
+      session,
+      positionSeconds,
+      watchedSeconds,
+      ...about,
+    });
   }
 
   #record(entry: Entry, viewing: Viewing, watchedSeconds: number): void {
@@ -252,17 +258,17 @@ function keyOf(client: Client): string {
 }
 
 /** How far a request may start from its keyframe: a player's block, and some interleaved audio. */
-function slackBytes(index: FrameIndex): number {
+function slackBytes(index: SampleTable): number {
   return 2 * PLAYER_BLOCK_BYTES + index.sizeBytes / Math.max(1, index.durationSeconds) / 2;
 }
 
-function isBesideFrames({ video }: FrameIndex, byte: number): boolean {
+function isBesideFrames({ video }: SampleTable, byte: number): boolean {
   const end = sampleEnd(video, video.sizes.length - 1);
   return byte < video.offsets[0]! || byte >= Math.max(end - PLAYER_BLOCK_BYTES, end * 0.99);
 }
 
 /** A player reads from just before a keyframe, and shows a moment somewhere in that GOP. */
-function guessPosition(index: FrameIndex, byte: number): number {
+function guessPosition(index: SampleTable, byte: number): number {
   if (index.kind === 'slices') return secondsAtByte(index, byte);
   if (byte === 0 || isBesideFrames(index, byte)) return 0;
   const before = gopAt(index, secondsAtByte(index, byte));

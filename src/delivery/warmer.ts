@@ -14,17 +14,17 @@ import {
   warmBatchBytes,
 } from './fetch-sizes.js';
 import type { Fetcher } from './fetcher.js';
-import type { Holdings } from './holdings.js';
+import type { CachedFiles } from './cached-files.js';
 import { LinkGate } from './link-gate.js';
-import type { Tally } from './tally.js';
+import type { Metrics } from './metrics.js';
 import { WarmBudget } from './warm-budget.js';
 
 export interface WarmerParts {
   readonly cache: Cache;
-  readonly holdings: Holdings;
+  readonly files: CachedFiles;
   readonly fetcher: Fetcher;
   readonly store: BlockStore;
-  readonly tally: Tally;
+  readonly metrics: Metrics;
   /** By default a quarter of the link's rate, up to 8 Mbit/s. Zero turns warming off. */
   readonly bytesPerSecond: number | undefined;
   /** Opens one more of the origin's videos, and returns it. Undefined if there is none. */
@@ -65,7 +65,7 @@ export class Warmer {
   readonly #gate: LinkGate;
 
   constructor(private readonly parts: WarmerParts) {
-    this.#gate = new LinkGate(parts.fetcher, parts.tally);
+    this.#gate = new LinkGate(parts.fetcher, parts.metrics);
   }
 
   /** Runs until the signal aborts. */
@@ -111,7 +111,7 @@ export class Warmer {
 
   /** Fetches all that is wanted now, ignoring the budget but not viewers. Returns the bytes fetched. */
   async drain(signal: AbortSignal, options: DrainOptions = {}): Promise<number> {
-    const { counts } = this.parts.tally;
+    const { counts } = this.parts.metrics;
     const { pinned, bytesPerSecond = Infinity } = options;
     const offered = [...(options.offered ?? [])];
     const budgetBytes = Math.ceil(Math.min(MAX_WARM_BATCH_BYTES, bytesPerSecond));
@@ -139,12 +139,12 @@ export class Warmer {
 
   /** Returns how long to pause. */
   async #step(): Promise<number> {
-    const { cache, tally, fetcher } = this.parts;
+    const { cache, metrics, fetcher } = this.parts;
     if (Date.now() < this.#budget.spentUntilMs) return 0;
     const isHinted = this.#hints.length > 0;
     const jobs = isHinted ? this.#hints.slice(0, 2) : this.#wanted(this.#batchBytes);
     const startedMs = Date.now();
-    const before = { ...tally.counts };
+    const before = { ...metrics.counts };
     let pauseMs = 10;
     let link = jobs[0]?.file.video.link;
     if (link) {
@@ -163,7 +163,7 @@ export class Warmer {
     }
     const spent = jobs.length > 0 ? 'prefetchBytes' : 'originBytes';
     const rate = this.parts.bytesPerSecond ?? defaultWarmRate(link);
-    this.#budget.spend(startedMs, tally.counts[spent] - before[spent], rate);
+    this.#budget.spend(startedMs, metrics.counts[spent] - before[spent], rate);
     this.#batchBytes = warmBatchBytes(rate, link);
     return pauseMs;
   }
@@ -174,21 +174,21 @@ export class Warmer {
 
   /** What pinned files lack, then what the policy asks for. */
   #wanted(budgetBytes: number): Job[] {
-    const { cache, holdings } = this.parts;
-    const toJob = ({ video, range }: Wanted): Job => ({ file: holdings.fileOf(video)!, range });
-    const unfilled = this.#unfilled(holdings.pinned, budgetBytes);
+    const { cache, files } = this.parts;
+    const toJob = ({ video, range }: Wanted): Job => ({ file: files.fileOf(video)!, range });
+    const unfilled = this.#unfilled(files.pinned, budgetBytes);
     return unfilled.length > 0 ? unfilled : cache.wanted(budgetBytes).map(toJob);
   }
 
   /** Leaves out pins that no longer fit, because a file has grown or the cache has shrunk. */
-  #unfilled(files: Iterable<CachedFile>, budgetBytes: number): Job[] {
-    const { cache, holdings } = this.parts;
+  #unfilled(pinned: Iterable<CachedFile>, budgetBytes: number): Job[] {
+    const { cache, files } = this.parts;
     let roomBytes = cache.settings.capacityBytes - cache.reservedBytes;
-    for (const file of holdings.pinned) roomBytes -= file.present.totalBytes;
-    for (const file of files) {
+    for (const file of files.pinned) roomBytes -= file.present.totalBytes;
+    for (const file of pinned) {
       const [gap] = file.present.gaps({ start: 0, end: file.sizeBytes });
       const fits = file.sizeBytes - file.present.totalBytes <= roomBytes;
-      if (!gap || !fits || !holdings.pinned.has(file)) continue;
+      if (!gap || !fits || !files.pinned.has(file)) continue;
       const end = Math.min(gap.end, gap.start + Math.ceil(budgetBytes));
       return [{ file, range: { start: gap.start, end } }];
     }

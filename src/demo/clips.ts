@@ -1,4 +1,4 @@
-import { messageOf, SeekcacheError } from '../errors.js';
+import { messageOf, SeekcacheError } from '../common/errors.js';
 import { DirectoryOrigin } from '../origin/directory-origin.js';
 import { readMoments, type Moments } from '../server/moments.js';
 

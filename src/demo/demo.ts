@@ -1,6 +1,6 @@
 import express, { Router, type Express } from 'express';
 import type { AddressInfo } from 'node:net';
-import { hasCode } from '../errors.js';
+import { hasCode } from '../common/errors.js';
 import { withNotFound } from '../server/app.js';
 import { listen, type Listening } from '../server/listen.js';
 import { page } from '../server/page-routes.js';
@@ -9,7 +9,6 @@ import { readClips } from './clips.js';
 import { controlRoutes } from './controls.js';
 import { paceTakes } from './pacing.js';
 import { Stage, type SideName } from './stage.js';
-import { openDemoSurvey } from './survey.js';
 
 export interface DemoOptions {
   readonly clipsFolder: string;
@@ -17,6 +16,8 @@ export interface DemoOptions {
   readonly host: string;
   /** The first that is free is used. */
   readonly ports: readonly number[];
+  /** Opens what is mounted at `/survey`. */
+  openSurvey(): Promise<{ router: Router; resultsPath: string; close(): void }>;
   warn(message: string): void;
 }
 
@@ -43,7 +44,7 @@ export async function startDemo(options: DemoOptions): Promise<Demo> {
     const origin = own(await listen(files, '127.0.0.1', 0));
     const originPort = (origin.server.address() as AddressInfo).port;
     const stage = own(await Stage.open({ originPort, dataFolder, clips, warn }));
-    const survey = own(await openDemoSurvey(clipsFolder, dataFolder, warn));
+    const survey = own(await options.openSurvey());
     const app = express()
       .disable('x-powered-by')
       .get('/', page('demo.html'))

@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { bytesToPlay, PLAYER_BLOCK_BYTES } from '../cache/playback.js';
 import type { CachedFile } from '../delivery/cached-file.js';
 import type { Service } from '../delivery/service.js';
-import { gopAt, secondsAtByte } from '../frames/frame-index.js';
+import { gopAt, secondsAtByte } from '../frames/sample-table.js';
 import { nameIn, queryText } from '../server/request.js';
 
 const PIECE_SECONDS = 10;
@@ -35,7 +35,7 @@ export function paceTakes(serviceOf: () => Service): RequestHandler {
   return async (request, response, next) => {
     const take = queryText(request, 'take');
     const start = Number(/^bytes=(\d+)-$/.exec(request.headers.range ?? '')?.[1]);
-    const file = take && serviceOf().holdings.get(nameIn(request.path));
+    const file = take && serviceOf().files.get(nameIn(request.path));
     if (!file || !file.isIndexed || !(start < file.sizeBytes)) return next();
 
     const seconds = secondsAtByte(file.video.index(), start);

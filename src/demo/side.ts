@@ -2,8 +2,8 @@ import type { Express } from 'express';
 import type { Link } from '../cache/link.js';
 import { bytesToPlay } from '../cache/playback.js';
 import type { Service } from '../delivery/service.js';
-import { messageOf } from '../errors.js';
-import { gopAt } from '../frames/frame-index.js';
+import { messageOf } from '../common/errors.js';
+import { gopAt } from '../frames/sample-table.js';
 import { openOrigin } from '../origin/open-origin.js';
 import { readAll } from '../origin/origin.js';
 import { parseSettings, type GivenSettings } from '../server/settings.js';
@@ -48,7 +48,7 @@ export class Side {
   /** Does some work with the link at full speed, so that minutes of viewing take a moment. */
   async fastForward<Result>(work: () => Promise<Result>): Promise<Result> {
     const { link } = this.slow;
-    const { recentWaitsMs } = this.service.tally;
+    const { recentWaitsMs } = this.service.metrics;
     const realWaitsMs = [...recentWaitsMs];
     this.slow.link = OPEN_LINK;
     try {

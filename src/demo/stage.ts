@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Link } from '../cache/link.js';
-import { hasCode, messageOf, SeekcacheError } from '../errors.js';
+import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
 import { DEFAULT_POLICY, parsePolicy, POLICIES } from '../policies/registry.js';
 import type { Clip } from './clips.js';
 import { crowdOf, type PlayableClip } from './crowd.js';

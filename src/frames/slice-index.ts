@@ -1,9 +1,9 @@
-import type { FrameIndex } from './frame-index.js';
+import type { SampleTable } from './sample-table.js';
 
 const SLICE_BYTES = 256 * 1024;
 
 /** Stands in for the index of a file that has none: each slice is a one-second GOP of one frame. */
-export function sliceIndex(sizeBytes: number): FrameIndex {
+export function sliceIndex(sizeBytes: number): SampleTable {
   const length = Math.max(1, Math.ceil(sizeBytes / SLICE_BYTES));
   return {
     kind: 'slices',

@@ -1,4 +1,4 @@
-import type { FrameIndex } from './frame-index.js';
+import type { SampleTable } from './sample-table.js';
 
 export interface SyntheticVideo {
   readonly durationSeconds: number;
@@ -11,7 +11,7 @@ export interface SyntheticVideo {
 }
 
 /** The index of a video that is not at hand: constant bit rate, equal GOPs, no B-frames or audio. */
-export function syntheticIndex(video: SyntheticVideo): FrameIndex {
+export function syntheticIndex(video: SyntheticVideo): SampleTable {
   const { framesPerSecond, keyframeWeight, headerBytes } = video;
   const length = Math.max(1, Math.round(video.durationSeconds * framesPerSecond));
   const gopFrames = Math.max(1, Math.round(video.gopSeconds * framesPerSecond));

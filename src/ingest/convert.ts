@@ -1,4 +1,4 @@
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import { runFfmpeg } from './ffmpeg.js';
 
 export interface Conversion {

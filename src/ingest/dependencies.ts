@@ -1,7 +1,7 @@
 // Which frames need which, as far as an index shows. A frame is taken to depend on every
 // reference frame decoded before it in its GOP. That errs on the safe side: H.264 and HEVC let a
 // frame use any of the last several references, and only the frames' own bytes say which.
-import { type FrameIndex, gopEnd, shownTicks, type Track } from '../frames/frame-index.js';
+import { type SampleTable, gopEnd, shownTicks, type Track } from '../frames/sample-table.js';
 
 /** Decoding that runs just one frame ahead of showing leaves no room for a B-frame pyramid. */
 function mayHavePyramid({ compositionTicks, decodeTicks }: Track): boolean {
@@ -34,7 +34,7 @@ export function referenceFlags(video: Track, start: number, end: number): Uint8A
  * shown before the keyframe, as in an open GOP, need the GOP before as well.
  */
 export function decodableFrames(
-  index: FrameIndex,
+  index: SampleTable,
   gop: number,
   isAtHand: (frame: number) => boolean,
 ): number[] {

@@ -1,7 +1,7 @@
 // A frame's distortion is the error its loss adds: over it and every frame that depends on it, the
 // sum of the mean squared luma error against the last decodable frame, which is shown instead.
 // Means per pixel keep videos of different sizes comparable.
-import { shownTicks, type Track } from '../frames/frame-index.js';
+import { shownTicks, type Track } from '../frames/sample-table.js';
 import { referenceFlags } from './dependencies.js';
 
 /** How unlike the pictures of one GOP are, whether measured or estimated. */

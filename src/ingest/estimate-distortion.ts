@@ -1,4 +1,4 @@
-import type { Track } from '../frames/frame-index.js';
+import type { Track } from '../frames/sample-table.js';
 import { EARLIER_PICTURE, fillDistortion, raiseToDependants, shownOrder } from './distortion.js';
 
 /** The mean squared error between neighbouring pictures, for each bit per pixel spent on them. */

@@ -1,7 +1,7 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { delimiter, join } from 'node:path';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 
 function isProgram(path: string): boolean {
   try {

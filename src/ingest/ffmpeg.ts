@@ -3,7 +3,7 @@ import ffmpeg from 'fluent-ffmpeg';
 import { resolve } from 'node:path';
 import { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import { ffmpegPath } from './ffmpeg-path.js';
 
 export interface FfmpegJob {

@@ -1,4 +1,4 @@
-import { isSyncSample, shownSeconds, shownTicks, type Track } from '../frames/frame-index.js';
+import { isSyncSample, shownSeconds, shownTicks, type Track } from '../frames/sample-table.js';
 
 /** As long as the GOPs of ordinary files get. */
 const CLOSED_REACH_SECONDS = 10;

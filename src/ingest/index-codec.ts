@@ -1,8 +1,8 @@
 // The stored form of an index: a mark, a version, a checksum and the length of a JSON outline,
 // then the outline, then each typed array's bytes, padded so that it can be used in place.
 import { createHash } from 'node:crypto';
-import { SeekcacheError } from '../errors.js';
-import type { FrameIndex } from '../frames/frame-index.js';
+import { SeekcacheError } from '../common/errors.js';
+import type { SampleTable } from '../frames/sample-table.js';
 
 const MARK = 'SKIX';
 const VERSION = 1;
@@ -25,18 +25,18 @@ function checksumOf(stored: Buffer): number {
 }
 
 /** Every typed array in an index. */
-export function columnsOf(index: FrameIndex): Column[] {
+export function columnsOf(index: SampleTable): Column[] {
   return [index, index.video, ...index.audio].flatMap((part) =>
     Object.values(part).filter((value): value is Column => ArrayBuffer.isView(value)),
   );
 }
 
 /** The memory that an index's arrays take. The few objects around them are not counted. */
-export function indexMemoryBytes(index: FrameIndex): number {
+export function indexMemoryBytes(index: SampleTable): number {
   return columnsOf(index).reduce((sum, column) => sum + column.byteLength, 0);
 }
 
-export function encodeIndex(index: FrameIndex): Buffer {
+export function encodeIndex(index: SampleTable): Buffer {
   const places: [ArrayBufferView, number][] = [];
   let dataBytes = 0;
   const outline = JSON.stringify(index, (_, value: unknown) => {
@@ -59,7 +59,7 @@ export function encodeIndex(index: FrameIndex): Buffer {
 }
 
 /** The arrays of the result may be views of `stored`, which must not change afterwards. */
-export function decodeIndex(stored: Buffer): FrameIndex {
+export function decodeIndex(stored: Buffer): SampleTable {
   if (stored.length < AT.outline || stored.toString('latin1', 0, MARK.length) !== MARK) {
     throw new SeekcacheError('data-unusable', 'the stored data is not a frame index');
   }
@@ -80,5 +80,5 @@ export function decodeIndex(stored: Buffer): FrameIndex {
     if (!value?.array) return value;
     const { array, at, length } = value as ColumnStub;
     return new ARRAY_TYPES[array](aligned.buffer as ArrayBuffer, dataStart + at, length);
-  }) as FrameIndex;
+  }) as SampleTable;
 }

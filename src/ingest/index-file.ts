@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import { lengthOf } from '../frames/byte-range.js';
-import type { FrameIndex } from '../frames/frame-index.js';
+import type { SampleTable } from '../frames/sample-table.js';
 import type { ByteSource } from './byte-source.js';
 import { readIndex } from './mp4/read-index.js';
 import { correctedSyncSamples } from './sync-samples.js';
@@ -24,7 +24,7 @@ function guarded(source: ByteSource, signal: AbortSignal): ByteSource {
   };
 }
 
-async function readAndBuild(source: ByteSource, signal: AbortSignal): Promise<FrameIndex> {
+async function readAndBuild(source: ByteSource, signal: AbortSignal): Promise<SampleTable> {
   const raw = await readIndex(source);
   const { index, doubts } = await buildInWorker({ raw }, signal);
   const trustedSyncs = await correctedSyncSamples(source, index.video, doubts);
@@ -35,7 +35,7 @@ async function readAndBuild(source: ByteSource, signal: AbortSignal): Promise<Fr
  * Finds every frame of an MP4 or MOV file without reading its media. A file that cannot be indexed is
  * refused as `not-indexable`, with the cause. Errors from `source` pass through unchanged.
  */
-export function indexFile(source: ByteSource, signal?: AbortSignal): Promise<FrameIndex> {
+export function indexFile(source: ByteSource, signal?: AbortSignal): Promise<SampleTable> {
   // One signal, such as a server's, may cover any number of files.
   if (signal) setMaxListeners(0, signal);
   return turns.run(async () => {

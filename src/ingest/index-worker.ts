@@ -1,12 +1,12 @@
 import { parentPort } from 'node:worker_threads';
-import { hasCode } from '../errors.js';
-import type { FrameIndex } from '../frames/frame-index.js';
+import { hasCode } from '../common/errors.js';
+import type { SampleTable } from '../frames/sample-table.js';
 import { columnsOf } from './index-codec.js';
 import { buildIndex, type BuildJob } from './mp4/build-index.js';
 import { type Doubts, doubtsOf } from './sync-samples.js';
 
 export interface Built {
-  readonly index: FrameIndex;
+  readonly index: SampleTable;
   readonly doubts: Doubts;
 }
 

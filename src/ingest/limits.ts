@@ -1,4 +1,4 @@
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 
 /** What one file may ask of the indexer. docs/files.md sets each beside what real files need. */
 const LIMITS = {

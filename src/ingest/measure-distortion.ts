@@ -1,5 +1,5 @@
-import { SeekcacheError } from '../errors.js';
-import { type FrameIndex, gopEnd, shownTicks } from '../frames/frame-index.js';
+import { SeekcacheError } from '../common/errors.js';
+import { type SampleTable, gopEnd, shownTicks } from '../frames/sample-table.js';
 import {
   EARLIER_PICTURE,
   fillDistortion,
@@ -53,7 +53,7 @@ function errorsAmong(pictures: ReadonlyMap<number, Uint8Array>): PictureErrors {
 }
 
 /** Runs of frames that are together both in decode order and on screen. */
-function* stretchesOf(index: FrameIndex): Generator<[start: number, end: number]> {
+function* stretchesOf(index: SampleTable): Generator<[start: number, end: number]> {
   for (let gop = 0; gop < index.gopStarts.length; gop++) {
     let start = index.gopStarts[gop]!;
     let latestTicks = -Infinity;
@@ -70,7 +70,7 @@ function* stretchesOf(index: FrameIndex): Generator<[start: number, end: number]
 }
 
 /** Is given each picture in the order shown, and fills in the distortion as GOPs complete. */
-function* scorer(index: FrameIndex, distortion: Float32Array): Generator<void, void, Uint8Array> {
+function* scorer(index: SampleTable, distortion: Float32Array): Generator<void, void, Uint8Array> {
   // Before the first picture, the screen is black.
   let earlier: Uint8Array = new Uint8Array(PIXELS);
   for (const [start, end] of stretchesOf(index)) {
@@ -87,7 +87,7 @@ function* scorer(index: FrameIndex, distortion: Float32Array): Generator<void, v
 /** Each frame's true distortion, from decoding the local file that `index` describes. */
 export async function measureDistortion(
   path: string,
-  index: FrameIndex,
+  index: SampleTable,
   { signal, onProgress }: MeasureOptions = {},
 ): Promise<Float32Array> {
   if (index.isEncrypted) {

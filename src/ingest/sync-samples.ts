@@ -1,7 +1,7 @@
 // Some writers mark frames as sync samples although decoding cannot begin there: they leave the
 // table out, or count intra-refresh points and any I-frame as keyframes. Looking at every one would
 // cost a request per GOP, so only those that look odd in the index have their first bytes read.
-import type { FrameIndex, Track } from '../frames/frame-index.js';
+import type { SampleTable, Track } from '../frames/sample-table.js';
 import type { ByteSource } from './byte-source.js';
 import { hasLeadingFrame, isH264 } from './gop-starts.js';
 import { Turns } from './turns.js';
@@ -100,7 +100,7 @@ function spreadOver(frames: Uint32Array): number[] {
  * Chromium's own H.264 decoder can stop with an error when a seek lands in an open GOP. The index
  * shows one only if it has frames from before its keyframe, so a few keyframes are read as well.
  */
-export async function hasOpenH264Gops(source: ByteSource, index: FrameIndex): Promise<boolean> {
+export async function hasOpenH264Gops(source: ByteSource, index: SampleTable): Promise<boolean> {
   const { video, gopStarts, isEncrypted } = index;
   if (!isH264(video) || isEncrypted) return false;
   if (video.syncSamples?.some((frame) => frame > 0 && hasLeadingFrame(video, frame))) return true;

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
-import { packagePath } from '../package-path.js';
+import { packagePath } from '../common/package-path.js';
 import type { Built, WorkerReply } from './index-worker.js';
 import { notIndexable } from './limits.js';
 import type { BuildJob } from './mp4/build-index.js';

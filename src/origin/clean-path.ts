@@ -1,4 +1,4 @@
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 
 const MAX_PATH_BYTES = 1024;
 

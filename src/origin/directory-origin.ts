@@ -3,7 +3,7 @@ import { constants, realpathSync, statSync, type BigIntStats } from 'node:fs';
 import { open, readdir, realpath, stat } from 'node:fs/promises';
 import { join, sep } from 'node:path';
 import type { Link } from '../cache/link.js';
-import { messageOf, SeekcacheError } from '../errors.js';
+import { messageOf, SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { LinkMeter } from './link-meter.js';
 import {

@@ -1,5 +1,5 @@
 import { Agent, buildConnector, request, type Dispatcher } from 'undici';
-import { messageOf, SeekcacheError } from '../errors.js';
+import { messageOf, SeekcacheError } from '../common/errors.js';
 import { SpareSockets } from './spare-sockets.js';
 
 export type Headers = Record<string, string>;

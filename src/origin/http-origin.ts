@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Link } from '../cache/link.js';
-import { hasCode, SeekcacheError } from '../errors.js';
+import { hasCode, SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { encodePath } from './clean-path.js';
 import { discard, explainFailure, HttpClient, type HttpClientOptions } from './http-client.js';

@@ -1,5 +1,5 @@
 // Turns whatever an HTTP server answers to a Range request into bytes whose position is certain.
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import {
   discard,

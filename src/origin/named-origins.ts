@@ -1,4 +1,4 @@
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { LinkMeter } from './link-meter.js';
 import type { Origin, OriginAnswer, ReadOptions } from './origin.js';

@@ -1,4 +1,4 @@
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import { DirectoryOrigin } from './directory-origin.js';
 import { HttpOrigin, type HttpOriginOptions } from './http-origin.js';
 import type { Origin } from './origin.js';

@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { messageOf } from '../errors.js';
+import { messageOf } from '../common/errors.js';
 import { discard, HttpClient } from './http-client.js';
 import { HttpOrigin, type HttpOriginOptions } from './http-origin.js';
 

@@ -1,5 +1,5 @@
 import aws4 from 'aws4';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import type { HttpClientOptions } from './http-client.js';
 
 export interface S3Options {

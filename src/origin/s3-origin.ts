@@ -2,7 +2,7 @@ import { unescape } from 'node:querystring';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { XMLParser } from 'fast-xml-parser';
 import { z } from 'zod';
-import { hasCode, SeekcacheError } from '../errors.js';
+import { hasCode, SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { cleanPath } from './clean-path.js';
 import {

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { hasCode } from '../errors.js';
+import { hasCode } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import type { LoopMark } from './cdn-loop.js';
 import { isUnreachable } from './http-client.js';

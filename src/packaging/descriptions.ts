@@ -1,7 +1,7 @@
 // What a stream says about each track, and whether it can carry the track at all.
 import { createFile, MP4BoxBuffer } from 'mp4box';
-import { hasCode, SeekcacheError } from '../errors.js';
-import type { FrameIndex, Track } from '../frames/frame-index.js';
+import { hasCode, SeekcacheError } from '../common/errors.js';
+import type { SampleTable, Track } from '../frames/sample-table.js';
 import { damaged } from '../ingest/limits.js';
 import { sampleEntriesOf } from '../ingest/mp4/sample-entries.js';
 import { initSegment, type TrackHeader } from './movie-header.js';
@@ -99,7 +99,7 @@ function causeOf(error: unknown): string {
   throw error;
 }
 
-export function describeTracks(name: string, index: FrameIndex): Descriptions {
+export function describeTracks(name: string, index: SampleTable): Descriptions {
   let video: VideoDescription;
   try {
     video = describe(index.video, 'video', videoEntryOf);

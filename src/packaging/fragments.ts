@@ -1,6 +1,6 @@
 // Movie fragments: a few boxes made on the spot, around bytes of the original file.
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
-import { sampleEnd } from '../frames/frame-index.js';
+import { sampleEnd } from '../frames/sample-table.js';
 import { TRACK_ID } from './movie-header.js';
 import type { Rendition, Run } from './presentation.js';
 import { box, BOX_HEADER_BYTES, boxHeader, words } from './write-boxes.js';

@@ -1,5 +1,5 @@
 // HLS playlists, by RFC 8216. Parts and gaps are from the draft of its second edition.
-import type { Track } from '../frames/frame-index.js';
+import type { Track } from '../frames/sample-table.js';
 import { meanRate, peakRate, type Stretch } from './bit-rates.js';
 import type { AudioDescription } from './descriptions.js';
 import { gapMicrosOf, listedParts, listedSegments, type Detail } from './hls-segments.js';

@@ -1,6 +1,6 @@
 import type { Link } from '../cache/link.js';
-import { within } from '../delivery/within.js';
-import { hasCode } from '../errors.js';
+import { within } from '../common/within.js';
+import { hasCode } from '../common/errors.js';
 
 /** An origin that is silent for this long, beyond a few round trips, is taken to be down. */
 const PATIENCE_MS = 2000;

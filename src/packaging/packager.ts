@@ -4,7 +4,7 @@ import type { ReadOptions } from '../delivery/reader.js';
 import type { Service } from '../delivery/service.js';
 import type { Client } from '../delivery/viewings.js';
 import type { ByteRange } from '../frames/byte-range.js';
-import { sampleAt, type FrameIndex } from '../frames/frame-index.js';
+import { sampleAt, type SampleTable } from '../frames/sample-table.js';
 import { readAll } from '../origin/origin.js';
 import { describeTracks } from './descriptions.js';
 import { rangeOfSample, type Fragment, type Piece } from './fragments.js';
@@ -27,7 +27,7 @@ const AHEAD_SECONDS = 2;
 /** Reads cached files as streams. */
 export class Packager {
   /** A presentation leaves memory with its index. */
-  readonly #presentations = new WeakMap<FrameIndex, Presentation>();
+  readonly #presentations = new WeakMap<SampleTable, Presentation>();
   readonly #readAheads = new WeakMap<CachedFile, Map<string, ReadAhead>>();
   readonly #outages = new OutageWatch();
 

@@ -1,7 +1,7 @@
 // How a file is cut into segments and parts. The cuts follow from its index alone, so they are the
 // same on every node and after every restart, whatever is cached.
 import { PLAYER_LEAD_SECONDS } from '../cache/playback.js';
-import { descriptionOf, gopAt, gopSeconds, type FrameIndex } from '../frames/frame-index.js';
+import { descriptionOf, gopAt, gopSeconds, type SampleTable } from '../frames/sample-table.js';
 import { floorIndex } from '../frames/search.js';
 import type {
   AudioDescription,
@@ -37,7 +37,7 @@ export class Rendition<Kind extends Description = Description> {
   readonly #figures = new Map<string, number>();
 
   constructor(
-    readonly index: FrameIndex,
+    readonly index: SampleTable,
     readonly description: Kind,
     readonly timeline: Timeline,
     segmentStarts: readonly number[],
@@ -120,7 +120,7 @@ export interface Presentation {
 }
 
 /** Every keyframe, or one for each second where they come faster: those that can get a prefix. */
-function videoCuts(index: FrameIndex, { first, end }: Timeline): number[] {
+function videoCuts(index: SampleTable, { first, end }: Timeline): number[] {
   const cuts = [];
   for (let gop = floorIndex(index.gopStarts, first); (index.gopStarts[gop] ?? end) < end;) {
     cuts.push(index.gopStarts[gop]!);
@@ -143,7 +143,7 @@ function audioCuts(audio: Timeline, keyframeSeconds: readonly number[]): number[
   return cuts.slice(0, -1);
 }
 
-export function presentationOf(index: FrameIndex, descriptions: Descriptions): Presentation {
+export function presentationOf(index: SampleTable, descriptions: Descriptions): Presentation {
   const pictures = new Timeline(index, index.video);
   const cuts = videoCuts(index, pictures);
   const keyframeSeconds = cuts.map((frame) => pictures.shownTicks(frame) / pictures.timescale);

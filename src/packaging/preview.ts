@@ -1,6 +1,6 @@
 import type { CachedFile } from '../delivery/cached-file.js';
-import { hasCode } from '../errors.js';
-import { gopAt, gopSeconds, sampleEnd, type FrameIndex } from '../frames/frame-index.js';
+import { hasCode } from '../common/errors.js';
+import { gopAt, gopSeconds, sampleEnd, type SampleTable } from '../frames/sample-table.js';
 import { readAll } from '../origin/origin.js';
 import { piecesOfSample } from './fragments.js';
 import { stillFile } from './movie-header.js';
@@ -17,7 +17,7 @@ const NEAR_SECONDS = 10;
 
 function nearestCachedGop(
   file: CachedFile,
-  index: FrameIndex,
+  index: SampleTable,
   seconds: number,
 ): number | undefined {
   const own = gopAt(index, seconds);

@@ -1,5 +1,5 @@
 // Turns a track's sample descriptions into the one that its init segment carries.
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import { childrenOf, find, need, parse, type RawBox, uint32At } from '../ingest/mp4/boxes.js';
 import { isEncryptedEntry } from '../ingest/mp4/sample-entries.js';
 import { channelsOf } from './audio-channels.js';

@@ -1,6 +1,6 @@
 // Coded frames of silence, to stand in for sound that is missing. A hole in their place would
 // stop a player, or pull the sound out of step with the pictures.
-import type { Track } from '../frames/frame-index.js';
+import type { Track } from '../frames/sample-table.js';
 import { aacFieldsOf } from './audio-channels.js';
 import type { AudioDescription } from './descriptions.js';
 

@@ -1,6 +1,6 @@
 // A track's times in a stream. They are the file's times on the player's timeline, with the edit
 // list already applied, so /api/seek means the same for every format.
-import { gopAt, shownTicks, type FrameIndex, type Track } from '../frames/frame-index.js';
+import { gopAt, shownTicks, type SampleTable, type Track } from '../frames/sample-table.js';
 import { lastAtMost } from '../frames/search.js';
 import { shownOrder } from '../ingest/distortion.js';
 
@@ -38,7 +38,7 @@ export class Timeline {
   readonly #earliestShown = new Map<number, number>();
 
   constructor(
-    index: FrameIndex,
+    index: SampleTable,
     readonly track: Track,
     fill?: Fill,
   ) {

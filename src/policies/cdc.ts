@@ -3,11 +3,11 @@
 // off the other's origin stream. LS− has no links, and LS never gives one up. LS+ releases the one
 // with the least d ÷ min(t, s): what is left to play, over the lesser of the room needed and its size.
 import { z } from 'zod';
-import { Heap } from '../cache/heap.js';
+import { Heap } from '../common/heap.js';
 import type { Policy, PolicyContext, Wanted } from '../cache/policy.js';
 import type { PastViewing, Video, Viewing } from '../cache/video.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
-import { sampleEnd } from '../frames/frame-index.js';
+import { sampleEnd } from '../frames/sample-table.js';
 import { definePolicy } from './definition.js';
 import { missingFrom } from './missing.js';
 import { Slices, type Slice } from './slices.js';

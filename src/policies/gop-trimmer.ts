@@ -1,11 +1,11 @@
 // The baselines of the PAPA paper. Every GOP is a start point, and frames leave from the ends of
 // GOPs in rounds: no GOP loses a second frame until all have lost one.
-import { Heap } from '../cache/heap.js';
+import { Heap } from '../common/heap.js';
 import type { Layout } from '../cache/layout.js';
 import type { Policy, PolicyContext } from '../cache/policy.js';
 import type { PastViewing, Video, Viewing } from '../cache/video.js';
 import type { ByteRange } from '../frames/byte-range.js';
-import { frameAtByte, gopAt, gopSeconds } from '../frames/frame-index.js';
+import { frameAtByte, gopAt, gopSeconds } from '../frames/sample-table.js';
 
 /** The file's header leaves in one piece, in the round that empties the first GOP. */
 const HEADER = -1;

@@ -3,7 +3,7 @@
 // viewing (Lavg). Its utility is Lavg^p1 × F^p2 × min(1, mean gap ÷ idle time) ÷ cached length^p3,
 // where F is its request rate. A video that is playing loses nothing.
 import { z } from 'zod';
-import { Heap } from '../cache/heap.js';
+import { Heap } from '../common/heap.js';
 import type { PolicyContext } from '../cache/policy.js';
 import type { PastViewing, Video, Viewing } from '../cache/video.js';
 import { evenCuts, type Cuts } from './cuts.js';

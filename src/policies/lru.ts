@@ -1,7 +1,7 @@
 // Least recently used, over fixed slices: what nginx does with its slice module. Everything that is
 // fetched is kept, a read renews the slices it meets, and a slice comes in and leaves whole.
 import { z } from 'zod';
-import { Heap } from '../cache/heap.js';
+import { Heap } from '../common/heap.js';
 import type { Policy, PolicyContext, Wanted } from '../cache/policy.js';
 import type { PastViewing, Video, Viewing } from '../cache/video.js';
 import type { ByteRange } from '../frames/byte-range.js';

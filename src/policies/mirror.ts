@@ -4,7 +4,7 @@
 import { z } from 'zod';
 import type { PolicyContext } from '../cache/policy.js';
 import type { PastViewing, Video } from '../cache/video.js';
-import { byteSize } from '../units.js';
+import { byteSize } from '../common/units.js';
 import { listedCuts, type Cuts } from './cuts.js';
 import { definePolicy } from './definition.js';
 import { Counted, utilityOptions, UtilityPolicy } from './utility-policy.js';

@@ -3,7 +3,7 @@
 // weighted waiting time (WWT: popularity × size ÷ the origin's rate). Popularity (P) is a segment's
 // requests within a time window, and a seek starts where its segment does.
 import { z } from 'zod';
-import { Heap } from '../cache/heap.js';
+import { Heap } from '../common/heap.js';
 import type { Layout, LayoutRule } from '../cache/layout.js';
 import type { Policy, PolicyContext, Wanted } from '../cache/policy.js';
 import { cheapestStart } from '../cache/seek.js';

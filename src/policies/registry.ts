@@ -1,5 +1,5 @@
 import type { PolicyFactory } from '../cache/policy.js';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import type { PolicyDefinition } from './definition.js';
 import { cdc } from './cdc.js';
 import { egopEven } from './egop-even.js';

@@ -2,7 +2,7 @@
 // queue, and moves to the main one only if it is read again there or soon after it has left (while
 // it is a ghost). The main queue gives a slice another round for each read, up to three.
 import { z } from 'zod';
-import { Heap } from '../cache/heap.js';
+import { Heap } from '../common/heap.js';
 import type { Policy, PolicyContext, Wanted } from '../cache/policy.js';
 import type { Video, Viewing } from '../cache/video.js';
 import type { ByteRange } from '../frames/byte-range.js';

@@ -1,22 +1,22 @@
 // Spends each byte where it lowers the expected cost of seeks most. Heat says where people will
-// land; each stretch of a video is ranked into lots by cost saved per byte; and across all videos
-// the cheapest lot leaves first and the best missing one is prefetched. What viewers are doing now
-// (their next skips, and the bytes just fetched for them) is guarded for a while, whatever its rank.
+// land; each region of a video is ranked into extents by cost saved per byte; and across all videos
+// the cheapest extent leaves first and the best missing one is prefetched. What viewers are doing now
+// (their next skips, and the bytes just fetched for them) is leased for a while, whatever its rank.
 import { z } from 'zod';
-import { Heap } from '../cache/heap.js';
+import { Heap } from '../common/heap.js';
 import type { Policy, PolicyContext, Wanted } from '../cache/policy.js';
 import { cheapestStart, prefixAt } from '../cache/seek.js';
 import type { PastViewing, Video, Viewing } from '../cache/video.js';
 import { overlapOf, totalLength, type ByteRange } from '../frames/byte-range.js';
-import { gopAt, gopSeconds, secondsAtByte } from '../frames/frame-index.js';
+import { gopAt, gopSeconds, secondsAtByte } from '../frames/sample-table.js';
 import { definePolicy } from './definition.js';
-import { Guard } from './seek-cost/guard.js';
-import { Heat, Trust } from './seek-cost/heat.js';
+import { Leases } from './seek-cost/leases.js';
+import { Heat, Mixture } from './seek-cost/heat.js';
 import { NextSeeks } from './seek-cost/next-seeks.js';
-import type { Lot } from './seek-cost/ranking.js';
-import { Recent } from './seek-cost/recent.js';
+import type { Extent } from './seek-cost/ranking.js';
+import { RecencyWindow } from './seek-cost/recency-window.js';
 import { VideoPlan, type Part } from './seek-cost/video-plan.js';
-import { Wishlist } from './seek-cost/wishlist.js';
+import { PrefetchQueue } from './seek-cost/prefetch-queue.js';
 
 const options = z.object({
   'half-life-days': z.coerce.number().positive().default(30),
@@ -34,8 +34,8 @@ const PREFETCH_MARGIN = 1.5;
 const SPARE_SHARE = 0.03;
 /** Bounds how long an eviction keeps requests waiting. */
 const RANKINGS_AT_ONCE = 8;
-/** Lots are valued on the very seeks that chose them, and save about this share of that. */
-const LOT_YIELD = 0.5;
+/** Extents are valued on the very seeks that chose them, and save about this share of that. */
+const EXTENT_YIELD = 0.5;
 const ROOM_VALUE_FADE = 0.95;
 /** About two misses: one lucky seek opens no window. */
 const LEAST_WINDOW_GAIN_MS = 1500;
@@ -44,21 +44,21 @@ const MAX_WEIGHT = 2 ** 40;
 class SeekCost implements Policy {
   readonly layoutRule = {};
   readonly #plans = new Map<Video, VideoPlan>();
-  readonly #trust = new Trust();
-  /** By the value of the cheapest cached lot. Values only grow, so an old key errs on the low side. */
+  readonly #mixture = new Mixture();
+  /** By the value of the cheapest cached extent. Values only grow, so an old key errs on the low side. */
   readonly #cached = new Heap<Part>();
-  readonly #wishlist = new Wishlist();
-  readonly #guessed = new Guard((video, range) => this.#refile(video, range));
-  readonly #fresh = new Guard((video, range) => this.#refile(video, range));
+  readonly #prefetchQueue = new PrefetchQueue();
+  readonly #guessed = new Leases((video, range) => this.#refile(video, range));
+  readonly #fresh = new Leases((video, range) => this.#refile(video, range));
   readonly #nextSeeks: NextSeeks;
-  readonly #recent: Recent;
+  readonly #window: RecencyWindow;
   readonly #halfLifeMs: number;
   readonly #halfLifeSeeks: number;
   /** Old heat fades because each new seek weighs more, so nothing has to be updated as time passes. */
   #weight = 1;
   #weighedMs: number;
   #evictedValue = 0;
-  /** What the least lots that keep their place are worth. Those on their way out are worth less. */
+  /** What the least extents that keep their place are worth. Those on their way out are worth less. */
   #roomValue = 0;
   #isFrozen = false;
 
@@ -71,11 +71,11 @@ class SeekCost implements Policy {
     this.#halfLifeMs = given['half-life-days'] * 86_400_000;
     this.#weighedMs = context.nowMs();
     this.#nextSeeks = new NextSeeks(context.settings, this.#guessed);
-    this.#recent = new Recent(context.settings.capacityBytes, this.#fresh);
+    this.#window = new RecencyWindow(context.settings.capacityBytes, this.#fresh);
   }
 
   add(video: Video, past: readonly PastViewing[]): void {
-    const heat = new Heat(Math.max(1, video.durationSeconds), this.#trust, this.#weight);
+    const heat = new Heat(Math.max(1, video.durationSeconds), this.#mixture, this.#weight);
     const plan = new VideoPlan(video, heat, this.given, this.context.settings);
     this.#plans.set(video, plan);
     past.forEach((viewing, i) => {
@@ -92,13 +92,13 @@ class SeekCost implements Policy {
       if (parts.size > RANKINGS_AT_ONCE) this.#cached.set(part, 0);
       else this.#fileCached(part);
     }
-    this.#wishlist.survey(plan);
+    this.#prefetchQueue.survey(plan);
   }
 
   forget(video: Video): void {
     const plan = this.#plans.get(video)!;
     for (const part of plan.parts.values()) this.#cached.delete(part);
-    this.#wishlist.forget(plan);
+    this.#prefetchQueue.forget(plan);
     this.#plans.delete(video);
     this.#guessed.forget(video);
     this.#fresh.forget(video);
@@ -111,7 +111,7 @@ class SeekCost implements Policy {
     if (!this.#isFrozen) this.#age();
     if (plan.hasFrames) this.#sizeWindow(plan, viewing);
     if (!this.#isFrozen) this.#addSeek(plan, positionSeconds, this.#weight, isExact === true);
-    if (plan.heat.weight > 1.5 * plan.survey.heat) this.#wishlist.survey(plan);
+    if (plan.heat.weight > 1.5 * plan.survey.heat) this.#prefetchQueue.survey(plan);
     if (plan.hasFrames && !isExact) this.#nextSeeks.guess(viewing);
   }
 
@@ -129,7 +129,7 @@ class SeekCost implements Policy {
 
   onRead(viewing: Viewing, range: ByteRange): void {
     const { video } = viewing;
-    this.#recent.read(viewing, range, this.#weight);
+    this.#window.read(viewing, range, this.#weight);
     if (this.#isFrozen) return;
     const index = video.index();
     const [from, to] = [secondsAtByte(index, range.start), secondsAtByte(index, range.end)];
@@ -138,17 +138,17 @@ class SeekCost implements Policy {
 
   admit(video: Video, range: ByteRange, viewing: Viewing | undefined): void {
     const plan = this.#plans.get(video)!;
-    if (viewing) for (const gap of video.held.gaps(range)) this.#recent.arrive(viewing, gap);
-    for (const guard of [this.#guessed, this.#fresh]) {
-      for (const piece of guard.in(video).within(range)) this.context.keep(video, piece);
+    if (viewing) for (const gap of video.held.gaps(range)) this.#window.arrive(viewing, gap);
+    for (const leases of [this.#guessed, this.#fresh]) {
+      for (const piece of leases.in(video).within(range)) this.context.keep(video, piece);
     }
     for (const part of plan.partsWithBytes(range)) {
       let isKept = false;
-      for (const lot of plan.lots(part)) {
-        if (!lot.ranges.some((own) => own.start < range.end && range.start < own.end)) continue;
-        const offered = lot.ranges.map((own) => overlapOf(own, range));
+      for (const extent of plan.extents(part)) {
+        if (!extent.ranges.some((own) => own.start < range.end && range.start < own.end)) continue;
+        const offered = extent.ranges.map((own) => overlapOf(own, range));
         const bytes = totalLength(offered);
-        if (bytes > this.context.freeBytes() && lot.value < this.#cached.leastKey) continue;
+        if (bytes > this.context.freeBytes() && extent.value < this.#cached.leastKey) continue;
         for (const piece of offered) this.context.keep(video, piece);
         isKept = true;
       }
@@ -160,16 +160,16 @@ class SeekCost implements Policy {
     const cheapest = this.#cheapest();
     if (!cheapest) {
       this.#nextSeeks.releaseWhere(() => true);
-      this.#recent.trim(0);
+      this.#window.trim(0);
     }
-    const { part, lot } = cheapest ?? this.#cheapest()!;
+    const { part, extent } = cheapest ?? this.#cheapest()!;
     const { video } = part.plan;
-    for (const range of lot.ranges) {
-      for (const free of this.#unguarded(video, range)) this.context.drop(video, free);
+    for (const range of extent.ranges) {
+      for (const free of this.#unleased(video, range)) this.context.drop(video, free);
     }
-    this.#evictedValue = lot.value;
+    this.#evictedValue = extent.value;
     this.#fileCached(part);
-    this.#wishlist.reconsider(part);
+    this.#prefetchQueue.reconsider(part);
   }
 
   wanted(budgetBytes: number): Wanted[] {
@@ -177,11 +177,11 @@ class SeekCost implements Policy {
     const leftOverBytes = this.#evictedValue > 0 ? SPARE_SHARE * capacityBytes : 0;
     const displacedValue = Math.max(
       this.#evictedValue,
-      this.#cheapest()?.lot.value ?? Infinity,
+      this.#cheapest()?.extent.value ?? Infinity,
       // What falls out of the window leaves room for what comes in, not for prefetch.
-      this.#recent.sizeBytes && this.#roomValue,
+      this.#window.sizeBytes && this.#roomValue,
     );
-    return this.#wishlist.best(budgetBytes, {
+    return this.#prefetchQueue.best(budgetBytes, {
       spareBytes: this.context.freeBytes() - leftOverBytes,
       leastValue: PREFETCH_MARGIN * displacedValue,
       largestBytes: 0.9 * capacityBytes,
@@ -200,7 +200,7 @@ class SeekCost implements Policy {
     for (const part of this.#plans.get(video)!.partsWithBytes(range)) this.#fileCached(part);
   }
 
-  #unguarded(video: Video, range: ByteRange): ByteRange[] {
+  #unleased(video: Video, range: ByteRange): ByteRange[] {
     const gaps = this.#fresh.in(video).gaps(range);
     const guessed = this.#guessed.in(video);
     return guessed.bytesWithin(range) > 0 ? gaps.flatMap((gap) => guessed.gaps(gap)) : gaps;
@@ -209,11 +209,11 @@ class SeekCost implements Policy {
   #sizeWindow(plan: VideoPlan, viewing: Viewing): void {
     const leastValue = this.#cached.least ? this.#cached.leastKey : this.#roomValue;
     this.#roomValue = Math.max(ROOM_VALUE_FADE * this.#roomValue, leastValue);
-    this.#recent.resize(LOT_YIELD * this.#roomValue, LEAST_WINDOW_GAIN_MS * this.#weight);
+    this.#window.resize(EXTENT_YIELD * this.#roomValue, LEAST_WINDOW_GAIN_MS * this.#weight);
     const { video, positionSeconds } = viewing;
     const prefix = prefixAt(video, positionSeconds, this.context.settings.blockBytes);
-    if (!prefix.some((range) => this.#recent.remembers(video, range))) return;
-    this.#recent.claim(viewing, plan.savingBeyond(this.#roomValue, viewing, prefix));
+    if (!prefix.some((range) => this.#window.remembers(video, range))) return;
+    this.#window.claim(viewing, plan.savingBeyond(this.#roomValue, viewing, prefix));
   }
 
   #age(): void {
@@ -227,9 +227,9 @@ class SeekCost implements Policy {
     this.#weight *= factor;
     this.#evictedValue *= factor;
     this.#roomValue *= factor;
-    this.#recent.scale(factor);
+    this.#window.scale(factor);
     this.#cached.scale(factor);
-    this.#wishlist.scale(factor);
+    this.#prefetchQueue.scale(factor);
     for (const plan of this.#plans.values()) plan.scale(factor);
   }
 
@@ -243,7 +243,7 @@ class SeekCost implements Policy {
     for (const part of plan.partsNear(seconds, seconds)) {
       // One seek can make a new spot matter, however much has happened here before.
       part.newHeat += Math.max(weight, part.rankedHeat / 16);
-      this.#wishlist.reconsider(part);
+      this.#prefetchQueue.reconsider(part);
     }
   }
 
@@ -256,29 +256,29 @@ class SeekCost implements Policy {
   }
 
   /** After a few stale parts have been ranked anew, the cheapest of those will do. */
-  #cheapest(): { part: Part; lot: Lot } | undefined {
-    let best: { part: Part; lot: Lot } | undefined;
+  #cheapest(): { part: Part; extent: Extent } | undefined {
+    let best: { part: Part; extent: Extent } | undefined;
     for (let part, rankings = 0; (part = this.#cached.least);) {
       if (part.plan.isStale(part) && ++rankings > RANKINGS_AT_ONCE && best) return best;
-      const lot = this.#fileCached(part);
-      if (lot && this.#cached.least === part) return { part, lot };
-      if (lot && lot.value < (best?.lot.value ?? Infinity)) best = { part, lot };
+      const extent = this.#fileCached(part);
+      if (extent && this.#cached.least === part) return { part, extent };
+      if (extent && extent.value < (best?.extent.value ?? Infinity)) best = { part, extent };
     }
     return undefined;
   }
 
-  /** Files a part under its cheapest lot that can leave, and returns that. */
-  #fileCached(part: Part): Lot | undefined {
+  /** Files a part under its cheapest extent that can leave, and returns that. */
+  #fileCached(part: Part): Extent | undefined {
     const { video } = part.plan;
     const fresh = this.#fresh.in(video);
     const isHeld = (range: ByteRange): boolean =>
       video.held.bytesWithin(range) > 0 &&
       !fresh.has(range) &&
-      this.#unguarded(video, range).some((free) => video.held.bytesWithin(free) > 0);
-    const lot = part.plan.lots(part).findLast(({ ranges }) => ranges.some(isHeld));
-    if (lot) this.#cached.set(part, lot.value, -part.number);
+      this.#unleased(video, range).some((free) => video.held.bytesWithin(free) > 0);
+    const extent = part.plan.extents(part).findLast(({ ranges }) => ranges.some(isHeld));
+    if (extent) this.#cached.set(part, extent.value, -part.number);
     else this.#cached.delete(part);
-    return lot;
+    return extent;
   }
 }
 

@@ -1,7 +1,7 @@
 import type { Wanted } from '../cache/policy.js';
 import type { Video, Viewing } from '../cache/video.js';
 import type { ByteRange } from '../frames/byte-range.js';
-import { byteSize } from '../units.js';
+import { byteSize } from '../common/units.js';
 import { missingFrom } from './missing.js';
 
 /** Smaller slices would cost more memory in records than they hold in bytes. */

@@ -1,6 +1,6 @@
 // Uniform segmentation, the lazy segmentation paper's other baseline: `exponential` with the same
 // prefix, and later segments that all have one size.
-import { byteSize } from '../units.js';
+import { byteSize } from '../common/units.js';
 import { definePolicy } from './definition.js';
 import { BY_DISTANCE, twoCacheOptions, TwoCaches } from './two-caches.js';
 

@@ -1,7 +1,7 @@
 // The proxy of the mirror segmentation paper. Every request brings in one more segment, and the
 // video of least utility gives up its last one. Utility weighs requests and cached size.
 import { z } from 'zod';
-import { Heap } from '../cache/heap.js';
+import { Heap } from '../common/heap.js';
 import type { PolicyContext } from '../cache/policy.js';
 import type { Viewing } from '../cache/video.js';
 import { HeadPolicy } from './head-policy.js';

@@ -12,8 +12,8 @@ import {
   sampleAt,
   sampleEnd,
   secondsAtByte,
-  type FrameIndex,
-} from '../frames/frame-index.js';
+  type SampleTable,
+} from '../frames/sample-table.js';
 
 export interface PlayOptions {
   readonly startSeconds: number;
@@ -39,7 +39,7 @@ export class Playhead {
   #readyMs = -Infinity;
 
   constructor(
-    private readonly index: FrameIndex,
+    private readonly index: SampleTable,
     private readonly options: PlayOptions,
   ) {
     const { startSeconds, endSeconds, isOpening, blockBytes } = options;

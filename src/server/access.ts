@@ -1,9 +1,9 @@
 // Who may use which route.
 import { Router, type Request, type RequestHandler } from 'express';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import { nameIn, queryText, queryVideo } from './request.js';
 import type { Settings } from './settings.js';
-import { isSameSecret } from '../same-secret.js';
+import { isSameSecret } from '../common/same-secret.js';
 import { checkLink, peerToken } from './signed-links.js';
 
 const LOOPBACK_ADDRESS = /^(::1|(::ffff:)?127(\.\d+){3})$/;

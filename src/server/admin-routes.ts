@@ -1,6 +1,6 @@
 import express, { Router } from 'express';
 import type { Service } from '../delivery/service.js';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import { adminOnly } from './access.js';
 import { OPERATIONS } from './operations.js';
 import { queryText, signalOf } from './request.js';

@@ -1,7 +1,7 @@
 import express, { type Express, type RequestHandler } from 'express';
 import type { Logger } from 'pino';
 import type { Service } from '../delivery/service.js';
-import { messageOf, SeekcacheError } from '../errors.js';
+import { messageOf, SeekcacheError } from '../common/errors.js';
 import type { LoopMark } from '../origin/cdn-loop.js';
 import { privateLibrary } from './access.js';
 import { adminRoutes } from './admin-routes.js';

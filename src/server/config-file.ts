@@ -1,7 +1,7 @@
 import { homedir } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import { LineCounter, parseDocument, type ErrorCode } from 'yaml';
-import { messageOf, SeekcacheError } from '../errors.js';
+import { messageOf, SeekcacheError } from '../common/errors.js';
 import { readText } from '../tables/read-text.js';
 
 type Values = Record<string, unknown>;

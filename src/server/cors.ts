@@ -1,5 +1,5 @@
 import type { RequestHandler } from 'express';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 
 const EXPOSED =
   'Accept-Ranges, Cache-Status, Content-Range, ETag, Seekcache-Degraded, Seekcache-Left-Out, Seekcache-Time';

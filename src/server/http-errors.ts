@@ -1,5 +1,5 @@
 import type { ErrorRequestHandler } from 'express';
-import { messageOf, SeekcacheError, type ErrorCode } from '../errors.js';
+import { messageOf, SeekcacheError, type ErrorCode } from '../common/errors.js';
 
 const STATUS: Record<ErrorCode, number> = {
   'bad-input': 400,

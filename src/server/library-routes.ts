@@ -1,6 +1,6 @@
 import { Router, type Request } from 'express';
 import type { Service } from '../delivery/service.js';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import { readMoments } from './moments.js';
 import { queryText, queryVideo } from './request.js';
 import { timelineOf, type Timeline } from './timeline.js';
@@ -27,8 +27,8 @@ const MAX_PAGE_SIZE = 1000;
 
 /** What the library and the dashboard show. None of it counts as watching. */
 export function libraryRoutes(service: Service): Router {
-  const { origin, holdings, history } = service;
-  const list = new VideoList(origin, () => holdings.names());
+  const { origin, files, history } = service;
+  const list = new VideoList(origin, () => files.names());
   const router = Router();
 
   router.get(LIBRARY_ROUTES, (_request, response, next) => {
@@ -46,7 +46,7 @@ export function libraryRoutes(service: Service): Router {
     const names =
       order === 'name'
         ? await list.find(queryText(request, 'search') ?? '')
-        : history.busiest().filter((name) => holdings.has(name));
+        : history.busiest().filter((name) => files.has(name));
     response.json({
       videos: names.slice(offset, offset + limit).map((name) => ({ name })),
       total: names.length,
@@ -55,7 +55,7 @@ export function libraryRoutes(service: Service): Router {
   });
 
   router.get('/api/timeline', (request, response) => {
-    const file = holdings.get(queryVideo(request));
+    const file = files.get(queryVideo(request));
     const timeline = file?.isIndexed
       ? timelineOf(file.video, history.of(file.name), service.cache.settings.blockBytes)
       : null;

@@ -1,5 +1,5 @@
 import type { Request, RequestHandler, Response } from 'express';
-import { hasCode, SeekcacheError } from '../errors.js';
+import { hasCode, SeekcacheError } from '../common/errors.js';
 import type { LoopMark } from '../origin/cdn-loop.js';
 import { readAll, type Origin } from '../origin/origin.js';
 import { viaOf } from './request.js';

@@ -5,7 +5,7 @@ import { lookup } from 'mime-types';
 import type { CachedFile } from '../delivery/cached-file.js';
 import type { ReadOptions } from '../delivery/reader.js';
 import type { Service } from '../delivery/service.js';
-import { hasCode, SeekcacheError } from '../errors.js';
+import { hasCode, SeekcacheError } from '../common/errors.js';
 import { totalLength, type ByteRange } from '../frames/byte-range.js';
 import { isBackgroundRequest } from '../origin/cdn-loop.js';
 import { watchForLoop } from './loops.js';
@@ -56,9 +56,9 @@ async function serve(call: Call, name: string, via: string | undefined): Promise
     onlyIfCached: /\bonly-if-cached\b/i.test(request.headers['cache-control'] ?? ''),
   };
   for (let attempt = 1; ; attempt++) {
-    const known = service.holdings.get(name);
+    const known = service.files.get(name);
     const checkedMs = known?.facts.checkedMs;
-    const file = await service.library.open(name, options);
+    const file = await service.lookup.open(name, options);
     const wasChecked = file.facts.checkedMs !== checkedMs && !service.origin.isLocal(name);
     const forwarded = !known ? 'uri-miss' : file !== known || wasChecked ? 'stale' : undefined;
     try {

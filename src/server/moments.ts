@@ -1,6 +1,6 @@
 // NAME.moments.json, beside NAME.mp4, gives a video a title and names places in it.
 import { z } from 'zod';
-import { hasCode, messageOf, SeekcacheError } from '../errors.js';
+import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
 import { readAll, type Origin } from '../origin/origin.js';
 import { decodeText } from '../tables/decode-text.js';
 

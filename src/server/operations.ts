@@ -2,9 +2,9 @@
 import { z } from 'zod';
 import type { CachedFile } from '../delivery/cached-file.js';
 import type { Service } from '../delivery/service.js';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import { cleanPath } from '../origin/clean-path.js';
-import { formatBytes } from '../units.js';
+import { formatBytes } from '../common/units.js';
 import { warm } from './warm.js';
 
 /** Pins leave the policy the rest, or no other video could be cached. */
@@ -63,20 +63,20 @@ function operation<Request, Report>(
 }
 
 async function purge(
-  { holdings }: Service,
+  { files }: Service,
   { videos, folder, all }: z.output<typeof purgeRequest>,
 ): Promise<VideosReport> {
   const named = new Set(videos);
   const isMeant = (name: string): boolean =>
     all || named.has(name) || (folder !== undefined && name.startsWith(`${folder}/`));
   const purged: VideosReport['videos'] = [];
-  for (const name of holdings.names().filter(isMeant)) {
-    const file = holdings.get(name);
+  for (const name of files.names().filter(isMeant)) {
+    const file = files.get(name);
     if (!file) continue;
     purged.push(...reportOn([file]).videos);
     // Or the pin would pass to the file's next version.
     file.facts.isPinned = false;
-    holdings.discard(file);
+    files.discard(file);
     await new Promise(setImmediate);
   }
   return { videos: purged };
@@ -119,14 +119,14 @@ async function unpin(
   return reportOn(files);
 }
 
-function setPins({ holdings }: Service, files: readonly CachedFile[], isPinned: boolean): void {
-  for (const file of files) holdings.renew(file, () => (file.facts.isPinned = isPinned));
+function setPins({ files }: Service, chosen: readonly CachedFile[], isPinned: boolean): void {
+  for (const file of chosen) files.renew(file, () => (file.facts.isPinned = isPinned));
 }
 
-function pinsOf({ holdings }: Service): CachedFile[] {
+function pinsOf({ files }: Service): CachedFile[] {
   // Just after a start, some pinned files may not be loaded yet.
-  while (holdings.wakeNext());
-  return [...holdings.pinned];
+  while (files.wakeNext());
+  return [...files.pinned];
 }
 
 function reportOn(files: readonly CachedFile[]): VideosReport {

@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import type { LoopMark } from '../origin/cdn-loop.js';
 import type { HttpOriginOptions } from '../origin/http-origin.js';
 import { NamedOrigins } from '../origin/named-origins.js';

@@ -2,7 +2,7 @@ import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
 import { Router, type Request, type RequestHandler, type Response } from 'express';
 import type { Service } from '../delivery/service.js';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import { manifest } from '../packaging/dash.js';
 import { mainPlaylist, mediaPlaylist } from '../packaging/hls.js';
 import { initSegment } from '../packaging/movie-header.js';
@@ -41,7 +41,7 @@ export function packagingRoutes(service: Service, settings: Settings): Router {
   router.get('/api/preview', async (request, response) => {
     const name = queryVideo(request);
     const seconds = querySeconds(request);
-    const file = service.holdings.get(name);
+    const file = service.files.get(name);
     const preview = file && (await previewOf(packager, file, seconds));
     if (!preview) {
       throw new SeekcacheError('not-found', `No keyframe of ${name} near ${seconds} s is cached.`);

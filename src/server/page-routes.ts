@@ -1,5 +1,5 @@
 import express, { Router, type RequestHandler } from 'express';
-import { packagePath } from '../package-path.js';
+import { packagePath } from '../common/package-path.js';
 
 const WEB_FOLDER = packagePath('dist/src/web');
 

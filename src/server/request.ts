@@ -1,7 +1,7 @@
 // What routes read from a request.
 import type { Request, Response } from 'express';
 import type { Client } from '../delivery/viewings.js';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import { cleanPath } from '../origin/clean-path.js';
 
 const MAX_AGENT_LENGTH = 200;

@@ -14,7 +14,7 @@ export function seekRoutes(service: Service): Router {
     const session = queryText(request, 'session')?.slice(0, MAX_SESSION_LENGTH);
     // The answer holds none of the origin's bytes. The request for them will share the check.
     const options = { mayBeStale: true };
-    let file = await service.library.open(name, options);
+    let file = await service.lookup.open(name, options);
     // Indexing a file that may not be kept would have to be done again for every seek.
     if (!file.isIndexed && (file.stored || file.sizeBytes === 0)) {
       file = await service.openIndexed(name, options);
@@ -23,7 +23,7 @@ export function seekRoutes(service: Service): Router {
     response.set('Cache-Control', 'no-store').json({
       start: decision.startSeconds,
       cached: decision.isCached,
-      expectedWaitMs: Math.round(Math.max(decision.waitMs, service.library.checkWaitMs(file))),
+      expectedWaitMs: Math.round(Math.max(decision.waitMs, service.lookup.checkWaitMs(file))),
       expectedStallMs: Math.round(decision.stallMs),
     });
   });
@@ -31,7 +31,7 @@ export function seekRoutes(service: Service): Router {
   router.get('/api/hint', async (request, response) => {
     const name = queryVideo(request);
     const seconds = querySeconds(request);
-    const file = service.holdings.get(name);
+    const file = service.files.get(name);
     if (file) service.hint(file, seconds);
     response.set('Cache-Control', 'no-store').status(204).end();
   });

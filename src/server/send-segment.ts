@@ -1,6 +1,6 @@
 import type { Request, Response } from 'express';
 import type { CachedFile } from '../delivery/cached-file.js';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import {
   fragmentOf,
   keyframeFragment,

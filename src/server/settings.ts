@@ -2,9 +2,9 @@
 import { z } from 'zod';
 import { DEFAULT_SETTINGS } from '../cache/cache.js';
 import { DIRECTIVES } from '../delivery/freshness.js';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import { DEFAULT_POLICY, POLICIES } from '../policies/registry.js';
-import { bitRate, byteSize } from '../units.js';
+import { bitRate, byteSize } from '../common/units.js';
 import { readConfig } from './config-file.js';
 import {
   commaList,

@@ -1,6 +1,6 @@
 import { createHmac } from 'node:crypto';
-import { SeekcacheError } from '../errors.js';
-import { isSameSecret } from '../same-secret.js';
+import { SeekcacheError } from '../common/errors.js';
+import { isSameSecret } from '../common/same-secret.js';
 
 export interface LinkProof {
   /** Unix time, in whole seconds. */

@@ -69,7 +69,7 @@ export async function openCache(settings: Settings, overrides: Overrides = {}): 
     seekLimit: settings.seekLimit,
   });
   try {
-    if (settings.record) recordTrace(settings.record, service.tally, service.log);
+    if (settings.record) recordTrace(settings.record, service.metrics, service.log);
     return { app: createApp(service, settings, mark), service, close: () => service.close() };
   } catch (error) {
     await service.close();

@@ -1,10 +1,10 @@
 import { Router } from 'express';
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { Service } from '../delivery/service.js';
-import type { Tally } from '../delivery/tally.js';
+import type { Metrics } from '../delivery/metrics.js';
 import type { Settings } from './settings.js';
 
-const COUNTERS: Record<keyof Tally['counts'], string> = {
+const COUNTERS: Record<keyof Metrics['counts'], string> = {
   hitBytes: 'Bytes sent to viewers from the cache',
   missBytes: 'Bytes sent to viewers that came from the origin',
   originBytes: 'Bytes received from origins, prefetch included',
@@ -25,8 +25,8 @@ const GAUGES = {
   diskBytes: ['Cached media as it lies on disk', (s) => s.disk.usedBytes],
   memoryBytes: ['Media in memory', (s) => s.store.memoryBytes + s.fetcher.heldBytes],
   indexBytes: ['Frame indexes in memory', (s) => s.indexes.memoryBytes],
-  videos: ['Files the cache knows', (s) => s.holdings.size],
-  readers: ['Reads under way', (s) => s.crowd.size],
+  videos: ['Files the cache knows', (s) => s.files.size],
+  readers: ['Reads under way', (s) => s.backpressure.size],
   fetches: ['Origin requests under way', (s) => s.fetcher.runningCount],
 } satisfies Record<string, [help: string, read: (service: Service) => number]>;
 
@@ -51,7 +51,7 @@ export function statusRoutes(service: Service, settings: Settings): Router {
 }
 
 function statsOf(service: Service, settings: Settings): Record<string, unknown> {
-  const { counts, recentWaitsMs } = service.tally;
+  const { counts, recentWaitsMs } = service.metrics;
   const { maxEarlySeconds, msPerEarlySecond } = service.cache.settings;
   const waits = recentWaitsMs.toSorted((a, b) => a - b);
   const share = (part: number, whole: number): number | null => (whole > 0 ? part / whole : null);
@@ -84,7 +84,7 @@ function registryOf(service: Service): Registry {
       registers,
       collect() {
         counter.reset();
-        counter.inc(service.tally.counts[name as keyof typeof COUNTERS]);
+        counter.inc(service.metrics.counts[name as keyof typeof COUNTERS]);
       },
     });
   }
@@ -98,7 +98,7 @@ function registryOf(service: Service): Registry {
     buckets: WAIT_BUCKETS_SECONDS,
     registers,
   });
-  service.tally.on('wait', (ms) => waits.observe(ms / 1000));
+  service.metrics.on('wait', (ms) => waits.observe(ms / 1000));
   return registry;
 }
 

@@ -7,8 +7,8 @@ import {
   gopSeconds,
   sampleEnd,
   secondsAtByte,
-  type FrameIndex,
-} from '../frames/frame-index.js';
+  type SampleTable,
+} from '../frames/sample-table.js';
 import { floorIndex } from '../frames/search.js';
 
 /** From and to, in seconds. */
@@ -86,7 +86,7 @@ export function timelineOf(
 }
 
 /** The first frame that lies wholly in a range, and the first after it that does not. */
-function framesWithin(index: FrameIndex, { start, end }: ByteRange): [number, number] {
+function framesWithin(index: SampleTable, { start, end }: ByteRange): [number, number] {
   const first = frameAtByte(index, start);
   const last = frameAtByte(index, end - 1);
   return [
@@ -95,6 +95,6 @@ function framesWithin(index: FrameIndex, { start, end }: ByteRange): [number, nu
   ];
 }
 
-function secondsAtFrame(index: FrameIndex, frame: number): number {
+function secondsAtFrame(index: SampleTable, frame: number): number {
   return secondsAtByte(index, index.video.offsets[frame] ?? Infinity);
 }

@@ -1,7 +1,7 @@
 import { appendFileSync, closeSync, existsSync, openSync, readSync, statSync } from 'node:fs';
 import type { Logger } from 'pino';
-import type { Tally } from '../delivery/tally.js';
-import { messageOf, SeekcacheError } from '../errors.js';
+import type { Metrics } from '../delivery/metrics.js';
+import { messageOf, SeekcacheError } from '../common/errors.js';
 import { formatCsv } from '../tables/write-csv.js';
 
 function startOf(path: string, length: number): string {
@@ -33,7 +33,7 @@ function appender<const Column extends string>(
 }
 
 /** Writes each viewing as it ends, and each video's length in `NAME.videos.csv` beside it. */
-export function recordTrace(path: string, tally: Tally, log: Logger): void {
+export function recordTrace(path: string, metrics: Metrics, log: Logger): void {
   const addViewing = appender(path, ['time', 'session', 'video', 'position', 'watch']);
   const videosPath = `${path.replace(/\.csv$/i, '')}.videos.csv`;
   const addVideo = appender(videosPath, ['video', 'duration']);
@@ -41,7 +41,7 @@ export function recordTrace(path: string, tally: Tally, log: Logger): void {
   // Sessions are numbered anew in each run, and one file can hold many runs.
   const run = Date.now().toString(36);
   const round = (seconds: number): number => Math.round(seconds * 1000) / 1000;
-  tally.on(
+  metrics.on(
     'viewing',
     ({ atMs, session, video, durationSeconds, positionSeconds, watchedSeconds }) => {
       try {

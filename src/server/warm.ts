@@ -1,7 +1,7 @@
 import type { CachedFile } from '../delivery/cached-file.js';
 import type { Service } from '../delivery/service.js';
 import type { Job } from '../delivery/warmer.js';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import { totalLength } from '../frames/byte-range.js';
 import { hasVideoExtension } from '../origin/video-names.js';
 import type { WarmRequest } from './operations.js';
@@ -29,8 +29,8 @@ export async function warm(
   request: WarmRequest,
   signal: AbortSignal,
 ): Promise<WarmReport> {
-  const { cache, tally, warmer } = service;
-  const startBytes = tally.counts.originBytes;
+  const { cache, metrics, warmer } = service;
+  const startBytes = metrics.counts.originBytes;
   const momentsOf = new Map(request.videos.map((name) => [name, new Set<number>()]));
   for (const { video, seconds } of request.moments) {
     momentsOf.set(video, (momentsOf.get(video) ?? new Set<number>()).add(seconds));
@@ -71,7 +71,7 @@ export async function warm(
     })),
   }));
   videos.sort((a, b) => a.name.localeCompare(b.name));
-  return { videos, failed, fetchedBytes: tally.counts.originBytes - startBytes };
+  return { videos, failed, fetchedBytes: metrics.counts.originBytes - startBytes };
 }
 
 /**
@@ -95,8 +95,8 @@ function stillMissing({ cache }: Service, opened: Map<CachedFile, number[]>): Jo
 }
 
 /** What the origin lists, and what viewers have opened. */
-async function libraryOf({ origin, holdings }: Service, signal: AbortSignal): Promise<string[]> {
-  const names = new Set(holdings.names().filter(hasVideoExtension));
+async function libraryOf({ origin, files }: Service, signal: AbortSignal): Promise<string[]> {
+  const names = new Set(files.names().filter(hasVideoExtension));
   for await (const name of origin.list?.() ?? []) {
     if (signal.aborted) break;
     if (hasVideoExtension(name)) names.add(name);

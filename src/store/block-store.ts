@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
-import { Heap } from '../cache/heap.js';
+import { Heap } from '../common/heap.js';
 import { overlapOf, type ByteRange } from '../frames/byte-range.js';
 import { RangeSet, type ReadonlyRangeSet } from '../frames/range-set.js';
 import type { BlockDisk } from './block-disk.js';

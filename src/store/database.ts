@@ -9,7 +9,7 @@ import {
   statfsSync,
 } from 'node:fs';
 import { dirname } from 'node:path';
-import { messageOf, SeekcacheError } from '../errors.js';
+import { messageOf, SeekcacheError } from '../common/errors.js';
 import { PAGE_BYTES, statsOf } from './disk-space.js';
 
 export interface DatabaseOptions {

@@ -1,4 +1,4 @@
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import { readText } from './read-text.js';
 
 export const MODEL_VERSION = 1;

@@ -1,5 +1,5 @@
 import { CsvError, parse, type Options } from 'csv-parse/sync';
-import { SeekcacheError } from '../errors.js';
+import { SeekcacheError } from '../common/errors.js';
 import { decimalMarkOf, parseNumber, type DecimalMark } from './numbers.js';
 import { readText } from './read-text.js';
 import { parseClock } from './times.js';

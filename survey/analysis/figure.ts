@@ -3,7 +3,7 @@ import { LineChart } from 'echarts/charts';
 import { GridComponent, TitleComponent } from 'echarts/components';
 import { init, use } from 'echarts/core';
 import { SVGRenderer } from 'echarts/renderers';
-import { SeekcacheError } from '../../src/errors.js';
+import { SeekcacheError } from '../../src/common/errors.js';
 import type { Study } from '../study.js';
 import type { Analysis, StimulusResult } from './analyze.js';
 

@@ -1,4 +1,4 @@
-import { SeekcacheError } from '../../src/errors.js';
+import { SeekcacheError } from '../../src/common/errors.js';
 import { MODEL_VERSION } from '../../src/tables/model-file.js';
 import type { Analysis } from './analyze.js';
 import type { FittedRate } from './exchange-rate.js';

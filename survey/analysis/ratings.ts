@@ -1,4 +1,4 @@
-import { SeekcacheError } from '../../src/errors.js';
+import { SeekcacheError } from '../../src/common/errors.js';
 import { readCsv, type CsvRow } from '../../src/tables/read-csv.js';
 import { conditionName, parseStimulus, type Condition } from '../condition.js';
 import type { SurveyExport } from '../export.js';
@@ -34,7 +34,7 @@ export interface RatingSet {
   readonly scale?: Study['scale'];
 }
 
-function tally(reasons: readonly string[]): Record<string, number> {
+function metrics(reasons: readonly string[]): Record<string, number> {
   const counts = new Map<string, number>();
   for (const reason of reasons) counts.set(reason, (counts.get(reason) ?? 0) + 1);
   return Object.fromEntries(counts);
@@ -48,7 +48,7 @@ export function ratingsOfExport({ study, answers }: SurveyExport): RatingSet {
       const seek = { clip, condition: { delaySeconds, earlySeconds }, shown };
       return { participant, stimulus, rating, seek };
     });
-  const excluded = tally(answers.flatMap((row) => row.excluded ?? []));
+  const excluded = metrics(answers.flatMap((row) => row.excluded ?? []));
   return { ratings, excluded, simulated: false, studyId: study?.id, scale: study?.scale };
 }
 
@@ -123,7 +123,7 @@ export function readRatings(path: string): RatingSet {
   };
   return {
     ratings: rows.filter((row) => !exclusionOf(row)).map(ratingOf),
-    excluded: tally(rows.flatMap((row) => exclusionOf(row) ?? [])),
+    excluded: metrics(rows.flatMap((row) => exclusionOf(row) ?? [])),
     simulated: rows.some((row) => isSet(row, 'simulated')),
     studyId: [...studyIds][0],
   };

@@ -1,4 +1,4 @@
-import { messageOf } from '../../src/errors.js';
+import { messageOf } from '../../src/common/errors.js';
 import type { Answer, NextTrial, Progress, PublicStudy } from '../protocol.js';
 import { loadClips } from './parts/clips.js';
 import { create } from '../../src/web/lib/dom.js';

@@ -1,4 +1,4 @@
-import { messageOf } from '../../src/errors.js';
+import { messageOf } from '../../src/common/errors.js';
 import { describeRate, describeSample, tablesOf, type TextTable } from '../analysis/tables.js';
 import type { Results } from '../protocol.js';
 import { create } from '../../src/web/lib/dom.js';

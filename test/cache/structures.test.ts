@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Heap } from '../../src/cache/heap.js';
+import { Heap } from '../../src/common/heap.js';
 import { RangeSet } from '../../src/frames/range-set.js';
 
 const SIZE = 6000;

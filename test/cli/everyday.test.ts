@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { packagePath } from '../../src/package-path.js';
+import { packagePath } from '../../src/common/package-path.js';
 import { runCli } from '../support/cli.js';
 import { makeClip, makeMedia } from '../support/clips.js';
 import { startOrigin } from '../support/origin.js';

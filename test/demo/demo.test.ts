@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { request } from 'undici';
 import { expect, onTestFinished, test } from 'vitest';
 import { startDemo } from '../../src/demo/demo.js';
-import { openDemoSurvey } from '../../src/demo/survey.js';
-import { packagePath } from '../../src/package-path.js';
+import { openSampleSurvey } from '../../survey/sample-survey.js';
+import { packagePath } from '../../src/common/package-path.js';
 import { describeInBrowser, newPage } from '../support/browser.js';
 import { startCli } from '../support/cli.js';
 import { makeClip } from '../support/clips.js';
@@ -38,6 +38,7 @@ test("the demo takes a user's clips and a free port, and guards its controls", a
     dataFolder,
     host: '127.0.0.1',
     ports: [taken, 0],
+    openSurvey: () => openSampleSurvey(clipsFolder, dataFolder, warn),
     warn,
   });
   onTestFinished(close);
@@ -81,7 +82,7 @@ test("the demo's survey takes the samples that are there, or says what they lack
   const warnings: string[] = [];
   const open = async (added: string) => {
     copyFileSync(packagePath(`media/${added}`), join(folder, added));
-    const survey = await openDemoSurvey(folder, tempDir(), (message) => warnings.push(message));
+    const survey = await openSampleSurvey(folder, tempDir(), (message) => warnings.push(message));
     survey.close();
     return survey;
   };

@@ -30,7 +30,7 @@ describe.each(['public, max-age=0', 'no-cache'])('behind an origin that says %s'
     expect(await cache.seek('a.mp4', 2.5)).toMatchObject({ cached: true, expectedWaitMs: 60_000 });
     await expect.poll(() => origin.open).toBe(1);
 
-    const file = cache.service.holdings.get('a.mp4')!;
+    const file = cache.service.files.get('a.mp4')!;
     file.usedMs = 0;
     const reading = ask(cache.mediaUrl('a.mp4'));
     await expect.poll(() => file.usedMs).toBeGreaterThan(0);

@@ -19,15 +19,15 @@ async function setUp(given = {}) {
     await once(socket, 'connect');
     return socket;
   };
-  return { origin, cache, open, readers: () => cache.service.crowd.size };
+  return { origin, cache, open, readers: () => cache.service.backpressure.size };
 }
 
 test('a client that reads nothing is cut off', async () => {
   const { cache, open, readers } = await setUp({ sendTimeout: 0.2 });
   (await open()).write(GET_LARGE);
-  await expect.poll(() => cache.service.tally.counts.missBytes).toBeGreaterThan(0);
+  await expect.poll(() => cache.service.metrics.counts.missBytes).toBeGreaterThan(0);
   await expect.poll(readers).toBe(0);
-  expect(cache.service.tally.counts.missBytes).toBeLessThan(large.length);
+  expect(cache.service.metrics.counts.missBytes).toBeLessThan(large.length);
 });
 
 test('so is one that leaves a complete response unread', async () => {
@@ -56,7 +56,7 @@ test('pipelined requests are answered in order, and leave nothing behind when ab
   await expect.poll(() => received).toMatch(/\n012HTTP.*\n345HTTP.*\n6789$/s);
 
   socket.pause().write(GET_LARGE.repeat(5));
-  await expect.poll(() => cache.service.tally.counts.missBytes).toBeGreaterThan(100_000);
+  await expect.poll(() => cache.service.metrics.counts.missBytes).toBeGreaterThan(100_000);
   socket.destroy();
   await expect.poll(readers).toBe(0);
 });

@@ -85,7 +85,7 @@ describe('a web server', () => {
     const { origin, cache } = await setUp(ALWAYS_CHECKED);
     await cache.read('a.bin');
     origin.files['a.bin'] = NEW;
-    const opening = Array.from({ length: 10 }, () => cache.service.library.open('a.bin'));
+    const opening = Array.from({ length: 10 }, () => cache.service.lookup.open('a.bin'));
     expect(new Set(await Promise.all(opening)).size).toBe(1);
   });
 
@@ -109,7 +109,7 @@ describe('a web server', () => {
     origin.files['b.bin'] = OLD;
     await cache.read('b.bin', 0, 100_000);
     origin.files['b.bin'] = NEW;
-    cache.service.holdings.discard(await cache.service.openSettled('b.bin'));
+    cache.service.files.discard(await cache.service.openSettled('b.bin'));
     expect((await cache.read('b.bin', 2_000_000)).equals(NEW.subarray(2_000_000))).toBe(true);
   });
 

@@ -2,7 +2,7 @@ import express from 'express';
 import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
-import { gopSeconds } from '../../src/frames/frame-index.js';
+import { gopSeconds } from '../../src/frames/sample-table.js';
 import { shownOrder } from '../../src/ingest/distortion.js';
 import { describeInBrowser, newPage } from '../support/browser.js';
 import { makeClip, makeMedia, runFfmpeg } from '../support/clips.js';

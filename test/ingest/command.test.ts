@@ -13,7 +13,7 @@ import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { ffmpegPath } from '../../src/ingest/ffmpeg-path.js';
 import { hasVideoExtension } from '../../src/origin/video-names.js';
-import { withMeasured } from '../../src/store/index-shelf.js';
+import { withMeasured } from '../../src/store/measured-distortion.js';
 import { KEYS, REGION, startStore } from '../operation/s3-store.js';
 import { runCli } from '../support/cli.js';
 import { makeClip } from '../support/clips.js';

@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { sampleRankCorrelation } from 'simple-statistics';
 import { describe, expect, test } from 'vitest';
-import { type FrameIndex, sampleEnd } from '../../src/frames/frame-index.js';
+import { type SampleTable, sampleEnd } from '../../src/frames/sample-table.js';
 import { decodableFrames } from '../../src/ingest/dependencies.js';
 import { shownOrder } from '../../src/ingest/distortion.js';
 import { measureDistortion } from '../../src/ingest/measure-distortion.js';
@@ -12,7 +12,7 @@ import { tempDir } from '../support/temp-dir.js';
 import { indexPath, picturesOf, withoutSyncTable } from './sources.js';
 
 /** Decodes just these frames of an H.264 file, with a decoder that has seen no others. */
-function decodeAlone(path: string, { video }: FrameIndex, frames: number[]) {
+function decodeAlone(path: string, { video }: SampleTable, frames: number[]) {
   const file = readFileSync(path);
   const spsAt = file.indexOf('avcC') + 12;
   const ppsAt = spsAt + file.readUInt16BE(spsAt - 2) + 3;

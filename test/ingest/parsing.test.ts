@@ -1,13 +1,13 @@
 import fc from 'fast-check';
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { hasCode } from '../../src/errors.js';
+import { hasCode } from '../../src/common/errors.js';
 import {
   descriptionOf,
   gopSeconds,
   isSyncSample,
   sampleEnd,
-} from '../../src/frames/frame-index.js';
+} from '../../src/frames/sample-table.js';
 import { referenceFlags } from '../../src/ingest/dependencies.js';
 import { decodeIndex, encodeIndex } from '../../src/ingest/index-codec.js';
 import { indexFile } from '../../src/ingest/index-file.js';

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { descriptionOf, shownSeconds } from '../../src/frames/frame-index.js';
+import { descriptionOf, shownSeconds } from '../../src/frames/sample-table.js';
 import { ffmpegPath } from '../../src/ingest/ffmpeg-path.js';
 import { hasSharedData, sharedData } from '../support/shared-data.js';
 import { indexPath, packetsOf } from './sources.js';

@@ -6,7 +6,7 @@ import { promisify } from 'node:util';
 import express from 'express';
 import { expect, onTestFinished, test } from 'vitest';
 import * as seekcache from '../../src/index.js';
-import { packagePath } from '../../src/package-path.js';
+import { packagePath } from '../../src/common/package-path.js';
 import { listen } from '../../src/server/listen.js';
 import { tempDir } from '../support/temp-dir.js';
 

@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { movie } from '../../media/generator/movie.js';
 import { news } from '../../media/generator/news.js';
 import { sport } from '../../media/generator/sport.js';
-import { packagePath } from '../../src/package-path.js';
+import { packagePath } from '../../src/common/package-path.js';
 
 const clips = [sport, news, movie];
 const videoPath = (name: string) => packagePath(`media/${name}.mp4`);

@@ -43,7 +43,7 @@ test('a pin holds through other traffic, a restart and a new version, if it fits
   await cache.read('c');
   expect((await admin(cache, 'unpin', { videos: ['a'] })).videos).toEqual(whole);
   await cache.read('c');
-  expect(cache.service.holdings.get('a')!.present.totalBytes).toBe(0);
+  expect(cache.service.files.get('a')!.present.totalBytes).toBe(0);
 });
 
 test('pins that a smaller cache cannot fill do not hold up warming', async () => {

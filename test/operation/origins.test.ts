@@ -130,7 +130,7 @@ test('named origins have their own files, headers and measured links', async () 
   expect(await statusOf('GET', cache.mediaUrl('v.mp4'))).toBe(404);
   const keys = [near, far].map(({ requests }) => requests[0]!.headers['x-key']);
   expect(keys).toEqual(['for-near', undefined]);
-  const roundTripOf = (name: string) => cache.service.holdings.get(name)!.video.link.roundTripMs;
+  const roundTripOf = (name: string) => cache.service.files.get(name)!.video.link.roundTripMs;
   expect(roundTripOf('near/v.mp4')).toBe(7);
   expect(roundTripOf('far/v.mp4')).toBeGreaterThanOrEqual(100);
 });

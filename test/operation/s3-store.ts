@@ -6,7 +6,7 @@ import { text } from 'node:stream/consumers';
 import { SignatureV4 } from '@smithy/signature-v4';
 import { onTestFinished } from 'vitest';
 import { encodePath } from '../../src/origin/clean-path.js';
-import { packagePath } from '../../src/package-path.js';
+import { packagePath } from '../../src/common/package-path.js';
 import { listen } from '../../src/server/listen.js';
 import { tempDir } from '../support/temp-dir.js';
 

@@ -3,7 +3,7 @@ import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { format, resolveConfig } from 'prettier';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { packagePath } from '../../src/package-path.js';
+import { packagePath } from '../../src/common/package-path.js';
 import { flagOf, parseSettings, SETTINGS, type Setting } from '../../src/server/settings.js';
 import { startCli } from '../support/cli.js';
 import { tempDir } from '../support/temp-dir.js';

@@ -9,8 +9,7 @@ import { film, send, statusOf } from './support.js';
 const data = noise(1_500_000);
 const patient = { policy: 'lru', peerTimeout: 60 };
 type Cache = Awaited<ReturnType<typeof startCache>>;
-const heldBy = (cache: Cache, name: string) =>
-  new RangeSet(cache.service.holdings.get(name)!.present);
+const heldBy = (cache: Cache, name: string) => new RangeSet(cache.service.files.get(name)!.present);
 
 /** Leaves out the one-byte probe for a loop, which a cache sends when its answer is slow to start. */
 function askedBytes({ requests, files }: Awaited<ReturnType<typeof startOrigin>>) {
@@ -171,7 +170,7 @@ test('a loop is answered with 508, also when it is entered at two places at once
   });
   expect(await statusOf('GET', a.mediaUrl('v'))).toBe(508);
   // Both opens begin in one turn, so each cache's request finds the other's under way.
-  const opens = await Promise.allSettled([a, b].map(({ service }) => service.library.open('w')));
+  const opens = await Promise.allSettled([a, b].map(({ service }) => service.lookup.open('w')));
   expect(opens).toMatchObject(Array(2).fill({ reason: { code: 'loop-detected' } }));
 });
 

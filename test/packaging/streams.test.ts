@@ -167,7 +167,7 @@ test('playback is one viewing, and fetches each byte once although the cache kee
     if (audio.segments[i]) await bytesAt(audio.segments[i]);
   }
   expect(origin.sentBytes / readFileSync(path).length).toBeLessThan(1.05);
-  expect(cache.service.tally.counts.viewings).toBe(1);
+  expect(cache.service.metrics.counts.viewings).toBe(1);
 });
 
 test('what follows a part is asked for at once, and a seek cancels it', async () => {
@@ -228,7 +228,7 @@ test("after a restart, previews and playlists need neither the origin nor the fi
   await origin.stop();
 
   const { url, service } = await startCache({ origin: origin.url, ...settings });
-  const file = service.holdings.get('a.mp4')!;
+  const file = service.files.get('a.mp4')!;
   expect(file.present.has(file.video.index().header[0]!)).toBe(false);
   const still = await fetch(`${url}/api/preview?video=a.mp4&t=38.2`);
   expect(still.headers.get('seekcache-time')).toBe('38');

@@ -6,7 +6,7 @@ import { Cache, DEFAULT_SETTINGS } from '../../src/cache/cache.js';
 import { TYPICAL_LINK } from '../../src/cache/link.js';
 import type { PastViewing, Video, Viewing } from '../../src/cache/video.js';
 import type { ByteRange } from '../../src/frames/byte-range.js';
-import type { FrameIndex } from '../../src/frames/frame-index.js';
+import type { SampleTable } from '../../src/frames/sample-table.js';
 import { RangeSet } from '../../src/frames/range-set.js';
 import { sliceIndex } from '../../src/frames/slice-index.js';
 import { parsePolicy, POLICIES } from '../../src/policies/registry.js';
@@ -25,12 +25,12 @@ const VARIANTS = [
   'cdc:variant=ls-:slot-seconds=0.5',
 ];
 
-function withHeaderLast(index: FrameIndex): FrameIndex {
+function withHeaderLast(index: SampleTable): SampleTable {
   const sizeBytes = index.sizeBytes + 90_000;
   return { ...index, sizeBytes, header: [{ start: index.sizeBytes, end: sizeBytes }] };
 }
 
-function storedBackwards(index: FrameIndex): FrameIndex {
+function storedBackwards(index: SampleTable): SampleTable {
   return { ...index, video: { ...index.video, offsets: index.video.offsets.toReversed() } };
 }
 
@@ -77,7 +77,7 @@ function play(policy: string, { capacityBytes, steps }: Story) {
     random: randomLcg(0.5),
     onDrop: (video, range) => void disk.get(video)?.remove(range),
   });
-  const add = (index: FrameIndex, held: ByteRange[], past: PastViewing[], isPinned = false) => {
+  const add = (index: SampleTable, held: ByteRange[], past: PastViewing[], isPinned = false) => {
     const slot = { video: undefined as Video | undefined };
     const load = () => {
       if (gone.has(slot.video!)) throw new Error('The policy still uses a forgotten video.');

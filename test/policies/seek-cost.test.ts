@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { estimateStart } from '../../src/cache/seek.js';
 import type { Video } from '../../src/cache/video.js';
-import { sampleAt } from '../../src/frames/frame-index.js';
+import { sampleAt } from '../../src/frames/sample-table.js';
 import { parsePolicy } from '../../src/policies/registry.js';
 import { SERVER_MODEL } from '../../src/replay/sim/model.js';
 import { simulate } from '../../src/replay/sim/simulate.js';

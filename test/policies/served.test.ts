@@ -41,7 +41,7 @@ test.each(POLICIES.map(({ name }) => name))(
       }
       await cache.warm();
       expect(cache.service.cache.totals.usedBytes).toBeLessThanOrEqual(cacheSize);
-      hitBytes += cache.service.tally.counts.hitBytes;
+      hitBytes += cache.service.metrics.counts.hitBytes;
       await cache.close();
     }
     expect(hitBytes).toBeGreaterThan(0);

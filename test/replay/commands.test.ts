@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { packagePath } from '../../src/package-path.js';
+import { packagePath } from '../../src/common/package-path.js';
 import { runCli } from '../support/cli.js';
 import { startOrigin } from '../support/origin.js';
 import { tempDir } from '../support/temp-dir.js';

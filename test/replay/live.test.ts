@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { packagePath } from '../../src/package-path.js';
+import { packagePath } from '../../src/common/package-path.js';
 import { libraryAt, LIVE_ZIPF, replay } from '../../src/replay/live/replay.js';
 import { Target } from '../../src/replay/live/target.js';
 import { shorten } from '../../src/replay/workload/shorten.js';

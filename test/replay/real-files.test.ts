@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { hasCode } from '../../src/errors.js';
+import { hasCode } from '../../src/common/errors.js';
 import { withFileSource } from '../../src/ingest/file-source.js';
 import { indexFile } from '../../src/ingest/index-file.js';
 import { parsePolicy } from '../../src/policies/registry.js';

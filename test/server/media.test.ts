@@ -65,8 +65,7 @@ describe.each(['cold', 'warm'])('ranges on a %s cache follow RFC 9110', (state) 
     if (state === 'warm') await cache.read('a.mp4');
     const ask = async (headers: Record<string, string>, method = 'GET', name = 'a.mp4') => {
       if (state === 'cold')
-        for (const file of [...cache.service.holdings.loaded()])
-          cache.service.holdings.discard(file);
+        for (const file of [...cache.service.files.loaded()]) cache.service.files.discard(file);
       const response = await fetch(cache.mediaUrl(name), { headers, method, cache: 'force-cache' });
       const body = Buffer.from(await response.arrayBuffer());
       return { status: response.status, header: (key: string) => response.headers.get(key), body };

@@ -2,8 +2,8 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { DirectoryOrigin } from '../../src/origin/directory-origin.js';
-import { packagePath } from '../../src/package-path.js';
-import { saveMeasured } from '../../src/store/index-shelf.js';
+import { packagePath } from '../../src/common/package-path.js';
+import { saveMeasured } from '../../src/store/measured-distortion.js';
 import { makeClip } from '../support/clips.js';
 import { startOrigin } from '../support/origin.js';
 import { noise, startCache } from '../support/server.js';
@@ -157,7 +157,7 @@ test("a seek that is not cached starts its fetch at once, and the player's reque
   const release = origin.hold();
   await cache.seek('a.mp4', 30);
   const viewer = play(30);
-  await expect.poll(() => cache.service.crowd.size).toBe(1);
+  await expect.poll(() => cache.service.backpressure.size).toBe(1);
   release();
   await viewer;
   // The player alone would have asked for no more than it reads.
@@ -184,7 +184,7 @@ test('warming finds the videos after a listing has failed', async () => {
     yield await Promise.reject(new Error('The store is busy.'));
   });
   const cache = await startCache({ warmRate: '800Mbit' }, { origin });
-  await expect.poll(() => cache.service.holdings.size).toBeGreaterThan(0);
+  await expect.poll(() => cache.service.files.size).toBeGreaterThan(0);
 });
 
 test('a hint fetches its spot even when the policy wants nothing', async () => {

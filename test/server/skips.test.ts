@@ -3,7 +3,7 @@ import { setImmediate } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { TYPICAL_LINK } from '../../src/cache/link.js';
 import { LinkGate } from '../../src/delivery/link-gate.js';
-import { Tally } from '../../src/delivery/tally.js';
+import { Metrics } from '../../src/delivery/metrics.js';
 import { makeClip } from '../support/clips.js';
 import { startOrigin } from '../support/origin.js';
 import { startCache } from '../support/server.js';
@@ -53,12 +53,12 @@ test("a skipping viewer's next prefix is fetched beside its own read, and gives 
 });
 
 test('a link on which someone always waits is used while it is mostly empty', () => {
-  const tally = new Tally();
+  const metrics = new Metrics();
   let nowMs = 0;
-  const gate = new LinkGate({ isBusy: () => true }, tally, () => nowMs);
+  const gate = new LinkGate({ isBusy: () => true }, metrics, () => nowMs);
   const stateAfter = (seconds: number, share: number) => {
     nowMs += 1000 * seconds;
-    tally.counts.originBytes += seconds * share * TYPICAL_LINK.bytesPerSecond;
+    metrics.counts.originBytes += seconds * share * TYPICAL_LINK.bytesPerSecond;
     return gate.stateOf(TYPICAL_LINK);
   };
   expect([stateAfter(0, 0), stateAfter(9, 0.1)]).toEqual(['taken', 'taken']);

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { within } from '../../src/delivery/within.js';
+import { within } from '../../src/common/within.js';
 
 test('work that never ends is given up after its time', async () => {
   vi.useFakeTimers();

@@ -28,7 +28,7 @@ test('a data folder of format 1 opens whole, with no origin to fall back on', as
   origin.behave = ({ response }) => response.destroy();
   const cache = await startCache({ origin: origin.url, data: formatOne() });
   expect((await cache.read('talks/clip.mp4')).equals(clip)).toBe(true);
-  expect(cache.service.holdings.get('talks/clip.mp4')!.video.index().gopStarts).toHaveLength(4);
+  expect(cache.service.files.get('talks/clip.mp4')!.video.index().gopStarts).toHaveLength(4);
   const viewings = cache.service.history.of('talks/clip.mp4');
   expect(viewings.map(({ positionSeconds }) => positionSeconds)).toContain(2.5);
 

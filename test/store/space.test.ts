@@ -39,13 +39,13 @@ test('an origin that answers every path cannot fill the catalog, or push out a v
   await cache.read('video');
   // The video is now the only file that is not in use.
   vi.setSystemTime(Date.now() + 10_000);
-  for (let i = 0; i < 1020; i++) await cache.service.library.open(`page-${i}`);
-  expect(cache.service.holdings.size).toBeLessThanOrEqual(1000);
+  for (let i = 0; i < 1020; i++) await cache.service.lookup.open(`page-${i}`);
+  expect(cache.service.files.size).toBeLessThanOrEqual(1000);
   cache.service.disk.limitBytes = Infinity;
   await expect.poll(() => cache.service.disk.limitBytes).toBeLessThan(Infinity);
 
   vi.setSystemTime(Date.now() + 10_000);
-  await expect.poll(() => cache.service.holdings.size).toBeLessThanOrEqual(900);
+  await expect.poll(() => cache.service.files.size).toBeLessThanOrEqual(900);
   await origin.stop();
   expect((await cache.read('video')).equals(video)).toBe(true);
 });

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { onTestFinished } from 'vitest';
-import { packagePath } from '../../src/package-path.js';
+import { packagePath } from '../../src/common/package-path.js';
 
 function launch(args: string[], env: Record<string, string>) {
   const child = spawn(process.execPath, [packagePath('dist/src/cli/main.js'), ...args], {

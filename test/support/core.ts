@@ -3,7 +3,7 @@ import { TYPICAL_LINK } from '../../src/cache/link.js';
 import type { CacheSettings } from '../../src/cache/policy.js';
 import type { PastViewing, Video } from '../../src/cache/video.js';
 import type { ByteRange } from '../../src/frames/byte-range.js';
-import type { FrameIndex } from '../../src/frames/frame-index.js';
+import type { SampleTable } from '../../src/frames/sample-table.js';
 import { syntheticIndex } from '../../src/frames/synthetic-index.js';
 import { parsePolicy } from '../../src/policies/registry.js';
 
@@ -23,7 +23,7 @@ export function newCore(
     cache,
     clock,
     add: (
-      index: FrameIndex,
+      index: SampleTable,
       link = TYPICAL_LINK,
       held: ByteRange[] = [],
       past: PastViewing[] = [],
@@ -54,7 +54,7 @@ export function film(durationSeconds: number, gopSeconds = 2, framesPerSecond = 
 }
 
 /** One frame a second, stored end to end, with the given sizes and distortions. */
-export function framesOf(sizes: number[], gopFrames: number, distortion: number[]): FrameIndex {
+export function framesOf(sizes: number[], gopFrames: number, distortion: number[]): SampleTable {
   const offsets = sizes.map((_, i) => sizes.slice(0, i).reduce((a, b) => a + b, 0));
   return {
     kind: 'frames',

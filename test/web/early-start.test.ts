@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { sampleAt } from '../../src/frames/frame-index.js';
-import { packagePath } from '../../src/package-path.js';
+import { sampleAt } from '../../src/frames/sample-table.js';
+import { packagePath } from '../../src/common/package-path.js';
 import { describeInBrowser, newPage } from '../support/browser.js';
 import { startOrigin } from '../support/origin.js';
 import { startCache } from '../support/server.js';

@@ -80,7 +80,7 @@ test('a timeline shows the cached frames and the seeks', async () => {
   ]);
 
   // From the middle of the GOP at 19 s to the end of the frame at 24 s.
-  const { offsets, sizes } = library.service.holdings.get('a.mp4')!.video.index().video;
+  const { offsets, sizes } = library.service.files.get('a.mp4')!.video.index().video;
   await library.read('a.mp4', offsets[485]! - 1, offsets[599]! + sizes[599]! + 1);
   await expect.poll(async () => (await timeline()).cached).toContainEqual([19.4, 24]);
   const prefixes = (await timeline()).prefixes.filter(

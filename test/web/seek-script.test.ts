@@ -2,7 +2,7 @@ import express from 'express';
 import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { expect, onTestFinished, test } from 'vitest';
-import { packagePath } from '../../src/package-path.js';
+import { packagePath } from '../../src/common/package-path.js';
 import { listen } from '../../src/server/listen.js';
 import { describeInBrowser, newPage } from '../support/browser.js';
 

@@ -1,4 +1,9 @@
-import { type FrameIndex, sampleEnd, shownSeconds, type Track } from '../../frames/frame-index.js';
+import {
+  type SampleTable,
+  sampleEnd,
+  shownSeconds,
+  type Track,
+} from '../../frames/sample-table.js';
 import { estimateDistortion } from '../estimate-distortion.js';
 import { gopStartsOf } from '../gop-starts.js';
 import { checkLimit, damaged, notIndexable } from '../limits.js';
@@ -141,7 +146,7 @@ function checkStoredInOrder(video: Track): void {
 }
 
 /** Expands a file's own index into ours. This is the heavy step, run in a worker thread. */
-export function buildIndex({ raw, trustedSyncs }: BuildJob): FrameIndex {
+export function buildIndex({ raw, trustedSyncs }: BuildJob): SampleTable {
   const drafts = readTracks(raw);
   const isFragmented = raw.boxStarts.length > 1;
   const listed = trackOf(drafts[0], isFragmented);

@@ -1,4 +1,4 @@
-import { shownTicks, type Track } from '../../frames/frame-index.js';
+import { shownTicks, type Track } from '../../frames/sample-table.js';
 import type { Parsed } from './boxes.js';
 
 /** Where an edit list puts a track on the player's timeline. */

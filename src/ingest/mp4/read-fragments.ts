@@ -1,5 +1,5 @@
 import { lengthOf } from '../../frames/byte-range.js';
-import { hasCode } from '../../errors.js';
+import { hasCode } from '../../common/errors.js';
 import type { BoxReader, FileBox } from './box-reader.js';
 import { childrenNamed, parse } from './boxes.js';
 

@@ -1,4 +1,4 @@
-import type { Track } from '../../frames/frame-index.js';
+import type { Track } from '../../frames/sample-table.js';
 import { checkLimit, damaged, truncated } from '../limits.js';
 
 /** What the tracks of one file share. */

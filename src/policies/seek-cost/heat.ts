@@ -12,7 +12,7 @@ const PRIOR_SEEKS = 1;
 
 /**
  * Ways to guess the next seek: a spot that several people chose, any spot chosen before, within
- * seconds of one, within a minute of one, a stretch that people watch, and anywhere.
+ * seconds of one, within a minute of one, a region that people watch, and anywhere.
  */
 const GUESSES = ['repeated', 'spot', 'near', 'around', 'watched', 'anywhere'] as const;
 type Shares = Record<(typeof GUESSES)[number], number>;
@@ -21,7 +21,7 @@ type Shares = Record<(typeof GUESSES)[number], number>;
  * How far to trust each guess. Players with bookmarks and people who skim differ widely, so it is
  * learnt from how well each guess foretold the seeks that came (online expectation maximisation).
  */
-export class Trust {
+export class Mixture {
   readonly shares = Object.fromEntries(GUESSES.map((name) => [name, 1 / GUESSES.length])) as Shares;
   #lessons = 30;
 
@@ -62,7 +62,7 @@ export class Heat {
 
   constructor(
     private readonly durationSeconds: number,
-    private readonly trust: Trust,
+    private readonly mixture: Mixture,
     weightOfOneSeek: number,
   ) {
     this.#totals.prior = PRIOR_SEEKS * weightOfOneSeek;
@@ -80,7 +80,7 @@ export class Heat {
   /** Seeks per second of video where nobody has been. */
   get floorDensity(): number {
     const { seeks, prior } = this.#totals;
-    return (seeks * this.trust.shares.anywhere + prior / 2) / this.durationSeconds;
+    return (seeks * this.mixture.shares.anywhere + prior / 2) / this.durationSeconds;
   }
 
   addSeek(seconds: number, weight: number, isExact: boolean): void {
@@ -91,7 +91,7 @@ export class Heat {
     if (totals.seeks > 0 && seconds > 0) {
       const smooth = this.#smoothDensities(seconds);
       const repeated = totals.repeated ? spot.repeated / totals.repeated / SPOT_SECONDS : 0;
-      this.trust.learn({ ...smooth, repeated, spot: spot.weight / totals.seeks / SPOT_SECONDS });
+      this.mixture.learn({ ...smooth, repeated, spot: spot.weight / totals.seeks / SPOT_SECONDS });
     }
     page.spots.set(key, spot);
     totals.repeated += spot.weight - spot.repeated;
@@ -119,9 +119,9 @@ export class Heat {
     return this.#bin('watched', Math.floor(seconds / BIN_SECONDS));
   }
 
-  /** The seeks to expect in a stretch, ascending: single spots, and one for each `stepSeconds`. */
+  /** The seeks to expect in a region, ascending: single spots, and one for each `stepSeconds`. */
   landings(fromSeconds: number, toSeconds: number, stepSeconds: number): Landing[] {
-    const { shares } = this.trust;
+    const { shares } = this.mixture;
     const { seeks, repeated, prior } = this.#totals;
     const landings: Landing[] = fromSeconds <= 0 ? [{ seconds: 0, weight: prior / 2 }] : [];
     for (let seconds = fromSeconds + stepSeconds / 2; seconds < toSeconds; seconds += stepSeconds) {

@@ -2,8 +2,8 @@ import type { CacheSettings } from '../../cache/policy.js';
 import { cheapestStart, estimateStart, prefixAt } from '../../cache/seek.js';
 import type { Video, Viewing } from '../../cache/video.js';
 import { totalLength, type ByteRange } from '../../frames/byte-range.js';
-import { gopAt, gopSeconds } from '../../frames/frame-index.js';
-import type { Guard } from './guard.js';
+import { gopAt, gopSeconds } from '../../frames/sample-table.js';
+import type { Leases } from './leases.js';
 import { GUESS_REACH_SECONDS, Skips } from './skips.js';
 
 /** Someone who has watched for this long is no longer skipping. */
@@ -21,7 +21,7 @@ export class NextSeeks {
 
   constructor(
     private readonly settings: CacheSettings,
-    private readonly guard: Guard,
+    private readonly leases: Leases,
   ) {}
 
   of(viewing: Viewing): readonly ByteRange[] {
@@ -39,11 +39,11 @@ export class NextSeeks {
     }
     if (ranges.length === 0) return;
     this.#byViewing.set(viewing, ranges);
-    for (const range of ranges) this.guard.add(video, range);
+    for (const range of ranges) this.leases.add(video, range);
   }
 
   release(viewing: Viewing): void {
-    for (const range of this.of(viewing)) this.guard.release(viewing.video, range);
+    for (const range of this.of(viewing)) this.leases.release(viewing.video, range);
     this.#bytes -= totalLength(this.of(viewing));
     this.#byViewing.delete(viewing);
   }

@@ -1,12 +1,12 @@
-// Ranks a stretch's bytes: again and again, take the offer that saves most per byte it adds.
+// Ranks a region's bytes: again and again, take the offer that saves most per byte it adds.
 import type { CacheSettings } from '../../cache/policy.js';
 import { joinRanges, overlapOf, type ByteRange } from '../../frames/byte-range.js';
 import { floorIndex, lastAtMost } from '../../frames/search.js';
 import type { Heat, Landing } from './heat.js';
-import type { Offer, Stretch } from './stretch.js';
+import type { Offer, Region } from './region.js';
 
 /** Bytes that are kept or dropped together. Values are expected milliseconds saved per byte. */
-export interface Lot {
+export interface Extent {
   readonly ranges: readonly ByteRange[];
   readonly value: number;
   /** What it saves in seeks alone. Traffic is no reason to prefetch, as prefetching is traffic. */
@@ -30,12 +30,12 @@ class Costs {
 
   constructor(
     landings: readonly Landing[],
-    stretch: Stretch,
+    region: Region,
     exactShare: number,
     missMs: number,
     private readonly settings: CacheSettings,
   ) {
-    const { keyframeSeconds, coldWaitMs, waitMsPerSecond } = stretch;
+    const { keyframeSeconds, coldWaitMs, waitMsPerSecond } = region;
     const gainPerSecond = Math.max(0, waitMsPerSecond - settings.msPerEarlySecond);
     this.#seconds = landings.map(({ seconds }) => seconds);
     this.#exactCostMs = [];
@@ -74,20 +74,20 @@ class Costs {
 }
 
 /**
- * Every byte of the stretch is in one lot. The best lot comes first, and a lot never ranks above
+ * Every byte of the region is in one extent. The best extent comes first, and an extent never ranks above
  * one that it builds on.
  */
 export function rank(
-  stretch: Stretch,
+  region: Region,
   heat: Heat,
   { watchMsPerByte, missMs }: Prices,
   settings: CacheSettings,
-): Lot[] {
-  const { edges, offers } = stretch;
-  const landings = heat.landings(stretch.fromSeconds, stretch.toSeconds, stretch.stepSeconds);
-  const costs = new Costs(landings, stretch, heat.exactShare, missMs, settings);
+): Extent[] {
+  const { edges, offers } = region;
+  const landings = heat.landings(region.fromSeconds, region.toSeconds, region.stepSeconds);
+  const costs = new Costs(landings, region, heat.exactShare, missMs, settings);
   const firstLanding = offers.map((offer) => costs.firstAt(offer.keyframeSeconds));
-  const watchValue = stretch.atomSeconds.map((seconds) => watchMsPerByte * heat.watchedAt(seconds));
+  const watchValue = region.atomSeconds.map((seconds) => watchMsPerByte * heat.watchedAt(seconds));
   const freeBytes = edges.slice(1).map((end, atom) => end - edges[atom]!);
   const values = new Float64Array(offers.length);
   const seekValues = new Float64Array(offers.length);
@@ -105,7 +105,7 @@ export function rank(
     seekValues[number] = bytes && saving / bytes;
     values[number] = bytes ? (saving + watchSaving) / bytes : -1;
   };
-  const lots: Lot[] = [];
+  const extents: Extent[] = [];
   let ceiling = Infinity;
   const take = (firstAtom: number, endAtom: number, value: number, seekValue: number): void => {
     const ranges: ByteRange[] = [];
@@ -113,10 +113,10 @@ export function rank(
       if (freeBytes[atom]) ranges.push({ start: edges[atom]!, end: edges[atom + 1]! });
       freeBytes[atom] = 0;
     }
-    const own = joinRanges(ranges.map((range) => overlapOf(range, stretch.own)));
+    const own = joinRanges(ranges.map((range) => overlapOf(range, region.own)));
     ceiling = Math.min(ceiling, value);
     if (own.length)
-      lots.push({ ranges: own, value: ceiling, seekValue: Math.min(ceiling, seekValue) });
+      extents.push({ ranges: own, value: ceiling, seekValue: Math.min(ceiling, seekValue) });
   };
 
   offers.forEach((_, number) => appraise(number));
@@ -141,7 +141,7 @@ export function rank(
     ceiling = Infinity;
     if (bytes) take(atom, atom + 1, watchValue[atom]!, 0);
   });
-  return lots.sort((a, b) => b.value - a.value);
+  return extents.sort((a, b) => b.value - a.value);
 }
 
 /** -1 when none is left. */

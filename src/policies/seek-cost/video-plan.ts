@@ -4,13 +4,13 @@ import type { CacheSettings } from '../../cache/policy.js';
 import { cheapestStart, estimateStart } from '../../cache/seek.js';
 import type { Video, Viewing } from '../../cache/video.js';
 import { joinRanges, totalLength, type ByteRange } from '../../frames/byte-range.js';
-import type { FrameIndex } from '../../frames/frame-index.js';
+import type { SampleTable } from '../../frames/sample-table.js';
 import { RangeSet } from '../../frames/range-set.js';
 import { floorIndex } from '../../frames/search.js';
 import type { Heat } from './heat.js';
-import { rank, type Lot } from './ranking.js';
-import type { Saving } from './recent.js';
-import { cutsOf, marginSeconds, stretchOf, type Cuts, type Stretch } from './stretch.js';
+import { rank, type Extent } from './ranking.js';
+import type { Saving } from './recency-window.js';
+import { cutsOf, marginSeconds, regionOf, type Cuts, type Region } from './region.js';
 
 /** The part of a file before and after its frames: its own index, for the most part. */
 export const HEADER = -1;
@@ -20,7 +20,7 @@ const STALE_GROWTH = 0.2;
 /** About this share of viewings open the video, and so read its header. */
 const OPENING_SHARE = 0.25;
 
-/** What is remembered of a stretch while it is cached or wanted. It does not need the index. */
+/** What is remembered of a region while it is cached or wanted. It does not need the index. */
 export interface Part {
   readonly plan: VideoPlan;
   readonly number: number;
@@ -30,16 +30,16 @@ export interface Part {
   newHeat: number;
 }
 
-/** One video's stretches, and the ranking of each. */
+/** One video's regions, and the ranking of each. */
 export class VideoPlan {
   readonly parts = new Map<number, Part>();
   readonly hasFrames: boolean;
-  /** How far the search for stretches worth prefetching has come, and the heat it began with. */
+  /** How far the search for regions worth prefetching has come, and the heat it began with. */
   readonly survey = { next: 0, heat: 0 };
   readonly #cuts: Cuts;
   readonly #link: Link;
   /** Worked out from the index, and unloaded with it. */
-  #ranked = new WeakMap<FrameIndex, Map<number, { stretch: Stretch; lots: readonly Lot[] }>>();
+  #ranked = new WeakMap<SampleTable, Map<number, { region: Region; extents: readonly Extent[] }>>();
 
   constructor(
     readonly video: Video,
@@ -53,7 +53,7 @@ export class VideoPlan {
     this.#link = snapshotOf(video.link);
   }
 
-  get stretchCount(): number {
+  get regionCount(): number {
     return this.#cuts.bytes.length - 1;
   }
 
@@ -85,7 +85,7 @@ export class VideoPlan {
     return isOutside ? [this.part(HEADER), ...parts] : parts;
   }
 
-  /** The stretches whose ranking depends on what happens between these moments. */
+  /** The regions whose ranking depends on what happens between these moments. */
   partsNear(fromSeconds: number, toSeconds: number): Part[] {
     const { seconds } = this.#cuts;
     const margin = marginSeconds(this.settings);
@@ -101,7 +101,7 @@ export class VideoPlan {
   }
 
   /** Best first. */
-  lots(part: Part): readonly Lot[] {
+  extents(part: Part): readonly Extent[] {
     const index = this.video.index();
     const isStale = this.isStale(part);
     if (isStale) {
@@ -109,27 +109,27 @@ export class VideoPlan {
       part.newHeat = 0;
       part.rankedVideoHeat = this.heat.weight;
     }
-    if (part.number === HEADER) return this.#headerLots(index, part);
+    if (part.number === HEADER) return this.#headerExtents(index, part);
     if (!this.#ranked.has(index)) this.#ranked.set(index, new Map());
     const ranked = this.#ranked.get(index)!;
     const known = ranked.get(part.number);
-    if (known && !isStale) return known.lots;
-    const stretch =
-      known?.stretch ?? stretchOf(index, this.#cuts, part.number, this.#link, this.settings);
+    if (known && !isStale) return known.extents;
+    const region =
+      known?.region ?? regionOf(index, this.#cuts, part.number, this.#link, this.settings);
     const watchMsPerByte = (this.given['traffic-weight'] * 1000) / this.#link.bytesPerSecond;
     const prices = { watchMsPerByte, missMs: this.given['miss-ms'] };
-    const lots = rank(stretch, this.heat, prices, this.settings);
-    ranked.set(part.number, { stretch, lots });
-    return lots;
+    const extents = rank(region, this.heat, prices, this.settings);
+    ranked.set(part.number, { region, extents });
+    return extents;
   }
 
-  /** What the rest of its prefix would save a seek that had only the lots worth `leastValue`. */
+  /** What the rest of its prefix would save a seek that had only the extents worth `leastValue`. */
   savingBeyond(leastValue: number, viewing: Viewing, prefix: readonly ByteRange[]): Saving {
     const { video, settings } = this;
     const { positionSeconds: seconds } = viewing;
     const ranked = this.partsNear(seconds, seconds)
-      .flatMap((part) => this.lots(part).filter(({ value }) => value >= leastValue))
-      .flatMap((lot) => lot.ranges);
+      .flatMap((part) => this.extents(part).filter(({ value }) => value >= leastValue))
+      .flatMap((extent) => extent.ranges);
     const held = new RangeSet(joinRanges(ranked).flatMap((range) => video.held.within(range)));
     const bare = { ...video, held };
     const start = viewing.isExact ? seconds : cheapestStart(bare, seconds, settings);
@@ -159,12 +159,12 @@ export class VideoPlan {
 
   #between(first: number, last: number): Part[] {
     const parts: Part[] = [];
-    const end = Math.min(last + 1, this.stretchCount);
+    const end = Math.min(last + 1, this.regionCount);
     for (let number = Math.max(0, first); number < end; number++) parts.push(this.part(number));
     return parts;
   }
 
-  #headerLots(index: FrameIndex, part: Part): Lot[] {
+  #headerExtents(index: SampleTable, part: Part): Extent[] {
     const { bytes } = this.#cuts;
     const outside = new RangeSet([
       { start: 0, end: bytes[0]! },

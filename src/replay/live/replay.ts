@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { hasCode, SeekcacheError } from '../../errors.js';
+import { hasCode, SeekcacheError } from '../../common/errors.js';
 import { Outcomes, type Outcome, type Traffic } from '../measures.js';
 import type { ResultRow } from '../results.js';
 import { PEAK_WINDOW_MS } from '../sim/meter.js';

@@ -1,8 +1,8 @@
 import { Agent, request, type Dispatcher } from 'undici';
 import { z } from 'zod';
-import { messageOf, SeekcacheError } from '../../errors.js';
+import { messageOf, SeekcacheError } from '../../common/errors.js';
 import type { ByteRange } from '../../frames/byte-range.js';
-import type { FrameIndex } from '../../frames/frame-index.js';
+import type { SampleTable } from '../../frames/sample-table.js';
 import { indexFile } from '../../ingest/index-file.js';
 import { encodePath } from '../../origin/clean-path.js';
 import { readAll } from '../../origin/origin.js';
@@ -87,7 +87,7 @@ export class Target {
   }
 
   /** This reads the file's header through the target, which may cache it. */
-  async index(video: string, signal?: AbortSignal): Promise<FrameIndex> {
+  async index(video: string, signal?: AbortSignal): Promise<SampleTable> {
     const read = (range: ByteRange): ReturnType<Target['read']> =>
       this.read(video, range, 'indexer', signal);
     const { body, sizeBytes } = await read({ start: 0, end: 1 });

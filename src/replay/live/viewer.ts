@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { PLAYER_BLOCK_BYTES } from '../../cache/playback.js';
-import { hasCode, SeekcacheError } from '../../errors.js';
+import { hasCode, SeekcacheError } from '../../common/errors.js';
 import { readAll } from '../../origin/origin.js';
 import type { Outcome } from '../measures.js';
 import { Playhead } from '../playhead.js';

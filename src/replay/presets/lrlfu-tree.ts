@@ -1,6 +1,6 @@
 // The thesis's tree of proxies. Each community has a small proxy of type A for prefixes, and they
 // share one large proxy of type B for the later segments. Its two branches are alike, so one is run.
-import { SeekcacheError } from '../../errors.js';
+import { SeekcacheError } from '../../common/errors.js';
 import { lengthOf, totalLength } from '../../frames/byte-range.js';
 import { parsePolicy } from '../../policies/registry.js';
 import { Outcomes, type Measures } from '../measures.js';

@@ -1,6 +1,6 @@
 // The experiment of Shen, Tu and Steinbach: mean waiting time against cache size, for PAPA at
 // several N:M and for the two EGOP baselines.
-import { gopAt, gopEnd, sampleEnd } from '../../frames/frame-index.js';
+import { gopAt, gopEnd, sampleEnd } from '../../frames/sample-table.js';
 import { syntheticIndex } from '../../frames/synthetic-index.js';
 import { PAPER_MODEL, type SiteModel } from '../sim/model.js';
 import { TYPICAL_ENCODING } from '../workload/synthetic-library.js';

@@ -1,4 +1,4 @@
-import { SeekcacheError } from '../../errors.js';
+import { SeekcacheError } from '../../common/errors.js';
 import { cdc, cdcSingle } from './cdc.js';
 import { lazyPart, lazyVod, lazyWeb } from './lazy.js';
 import { lrlfuTree } from './lrlfu-tree.js';

@@ -1,4 +1,4 @@
-import { formatBytes } from '../../units.js';
+import { formatBytes } from '../../common/units.js';
 import type { Measures } from '../measures.js';
 import { nameOf, type ResultRow, type Results } from '../results.js';
 

@@ -1,6 +1,6 @@
 import { format } from 'echarts/core';
 import { readFileSync } from 'node:fs';
-import { packagePath } from '../../package-path.js';
+import { packagePath } from '../../common/package-path.js';
 import { groupBy } from '../../stats/group-by.js';
 import { nameOf, type Results } from '../results.js';
 import { drawChart, hasSeveralSizes, styleOf } from './charts.js';

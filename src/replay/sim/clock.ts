@@ -1,4 +1,4 @@
-import { Heap } from '../../cache/heap.js';
+import { Heap } from '../../common/heap.js';
 
 type Action = () => void;
 

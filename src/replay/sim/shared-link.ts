@@ -1,5 +1,5 @@
 import type { Cache } from '../../cache/cache.js';
-import { Heap } from '../../cache/heap.js';
+import { Heap } from '../../common/heap.js';
 import type { Link } from '../../cache/link.js';
 import type { Video, Viewing } from '../../cache/video.js';
 import type { ByteRange } from '../../frames/byte-range.js';

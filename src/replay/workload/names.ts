@@ -1,6 +1,6 @@
 // Logs often name a video without its extension, so NAME also stands for NAME.mp4.
-import { hasCode } from '../../errors.js';
-import type { FrameIndex } from '../../frames/frame-index.js';
+import { hasCode } from '../../common/errors.js';
+import type { SampleTable } from '../../frames/sample-table.js';
 import type { LibraryVideo } from './workload.js';
 
 const EXTENSION = '.mp4';
@@ -16,7 +16,7 @@ export function videoFinder(
 /** The same on a server, which has to be asked. If it has neither file, the error names the first. */
 export async function indexNamed(
   name: string,
-  index: (path: string) => Promise<FrameIndex>,
+  index: (path: string) => Promise<SampleTable>,
 ): Promise<LibraryVideo> {
   try {
     return { name, index: await index(name) };

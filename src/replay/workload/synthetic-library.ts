@@ -1,4 +1,4 @@
-import { sampleEnd, type FrameIndex } from '../../frames/frame-index.js';
+import { sampleEnd, type SampleTable } from '../../frames/sample-table.js';
 import { syntheticIndex, type SyntheticVideo } from '../../frames/synthetic-index.js';
 
 /** What is assumed of videos that are not at hand. Without `headerBytes`, it grows with length. */
@@ -23,9 +23,9 @@ const CLASSES_PER_DOUBLING = 4;
  * Makes indexes by duration. Videos of similar length are views of one set of arrays, so a library
  * of thousands of films takes no more memory than a few of them.
  */
-export function syntheticIndexes(encoding: Encoding): (durationSeconds: number) => FrameIndex {
+export function syntheticIndexes(encoding: Encoding): (durationSeconds: number) => SampleTable {
   const { framesPerSecond } = encoding;
-  const longest = new Map<number, FrameIndex>();
+  const longest = new Map<number, SampleTable>();
   return (durationSeconds) => {
     const frames = Math.max(1, Math.round(durationSeconds * framesPerSecond));
     const step = Math.ceil(Math.log2(frames) * CLASSES_PER_DOUBLING) / CLASSES_PER_DOUBLING;
@@ -39,7 +39,7 @@ export function syntheticIndexes(encoding: Encoding): (durationSeconds: number) 
   };
 }
 
-function firstFrames(index: FrameIndex, count: number): FrameIndex {
+function firstFrames(index: SampleTable, count: number): SampleTable {
   const { video, gopStarts } = index;
   return {
     ...index,

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { SeekcacheError } from '../../errors.js';
+import { SeekcacheError } from '../../common/errors.js';
 import { readCsv, type CsvRow } from '../../tables/read-csv.js';
 import { parseTimestamp } from '../../tables/times.js';
 import { formatCsv } from '../../tables/write-csv.js';

@@ -1,9 +1,9 @@
 import type { Link } from '../../cache/link.js';
-import type { FrameIndex } from '../../frames/frame-index.js';
+import type { SampleTable } from '../../frames/sample-table.js';
 
 export interface LibraryVideo {
   readonly name: string;
-  readonly index: FrameIndex;
+  readonly index: SampleTable;
   /** An origin of its own. Only for `instant` delivery, where no link is shared. */
   readonly link?: Link;
 }

@@ -1,4 +1,4 @@
-export { formatBytes } from '../../format-bytes.js';
+export { formatBytes } from '../../common/format-bytes.js';
 
 export function formatClock(seconds: number): string {
   const whole = Math.floor(seconds);

@@ -4,12 +4,12 @@ import type { BlockStore } from '../store/block-store.js';
 import type { Catalog } from '../store/catalog.js';
 import type { DiskPlan } from '../store/disk-space.js';
 import type { History } from '../store/history.js';
-import type { Holdings } from './holdings.js';
+import type { CachedFiles } from './cached-files.js';
 
-export interface DiskKeeperParts {
+export interface DiskQuotaParts {
   readonly plan: DiskPlan;
   readonly cache: Cache;
-  readonly holdings: Holdings;
+  readonly files: CachedFiles;
   readonly history: History;
   readonly catalog: Catalog;
   readonly store: BlockStore;
@@ -23,15 +23,15 @@ const MARGIN_SHARE = 0.15;
 const IN_USE_MS = 5000;
 
 /** Mends the databases, and holds the whole data folder to its size. Call it every second. */
-export async function keepDisk(parts: DiskKeeperParts, signal: AbortSignal): Promise<void> {
-  const { plan, cache, holdings, history, catalog, store, disk } = parts;
+export async function enforceDiskQuota(parts: DiskQuotaParts, signal: AbortSignal): Promise<void> {
+  const { plan, cache, files, history, catalog, store, disk } = parts;
   history.tidy();
   if (catalog.repair()) {
-    holdings.discardAll();
+    files.discardAll();
     await store.flush();
     await disk.sweep(signal);
   }
-  if (holdings.size > 0.9 * plan.maxFiles || catalog.rowBytes > plan.catalogBytes) thin(holdings);
+  if (files.size > 0.9 * plan.maxFiles || catalog.rowBytes > plan.catalogBytes) thin(files);
   catalog.shrink();
   disk.recountIfUnsure();
 
@@ -44,10 +44,10 @@ export async function keepDisk(parts: DiskKeeperParts, signal: AbortSignal): Pro
 }
 
 /** Forgets the twentieth of the files that have least cached. Those just used go at a later look. */
-function thin(holdings: Holdings): void {
-  const files = [...holdings.loaded()].filter((file) => file.readers === 0 && !file.facts.isPinned);
-  files.sort((a, b) => a.present.totalBytes - b.present.totalBytes || a.usedMs - b.usedMs);
-  for (const file of files.slice(0, Math.ceil(holdings.size / 20))) {
-    if (Date.now() - file.usedMs > IN_USE_MS) holdings.discard(file);
+function thin(files: CachedFiles): void {
+  const idle = [...files.loaded()].filter((file) => file.readers === 0 && !file.facts.isPinned);
+  idle.sort((a, b) => a.present.totalBytes - b.present.totalBytes || a.usedMs - b.usedMs);
+  for (const file of idle.slice(0, Math.ceil(files.size / 20))) {
+    if (Date.now() - file.usedMs > IN_USE_MS) files.discard(file);
   }
 }

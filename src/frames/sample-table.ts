@@ -36,7 +36,7 @@ export interface Track {
 }
 
 /** Where a file's frames are. The cache needs nothing else to know about a video. */
-export interface FrameIndex {
+export interface SampleTable {
   /** `slices` stands in for a file that is not indexed: its frames and times are made up. */
   readonly kind: 'frames' | 'slices';
   readonly sizeBytes: number;
@@ -77,7 +77,7 @@ export function shownSeconds(track: Track, sample: number): number {
 }
 
 /** When a GOP's keyframe is shown, on the player's timeline. */
-export function gopSeconds(index: FrameIndex, gop: number): number {
+export function gopSeconds(index: SampleTable, gop: number): number {
   return gop < index.gopStarts.length
     ? Math.max(0, shownSeconds(index.video, index.gopStarts[gop]!))
     : index.durationSeconds;
@@ -87,7 +87,7 @@ export function gopSeconds(index: FrameIndex, gop: number): number {
 const TIME_SLACK_SECONDS = 1e-6;
 
 /** The GOP a player decodes to show this moment. */
-export function gopAt(index: FrameIndex, seconds: number): number {
+export function gopAt(index: SampleTable, seconds: number): number {
   const count = index.gopStarts.length;
   return Math.max(
     0,
@@ -96,7 +96,7 @@ export function gopAt(index: FrameIndex, seconds: number): number {
 }
 
 /** The first frame after a GOP. */
-export function gopEnd(index: FrameIndex, gop: number): number {
+export function gopEnd(index: SampleTable, gop: number): number {
   return index.gopStarts[gop + 1] ?? index.video.sizes.length;
 }
 
@@ -118,7 +118,7 @@ export function sampleEnd(track: Track, sample: number): number {
 }
 
 /** The frame stored at or before this byte. */
-export function frameAtByte(index: FrameIndex, byte: number): number {
+export function frameAtByte(index: SampleTable, byte: number): number {
   const { offsets } = index.video;
   return Math.max(
     0,
@@ -127,7 +127,7 @@ export function frameAtByte(index: FrameIndex, byte: number): number {
 }
 
 /** The moment that playback has reached when it needs this byte. */
-export function secondsAtByte(index: FrameIndex, byte: number): number {
+export function secondsAtByte(index: SampleTable, byte: number): number {
   const { video } = index;
   if (byte >= sampleEnd(video, video.sizes.length - 1)) return index.durationSeconds;
   const ticks = video.decodeTicks[frameAtByte(index, byte)]! - video.decodeTicks[0]!;
@@ -136,7 +136,7 @@ export function secondsAtByte(index: FrameIndex, byte: number): number {
 }
 
 /** Whether a moment follows a sync sample that lies inside its GOP, as an open GOP's keyframe may. */
-export function isPastOpenKeyframe(index: FrameIndex, seconds: number): boolean {
+export function isPastOpenKeyframe(index: SampleTable, seconds: number): boolean {
   const { video, gopStarts } = index;
   const { syncSamples } = video;
   if (!syncSamples || syncSamples.length === gopStarts.length) return false;

@@ -5,7 +5,7 @@ import { RangeSet, type ReadonlyRangeSet } from '../../frames/range-set.js';
 const NONE: ReadonlyRangeSet = new RangeSet();
 
 /** Bytes that are kept for now, whatever their rank. */
-export class Guard {
+export class Leases {
   readonly #byVideo = new Map<Video, RangeSet>();
 
   constructor(private readonly onRelease: (video: Video, range: ByteRange) => void) {}

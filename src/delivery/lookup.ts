@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { hasCode, messageOf, SeekcacheError } from '../errors.js';
+import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
 import { lengthOf, overlapOf, type ByteRange } from '../frames/byte-range.js';
 import { isSameVersion, readAll, type FileInfo, type Origin } from '../origin/origin.js';
 import { hasStrongValidator, matchesSample, sampleOf } from '../origin/sample.js';
@@ -7,15 +7,15 @@ import type { CachedFile, FileFacts } from './cached-file.js';
 import { Fetch } from './fetch.js';
 import type { Fetcher } from './fetcher.js';
 import { freshnessOf, type Freshness, type FreshnessSettings } from './freshness.js';
-import type { Holdings } from './holdings.js';
-import type { Tally } from './tally.js';
-import { within } from './within.js';
+import type { CachedFiles } from './cached-files.js';
+import type { Metrics } from './metrics.js';
+import { within } from '../common/within.js';
 
-export interface LibraryParts {
+export interface LookupParts {
   readonly origin: Origin;
-  readonly holdings: Holdings;
+  readonly files: CachedFiles;
   readonly fetcher: Fetcher;
-  readonly tally: Tally;
+  readonly metrics: Metrics;
   readonly log: Logger;
   readonly settings: FreshnessSettings;
 }
@@ -55,7 +55,7 @@ const RECHECK_AFTER_FAILURE_MS = 1000;
 const OUTAGE_MS = 30_000;
 
 /** Finds the current version of a file, asking the origin only when it must. */
-export class Library {
+export class Lookup {
   readonly #finding = new Map<string, Finding>();
   readonly #checks = new WeakMap<CachedFile, Check>();
   /** The last check of a file, if the origin could not say. */
@@ -63,11 +63,11 @@ export class Library {
   readonly #freshness = new WeakMap<FileInfo, Freshness>();
   #hasAdvised = false;
 
-  constructor(private readonly parts: LibraryParts) {}
+  constructor(private readonly parts: LookupParts) {}
 
   /** `name` must be a clean path. */
   async open(name: string, options: OpenOptions = {}): Promise<CachedFile> {
-    const file = this.parts.holdings.get(name);
+    const file = this.parts.files.get(name);
     if (file) {
       file.usedMs = Date.now();
       if (!this.#isFresh(file)) await this.#confirm(file, options);
@@ -78,7 +78,7 @@ export class Library {
     const found = shared && (await this.#await(name, shared, options.signal));
     // A file that may not be kept may not be shared either.
     if (found?.stored) return found;
-    const current = this.parts.holdings.get(name);
+    const current = this.parts.files.get(name);
     if (current) return current;
     const controller = new AbortController();
     const finding = { found: this.#find(name, options, controller), controller, waiting: 0 };
@@ -102,7 +102,7 @@ export class Library {
       return;
     }
     this.parts.log.info({ video: file.name }, 'The file changed or left at the origin');
-    this.parts.holdings.discard(file);
+    this.parts.files.discard(file);
   }
 
   async #await(name: string, finding: Finding, signal?: AbortSignal): Promise<CachedFile> {
@@ -219,7 +219,7 @@ export class Library {
       .catch((error: unknown) => {
         if (hasCode(error, 'not-found', 'origin-changed')) return this.noteAnswer(file, undefined);
         this.#failures.set(file, { error, atMs: Date.now() });
-        this.parts.tally.counts.originErrors++;
+        this.parts.metrics.counts.originErrors++;
         this.parts.log.warn({ video: file.name, cause: messageOf(error) }, 'Cannot check the file');
       })
       .finally(() => this.#checks.delete(file));
@@ -228,18 +228,18 @@ export class Library {
   }
 
   async #ask(file: CachedFile, via: string | undefined): Promise<void> {
-    const { origin, tally } = this.parts;
+    const { origin, metrics } = this.parts;
     const { facts, name, needsSample } = file;
     const sample = needsSample ? facts.sample : undefined;
     const range = sample ?? { start: 0, end: origin.isLocal(name) ? 0 : 1 };
-    if (range.end > 0) tally.counts.originRequests++;
+    if (range.end > 0) metrics.counts.originRequests++;
     const { info, body } = await origin.read(name, range, {
       via,
       known: facts.info,
       purpose: 'check',
     });
     const data = await readAll(body);
-    tally.counts.originBytes += data.length;
+    metrics.counts.originBytes += data.length;
     const isSame = sample ? matchesSample(data, sample) : !needsSample;
     facts.location = origin.locate(name);
     this.noteAnswer(file, isSame ? info : undefined);
@@ -250,14 +250,14 @@ export class Library {
     { range, via }: OpenOptions,
     controller: AbortController,
   ): Promise<CachedFile> {
-    const { origin, holdings, fetcher, tally } = this.parts;
+    const { origin, files, fetcher, metrics } = this.parts;
     const start = range?.start ?? 0;
     const length = Math.min(MAX_FIRST_BYTES, Math.max(FIRST_BYTES, (range?.end ?? 0) - start));
     const { signal } = controller;
     const lineage = {};
-    const onSkipped = (bytes: number): void => void (tally.counts.originBytes += bytes);
+    const onSkipped = (bytes: number): void => void (metrics.counts.originBytes += bytes);
     try {
-      tally.counts.originRequests++;
+      metrics.counts.originRequests++;
       const options = { signal, via, lineage, onSkipped };
       let answer = await origin.read(name, { start, end: start + length }, options);
       const { info } = answer;
@@ -269,13 +269,13 @@ export class Library {
       }
       signal.throwIfAborted();
       const isToKeep = info.sizeBytes > 0 && this.#freshnessOf(info).isStorable;
-      const file = holdings.create(name, facts, isToKeep && !holdings.get(name));
+      const file = files.create(name, facts, isToKeep && !files.get(name));
       file.lineage = lineage;
       const end = Math.min(start + length, info.sizeBytes);
       if (start < end) fetcher.adopt(new Fetch(file, { start, end }, controller), answer);
       return file;
     } catch (error) {
-      if (!signal.aborted && !hasCode(error, 'not-found')) tally.counts.originErrors++;
+      if (!signal.aborted && !hasCode(error, 'not-found')) metrics.counts.originErrors++;
       controller.abort();
       throw error;
     }

@@ -13,7 +13,7 @@ export interface ViewingRecord {
 }
 
 /** What has happened since the start. */
-export class Tally extends EventEmitter<{ wait: [ms: number]; viewing: [ViewingRecord] }> {
+export class Metrics extends EventEmitter<{ wait: [ms: number]; viewing: [ViewingRecord] }> {
   readonly counts = {
     /** Sent to viewers from the cache, and from the origin. */
     hitBytes: 0,

@@ -1,14 +1,14 @@
-import { Heap } from '../../cache/heap.js';
+import { Heap } from '../../common/heap.js';
 import type { Wanted } from '../../cache/policy.js';
 import { totalLength } from '../../frames/byte-range.js';
-import type { Lot } from './ranking.js';
+import type { Extent } from './ranking.js';
 import { HEADER, type Part, type VideoPlan } from './video-plan.js';
 
 /** What a prefetch has to meet. */
 export interface Terms {
   /** Room that nothing has to leave for. */
   readonly spareBytes: number;
-  /** Past that room, a lot must be worth more than this. */
+  /** Past that room, an extent must be worth more than this. */
   readonly leastValue: number;
   readonly largestBytes: number;
 }
@@ -17,8 +17,8 @@ export interface Terms {
 const ROUND_RANKINGS = 12;
 const MAX_ROUNDS = 16;
 
-/** The missing lots that would save most. Stretches are ranked only as they come into question. */
-export class Wishlist {
+/** The missing extents that would save most. Regions are ranked only as they come into question. */
+export class PrefetchQueue {
   /** Keys are negated values, so the best comes first. */
   readonly #parts = new Heap<Part>();
   readonly #unsurveyed = new Heap<VideoPlan>();
@@ -29,7 +29,7 @@ export class Wishlist {
     if (part.plan.hasFrames) this.#changed.add(part);
   }
 
-  /** Every stretch gains from its video's heat, so each is looked at again as that grows. */
+  /** Every region gains from its video's heat, so each is looked at again as that grows. */
   survey(plan: VideoPlan): void {
     if (!plan.hasFrames) return;
     plan.survey.heat = plan.heat.weight;
@@ -69,7 +69,7 @@ export class Wishlist {
       if (-this.#unsurveyed.leastKey <= leastValue) break;
       if (rankings <= 0) return false;
       this.#file(plan.part(plan.survey.next++));
-      if (plan.survey.next >= plan.stretchCount) this.#unsurveyed.delete(plan);
+      if (plan.survey.next >= plan.regionCount) this.#unsurveyed.delete(plan);
       else if (plan.survey.next > 0) this.#unsurveyed.set(plan, -plan.coldValue, plan.video.id);
     }
     return this.#changed.size === 0;
@@ -82,14 +82,14 @@ export class Wishlist {
       if (bytes >= terms.spareBytes && -this.#parts.leastKey <= terms.leastValue) break;
       const starts = picked.get(part) ?? new Set();
       picked.set(part, starts);
-      const lot = this.#file(part, starts);
-      if (!lot || this.#parts.least !== part) continue;
-      starts.add(lot.ranges[0]!.start);
-      if (totalLength(lot.ranges) > terms.largestBytes) continue;
+      const extent = this.#file(part, starts);
+      if (!extent || this.#parts.least !== part) continue;
+      starts.add(extent.ranges[0]!.start);
+      if (totalLength(extent.ranges) > terms.largestBytes) continue;
       const { video } = part.plan;
-      const ranges = lot.ranges.flatMap((range) => video.held.gaps(range));
+      const ranges = extent.ranges.flatMap((range) => video.held.gaps(range));
       bytes += totalLength(ranges);
-      if (bytes > terms.spareBytes && lot.seekValue <= terms.leastValue) break;
+      if (bytes > terms.spareBytes && extent.seekValue <= terms.leastValue) break;
       wanted.push(...ranges.map((range) => ({ video, range })));
     }
     // Nothing says that the caller will fetch them, so they stay wanted until they are held.
@@ -97,15 +97,15 @@ export class Wishlist {
     return wanted;
   }
 
-  /** Files a part under its best missing lot, and returns that. */
-  #file(part: Part, skippedStarts?: ReadonlySet<number>): Lot | undefined {
+  /** Files a part under its best missing extent, and returns that. */
+  #file(part: Part, skippedStarts?: ReadonlySet<number>): Extent | undefined {
     const { held } = part.plan.video;
     this.#changed.delete(part);
-    let best: Lot | undefined;
-    for (const lot of part.plan.lots(part)) {
-      if (lot.seekValue <= (best?.seekValue ?? 0)) continue;
-      const isMissing = lot.ranges.some((range) => !held.has(range));
-      if (isMissing && !skippedStarts?.has(lot.ranges[0]!.start)) best = lot;
+    let best: Extent | undefined;
+    for (const extent of part.plan.extents(part)) {
+      if (extent.seekValue <= (best?.seekValue ?? 0)) continue;
+      const isMissing = extent.ranges.some((range) => !held.has(range));
+      if (isMissing && !skippedStarts?.has(extent.ranges[0]!.start)) best = extent;
     }
     if (best) this.#parts.set(part, -best.seekValue, part.number);
     else this.#parts.delete(part);

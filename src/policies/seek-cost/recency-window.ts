@@ -3,7 +3,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Video, Viewing } from '../../cache/video.js';
 import { lengthOf, type ByteRange } from '../../frames/byte-range.js';
-import type { Guard } from './guard.js';
+import type { Leases } from './leases.js';
 
 const CHUNK_BYTES = 256 * 1024;
 const MAX_CHUNKS = 8192;
@@ -29,7 +29,7 @@ interface Size {
   savedMs: number;
 }
 
-export class Recent {
+export class RecencyWindow {
   sizeBytes = 0;
   readonly #sizes: Size[] = [];
   /** What is in the window, oldest first. */
@@ -43,7 +43,7 @@ export class Recent {
 
   constructor(
     capacityBytes: number,
-    private readonly guard: Guard,
+    private readonly leases: Leases,
   ) {
     const mostBytes = Math.min(MAX_SHARE * capacityBytes, MAX_CHUNKS * CHUNK_BYTES);
     for (let bytes = CHUNK_BYTES; bytes <= mostBytes; bytes *= SIZE_STEP) {
@@ -63,7 +63,7 @@ export class Recent {
     this.#latest.set(viewing, arrival);
     this.#arrivals.add(arrival);
     this.#heldBytes += lengthOf(range);
-    this.guard.add(video, range);
+    this.leases.add(video, range);
     this.trim(this.sizeBytes);
   }
 
@@ -104,7 +104,7 @@ export class Recent {
       if (this.#heldBytes <= bytes) break;
       this.#arrivals.delete(arrival);
       this.#heldBytes -= lengthOf(arrival);
-      this.guard.release(arrival.video, arrival);
+      this.leases.release(arrival.video, arrival);
     }
   }
 

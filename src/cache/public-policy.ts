@@ -1,6 +1,6 @@
 // The part of the policy interface that outside code may rely on. `cache/policy.ts` has the whole.
-import type { Link } from './cache/link.js';
-import type { ByteRange } from './frames/byte-range.js';
+import type { Link } from './link.js';
+import type { ByteRange } from '../frames/byte-range.js';
 
 export interface Frames {
   /** Video samples, in decode order. */

@@ -1,4 +1,4 @@
-// A video is planned a stretch at a time. This finds the stretches and what could be cached in each.
+// A video is planned a region at a time. This finds the regions and what could be cached in each.
 import { atFirst, fetchMs, type Link } from '../../cache/link.js';
 import { bytesToPlay, PLAYER_LEAD_SECONDS, prefixUntilSeconds } from '../../cache/playback.js';
 import type { CacheSettings } from '../../cache/policy.js';
@@ -9,17 +9,17 @@ import {
   sampleAt,
   sampleEnd,
   secondsAtByte,
-  type FrameIndex,
-} from '../../frames/frame-index.js';
+  type SampleTable,
+} from '../../frames/sample-table.js';
 import { floorIndex } from '../../frames/search.js';
 
-const STRETCH_SECONDS = 64;
-/** A file whose times are absurd gets longer stretches, not more of them. */
-const MAX_STRETCHES = 8192;
+const REGION_SECONDS = 64;
+/** A file whose times are absurd gets longer regions, not more of them. */
+const MAX_REGIONS = 8192;
 /** Audio up to this far from its pictures is taken with them, and all that lies between. */
 const INTERLEAVE_SECONDS = 12;
 
-/** Where stretches start, with one more entry for where the last ends. */
+/** Where regions start, with one more entry for where the last ends. */
 export interface Cuts {
   readonly seconds: Float64Array;
   readonly bytes: Float64Array;
@@ -34,8 +34,8 @@ export interface Offer {
   readonly endAtom: number;
 }
 
-/** A stretch and its margins, cut into atoms: runs of bytes that no offer splits. */
-export interface Stretch {
+/** A region and its margins, cut into atoms: runs of bytes that no offer splits. */
+export interface Region {
   readonly own: ByteRange;
   readonly fromSeconds: number;
   readonly toSeconds: number;
@@ -51,7 +51,7 @@ export interface Stretch {
   readonly waitMsPerSecond: number;
 }
 
-function spanToPlay(index: FrameIndex, gop: number, until: number, blockBytes: number): ByteRange {
+function spanToPlay(index: SampleTable, gop: number, until: number, blockBytes: number): ByteRange {
   const spans = bytesToPlay(index, gop, until, blockBytes);
   if (spans.length === 1) return spans[0]!;
   const [first, last] = [spans[0]!, spans.at(-1)!];
@@ -61,18 +61,18 @@ function spanToPlay(index: FrameIndex, gop: number, until: number, blockBytes: n
 }
 
 /** A cut lies where a prefix starts, if there is one nearby, so that it splits none. */
-export function cutsOf(index: FrameIndex, blockBytes: number): Cuts {
+export function cutsOf(index: SampleTable, blockBytes: number): Cuts {
   const { video, durationSeconds, sizeBytes } = index;
   const count = Math.max(
     1,
-    Math.min(Math.round(durationSeconds / STRETCH_SECONDS), MAX_STRETCHES, video.sizes.length),
+    Math.min(Math.round(durationSeconds / REGION_SECONDS), MAX_REGIONS, video.sizes.length),
   );
   const seconds = new Float64Array(count + 1);
   const bytes = new Float64Array(count + 1);
   for (let cut = 0; cut < count; cut++) {
     const target = (cut * durationSeconds) / count;
     const gop = gopAt(index, target);
-    const isNear = cut === 0 || target - gopSeconds(index, gop) < STRETCH_SECONDS / 4;
+    const isNear = cut === 0 || target - gopSeconds(index, gop) < REGION_SECONDS / 4;
     const byte = isNear
       ? spanToPlay(index, gop, 0, blockBytes).start
       : video.offsets[sampleAt(video, target)]!;
@@ -86,24 +86,24 @@ export function cutsOf(index: FrameIndex, blockBytes: number): Cuts {
   return { seconds, bytes };
 }
 
-/** How far beyond a stretch its bytes, or its neighbours', can serve a seek. */
+/** How far beyond a region its bytes, or its neighbours', can serve a seek. */
 export function marginSeconds(settings: CacheSettings): number {
   return Math.min(settings.maxEarlySeconds, 12) + 2;
 }
 
-export function stretchOf(
-  index: FrameIndex,
+export function regionOf(
+  index: SampleTable,
   cuts: Cuts,
   number: number,
   link: Link,
   settings: CacheSettings,
-): Stretch {
+): Region {
   const { blockBytes } = settings;
   const own = { start: cuts.bytes[number]!, end: cuts.bytes[number + 1]! };
   const margin = marginSeconds(settings);
   const fromSeconds = Math.max(0, cuts.seconds[number]! - margin);
   const toSeconds = Math.min(index.durationSeconds, cuts.seconds[number + 1]! + margin);
-  const stepSeconds = Math.max(1, Math.floor((toSeconds - fromSeconds) / STRETCH_SECONDS / 2));
+  const stepSeconds = Math.max(1, Math.floor((toSeconds - fromSeconds) / REGION_SECONDS / 2));
 
   const firstLink = atFirst(link);
   const keyframeSeconds: number[] = [];

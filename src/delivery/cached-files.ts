@@ -10,16 +10,16 @@ import type { Catalog, FileRow } from '../store/catalog.js';
 import type { DiskPlan } from '../store/disk-space.js';
 import type { History } from '../store/history.js';
 import { CachedFile, type FileFacts } from './cached-file.js';
-import type { IndexKeeper } from './index-keeper.js';
+import type { IndexCache } from './index-cache.js';
 import type { Viewings } from './viewings.js';
 
-export interface HoldingsParts {
+export interface CachedFilesParts {
   readonly plan: DiskPlan;
   readonly origin: Origin;
   readonly cache: Cache;
   readonly catalog: Catalog;
   readonly store: BlockStore;
-  readonly indexes: IndexKeeper;
+  readonly indexes: IndexCache;
   readonly history: History;
   readonly viewings: Viewings;
   readonly log: Logger;
@@ -31,7 +31,7 @@ const EVERYTHING: ByteRange = { start: 0, end: Infinity };
 const MAX_SPELLINGS = 3;
 
 /** The files in the cache: keeps the core, the catalog and the store agreed on which they are. */
-export class Holdings {
+export class CachedFiles {
   /** Kept whole, outside the policy's reach. */
   readonly pinned = new Set<CachedFile>();
   readonly #files = new Map<string, CachedFile>();
@@ -44,7 +44,7 @@ export class Holdings {
   /** The file whose `add` is running, in which the core may already evict from it. */
   #adding: CachedFile | undefined;
 
-  constructor(private readonly parts: HoldingsParts) {}
+  constructor(private readonly parts: CachedFilesParts) {}
 
   /** Call it once, before anything else. */
   load(): void {

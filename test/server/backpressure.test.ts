@@ -1,15 +1,15 @@
 import { readFileSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
-import { secondsAtByte } from '../../src/frames/frame-index.js';
-import { packagePath } from '../../src/package-path.js';
+import { secondsAtByte } from '../../src/frames/sample-table.js';
+import { packagePath } from '../../src/common/package-path.js';
 import { startOrigin } from '../support/origin.js';
 import { NEAR, noise, startCache } from '../support/server.js';
 
 test('in a busy crowd, a reader far ahead of playback waits until there is time', async () => {
   const { service } = await startCache({ origin: packagePath('media') });
   const file = await service.openIndexed('news.mp4');
-  vi.spyOn(service.crowd, 'isDense', 'get').mockReturnValue(true);
-  const busy = vi.spyOn(service.crowd, 'isBusy', 'get').mockReturnValue(true);
+  vi.spyOn(service.backpressure, 'isDense', 'get').mockReturnValue(true);
+  const busy = vi.spyOn(service.backpressure, 'isBusy', 'get').mockReturnValue(true);
   const chunks: Buffer[] = [];
   const reading = (async () => {
     for await (const chunk of service.read(file, { start: 0, end: file.sizeBytes }))
@@ -22,7 +22,7 @@ test('in a busy crowd, a reader far ahead of playback waits until there is time'
   busy.mockReturnValue(false);
   await reading;
   expect(Buffer.concat(chunks).equals(readFileSync(packagePath('media/news.mp4')))).toBe(true);
-  expect(service.crowd.largeChunks).toBe(0);
+  expect(service.backpressure.largeChunks).toBe(0);
 });
 
 test('a crowd does not wait for a disk that is behind, and what it misses is not kept', async () => {
@@ -32,7 +32,7 @@ test('a crowd does not wait for a disk that is behind, and what it misses is not
   const file = await service.openSettled('a.bin');
   await expect.poll(() => service.fetcher.runningCount).toBe(0);
   const keptBytes = file.present.totalBytes;
-  vi.spyOn(service.crowd, 'isDense', 'get').mockReturnValue(true);
+  vi.spyOn(service.backpressure, 'isDense', 'get').mockReturnValue(true);
   const room = vi.spyOn(service.store, 'hasRoom', 'get').mockReturnValue(false);
   expect((await read('a.bin', 1_500_000)).equals(data.subarray(1_500_000))).toBe(true);
   expect(file.present.totalBytes).toBe(keptBytes);
@@ -71,7 +71,7 @@ test('a large crowd takes its memory from the memory tier', async () => {
   await service.store.flush();
   await read('news.mp4');
   expect(service.store.memoryBytes).toBeGreaterThan(1e6);
-  service.crowd.size += 1000;
+  service.backpressure.size += 1000;
   await read('news.mp4', 0, 1000);
   expect(service.store.memoryBytes).toBe(0);
 });

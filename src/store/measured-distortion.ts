@@ -4,24 +4,24 @@ import { createHash } from 'node:crypto';
 import { mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
-import type { FrameIndex } from '../frames/frame-index.js';
+import type { SampleTable } from '../frames/sample-table.js';
 
 /** A file is a CRC-32, then a 32-bit float per frame. Its extension is the format's version. */
 const EXTENSION = '.v1';
 
 const folderOf = (dataFolder: string): string => join(dataFolder, 'measured');
 
-export function shelfKey(index: FrameIndex): string {
+export function fingerprintOf(index: SampleTable): string {
   return createHash('sha256').update(index.video.sizes).digest('hex').slice(0, 32);
 }
 
 /** Stores an index's distortion as the measured one. */
-export function saveMeasured(dataFolder: string, index: FrameIndex): void {
+export function saveMeasured(dataFolder: string, index: SampleTable): void {
   const data = Buffer.alloc(4 + 4 * index.distortion.length);
   index.distortion.forEach((value, frame) => data.writeFloatLE(value, 4 + 4 * frame));
   data.writeUInt32LE(crc32(data.subarray(4)));
   mkdirSync(folderOf(dataFolder), { recursive: true });
-  const path = join(folderOf(dataFolder), shelfKey(index) + EXTENSION);
+  const path = join(folderOf(dataFolder), fingerprintOf(index) + EXTENSION);
   writeFileSync(`${path}.${process.pid}`, data);
   renameSync(`${path}.${process.pid}`, path);
 }
@@ -36,10 +36,10 @@ export function measuredKeys(dataFolder: string): Set<string> {
 }
 
 /** The index with its measured distortion, if an intact measurement is stored. */
-export function withMeasured(dataFolder: string, index: FrameIndex): FrameIndex | undefined {
+export function withMeasured(dataFolder: string, index: SampleTable): SampleTable | undefined {
   let data: Buffer;
   try {
-    data = readFileSync(join(folderOf(dataFolder), shelfKey(index) + EXTENSION));
+    data = readFileSync(join(folderOf(dataFolder), fingerprintOf(index) + EXTENSION));
   } catch {
     return undefined;
   }

@@ -1,19 +1,19 @@
 import { Router } from 'express';
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { openSurvey, type Survey } from '../../survey/app.js';
-import { SAMPLE_CLIPS } from '../../survey/study.js';
-import { hasCode, messageOf, SeekcacheError } from '../errors.js';
+import { openSurvey, type Survey } from './app.js';
+import { SAMPLE_CLIPS } from './study.js';
+import { hasCode, messageOf, SeekcacheError } from '../src/common/errors.js';
 
-type DemoSurvey = Omit<Survey, 'study'>;
+type SampleSurvey = Omit<Survey, 'study'>;
 
-/** The default study on the sample clips that are there. If they make none, the demo goes without. */
-export async function openDemoSurvey(
+/** The default study on the sample clips that are there. If they make none, its pages say so. */
+export async function openSampleSurvey(
   clipsFolder: string,
   dataDir: string,
   warn: (message: string) => void,
-): Promise<DemoSurvey> {
-  const turnOff = (cause: string): DemoSurvey => {
+): Promise<SampleSurvey> {
+  const turnOff = (cause: string): SampleSurvey => {
     const message = `The survey is off. ${cause}`;
     warn(message);
     const router = Router().use(() => {

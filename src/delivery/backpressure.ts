@@ -20,7 +20,7 @@ export interface Stalled {
 }
 
 /** What the open readers have to share: memory for fetches and chunks, and the processor. */
-export class Crowd {
+export class Backpressure {
   size = 0;
   largeChunks = 0;
   /** With the time at which each began to wait, oldest first. */

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import { SeekcacheError } from '../errors.js';
-import type { FrameIndex } from '../frames/frame-index.js';
+import { SeekcacheError } from '../common/errors.js';
+import type { SampleTable } from '../frames/sample-table.js';
 import { sliceIndex } from '../frames/slice-index.js';
 import { decodeIndex, encodeIndex, indexMemoryBytes } from '../ingest/index-codec.js';
 import type { Catalog } from '../store/catalog.js';
@@ -11,10 +11,10 @@ const OVERHEAD = 1.25;
 const OVERHEAD_BYTES = 8192;
 
 /** Keeps the most used indexes in memory, under a budget, and the rest in the catalog. */
-export class IndexKeeper {
-  readonly #loaded: LRUCache<CachedFile, FrameIndex>;
+export class IndexCache {
+  readonly #loaded: LRUCache<CachedFile, SampleTable>;
   /** Those that could not be stored, and so cannot be unloaded. */
-  readonly #unsaved = new WeakMap<CachedFile, FrameIndex>();
+  readonly #unsaved = new WeakMap<CachedFile, SampleTable>();
 
   constructor(
     private readonly catalog: Catalog,
@@ -35,7 +35,7 @@ export class IndexKeeper {
   }
 
   /** Slices, if the file is not indexed. */
-  of(file: CachedFile): FrameIndex {
+  of(file: CachedFile): SampleTable {
     const index = this.find(file);
     if (index) return index;
     if (file.isDiscarded) return sliceIndex(file.sizeBytes);
@@ -44,7 +44,7 @@ export class IndexKeeper {
   }
 
   /** Undefined if the stored index is damaged or missing. */
-  find(file: CachedFile): FrameIndex | undefined {
+  find(file: CachedFile): SampleTable | undefined {
     let index = this.#loaded.get(file) ?? this.#unsaved.get(file);
     if (index) return index;
     if (file.isIndexed) {
@@ -55,7 +55,7 @@ export class IndexKeeper {
     return index;
   }
 
-  set(file: CachedFile, index: FrameIndex): void {
+  set(file: CachedFile, index: SampleTable): void {
     const isSaved =
       !!file.stored && this.catalog.saveIndex(file.stored.id, encodeIndex(index), file.sizeBytes);
     this.#loaded.set(file, isSaved ? index : undefined);
