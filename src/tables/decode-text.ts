@@ -5,12 +5,11 @@ import { isUtf8 } from 'node:buffer';
 const BYTE_ORDER_MARKS = [
   ['fffe0000', 'utf-32le'],
   ['0000feff', 'utf-32be'],
-  ['efbbbf', 'utf-8'],
   ['fffe', 'utf-16le'],
   ['feff', 'utf-16be'],
 ] as const;
 
-function unicodeEncodingOf(bytes: Buffer): iconv.Encoding | undefined {
+function wideEncodingOf(bytes: Buffer): iconv.Encoding | undefined {
   const start = bytes.toString('hex', 0, 4);
   const marked = BYTE_ORDER_MARKS.find(([mark]) => start.startsWith(mark));
   if (marked) return marked[1];
@@ -20,22 +19,60 @@ function unicodeEncodingOf(bytes: Buffer): iconv.Encoding | undefined {
     sample.filter((byte, at) => byte === 0 && at % 2 === parity).length > sample.length / 8;
   if (isOftenZero(1)) return 'utf-16le';
   if (isOftenZero(0)) return 'utf-16be';
-  return isUtf8(bytes) ? 'utf-8' : undefined;
+  return undefined;
 }
 
 /** Each run of non-ASCII bytes is judged alone, so one stray byte does not garble a UTF-8 file. */
 function decodeMixed(bytes: Buffer): string {
+  if (isUtf8(bytes)) return bytes.toString();
   return bytes.toString('latin1').replace(/[\x80-\xFF]+/g, (text) => {
     const run = Buffer.from(text, 'latin1');
     return isUtf8(run) ? run.toString() : iconv.decode(run, 'windows-1252');
   });
 }
 
-/** The text of a file in UTF-8, UTF-16 or Windows-1252, without its byte-order mark. */
-export function decodeText(bytes: Buffer): string {
-  const encoding = unicodeEncodingOf(bytes);
-  const text = encoding ? iconv.decode(bytes, encoding) : decodeMixed(bytes);
+interface Decoder {
+  write(bytes: Buffer): string;
+  end(): string | undefined;
+}
+
+/** A run of non-ASCII bytes waits for the next chunk, unless it is longer than any word. */
+const MAX_HELD_BYTES = 2 ** 20;
+
+function mixedDecoder(): Decoder {
+  let held: Buffer = Buffer.alloc(0);
+  return {
+    write(chunk) {
+      const bytes = held.length > 0 ? Buffer.concat([held, chunk]) : chunk;
+      const cut =
+        bytes.length > MAX_HELD_BYTES ? bytes.length : bytes.findLastIndex((b) => b < 0x80) + 1;
+      held = bytes.subarray(cut);
+      return decodeMixed(bytes.subarray(0, cut));
+    },
+    end: () => decodeMixed(held),
+  };
+}
+
+/** Text in UTF-8, UTF-16 or Windows-1252, piece by piece. The first chunk shows which. */
+export function* decodeChunks(chunks: Iterable<Buffer>): Generator<string> {
+  let decoder: Decoder | undefined;
+  let text = '';
+  for (const chunk of chunks) {
+    if (decoder) {
+      yield text;
+      text = decoder.write(chunk);
+    } else {
+      const encoding = wideEncodingOf(chunk);
+      decoder = encoding ? iconv.getDecoder(encoding) : mixedDecoder();
+      text = decoder.write(chunk).replace(/^\uFEFF+/, '');
+    }
+  }
+  text += decoder?.end() ?? '';
   // DOS tools end a file with Ctrl-Z.
-  // eslint-disable-next-line no-control-regex
-  return text.replace(/^\uFEFF+|\x1A$/g, '');
+  yield text.endsWith('\x1A') ? text.slice(0, -1) : text;
+}
+
+/** The text of a whole file, without its byte-order mark. */
+export function decodeText(bytes: Buffer): string {
+  return [...decodeChunks([bytes])].join('');
 }

@@ -1,47 +1,78 @@
-import { CsvError, parse, type Options } from 'csv-parse/sync';
+import { statSync } from 'node:fs';
 import { SeekcacheError } from '../common/errors.js';
+import { addCells } from './cells.js';
 import { decimalMarkOf, parseNumber, type DecimalMark } from './numbers.js';
-import { readText } from './read-text.js';
+import { linesOf, MAX_LINE_CHARACTERS, readPieces } from './read-text.js';
 import { parseClock } from './times.js';
 
 const MAX_MEGABYTES = 64;
 const MAX_TITLE_LINES = 50;
 const SEPARATORS = [',', ';', '\t', '|', ' '];
+/** This many numbers that agree settle a file's decimal mark. */
+const ENOUGH_MARKS = 10_000;
+// Most cells need none of the slower readings.
+const PLAIN_TEXT = /^[ -&(-~]+$/;
+const PLAIN_NUMBER = /^\d{1,15}(\.(\d{1,2}|\d{4,20}))?$/;
 
 export interface Columns<Name extends string> {
   /** Names match whatever their letter case, spaces, hyphens, underscores and "(s)". */
   readonly required: readonly Name[];
   readonly optional?: readonly Name[];
+  /** Recognises the header of another layout, in a file that lacks the required columns. */
+  readonly orHeader?: (cells: readonly string[]) => boolean;
 }
 
-interface Sheet<Name extends string> {
+/** Its rows are read as they are asked for, and again each time that it is iterated. */
+export interface CsvTable<Name extends string> extends Iterable<CsvRow<Name>> {
+  readonly header: readonly string[];
+  /** The place in `header` of each named column that the file has. */
+  readonly places: ReadonlyMap<Name, number>;
+}
+
+interface Sheet<Name extends string> extends Pick<CsvTable<Name>, 'header' | 'places'> {
   readonly source: string;
   readonly separator: string;
-  readonly places: ReadonlyMap<Name, number>;
   decimalMark(): DecimalMark | undefined;
+}
+
+export function errorAt(source: string, line: number, problem: string): SeekcacheError {
+  return new SeekcacheError('bad-input', `${source}, line ${line}: ${problem}.`);
 }
 
 /** One row of a CSV file. Whatever is wrong with it is reported by file and line. */
 export class CsvRow<Name extends string> {
   constructor(
     private readonly sheet: Sheet<Name>,
-    private readonly cells: readonly string[],
+    readonly cells: readonly string[],
     readonly line: number,
   ) {}
 
-  /** Whether the column exists and this row has something in it. */
-  has(column: Name): boolean {
-    return Boolean(this.cells[this.sheet.places.get(column) ?? -1]);
+  #cell(column: Name | number): string | undefined {
+    const place = typeof column === 'number' ? column : this.sheet.places.get(column);
+    return place === undefined ? undefined : this.cells[place];
   }
 
-  text(column: Name): string {
-    if (!this.has(column)) throw this.error(`${column} is empty`);
+  #nameOf(column: Name | number): string {
+    return typeof column === 'number' ? this.sheet.header[column] || `cell ${column + 1}` : column;
+  }
+
+  /** Whether the column exists and this row has something in it. A number is a column's place. */
+  has(column: Name | number): boolean {
+    return Boolean(this.#cell(column));
+  }
+
+  text(column: Name | number): string {
+    const cell = this.#cell(column);
+    if (!cell) throw this.error(`${this.#nameOf(column)} is empty`);
+    if (PLAIN_TEXT.test(cell)) return cell;
     // An apostrophe before a formula sign is the guard that formatCsv puts there.
-    return this.cells[this.sheet.places.get(column)!]!.replace(/^'(?=[=+@-])/, '').normalize();
+    return cell.replace(/^'(?=[=+@-])/, '').normalize();
   }
 
-  number(column: Name): number {
-    const text = this.text(column);
+  number(place: Name | number): number {
+    const cell = this.#cell(place);
+    if (cell && PLAIN_NUMBER.test(cell)) return Number(cell);
+    const [text, column] = [this.text(place), this.#nameOf(place)];
     const value = parseNumber(text, () => {
       const mark = this.sheet.decimalMark();
       if (mark) return mark;
@@ -66,7 +97,7 @@ export class CsvRow<Name extends string> {
 
   /** An error to throw about this row. */
   error(problem: string): SeekcacheError {
-    return new SeekcacheError('bad-input', `${this.sheet.source}, line ${this.line}: ${problem}.`);
+    return errorAt(this.sheet.source, this.line, problem);
   }
 }
 
@@ -75,35 +106,41 @@ const IGNORED_IN_NAME = /[\s_#"'-]|[([](s|secs?|seconds)[)\]]/g;
 
 const keyOf = (name: string): string => name.toLowerCase().replace(IGNORED_IN_NAME, '');
 
-function optionsFor(delimiter: string): Options {
-  return { delimiter, record_delimiter: '\n', relax_column_count: true, relax_quotes: true };
+function splitLine(line: string, separator: string): string[] {
+  const cells: string[] = [];
+  const isOpen = addCells(cells, line, separator) !== undefined;
+  return isOpen ? line.split(separator).map((cell) => cell.trim()) : cells;
 }
 
-function splitLine(line: string, separator: string): string[] {
-  try {
-    return parse(line, optionsFor(separator))[0] ?? [];
-  } catch {
-    return line.split(separator);
-  }
+interface Header {
+  readonly line: number;
+  readonly separator: string;
+  readonly cells: readonly string[];
 }
 
 /** The header is the first line on which some separator yields every required column. */
 function findHeader(
-  text: string,
+  pieces: Iterable<string>,
   source: string,
-  required: readonly string[],
-): { line: number; separator: string; keys: string[] } {
-  const lines = text.slice(0, 2 ** 17).split('\n', MAX_TITLE_LINES + 1);
+  { required, orHeader }: Columns<string>,
+): Header {
+  let text = '';
+  for (const piece of pieces) if ((text += piece).length >= 2 ** 17) break;
+  const lines = [...linesOf([text.slice(0, 2 ** 17)])].slice(0, MAX_TITLE_LINES + 1);
   const declared = /^"?sep=(.)/i.exec(text)?.[1];
   let missing = required;
+  let other: Header | undefined;
   for (const [at, line] of lines.entries()) {
     for (const separator of declared ? [declared, ...SEPARATORS] : SEPARATORS) {
-      const keys = splitLine(line, separator).map(keyOf);
+      const header = { line: at + 1, separator, cells: splitLine(line, separator) };
+      const keys = header.cells.map(keyOf);
       const absent = required.filter((name) => !keys.includes(keyOf(name)));
-      if (absent.length === 0) return { line: at + 1, separator, keys };
+      if (absent.length === 0) return header;
       if (absent.length < missing.length) missing = absent;
+      if (!other && orHeader?.(header.cells)) other = header;
     }
   }
+  if (other) return other;
   let problem = `has no column named ${missing.join(' or ')}`;
   if (!text.trim()) problem = 'is empty';
   else if (text.includes('\0')) problem = 'is not text (save a workbook as CSV first)';
@@ -113,89 +150,116 @@ function findHeader(
   );
 }
 
-function readRecords(
-  text: string,
-  source: string,
-  header: { line: number; separator: string },
-): { cells: string[]; line: number }[] {
-  let bodyStart = 0;
-  for (let line = 0; line < header.line; line++) bodyStart = text.indexOf('\n', bodyStart) + 1;
-  const records: { cells: string[]; line: number }[] = [];
-  let nextLine = header.line + 1;
-  const keep = (raw: string[], { lines }: { lines: number }): null => {
-    const cells = raw.map((cell) => cell.trim());
-    if (cells.some(Boolean)) records.push({ cells, line: nextLine });
-    nextLine = header.line + lines + 1;
-    return null;
-  };
-  try {
-    // Trimming lets a quoted cell follow "comma, space", but would eat a blank separator.
-    const ltrim = header.separator.trim() !== '';
-    parse(text.slice(bodyStart), { ...optionsFor(header.separator), ltrim, on_record: keep });
-  } catch (error) {
-    if (!(error instanceof CsvError)) throw error;
-    const problem = error.code === 'CSV_QUOTE_NOT_CLOSED' ? 'a quote is not closed' : error.message;
-    throw new SeekcacheError('bad-input', `${source}, line ${nextLine}: ${problem}.`);
+function* rowsOf<Name extends string>(
+  pieces: Iterable<string>,
+  sheet: Sheet<Name>,
+  headerLine: number,
+): Generator<CsvRow<Name>> {
+  const { source, separator, header } = sheet;
+  // Files joined end to end repeat their header, byte-order mark and all.
+  const named = sheet.places.size > 0 ? [...sheet.places.values()] : [...header.keys()];
+  const keys = header.map(keyOf);
+  const isHeader = (cells: string[]): boolean =>
+    named.every((place) => keyOf(cells[place] ?? '') === keys[place]);
+  const isComment = (cells: string[]): boolean =>
+    cells[0]!.startsWith('#') && !cells.slice(1).some(Boolean);
+  let [line, firstLine] = [0, 0];
+  let cells: string[] = [];
+  let open: string | undefined;
+  for (const text of linesOf(pieces)) {
+    if (++line <= headerLine) continue;
+    if (open === undefined) [cells, firstLine] = [[], line];
+    if (text.length >= MAX_LINE_CHARACTERS) throw errorAt(source, line, 'it is over 1 MB long');
+    open = addCells(cells, text, separator, open);
+    if (open !== undefined) {
+      if (open.length > MAX_LINE_CHARACTERS) break;
+      continue;
+    }
+    if (!cells.some(Boolean) || isHeader(cells) || isComment(cells)) continue;
+    if (cells.length > header.length && cells.slice(header.length).some(Boolean)) {
+      const counts = `it has ${cells.length} cells and the header has ${header.length}`;
+      throw errorAt(source, firstLine, `${counts}. Quote a value that holds "${separator}"`);
+    }
+    yield new CsvRow(sheet, cells, firstLine);
   }
-  return records;
+  if (open !== undefined) throw errorAt(source, firstLine, 'a quote is not closed');
 }
 
-/** The rows below the header. `source` names the text in errors. */
-export function parseCsv<const Name extends string>(
-  raw: string,
+/** The one mark that the numbers in these columns give away, unless they show both or neither. */
+function findDecimalMark(
+  rows: Iterable<{ cells: readonly string[] }>,
+  places: readonly number[],
+): DecimalMark | undefined {
+  let found: DecimalMark | undefined;
+  let count = 0;
+  for (const { cells } of rows) {
+    for (const place of places) {
+      const mark = decimalMarkOf(cells[place] ?? '');
+      if (!mark) continue;
+      if (mark !== (found ??= mark)) return undefined;
+      if (++count === ENOUGH_MARKS) return found;
+    }
+  }
+  return found;
+}
+
+function tableOf<Name extends string>(
+  pieces: () => Iterable<string>,
   source: string,
-  { required, optional = [] }: Columns<Name>,
-): CsvRow<Name>[] {
-  // Text written twice through Windows ends its lines with two carriage returns.
-  const text = `${raw.replace(/\r{1,2}\n|\r/g, '\n')}\n`;
-  const header = findHeader(text, source, required);
+  columns: Columns<Name>,
+): CsvTable<Name> {
+  const { line, separator, cells: header } = findHeader(pieces(), source, columns);
+  const keys = header.map(keyOf);
   const places = new Map<Name, number>();
-  for (const name of [...required, ...optional]) {
-    const place = header.keys.indexOf(keyOf(name));
-    if (place !== header.keys.lastIndexOf(keyOf(name))) {
+  for (const name of [...columns.required, ...(columns.optional ?? [])]) {
+    const place = keys.indexOf(keyOf(name));
+    if (place !== keys.lastIndexOf(keyOf(name))) {
       throw new SeekcacheError('bad-input', `${source} has two columns named ${name}.`);
     }
     if (place >= 0) places.set(name, place);
   }
-  const records = readRecords(text, source, header);
-  const findMarks = (): Set<DecimalMark> => {
-    const found = new Set<DecimalMark>();
-    for (const { cells } of records) {
-      for (const place of places.values()) {
-        const mark = decimalMarkOf(cells[place] ?? '');
-        if (mark) found.add(mark);
-      }
-    }
-    return found;
-  };
-  let marks: DecimalMark[] | undefined;
-  const sheet: Sheet<Name> = {
-    source,
-    separator: header.separator,
-    places,
-    decimalMark: () => ((marks ??= [...findMarks()]).length === 1 ? marks[0] : undefined),
-  };
-  // Files joined end to end repeat their header.
-  const isHeader = (cells: string[]): boolean =>
-    required.every((name) => keyOf(cells[places.get(name)!] ?? '') === keyOf(name));
-  const isComment = (cells: string[]): boolean =>
-    cells[0]!.startsWith('#') && !cells.slice(1).some(Boolean);
-  return records
-    .filter(({ cells }) => !isHeader(cells) && !isComment(cells))
-    .map(({ cells, line }) => {
-      const row = new CsvRow(sheet, cells, line);
-      if (!cells.slice(header.keys.length).some(Boolean)) return row;
-      throw row.error(
-        `it has ${cells.length} cells and the header has ${header.keys.length}. ` +
-          `Quote a value that holds "${header.separator}"`,
-      );
-    });
+  const isAsNamed = columns.required.every((name) => places.has(name));
+  const read = [...(isAsNamed ? places.values() : header.keys())];
+  let settled: { mark: DecimalMark | undefined } | undefined;
+  const decimalMark = (): DecimalMark | undefined =>
+    (settled ??= { mark: findDecimalMark(rows(), read) }).mark;
+  const sheet = { source, separator, header, places, decimalMark };
+  const rows = (): Generator<CsvRow<Name>> => rowsOf(pieces(), sheet, line);
+  return { header, places, [Symbol.iterator]: rows };
 }
 
-/** Reads a CSV file of up to 64 MB as people save it: any usual encoding, separator or title. */
+/** The rows below the header. `source` names the text in errors. */
+export function parseCsv<const Name extends string>(
+  text: string,
+  source: string,
+  columns: Columns<Name>,
+): CsvRow<Name>[] {
+  return [...tableOf(() => [text], source, columns)];
+}
+
+function isPipe(path: string): boolean {
+  try {
+    return !statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}
+
+/** Opens a CSV file of up to 64 MB as people save it: any usual encoding, separator or title. */
+export function openCsv<const Name extends string>(
+  path: string,
+  columns: Columns<Name>,
+): CsvTable<Name> {
+  const read = (): Iterable<string> => readPieces(path, { maxMegabytes: MAX_MEGABYTES });
+  // A pipe can be read only once.
+  const held = isPipe(path) ? [...read()] : undefined;
+  return tableOf(() => held ?? read(), path, columns);
+}
+
+/** All the rows of a small file. */
 export function readCsv<const Name extends string>(
   path: string,
   columns: Columns<Name>,
 ): CsvRow<Name>[] {
-  return parseCsv(readText(path, MAX_MEGABYTES), path, columns);
+  return [...openCsv(path, columns)];
 }

@@ -1,10 +1,14 @@
+import { parse } from 'csv-parse/sync';
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
 import { truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { decodeText } from '../../src/tables/decode-text.js';
-import { parseCsv, readCsv } from '../../src/tables/read-csv.js';
+import { decodeChunks, decodeText } from '../../src/tables/decode-text.js';
+import { Names } from '../../src/tables/names.js';
+import { openCsv, parseCsv, readCsv } from '../../src/tables/read-csv.js';
+import { linesOf } from '../../src/tables/read-text.js';
 import { formatCsv } from '../../src/tables/write-csv.js';
 import { tempDir } from '../support/temp-dir.js';
 
@@ -92,4 +96,69 @@ test('what is written is read back', () => {
     );
   });
   fc.assert(roundTrip, { seed: 1 });
+});
+
+test('cells are split as csv-parse splits them', () => {
+  const plain = fc.string({ unit: fc.constantFrom(...'ab ;') });
+  const quoted = fc
+    .string({ unit: fc.constantFrom(...'a ,"\n') })
+    .map((text) => `"${text.replaceAll('"', '""')}"`);
+  const cell = fc.oneof(
+    plain,
+    quoted,
+    quoted.map((text) => ` ${text}`),
+    plain.map((text) => `5" ${text}`),
+  );
+  const same = fc.property(fc.array(fc.tuple(cell, cell)), (rows) => {
+    const text = `name,waitMs,n\n${rows.map((row) => `${row.join()},1`).join('\n')}`;
+    const expected: string[][] = parse(text, { ltrim: true, relax_quotes: true, from: 2 });
+    expect(parseCsv(text, 'f.csv', columns).map((row) => row.cells)).toEqual(
+      expected.map((row) => row.map((value) => value.trim())),
+    );
+  });
+  fc.assert(same, { seed: 1 });
+});
+
+test.each(['utf-8', 'utf-16le', 'windows-1252'])('%s may be cut at any byte', (encoding) => {
+  const bytes = iconv.encode('name\r\nZoë’s\r\r\n€\r\rlast\x1A', encoding);
+  for (let cut = 4; cut < bytes.length; cut++) {
+    const pieces = decodeChunks([bytes.subarray(0, cut), bytes.subarray(cut)]);
+    expect([...linesOf(pieces)]).toEqual(['name', 'Zoë’s', '€', '', 'last']);
+  }
+});
+
+test('gzip is undone, also when joined, and the limit holds for what it expands to', () => {
+  const path = join(tempDir(), 'rows.csv.gz');
+  const rows = Array.from({ length: 30_000 }, (_, n) => `é${n},${n}\n`).join('');
+  const zipped = gzipSync(`name,waitMs\n${rows}`);
+  writeFileSync(path, Buffer.concat([zipped, zipped]));
+  const found = readCsv(path, columns);
+  expect(found).toHaveLength(60_000);
+  expect(found.every((row) => row.text('name') === `é${row.number('waitMs')}`)).toBe(true);
+  writeFileSync(path, zipped.subarray(0, -100));
+  expect(() => readCsv(path, columns)).toThrow(/its gzip data is cut short/);
+  const megabyte = gzipSync(`#${'x'.repeat(1e6)}\n`);
+  writeFileSync(path, Buffer.concat([zipped, ...Array(64).fill(megabyte)]));
+  expect(() => readCsv(path, columns)).toThrow(/over the limit of 64 MB/);
+});
+
+test('another layout is read by the places of its columns', () => {
+  const path = join(tempDir(), 'wide.csv');
+  writeFileSync(path, 'A title\nName;Ann;Bo\na;1,5;x\n');
+  const table = openCsv(path, { ...columns, orHeader: (cells) => cells.length > 2 });
+  const [row] = table;
+  expect([table.header, row.text('name'), row.number(1)]).toEqual([
+    ['Name', 'Ann', 'Bo'],
+    'a',
+    1.5,
+  ]);
+  expect(() => row.number(2)).toThrow(/line 3: Bo "x" is not a number/);
+});
+
+test('names that differ in case or spacing are one, with a note', () => {
+  const names = new Names();
+  expect(['P 1', 'P2', 'P 1'].map((name) => names.numberOf(name))).toEqual([0, 1, 0]);
+  expect(names.note('participant')).toBeUndefined();
+  expect(names.numberOf('p\u00a01')).toBe(0);
+  expect(names.note('participant')).toMatch(/read "p\s1" as "P 1"/);
 });
