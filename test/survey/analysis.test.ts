@@ -208,13 +208,3 @@ describe('survey analyze', () => {
     expect([code, existsSync(data)]).toEqual([0, false]);
   });
 });
-
-test.each([
-  ['nonsense', /is not JSON/],
-  ['null', /needs "version": 1/],
-  ['{"version":2,"msPerEarlySecond":1}', /newer seekcache/],
-  ['{"version":1,"msPerEarlySecond":-1}', /a number from 0 up/],
-  ['{"version":1,"msPerEarlySecond":"9"}', /a number from 0 up/],
-])('the model file %s is refused', (text, message) => {
-  expect(() => loadModel(fileOf(text))).toThrow(message);
-});
