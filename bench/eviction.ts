@@ -5,6 +5,7 @@ import { Session } from 'node:inspector/promises';
 import { median } from 'simple-statistics';
 import { Cache, DEFAULT_SETTINGS } from '../src/cache/cache.js';
 import { TYPICAL_LINK } from '../src/cache/link.js';
+import { exactMap } from '../src/frames/table-map.js';
 import type { Video } from '../src/cache/video.js';
 import { parsePolicy } from '../src/policies/registry.js';
 import { syntheticIndexes, TYPICAL_ENCODING } from '../src/replay/workload/synthetic-library.js';
@@ -29,7 +30,10 @@ function churnIn(frames: number): () => number {
   // Twice as many videos as fit, and half of them cached whole.
   const videos = Array.from({ length: 2 * videoCount }, (_, i): Video => {
     const held = i < videoCount ? [{ start: 0, end: index.sizeBytes }] : [];
-    return cache.add({ name: `${i}`, link: TYPICAL_LINK, index: () => index }, held);
+    return cache.add(
+      { name: `${i}`, link: TYPICAL_LINK, map: () => exactMap(index), index: () => index },
+      held,
+    );
   });
   for (const video of videos) video.layout();
 

@@ -4,6 +4,7 @@ import { basename } from 'node:path';
 import { Cache, DEFAULT_SETTINGS } from '../src/cache/cache.js';
 import type { Layout } from '../src/cache/layout.js';
 import { TYPICAL_LINK } from '../src/cache/link.js';
+import { exactMap } from '../src/frames/table-map.js';
 import { gopEnd, sampleEnd, type SampleTable } from '../src/frames/sample-table.js';
 import { RangeSet, type ReadonlyRangeSet } from '../src/frames/range-set.js';
 import { decodableFrames } from '../src/ingest/dependencies.js';
@@ -30,7 +31,12 @@ function papaWith(
     nowMs: () => 0,
     random: () => 0.5,
   });
-  const video = cache.add({ name: 'video', link: TYPICAL_LINK, index: () => index });
+  const video = cache.add({
+    name: 'video',
+    link: TYPICAL_LINK,
+    map: () => exactMap(index),
+    index: () => index,
+  });
   const layout = video.layout();
   for (const seconds of layout.startSeconds.subarray(0, -1)) {
     cache.stop(cache.start(video, 'viewer', seconds, seconds), 0);

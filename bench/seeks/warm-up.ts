@@ -6,6 +6,7 @@ import { Client } from 'undici';
 import { bytesToPlay, PLAYER_BLOCK_BYTES } from '../../src/cache/playback.js';
 import type { ByteRange } from '../../src/frames/byte-range.js';
 import { gopAt } from '../../src/frames/sample-table.js';
+import { exactMap } from '../../src/frames/table-map.js';
 import type { Scenario } from './scenario.js';
 
 /** Longer viewings would only flush an LRU cache, so cutting them short favours nginx. */
@@ -46,7 +47,8 @@ export async function playWarmUp(
     const until =
       positionSeconds + Math.min(watchSeconds, LONGEST_WATCH_SECONDS) + READ_AHEAD_SECONDS;
     const gop = gopAt(index, startSeconds);
-    for (const range of bytesToPlay(index, gop, until, PLAYER_BLOCK_BYTES)) await read(range);
+    for (const range of bytesToPlay(exactMap(index), gop, until, PLAYER_BLOCK_BYTES))
+      await read(range);
   }
   await client.close();
 }

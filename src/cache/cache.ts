@@ -1,5 +1,11 @@
 import { overlapOf, type ByteRange } from '../frames/byte-range.js';
-import { gopAt, gopSeconds, isPastOpenKeyframe, type SampleTable } from '../frames/sample-table.js';
+import type { SampleTable } from '../frames/sample-table.js';
+import {
+  keyframeSecondsAt,
+  pointAt,
+  TIME_SLACK_SECONDS,
+  type SeekMap,
+} from '../frames/seek-map.js';
 import { RangeSet } from '../frames/range-set.js';
 import { Layout, type LayoutRule } from './layout.js';
 import { snapshotOf } from './link.js';
@@ -95,15 +101,14 @@ export class Cache {
 
   /** Says where a seek would start. It is not counted until `start`. */
   decideSeek(video: Video, seconds: number): SeekDecision {
-    const index = video.index();
+    const map = video.map();
     const target = Math.min(seconds, video.durationSeconds);
-    const mayMove = index.kind === 'frames' && this.#isManaged(video);
+    const mayMove = map.kind === 'frames' && this.#isManaged(video);
     const wished = mayMove ? (this.policy.chooseStart?.(video, target) ?? target) : target;
     // A hair inside the limit, so that subtracting the two times never shows more than it.
     const earliest = Math.max(0, seconds - this.settings.maxEarlySeconds + 1e-9);
-    const chosen =
-      cleanStart(index, wished, earliest) ?? cleanStart(index, target, earliest) ?? target;
-    const pastKeyframe = gopSeconds(index, gopAt(index, chosen)) + KEYFRAME_NUDGE_SECONDS;
+    const chosen = cleanStart(map, wished, earliest) ?? cleanStart(map, target, earliest) ?? target;
+    const pastKeyframe = keyframeSecondsAt(map, chosen) + KEYFRAME_NUDGE_SECONDS;
     const nudged = chosen > 0 ? Math.max(chosen, pastKeyframe) : 0;
     const startSeconds = Math.min(seconds, Math.max(earliest, nudged));
     return { startSeconds, ...estimateStart(video, startSeconds, this.settings.blockBytes) };
@@ -212,14 +217,14 @@ export class Cache {
 }
 
 /** Past an open GOP's keyframe a browser would begin there, and can fail. Undefined if it must. */
-function cleanStart(index: SampleTable, seconds: number, earliest: number): number | undefined {
-  if (!isPastOpenKeyframe(index, seconds)) return seconds;
-  const start = gopSeconds(index, gopAt(index, seconds));
-  return start >= earliest ? start : undefined;
+function cleanStart(map: SeekMap, seconds: number, earliest: number): number | undefined {
+  const point = pointAt(map, seconds);
+  if (seconds + TIME_SLACK_SECONDS < map.openSeconds(point)) return seconds;
+  return map.pointSeconds(point) >= earliest ? map.pointSeconds(point) : undefined;
 }
 
 function describeVideo(id: number, source: VideoSource, held: RangeSet, rule: LayoutRule): Video {
-  const { sizeBytes, durationSeconds } = source.index();
+  const { sizeBytes, durationSeconds } = source.map();
   // A copy, so that a layout rebuilt after its index was unloaded has the same cuts.
   const link = snapshotOf(source.link);
   const layouts = new WeakMap<SampleTable, Layout>();
@@ -230,6 +235,7 @@ function describeVideo(id: number, source: VideoSource, held: RangeSet, rule: La
     sizeBytes,
     durationSeconds,
     held,
+    map: () => source.map(),
     index: () => source.index(),
     layout() {
       const index = source.index();

@@ -7,6 +7,8 @@ import {
   type SampleTable,
 } from '../frames/sample-table.js';
 import { floorIndex } from '../frames/search.js';
+import type { SeekMap } from '../frames/seek-map.js';
+import { exactMap } from '../frames/table-map.js';
 import type { Link } from './link.js';
 import { bytesToPlay, prefixUntilSeconds } from './playback.js';
 
@@ -50,7 +52,8 @@ export class Layout {
     this.suffixFrame = new Uint32Array(count);
     this.suffixByte = new Float64Array(count);
 
-    for (let segment = 0; segment < count; segment++) this.#placePrefix(segment, rule, link);
+    const map = exactMap(index);
+    for (let segment = 0; segment < count; segment++) this.#placePrefix(map, segment, rule, link);
     const videoEnd = Math.min(
       index.sizeBytes,
       sampleEnd(index.video, index.video.sizes.length - 1),
@@ -108,19 +111,19 @@ export class Layout {
     return { start: from, end: frame === last ? end : clamp(offsets[frame + 1]!, from, end) };
   }
 
-  #placePrefix(segment: number, rule: LayoutRule, link: Link): void {
+  #placePrefix(map: SeekMap, segment: number, rule: LayoutRule, link: Link): void {
     const { index } = this;
     const gop = this.firstGop[segment]!;
     const keyframe = this.firstFrame(segment);
     const endGop = Math.min(this.firstGop[segment + 1]!, gop + (rule.prefixGops ?? Infinity));
     const untilSeconds = rule.prefixGops
       ? gopSeconds(index, endGop) - 1e-3
-      : prefixUntilSeconds(index, this.startSeconds[segment]!, link);
+      : prefixUntilSeconds(map, this.startSeconds[segment]!, link);
     const lastFrame = rule.prefixGops ? Infinity : sampleAt(index.video, untilSeconds);
     this.suffixFrame[segment] = clamp(lastFrame + 1, keyframe + 1, gopEnd(index, endGop - 1));
 
     // Audio that is stored far from its pictures belongs to no segment.
-    const spans = bytesToPlay(index, gop, untilSeconds, rule.blockBytes);
+    const spans = bytesToPlay(map, gop, untilSeconds, rule.blockBytes);
     const span = spans.find(({ end }) => end > index.video.offsets[keyframe]!) ?? spans[0]!;
     this.startByte[segment] = Math.max(span.start, this.startByte[segment - 1] ?? 0);
     this.suffixByte[segment] = span.end;

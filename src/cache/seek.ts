@@ -1,5 +1,5 @@
 import type { ByteRange } from '../frames/byte-range.js';
-import { gopAt, gopSeconds, secondsAtByte } from '../frames/sample-table.js';
+import { keyframeByte, pointAt, secondsAtByte } from '../frames/seek-map.js';
 import {
   bytesToPlay,
   leastPrefixSeconds,
@@ -23,9 +23,9 @@ const STEP_SECONDS = 0.25;
 
 /** What a player needs to start at a moment and play on until the origin's bytes arrive. */
 export function prefixAt(video: Video, seconds: number, blockBytes: number): ByteRange[] {
-  const index = video.index();
-  const until = prefixUntilSeconds(index, seconds, video.link);
-  return bytesToPlay(index, gopAt(index, seconds), until, blockBytes);
+  const map = video.map();
+  const until = prefixUntilSeconds(map, seconds, video.link);
+  return bytesToPlay(map, pointAt(map, seconds), until, blockBytes);
 }
 
 /** The bytes that are not cached of those it takes to start at a moment and play this long. */
@@ -35,8 +35,8 @@ export function missingToPlay(
   aheadSeconds: number,
   blockBytes: number,
 ): number {
-  const index = video.index();
-  const ranges = bytesToPlay(index, gopAt(index, seconds), seconds + aheadSeconds, blockBytes);
+  const map = video.map();
+  const ranges = bytesToPlay(map, pointAt(map, seconds), seconds + aheadSeconds, blockBytes);
   let bytes = 0;
   for (const range of ranges) bytes += range.end - range.start - video.held.bytesWithin(range);
   return bytes;
@@ -52,14 +52,14 @@ export function estimateStart(
   blockBytes: number,
   firstLink: Link = video.link,
 ): StartEstimate {
-  const index = video.index();
+  const map = video.map();
   const readyMs = (link: Link, aheadSeconds: number): number =>
     fetchMs(link, missingToPlay(video, seconds, aheadSeconds, blockBytes));
   const waitMs = readyMs(firstLink, PLAYER_LEAD_SECONDS);
   let lateMs = waitMs;
   const horizonSeconds = video.link.roundTripMs / 1000 + STALL_HORIZON_SECONDS / 2;
   for (let played = STEP_SECONDS; played <= horizonSeconds; played += STEP_SECONDS) {
-    const aheadSeconds = played + playingLeadSeconds(index);
+    const aheadSeconds = played + playingLeadSeconds(map);
     lateMs = Math.max(lateMs, readyMs(video.link, aheadSeconds) - 1000 * played);
   }
   return { isCached: waitMs === 0, waitMs, stallMs: lateMs - waitMs };
@@ -88,14 +88,14 @@ function* startCandidates(
   settings: CacheSettings,
 ): Generator<number> {
   yield seconds;
-  const index = video.index();
+  const map = video.map();
   const earliest = Math.max(0, seconds - settings.maxEarlySeconds);
-  for (let gop = gopAt(index, seconds), latest = seconds; gop >= 0 && latest > earliest; gop--) {
-    const first = Math.max(earliest, gopSeconds(index, gop));
+  for (let gop = pointAt(map, seconds), latest = seconds; gop >= 0 && latest > earliest; gop--) {
+    const first = Math.max(earliest, map.pointSeconds(gop));
     if (first > latest) continue;
-    const heldEnd = video.held.firstGapFrom(index.video.offsets[index.gopStarts[gop]!]!);
-    const heldSeconds = secondsAtByte(index, heldEnd) - STEP_SECONDS / 4;
-    const lastSmooth = heldSeconds - leastPrefixSeconds(index, video.link);
+    const heldEnd = video.held.firstGapFrom(keyframeByte(map, gop));
+    const heldSeconds = secondsAtByte(map, heldEnd) - STEP_SECONDS / 4;
+    const lastSmooth = heldSeconds - leastPrefixSeconds(map, video.link);
     if (lastSmooth > first && lastSmooth < latest) yield lastSmooth;
     yield first;
     latest = first;

@@ -1,12 +1,15 @@
 import type { SampleTable } from '../frames/sample-table.js';
 import type { ReadonlyRangeSet } from '../frames/range-set.js';
+import type { SeekMap } from '../frames/seek-map.js';
 import type { Layout } from './layout.js';
 import type { Link } from './link.js';
 
 export interface VideoSource {
   readonly name: string;
   readonly link: Link;
-  /** May load the index from disk. Do not keep the result, or its memory cannot be freed. */
+  /** Both may load from disk. Do not keep the result, or its memory cannot be freed. */
+  map(): SeekMap;
+  /** Large and slow to load, so only for a policy that evicts by frame. */
   index(): SampleTable;
 }
 

@@ -4,6 +4,7 @@ import type { Cache } from '../cache/cache.js';
 import { snapshotOf } from '../cache/link.js';
 import type { Video } from '../cache/video.js';
 import type { ByteRange } from '../frames/byte-range.js';
+import type { SampleTable } from '../frames/sample-table.js';
 import type { Origin } from '../origin/origin.js';
 import type { BlockStore } from '../store/block-store.js';
 import type { Catalog, FileRow } from '../store/catalog.js';
@@ -171,7 +172,8 @@ export class CachedFiles {
   #addToCore(file: CachedFile, held: readonly ByteRange[]): void {
     const { cache, origin, indexes, history } = this.parts;
     const link = origin.link(file.name);
-    const source = { name: file.name, link, index: () => indexes.of(file) };
+    const index = (): SampleTable => indexes.of(file);
+    const source = { name: file.name, link, index, map: () => indexes.mapOf(index()) };
     const isSettled = file.stored && (file.isIndexed || file.indexFailure);
     file.facts.link = snapshotOf(link);
     this.#adding = file;

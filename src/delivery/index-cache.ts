@@ -1,8 +1,11 @@
 import { LRUCache } from 'lru-cache';
 import { SeekcacheError } from '../common/errors.js';
 import type { SampleTable } from '../frames/sample-table.js';
+import { openMap } from '../frames/compact-map.js';
+import type { SeekMap } from '../frames/seek-map.js';
+import { compactMap, exactMap } from '../frames/table-map.js';
 import { sliceIndex } from '../frames/slice-index.js';
-import { decodeIndex, encodeIndex, indexMemoryBytes } from '../ingest/index-codec.js';
+import { decodeColumns, encodeColumns, columnBytes } from '../frames/columns.js';
 import type { Catalog } from '../store/catalog.js';
 import type { CachedFile } from './cached-file.js';
 
@@ -26,12 +29,21 @@ export class IndexCache {
       maxSize,
       // One that is larger than the whole budget still has to stay while it is in use.
       sizeCalculation: (index) =>
-        Math.min(maxSize, Math.ceil(indexMemoryBytes(index) * OVERHEAD + OVERHEAD_BYTES)),
+        Math.min(maxSize, Math.ceil(columnBytes(index) * OVERHEAD + OVERHEAD_BYTES)),
     });
   }
 
   get memoryBytes(): number {
     return this.#loaded.calculatedSize;
+  }
+
+  readonly #maps = new WeakMap<SampleTable, SeekMap>();
+
+  mapOf(table: SampleTable): SeekMap {
+    if (!this.#maps.has(table)) {
+      this.#maps.set(table, table.kind === 'slices' ? exactMap(table) : openMap(compactMap(table)));
+    }
+    return this.#maps.get(table)!;
   }
 
   /** Slices, if the file is not indexed. */
@@ -49,7 +61,7 @@ export class IndexCache {
     if (index) return index;
     if (file.isIndexed) {
       const data = file.stored && this.catalog.index(file.stored.id);
-      index = data && decodeIndex(data);
+      index = data && decodeColumns<SampleTable>(data);
     } else index = sliceIndex(file.sizeBytes);
     if (index && file.stored && !file.isDiscarded) this.#loaded.set(file, index);
     return index;
@@ -57,7 +69,7 @@ export class IndexCache {
 
   set(file: CachedFile, index: SampleTable): void {
     const isSaved =
-      !!file.stored && this.catalog.saveIndex(file.stored.id, encodeIndex(index), file.sizeBytes);
+      !!file.stored && this.catalog.saveIndex(file.stored.id, encodeColumns(index), file.sizeBytes);
     this.#loaded.set(file, isSaved ? index : undefined);
     if (isSaved) this.#unsaved.delete(file);
     else this.#unsaved.set(file, index);

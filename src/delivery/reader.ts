@@ -3,7 +3,7 @@ import { inFlightBytes } from '../cache/link.js';
 import type { Viewing } from '../cache/video.js';
 import { SeekcacheError } from '../common/errors.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
-import { secondsAtByte } from '../frames/sample-table.js';
+import { secondsAtByte } from '../frames/seek-map.js';
 import type { BlockStore } from '../store/block-store.js';
 import { BLOCK_BYTES } from '../store/block.js';
 import type { CachedFile } from './cached-file.js';
@@ -124,9 +124,9 @@ export class Reader implements Holder, Stalled {
   /** How much a viewer who has played all along has in hand. Only long reads of a video have a pace. */
   get #leadMs(): number {
     if (!this.file.isIndexed || lengthOf(this.range) <= SHORT_READ_BYTES) return 0;
-    const index = this.file.video.index();
-    const from = Math.max(secondsAtByte(index, this.range.start), this.viewing?.startSeconds ?? 0);
-    return 1000 * (secondsAtByte(index, this.#at) - from) - (performance.now() - this.#startedMs);
+    const map = this.file.video.map();
+    const from = Math.max(secondsAtByte(map, this.range.start), this.viewing?.startSeconds ?? 0);
+    return 1000 * (secondsAtByte(map, this.#at) - from) - (performance.now() - this.#startedMs);
   }
 
   /** Undefined when things have changed and the read must be planned again. */

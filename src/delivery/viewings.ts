@@ -5,12 +5,12 @@ import { bytesToPlay, PLAYER_BLOCK_BYTES, PLAYER_LEAD_SECONDS } from '../cache/p
 import type { PastViewing, Viewing } from '../cache/video.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import {
-  gopAt,
-  gopSeconds,
-  sampleEnd,
+  keyframeByte,
+  pointAt,
+  pointAtByte,
   secondsAtByte,
-  type SampleTable,
-} from '../frames/sample-table.js';
+  type SeekMap,
+} from '../frames/seek-map.js';
 import type { History } from '../store/history.js';
 import type { CachedFile } from './cached-file.js';
 import type { SeekAllowance } from './seek-allowance.js';
@@ -87,23 +87,23 @@ export class Viewings {
     for (const entry of [...this.#entries(file, client)]) {
       if (entry.session === name || !entry.seek) this.#stop(entry);
     }
-    const index = file.video.index();
-    const firstByte = index.video.offsets[index.gopStarts[gopAt(index, seek.startSeconds)]!]!;
+    const map = file.video.map();
+    const firstByte = keyframeByte(map, pointAt(map, seek.startSeconds));
     return this.#begin(file, client, name, firstByte, seek).viewing;
   }
 
   /** Finds or starts the viewing a read belongs to. A `part` is one of many, as in HLS. */
   watch(file: CachedFile, client: Client, start: number, isPart = false): Watch {
     if (!file.stored || file.isDiscarded) return UNCOUNTED;
-    const index = file.video.index();
+    const map = file.video.map();
     const entries = this.#entries(file, client);
-    const slack = slackBytes(index);
+    const slack = slackBytes(map);
     const carriesOn = (entry: Entry): boolean =>
       start >= entry.firstByte - slack &&
       start <= entry.lastByte + slack &&
       (start !== entry.firstByte || isPart || entry.seek !== undefined);
     const followed = entries.findLast(carriesOn);
-    const beside = start > 0 && isBesideFrames(index, start) ? entries.at(-1) : undefined;
+    const beside = start > 0 && isBesideFrames(map, start) ? entries.at(-1) : undefined;
     const entry =
       followed ?? beside ?? this.#begin(file, client, `${keyOf(client)} `, start, undefined);
     return this.#watchOf(entry, start, followed !== undefined || beside === undefined);
@@ -161,8 +161,8 @@ export class Viewings {
 
   #start(entry: Entry): void {
     const { file, seek } = entry;
-    const index = file.video.index();
-    const position = seek?.positionSeconds ?? guessPosition(index, entry.firstByte);
+    const map = file.video.map();
+    const position = seek?.positionSeconds ?? guessPosition(map, entry.firstByte);
     const viewing = this.parts.cache.start(file.video, entry.session, position, seek?.startSeconds);
     const isNew = !entry.viewing;
     if (isNew) this.parts.metrics.counts.viewings++;
@@ -170,8 +170,8 @@ export class Viewings {
     if (isNew && entry.untold) this.parts.cache.read(viewing, entry.untold);
     if (file.isIndexed && (isNew || entry.firstReadMs === undefined)) {
       const until = viewing.startSeconds + PLAYER_LEAD_SECONDS;
-      const gop = gopAt(index, viewing.startSeconds);
-      entry.pictureByte = bytesToPlay(index, gop, until, 1).at(-1)!.end;
+      const gop = pointAt(map, viewing.startSeconds);
+      entry.pictureByte = bytesToPlay(map, gop, until, 1).at(-1)!.end;
     }
     this.#record(entry, viewing, 0);
   }
@@ -224,7 +224,7 @@ export class Viewings {
     if (!viewing || file.isDiscarded) return;
 
     // Players read ahead, so the clock bounds what was watched as much as the bytes do.
-    const readSeconds = secondsAtByte(file.video.index(), entry.lastByte) - viewing.startSeconds;
+    const readSeconds = secondsAtByte(file.video.map(), entry.lastByte) - viewing.startSeconds;
     const watchedSeconds = Math.max(0, Math.min(readSeconds, (Date.now() - viewing.atMs) / 1000));
     this.parts.cache.stop(viewing, watchedSeconds);
     this.#record(entry, viewing, watchedSeconds);
@@ -258,23 +258,21 @@ function keyOf(client: Client): string {
 }
 
 /** How far a request may start from its keyframe: a player's block, and some interleaved audio. */
-function slackBytes(index: SampleTable): number {
-  return 2 * PLAYER_BLOCK_BYTES + index.sizeBytes / Math.max(1, index.durationSeconds) / 2;
+function slackBytes(map: SeekMap): number {
+  return 2 * PLAYER_BLOCK_BYTES + map.sizeBytes / Math.max(1, map.durationSeconds) / 2;
 }
 
-function isBesideFrames({ video }: SampleTable, byte: number): boolean {
-  const end = sampleEnd(video, video.sizes.length - 1);
-  return byte < video.offsets[0]! || byte >= Math.max(end - PLAYER_BLOCK_BYTES, end * 0.99);
+function isBesideFrames({ frames: { start, end } }: SeekMap, byte: number): boolean {
+  return byte < start || byte >= Math.max(end - PLAYER_BLOCK_BYTES, end * 0.99);
 }
 
 /** A player reads from just before a keyframe, and shows a moment somewhere in that GOP. */
-function guessPosition(index: SampleTable, byte: number): number {
-  if (index.kind === 'slices') return secondsAtByte(index, byte);
-  if (byte === 0 || isBesideFrames(index, byte)) return 0;
-  const before = gopAt(index, secondsAtByte(index, byte));
-  const keyframeByte = (gop: number): number => index.video.offsets[index.gopStarts[gop]!] ?? NaN;
-  const isLeadIn =
-    byte > keyframeByte(before) && keyframeByte(before + 1) - byte <= slackBytes(index);
+function guessPosition(map: SeekMap, byte: number): number {
+  if (map.kind === 'slices') return secondsAtByte(map, byte);
+  if (byte === 0 || isBesideFrames(map, byte)) return 0;
+  const before = pointAtByte(map, byte);
+  const nextByte = before + 1 < map.pointCount ? keyframeByte(map, before + 1) : Infinity;
+  const isLeadIn = byte > keyframeByte(map, before) && nextByte - byte <= slackBytes(map);
   const gop = isLeadIn ? before + 1 : before;
-  return gop === 0 ? 0 : (gopSeconds(index, gop) + gopSeconds(index, gop + 1)) / 2;
+  return gop === 0 ? 0 : (map.pointSeconds(gop) + map.pointSeconds(gop + 1)) / 2;
 }

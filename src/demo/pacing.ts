@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { bytesToPlay, PLAYER_BLOCK_BYTES } from '../cache/playback.js';
 import type { CachedFile } from '../delivery/cached-file.js';
 import type { Service } from '../delivery/service.js';
-import { gopAt, secondsAtByte } from '../frames/sample-table.js';
+import { pointAt, secondsAtByte } from '../frames/seek-map.js';
 import { nameIn, queryText } from '../server/request.js';
 
 const PIECE_SECONDS = 10;
@@ -22,11 +22,11 @@ export function openingBytes(file: CachedFile): number {
 }
 
 function pieceEnd({ video, sizeBytes }: CachedFile, start: number, lengthSeconds: number): number {
-  const index = video.index();
-  const from = secondsAtByte(index, start);
+  const map = video.map();
+  const from = secondsAtByte(map, start);
   const until = from + lengthSeconds;
-  const { end } = bytesToPlay(index, gopAt(index, from), until, PLAYER_BLOCK_BYTES).at(-1)!;
-  return until >= index.durationSeconds || end <= start ? sizeBytes : end;
+  const { end } = bytesToPlay(map, pointAt(map, from), until, PLAYER_BLOCK_BYTES).at(-1)!;
+  return until >= map.durationSeconds || end <= start ? sizeBytes : end;
 }
 
 /** Goes before `/media`. It acts on URLs with a `take`, which the page makes anew for each seek. */
@@ -38,7 +38,7 @@ export function paceTakes(serviceOf: () => Service): RequestHandler {
     const file = take && serviceOf().files.get(nameIn(request.path));
     if (!file || !file.isIndexed || !(start < file.sizeBytes)) return next();
 
-    const seconds = secondsAtByte(file.video.index(), start);
+    const seconds = secondsAtByte(file.video.map(), start);
     const isOpening = seconds < 3 * OPENING_SECONDS;
     const end = pieceEnd(file, start, isOpening ? OPENING_SECONDS : PIECE_SECONDS);
     request.headers.range = `bytes=${start}-${end - 1}`;

@@ -3,7 +3,7 @@ import type { Link } from '../cache/link.js';
 import { bytesToPlay } from '../cache/playback.js';
 import type { Service } from '../delivery/service.js';
 import { messageOf } from '../common/errors.js';
-import { gopAt } from '../frames/sample-table.js';
+import { pointAt } from '../frames/seek-map.js';
 import { openOrigin } from '../origin/open-origin.js';
 import { readAll } from '../origin/origin.js';
 import { parseSettings, type GivenSettings } from '../server/settings.js';
@@ -65,14 +65,9 @@ export class Side {
     const client = { address: `simulated-${this.#visitors++}`, agent: '' };
     const file = await service.openIndexed(video);
     const { startSeconds, isCached } = service.seek(file, seconds, client);
-    const index = file.video.index();
+    const map = file.video.map();
     const { blockBytes } = service.cache.settings;
-    const ranges = bytesToPlay(
-      index,
-      gopAt(index, startSeconds),
-      seconds + watchSeconds,
-      blockBytes,
-    );
+    const ranges = bytesToPlay(map, pointAt(map, startSeconds), seconds + watchSeconds, blockBytes);
     for (const { start, end } of ranges) {
       const watch = service.viewings.watch(file, client, start);
       const range = { start, end: Math.min(end, start + MAX_VISIT_BYTES) };

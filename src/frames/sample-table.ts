@@ -1,5 +1,6 @@
 import type { ByteRange } from './byte-range.js';
 import { floorIndex, lastAtMost } from './search.js';
+import { TIME_SLACK_SECONDS } from './seek-map.js';
 
 /** One track's samples, in decode order. */
 export interface Track {
@@ -35,7 +36,7 @@ export interface Track {
   readonly languageCode?: number;
 }
 
-/** Where a file's frames are. The cache needs nothing else to know about a video. */
+/** Where each of a file's frames is. It is for packaging, and for policies that evict by frame. */
 export interface SampleTable {
   /** `slices` stands in for a file that is not indexed: its frames and times are made up. */
   readonly kind: 'frames' | 'slices';
@@ -83,9 +84,6 @@ export function gopSeconds(index: SampleTable, gop: number): number {
     : index.durationSeconds;
 }
 
-/** Covers rounding in times that went through text or a player. */
-const TIME_SLACK_SECONDS = 1e-6;
-
 /** The GOP a player decodes to show this moment. */
 export function gopAt(index: SampleTable, seconds: number): number {
   const count = index.gopStarts.length;
@@ -118,7 +116,7 @@ export function sampleEnd(track: Track, sample: number): number {
 }
 
 /** The frame stored at or before this byte. */
-export function frameAtByte(index: SampleTable, byte: number): number {
+export function frameAtByte(index: Pick<SampleTable, 'video'>, byte: number): number {
   const { offsets } = index.video;
   return Math.max(
     0,
@@ -126,21 +124,8 @@ export function frameAtByte(index: SampleTable, byte: number): number {
   );
 }
 
-/** The moment that playback has reached when it needs this byte. */
-export function secondsAtByte(index: SampleTable, byte: number): number {
-  const { video } = index;
-  if (byte >= sampleEnd(video, video.sizes.length - 1)) return index.durationSeconds;
-  const ticks = video.decodeTicks[frameAtByte(index, byte)]! - video.decodeTicks[0]!;
-  const seconds = shownSeconds(video, 0) + ticks / video.timescale;
-  return Math.min(index.durationSeconds, Math.max(0, seconds));
-}
-
-/** Whether a moment follows a sync sample that lies inside its GOP, as an open GOP's keyframe may. */
-export function isPastOpenKeyframe(index: SampleTable, seconds: number): boolean {
-  const { video, gopStarts } = index;
-  const { syncSamples } = video;
-  if (!syncSamples || syncSamples.length === gopStarts.length) return false;
-  const gop = gopAt(index, seconds);
-  const next = syncSamples[floorIndex(syncSamples, gopStarts[gop]!) + 1];
-  return next !== undefined && next < gopEnd(index, gop) && sampleAt(video, seconds) >= next;
+/** The moment by which a player has decoded a sample. */
+export function decodedSeconds(track: Track, sample: number): number {
+  const ticks = track.decodeTicks[sample]! - track.decodeTicks[0]!;
+  return shownSeconds(track, 0) + ticks / track.timescale;
 }

@@ -3,10 +3,13 @@ import { SeekcacheError } from '../common/errors.js';
 import { lengthOf } from '../frames/byte-range.js';
 import type { SampleTable } from '../frames/sample-table.js';
 import type { ByteSource } from './byte-source.js';
-import { readIndex } from './mp4/read-index.js';
-import { correctedSyncSamples } from './sync-samples.js';
+import { foreignContainerOf } from './containers.js';
+import type { Indexed } from './format.js';
+import { FORMATS } from './formats.js';
+import { notIndexable } from './limits.js';
 import { Turns } from './turns.js';
-import { buildInWorker } from './worker-pool.js';
+
+const HEAD_BYTES = 32 * 1024;
 
 /** Bounds the index bytes held in memory, yet lets many files wait on a slow origin together. */
 const turns = new Turns(16);
@@ -24,18 +27,34 @@ function guarded(source: ByteSource, signal: AbortSignal): ByteSource {
   };
 }
 
-async function readAndBuild(source: ByteSource, signal: AbortSignal): Promise<SampleTable> {
-  const raw = await readIndex(source);
-  const { index, doubts } = await buildInWorker({ raw }, signal);
-  const trustedSyncs = await correctedSyncSamples(source, index.video, doubts);
-  return trustedSyncs ? (await buildInWorker({ raw, trustedSyncs }, signal)).index : index;
+async function indexByFormat(source: ByteSource, signal: AbortSignal): Promise<Indexed> {
+  const { sizeBytes } = source;
+  if (sizeBytes === 0) throw notIndexable('the file is empty');
+  const head = await source.read({ start: 0, end: Math.min(sizeBytes, HEAD_BYTES) });
+  const read: ByteSource['read'] = async (range) =>
+    range.end <= head.length ? head.subarray(range.start, range.end) : source.read(range);
+  const format = FORMATS.find(({ recognises }) => recognises(head));
+  if (format) return format.index({ sizeBytes, read }, signal);
+  const foreign = foreignContainerOf(head);
+  throw notIndexable(
+    foreign
+      ? `the file is ${foreign.name}; "seekcache ingest" makes an MP4 copy of it`
+      : `the file is not an ${FORMATS.map(({ name }) => name).join(', ')} video`,
+  );
+}
+
+/** Finds every frame of a file. */
+export async function indexFile(source: ByteSource, signal?: AbortSignal): Promise<SampleTable> {
+  const { table } = await indexSource(source, signal);
+  if (table) return table;
+  throw notIndexable("the file's index does not list its frames");
 }
 
 /**
- * Finds every frame of an MP4 or MOV file without reading its media. A file that cannot be indexed is
- * refused as `not-indexable`, with the cause. Errors from `source` pass through unchanged.
+ * Indexes a file without reading its media. One that cannot be indexed is refused as
+ * `not-indexable`, with the cause. Errors from `source` pass through unchanged.
  */
-export function indexFile(source: ByteSource, signal?: AbortSignal): Promise<SampleTable> {
+export function indexSource(source: ByteSource, signal?: AbortSignal): Promise<Indexed> {
   // One signal, such as a server's, may cover any number of files.
   if (signal) setMaxListeners(0, signal);
   return turns.run(async () => {
@@ -44,7 +63,7 @@ export function indexFile(source: ByteSource, signal?: AbortSignal): Promise<Sam
     const stop = (): void => reading.abort(signal?.reason);
     signal?.addEventListener('abort', stop);
     try {
-      return await readAndBuild(guarded(source, reading.signal), reading.signal);
+      return await indexByFormat(guarded(source, reading.signal), reading.signal);
     } finally {
       signal?.removeEventListener('abort', stop);
       stop();

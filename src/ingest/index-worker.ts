@@ -1,24 +1,36 @@
 import { parentPort } from 'node:worker_threads';
 import { hasCode } from '../common/errors.js';
+import { buffersOf } from '../frames/columns.js';
+import type { CompactMap } from '../frames/compact-map.js';
+import { packTable, unpackTable, type PackedTable } from '../frames/packed-table.js';
+import { compactMap } from '../frames/table-map.js';
 import type { SampleTable } from '../frames/sample-table.js';
-import { columnsOf } from './index-codec.js';
 import { buildIndex, type BuildJob } from './mp4/build-index.js';
-import { type Doubts, doubtsOf } from './sync-samples.js';
+import { doubtsOf, type Doubts } from './sync-samples.js';
 
-export interface Built {
-  readonly index: SampleTable;
-  readonly doubts: Doubts;
+/** All that takes a pass over a file's samples. */
+const TASKS = {
+  buildMp4(job: BuildJob): { table: SampleTable; map: CompactMap; doubts: Doubts } {
+    const table = buildIndex(job);
+    return { table, map: compactMap(table), doubts: doubtsOf(table.video) };
+  },
+  packTable,
+  unpackTable,
+  mapOfTable: (packed: PackedTable): CompactMap => compactMap(unpackTable(packed)),
+};
+
+export type Tasks = typeof TASKS;
+export interface WorkerJob {
+  readonly task: keyof Tasks;
+  readonly input: unknown;
 }
-
-export type WorkerReply = Built | { refusal: string };
+export type WorkerReply = { result: unknown } | { refusal: string };
 
 const port = parentPort!;
-port.on('message', (job: BuildJob) => {
+port.on('message', ({ task, input }: WorkerJob) => {
   try {
-    const index = buildIndex(job);
-    const doubts = doubtsOf(index.video);
-    const buffers = columnsOf(index).map((column) => column.buffer);
-    port.postMessage({ index, doubts } satisfies WorkerReply, buffers);
+    const result = TASKS[task](input as never);
+    port.postMessage({ result } satisfies WorkerReply, buffersOf(result));
   } catch (error) {
     if (!hasCode(error, 'not-indexable')) throw error;
     port.postMessage({ refusal: error.message } satisfies WorkerReply);

@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { packagePath } from '../common/package-path.js';
-import type { Built, WorkerReply } from './index-worker.js';
+import { buffersOf } from '../frames/columns.js';
+import type { Tasks, WorkerJob, WorkerReply } from './index-worker.js';
 import { notIndexable } from './limits.js';
-import type { BuildJob } from './mp4/build-index.js';
 import { Turns } from './turns.js';
 
 const WORKERS = 2;
@@ -36,10 +36,10 @@ function rest(worker: Worker): void {
   idleTimers.set(worker, setTimeout(retire, IDLE_MS).unref());
 }
 
-async function ask(job: BuildJob, signal?: AbortSignal): Promise<WorkerReply> {
+async function ask(job: WorkerJob, signal?: AbortSignal): Promise<WorkerReply> {
   const worker = takeWorker();
   try {
-    worker.postMessage(job);
+    worker.postMessage(job, buffersOf(job));
     const [reply] = await once(worker, 'message', { signal });
     rest(worker);
     return reply as WorkerReply;
@@ -52,9 +52,13 @@ async function ask(job: BuildJob, signal?: AbortSignal): Promise<WorkerReply> {
   }
 }
 
-/** Runs `buildIndex` off the event loop. */
-export async function buildInWorker(job: BuildJob, signal?: AbortSignal): Promise<Built> {
-  const reply = await turns.run(() => ask(job, signal), signal);
+/** Runs a task off the event loop. The input's arrays move to the worker, unless they are shared. */
+export async function inWorker<Name extends keyof Tasks>(
+  task: Name,
+  input: Parameters<Tasks[Name]>[0],
+  signal?: AbortSignal,
+): Promise<ReturnType<Tasks[Name]>> {
+  const reply = await turns.run(() => ask({ task, input }, signal), signal);
   if ('refusal' in reply) throw notIndexable(reply.refusal);
-  return reply;
+  return reply.result as ReturnType<Tasks[Name]>;
 }

@@ -7,7 +7,6 @@ import { Heap } from '../common/heap.js';
 import type { Policy, PolicyContext, Wanted } from '../cache/policy.js';
 import type { PastViewing, Video, Viewing } from '../cache/video.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
-import { sampleEnd } from '../frames/sample-table.js';
 import { definePolicy } from './definition.js';
 import { missingFrom } from './missing.js';
 import { Slices, type Slice } from './slices.js';
@@ -62,8 +61,7 @@ class Cdc implements Policy {
   }
 
   add(video: Video, past: readonly PastViewing[]): void {
-    const { video: track } = video.index();
-    const frames = { start: track.offsets[0]!, end: sampleEnd(track, track.sizes.length - 1) };
+    const { frames } = video.map();
     const share = Math.min(1, this.given['slot-seconds'] / video.durationSeconds);
     const slotBytes = Math.max(1, Math.ceil(share * video.sizeBytes));
     const slots = new Slices<Slot>(slotBytes, ({ start, end }) => {

@@ -18,15 +18,14 @@ export class Head {
   /** The length of an index that is stored after the frames. */
   readonly #tailBytes: number;
 
-  /** Make it while the video is being added, when its index is in memory anyway. */
   constructor(
     readonly video: Video,
     blockBytes: number,
   ) {
     const { sizeBytes, durationSeconds } = video;
-    const index = video.index();
-    const tail = index.header.find(({ start }) => start > index.video.offsets.at(-1)!);
-    const firstFrame = index.video.offsets[0]!;
+    const { header, frames } = video.map();
+    const tail = header.find(({ start }) => start >= frames.end);
+    const firstFrame = frames.start;
     const tailStart = tail ? tail.start - (tail.start % blockBytes) : sizeBytes;
     this.#tailBytes = tailStart > firstFrame ? sizeBytes - tailStart : 0;
     this.headerBytes = Math.min(sizeBytes, firstFrame + this.#tailBytes);

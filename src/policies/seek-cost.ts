@@ -8,7 +8,7 @@ import type { Policy, PolicyContext, Wanted } from '../cache/policy.js';
 import { cheapestStart, prefixAt } from '../cache/seek.js';
 import type { PastViewing, Video, Viewing } from '../cache/video.js';
 import { overlapOf, totalLength, type ByteRange } from '../frames/byte-range.js';
-import { gopAt, gopSeconds, secondsAtByte } from '../frames/sample-table.js';
+import { pointAt, secondsAtByte } from '../frames/seek-map.js';
 import { definePolicy } from './definition.js';
 import { Leases } from './seek-cost/leases.js';
 import { Heat, Mixture } from './seek-cost/heat.js';
@@ -131,8 +131,8 @@ class SeekCost implements Policy {
     const { video } = viewing;
     this.#window.read(viewing, range, this.#weight);
     if (this.#isFrozen) return;
-    const index = video.index();
-    const [from, to] = [secondsAtByte(index, range.start), secondsAtByte(index, range.end)];
+    const map = video.map();
+    const [from, to] = [secondsAtByte(map, range.start), secondsAtByte(map, range.end)];
     this.#addWatch(this.#plans.get(video)!, from, to, this.#weight);
   }
 
@@ -236,8 +236,8 @@ class SeekCost implements Policy {
   #addSeek(plan: VideoPlan, seconds: number, weight: number, isExact: boolean): void {
     if (isExact && seconds > 0) {
       // Only the GOP is known, so all of it is needed: count the seek at its end.
-      const index = plan.video.index();
-      seconds = Math.max(0, gopSeconds(index, gopAt(index, seconds) + 1) - 0.01);
+      const map = plan.video.map();
+      seconds = Math.max(0, map.pointSeconds(pointAt(map, seconds) + 1) - 0.01);
     }
     plan.heat.addSeek(seconds, weight, isExact && seconds > 0);
     for (const part of plan.partsNear(seconds, seconds)) {

@@ -11,9 +11,10 @@ import {
   gopAt,
   sampleAt,
   sampleEnd,
-  secondsAtByte,
   type SampleTable,
 } from '../frames/sample-table.js';
+import { secondsAtByte, type SeekMap } from '../frames/seek-map.js';
+import { exactMap } from '../frames/table-map.js';
 
 export interface PlayOptions {
   readonly startSeconds: number;
@@ -34,6 +35,7 @@ export class Playhead {
   readonly pictureByte: number;
   readonly lastByte: number;
   stallMs = 0;
+  readonly #map: SeekMap;
   #pictureMs: number | undefined;
   #readyByte: number;
   #readyMs = -Infinity;
@@ -43,18 +45,19 @@ export class Playhead {
     private readonly options: PlayOptions,
   ) {
     const { startSeconds, endSeconds, isOpening, blockBytes } = options;
+    const map = (this.#map = exactMap(index));
     const gop = gopAt(index, startSeconds);
     const keyframeByte = index.video.offsets[index.gopStarts[gop]!]!;
     const header = isOpening ? index.header : [];
     const headerSpans = header.map((range) => toBlocks(range, blockBytes, index.sizeBytes));
-    const spans = bytesToPlay(index, gop, startSeconds + PLAYER_LEAD_SECONDS, blockBytes);
+    const spans = bytesToPlay(map, gop, startSeconds + PLAYER_LEAD_SECONDS, blockBytes);
     const frames = spans.find(({ end }) => end > keyframeByte) ?? spans[0]!;
     const ranges = joinRanges([...headerSpans, ...spans]);
     const main = ranges.find(({ end }) => end >= frames.end) ?? frames;
     this.preliminaries = ranges.filter((range) => range !== main);
     this.#readyByte = this.firstByte = main.start;
     this.pictureByte = main.end;
-    this.lastByte = this.byteAt(endSeconds + playingLeadSeconds(index));
+    this.lastByte = this.byteAt(endSeconds + playingLeadSeconds(map));
   }
 
   /** When the first picture was shown. */
@@ -108,7 +111,7 @@ export class Playhead {
   }
 
   #neededMs(byte: number): number {
-    const seconds = secondsAtByte(this.index, byte) - playingLeadSeconds(this.index);
+    const seconds = secondsAtByte(this.#map, byte) - playingLeadSeconds(this.#map);
     return this.#msAt(Math.max(this.options.startSeconds, seconds));
   }
 

@@ -23,7 +23,7 @@ function asEdge(policy: Policy, { settings }: PolicyContext): Policy {
     const { video, startSeconds } = viewing;
     if (!prefixes.has(viewing)) {
       const prefix = prefixAt(video, startSeconds, settings.blockBytes);
-      prefixes.set(viewing, new RangeSet([...video.index().header, ...prefix]));
+      prefixes.set(viewing, new RangeSet([...video.map().header, ...prefix]));
     }
     return prefixes.get(viewing)!;
   };

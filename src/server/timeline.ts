@@ -3,13 +3,14 @@ import { bytesToPlay, PLAYER_LEAD_SECONDS, prefixUntilSeconds } from '../cache/p
 import type { PastViewing, Video } from '../cache/video.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import {
+  decodedSeconds,
   frameAtByte,
   gopSeconds,
   sampleEnd,
-  secondsAtByte,
   type SampleTable,
 } from '../frames/sample-table.js';
 import { floorIndex } from '../frames/search.js';
+import { exactMap } from '../frames/table-map.js';
 
 /** From and to, in seconds. */
 export type Span = [number, number];
@@ -40,6 +41,7 @@ export function timelineOf(
   blockBytes: number,
 ): Timeline {
   const index = video.index();
+  const map = exactMap(index);
   const layout = video.layout();
   const segmentGops = new Set(layout.firstGop);
   const cached: Span[] = [];
@@ -58,9 +60,9 @@ export function timelineOf(
     for (let gop = floorIndex(index.gopStarts, first - 1) + 1; index.gopStarts[gop]! < end; gop++) {
       if (coveredSeconds >= 0 && !segmentGops.has(gop)) continue;
       const start = gopSeconds(index, gop);
-      const needed = bytesToPlay(index, gop, start + PLAYER_LEAD_SECONDS, blockBytes);
+      const needed = bytesToPlay(map, gop, start + PLAYER_LEAD_SECONDS, blockBytes);
       if (start < coveredSeconds || !needed.every((part) => video.held.has(part))) continue;
-      coveredSeconds = Math.min(endSeconds, prefixUntilSeconds(index, start, video.link));
+      coveredSeconds = Math.min(endSeconds, prefixUntilSeconds(map, start, video.link));
       prefixes.push([rounded(start), rounded(coveredSeconds)]);
     }
   }
@@ -96,5 +98,6 @@ function framesWithin(index: SampleTable, { start, end }: ByteRange): [number, n
 }
 
 function secondsAtFrame(index: SampleTable, frame: number): number {
-  return secondsAtByte(index, index.video.offsets[frame] ?? Infinity);
+  if (frame >= index.video.sizes.length) return index.durationSeconds;
+  return Math.min(index.durationSeconds, Math.max(0, decodedSeconds(index.video, frame)));
 }

@@ -3,7 +3,7 @@ import { crc32 } from 'node:zlib';
 import { BLOCK_BYTES } from './block.js';
 import { DatabaseFile } from './database.js';
 import { PAGE_BYTES, type DiskPlan } from './disk-space.js';
-import { squeeze, unsqueeze } from './squeeze.js';
+import { squeeze, unsqueeze } from '../frames/squeeze.js';
 
 const MIGRATIONS = [
   `CREATE TABLE files (

@@ -4,6 +4,7 @@ import { DEFAULT_SETTINGS } from '../../src/cache/cache.js';
 import { Layout } from '../../src/cache/layout.js';
 import { TYPICAL_LINK } from '../../src/cache/link.js';
 import { prefixUntilSeconds } from '../../src/cache/playback.js';
+import { exactMap } from '../../src/frames/table-map.js';
 import { indexFile } from '../../src/ingest/index-file.js';
 import { film, newCore } from '../support/core.js';
 import { hasSharedData, sharedData } from '../support/shared-data.js';
@@ -29,13 +30,13 @@ test('a prefix lasts the round trip and 0.2 s, which can be less than a GOP', ()
 
 test('a prefix is long enough to start from, however near the origin', () => {
   const link = { roundTripMs: 0, bytesPerSecond: 1e8 };
-  expect(prefixUntilSeconds(film(60), 10, link)).toBeCloseTo(10.4);
+  expect(prefixUntilSeconds(exactMap(film(60)), 10, link)).toBeCloseTo(10.4);
 });
 
 test('a prefix holds four frames beyond the round trip when frames are few', () => {
   const slides = film(60, 2, 5);
   const link = { roundTripMs: 600, bytesPerSecond: 1e8 };
-  expect(prefixUntilSeconds(slides, 10, link)).toBeCloseTo(10 + 0.6 + 4 / 5);
+  expect(prefixUntilSeconds(exactMap(slides), 10, link)).toBeCloseTo(10 + 0.6 + 4 / 5);
 });
 
 test('a link that is barely faster than the video needs a longer prefix', () => {

@@ -9,7 +9,7 @@ import {
   sampleEnd,
 } from '../../src/frames/sample-table.js';
 import { referenceFlags } from '../../src/ingest/dependencies.js';
-import { decodeIndex, encodeIndex } from '../../src/ingest/index-codec.js';
+import { decodeColumns, encodeColumns } from '../../src/frames/columns.js';
 import { indexFile } from '../../src/ingest/index-file.js';
 import { buildIndex } from '../../src/ingest/mp4/build-index.js';
 import { readIndex } from '../../src/ingest/mp4/read-index.js';
@@ -42,7 +42,7 @@ const seeded = { seed: 20, numRuns: 200 };
 test('any mix of tables and fragments gives back the samples that were written', async () => {
   const property = fc.asyncProperty(files, async ({ chunks, ...style }) => {
     const { bytes, offsets } = writeMp4(chunks, style);
-    const { video } = decodeIndex(encodeIndex(await indexHere(bytes)));
+    const { video } = decodeColumns(encodeColumns(await indexHere(bytes)));
     const found = Array.from(video.sizes, (size, i) => ({
       size,
       duration: video.decodeTicks[i + 1]! - video.decodeTicks[i]!,
@@ -220,21 +220,21 @@ describe('refusals', () => {
 });
 
 describe('the stored form', () => {
-  const stored = async () => encodeIndex(await indexHere(writeMp4(plainChunks(3)).bytes));
+  const stored = async () => encodeColumns(await indexHere(writeMp4(plainChunks(3)).bytes));
 
   test('reads the same from any place in a buffer', async () => {
     const bytes = await stored();
     const shifted = Buffer.concat([Buffer.of(0), bytes]).subarray(1);
-    expect(decodeIndex(shifted)).toEqual(await indexHere(writeMp4(plainChunks(3)).bytes));
+    expect(decodeColumns(shifted)).toEqual(await indexHere(writeMp4(plainChunks(3)).bytes));
   });
 
   test('is refused when newer, cut short or changed in any byte', async () => {
     const bytes = await stored();
-    expect(() => decodeIndex(Buffer.from(bytes).fill(2, 4, 5))).toThrow(/newer seekcache/);
+    expect(() => decodeColumns(Buffer.from(bytes).fill(2, 4, 5))).toThrow(/newer seekcache/);
     for (let at = 0; at < bytes.length; at += 7) {
       const changed = Buffer.from(bytes).fill(bytes[at]! ^ 1, at, at + 1);
-      expect(() => decodeIndex(changed)).toThrow(/stored/);
-      expect(() => decodeIndex(bytes.subarray(0, at))).toThrow(/stored/);
+      expect(() => decodeColumns(changed)).toThrow(/stored/);
+      expect(() => decodeColumns(bytes.subarray(0, at))).toThrow(/stored/);
     }
   });
 });

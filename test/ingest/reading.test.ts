@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { totalLength } from '../../src/frames/byte-range.js';
-import { indexMemoryBytes } from '../../src/ingest/index-codec.js';
+import { columnBytes } from '../../src/frames/columns.js';
 import { indexFile } from '../../src/ingest/index-file.js';
 import { makeClip, makeMedia } from '../support/clips.js';
 import { box, ftyp, moov, plainChunks, writeMp4 } from './mp4-writer.js';
@@ -101,7 +101,7 @@ test('seven hours and over a million frames are indexed while the event loop tur
   const index = await indexFile(source).finally(() => clearInterval(timer));
   expect(index.video.sizes).toHaveLength(frames);
   expect(index.durationSeconds).toBeCloseTo(7 * 3600 + 0.04);
-  expect(indexMemoryBytes(index) / frames).toBeLessThanOrEqual(32);
+  expect(columnBytes(index) / frames).toBeLessThanOrEqual(32);
   expect(turnsSinceReading).toBeGreaterThan(1);
 });
 
@@ -118,7 +118,7 @@ test('an hour of PCM is kept as chunks, not as 29 million samples', async () => 
   expect(audio!.isGrouped).toBe(true);
   expect(audio!.decodeTicks.at(-1)).toBe(3600 * 8000);
   expect(audio!.sizes.reduce((sum, size) => sum + size)).toBe(3600 * 8000);
-  expect(indexMemoryBytes(index)).toBeLessThan(1e6);
+  expect(columnBytes(index)).toBeLessThan(1e6);
 });
 
 test.each([

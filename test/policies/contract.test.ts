@@ -10,7 +10,7 @@ import type { SampleTable } from '../../src/frames/sample-table.js';
 import { RangeSet } from '../../src/frames/range-set.js';
 import { sliceIndex } from '../../src/frames/slice-index.js';
 import { parsePolicy, POLICIES } from '../../src/policies/registry.js';
-import { film, framesOf, newCore } from '../support/core.js';
+import { film, framesOf, newCore, sourceOf } from '../support/core.js';
 
 const VARIANTS = [
   'papa:prefix-gops=1:segment-gops=3',
@@ -79,11 +79,13 @@ function play(policy: string, { capacityBytes, steps }: Story) {
   });
   const add = (index: SampleTable, held: ByteRange[], past: PastViewing[], isPinned = false) => {
     const slot = { video: undefined as Video | undefined };
-    const load = () => {
+    const source = sourceOf(index);
+    const live = () => {
       if (gone.has(slot.video!)) throw new Error('The policy still uses a forgotten video.');
-      return index;
+      return source;
     };
-    const video = cache.add({ name: 'v', link: TYPICAL_LINK, index: load }, held, past, isPinned);
+    const checked = { ...source, map: () => live().map(), index: () => live().index() };
+    const video = cache.add(checked, held, past, isPinned);
     disk.set(video, new RangeSet(video.held));
     return (slot.video = video);
   };

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
-import { secondsAtByte } from '../../src/frames/sample-table.js';
+import { secondsAtByte } from '../../src/frames/seek-map.js';
 import { packagePath } from '../../src/common/package-path.js';
 import { startOrigin } from '../support/origin.js';
 import { NEAR, noise, startCache } from '../support/server.js';
@@ -16,7 +16,7 @@ test('in a busy crowd, a reader far ahead of playback waits until there is time'
       chunks.push(chunk);
   })();
   await expect.poll(() => busy.mock.calls.length).toBeGreaterThan(1);
-  const sentSeconds = secondsAtByte(file.video.index(), Buffer.concat(chunks).length);
+  const sentSeconds = secondsAtByte(file.video.map(), Buffer.concat(chunks).length);
   expect(sentSeconds).toBeGreaterThan(3);
   expect(sentSeconds).toBeLessThan(60);
   busy.mockReturnValue(false);

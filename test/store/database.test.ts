@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { Catalog } from '../../src/store/catalog.js';
 import { planDisk } from '../../src/store/disk-space.js';
 import { History } from '../../src/store/history.js';
-import { squeeze, unsqueeze } from '../../src/store/squeeze.js';
+import { squeeze, unsqueeze } from '../../src/frames/squeeze.js';
 import { noise } from '../support/server.js';
 import { tempDir } from '../support/temp-dir.js';
 

@@ -4,8 +4,15 @@ import type { CacheSettings } from '../../src/cache/policy.js';
 import type { PastViewing, Video } from '../../src/cache/video.js';
 import type { ByteRange } from '../../src/frames/byte-range.js';
 import type { SampleTable } from '../../src/frames/sample-table.js';
+import { openMap } from '../../src/frames/compact-map.js';
+import { compactMap } from '../../src/frames/table-map.js';
 import { syntheticIndex } from '../../src/frames/synthetic-index.js';
 import { parsePolicy } from '../../src/policies/registry.js';
+
+export function sourceOf(index: SampleTable, link = TYPICAL_LINK, name = 'video') {
+  const map = openMap(compactMap(index));
+  return { name, link, map: () => map, index: () => index };
+}
 
 /** The core with a clock that the test moves. */
 export function newCore(
@@ -27,7 +34,7 @@ export function newCore(
       link = TYPICAL_LINK,
       held: ByteRange[] = [],
       past: PastViewing[] = [],
-    ) => cache.add({ name: 'video', link, index: () => index }, held, past),
+    ) => cache.add(sourceOf(index, link), held, past),
     /** Counts seeks, without reading. */
     seek(video: Video, seconds: number, times = 1) {
       for (let i = 0; i < times; i++) cache.stop(cache.start(video, 's', seconds, seconds), 0);

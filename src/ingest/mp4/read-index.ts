@@ -1,6 +1,5 @@
 import { type ByteRange, joinRanges } from '../../frames/byte-range.js';
 import type { ByteSource } from '../byte-source.js';
-import { foreignContainerOf } from '../containers.js';
 import { checkLimit, notIndexable } from '../limits.js';
 import { BoxReader, type FileBox } from './box-reader.js';
 import { find } from './boxes.js';
@@ -21,17 +20,6 @@ export interface RawIndex {
 const HEAD_BYTES = 32 * 1024;
 /** What follows the media is taken in one read if it is no larger than an index usually is. */
 const LIKELY_INDEX_BYTES = 16 * 2 ** 20;
-const OPENING_TYPES = /^(ftyp|styp|moov|moof|mdat|sidx|free|skip|wide|pnot|uuid|junk|pdin)$/;
-
-function checkOpening(head: Buffer): void {
-  const foreign = foreignContainerOf(head);
-  if (foreign) {
-    throw notIndexable(`the file is ${foreign.name}; "seekcache ingest" makes an MP4 copy of it`);
-  }
-  if (!OPENING_TYPES.test(head.toString('latin1', 4, 8))) {
-    throw notIndexable('the file is not an MP4 or MOV video');
-  }
-}
 
 async function readUpToMoov(reader: BoxReader): Promise<FileBox[]> {
   const { sizeBytes } = reader.source;
@@ -50,9 +38,7 @@ async function readUpToMoov(reader: BoxReader): Promise<FileBox[]> {
 
 /** Fetches the boxes that say where a file's samples are, and as little else as it can. */
 export async function readIndex(source: ByteSource): Promise<RawIndex> {
-  if (source.sizeBytes === 0) throw notIndexable('the file is empty');
   const reader = new BoxReader(source);
-  checkOpening(await reader.bytesAt(0, HEAD_BYTES));
   const opening = await readUpToMoov(reader);
   const moov = opening.at(-1)!;
   const isFragmented = find({ type: 'moov', body: moov.body! }, 'mvex');

@@ -2,7 +2,7 @@ import type { CacheSettings } from '../../cache/policy.js';
 import { cheapestStart, estimateStart, prefixAt } from '../../cache/seek.js';
 import type { Video, Viewing } from '../../cache/video.js';
 import { totalLength, type ByteRange } from '../../frames/byte-range.js';
-import { gopAt, gopSeconds } from '../../frames/sample-table.js';
+import { keyframeSecondsAt } from '../../frames/seek-map.js';
 import type { Leases } from './leases.js';
 import { GUESS_REACH_SECONDS, Skips } from './skips.js';
 
@@ -62,8 +62,8 @@ export class NextSeeks {
     const isServed = (at: number): boolean =>
       estimateStart(video, cheapestStart(video, at, this.settings), blockBytes).isCached;
     if (isServed(seconds)) return [];
-    const index = video.index();
-    const keyframe = gopSeconds(index, gopAt(index, seconds));
+    const map = video.map();
+    const keyframe = keyframeSecondsAt(map, seconds);
     const start = Math.max(keyframe, seconds + GUESS_REACH_SECONDS - maxEarlySeconds);
     const prefix = prefixAt(video, Math.min(start, video.durationSeconds), blockBytes);
     const missingBytes = totalLength(prefix.flatMap((range) => video.held.gaps(range)));

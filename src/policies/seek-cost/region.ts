@@ -4,13 +4,12 @@ import { bytesToPlay, PLAYER_LEAD_SECONDS, prefixUntilSeconds } from '../../cach
 import type { CacheSettings } from '../../cache/policy.js';
 import type { ByteRange } from '../../frames/byte-range.js';
 import {
-  gopAt,
-  gopSeconds,
-  sampleAt,
-  sampleEnd,
+  keyframeByte,
+  meanBytesPerSecond,
+  pointAt,
   secondsAtByte,
-  type SampleTable,
-} from '../../frames/sample-table.js';
+  type SeekMap,
+} from '../../frames/seek-map.js';
 import { floorIndex } from '../../frames/search.js';
 
 const REGION_SECONDS = 64;
@@ -51,38 +50,35 @@ export interface Region {
   readonly waitMsPerSecond: number;
 }
 
-function spanToPlay(index: SampleTable, gop: number, until: number, blockBytes: number): ByteRange {
-  const spans = bytesToPlay(index, gop, until, blockBytes);
+function spanToPlay(map: SeekMap, gop: number, until: number, blockBytes: number): ByteRange {
+  const spans = bytesToPlay(map, gop, until, blockBytes);
   if (spans.length === 1) return spans[0]!;
   const [first, last] = [spans[0]!, spans.at(-1)!];
-  const nearBytes = (INTERLEAVE_SECONDS * index.sizeBytes) / Math.max(1, index.durationSeconds);
+  const nearBytes = INTERLEAVE_SECONDS * meanBytesPerSecond(map);
   if (last.start - first.end <= nearBytes) return { start: first.start, end: last.end };
-  return first.end > index.video.offsets[index.gopStarts[gop]!]! ? first : last;
+  return first.end > keyframeByte(map, gop) ? first : last;
 }
 
 /** A cut lies where a prefix starts, if there is one nearby, so that it splits none. */
-export function cutsOf(index: SampleTable, blockBytes: number): Cuts {
-  const { video, durationSeconds, sizeBytes } = index;
+export function cutsOf(map: SeekMap, blockBytes: number): Cuts {
+  const { durationSeconds, sizeBytes } = map;
   const count = Math.max(
     1,
-    Math.min(Math.round(durationSeconds / REGION_SECONDS), MAX_REGIONS, video.sizes.length),
+    Math.min(Math.round(durationSeconds / REGION_SECONDS), MAX_REGIONS, map.frameCount),
   );
   const seconds = new Float64Array(count + 1);
   const bytes = new Float64Array(count + 1);
   for (let cut = 0; cut < count; cut++) {
     const target = (cut * durationSeconds) / count;
-    const gop = gopAt(index, target);
-    const isNear = cut === 0 || target - gopSeconds(index, gop) < REGION_SECONDS / 4;
-    const byte = isNear
-      ? spanToPlay(index, gop, 0, blockBytes).start
-      : video.offsets[sampleAt(video, target)]!;
-    seconds[cut] = cut === 0 ? 0 : isNear ? gopSeconds(index, gop) : target;
+    const gop = pointAt(map, target);
+    const isNear = cut === 0 || target - map.pointSeconds(gop) < REGION_SECONDS / 4;
+    const byte = isNear ? spanToPlay(map, gop, 0, blockBytes).start : map.tracks[0].endAt(target);
+    seconds[cut] = cut === 0 ? 0 : isNear ? map.pointSeconds(gop) : target;
     bytes[cut] = Math.min(sizeBytes, Math.max(byte, bytes[cut - 1] ?? 0));
   }
   seconds[count] = durationSeconds;
-  const end = sampleEnd(video, video.sizes.length - 1);
-  const lastSpan = spanToPlay(index, index.gopStarts.length - 1, durationSeconds, blockBytes);
-  bytes[count] = Math.min(sizeBytes, Math.max(end, lastSpan.end, bytes[count - 1]!));
+  const lastSpan = spanToPlay(map, map.pointCount - 1, durationSeconds, blockBytes);
+  bytes[count] = Math.min(sizeBytes, Math.max(map.frames.end, lastSpan.end, bytes[count - 1]!));
   return { seconds, bytes };
 }
 
@@ -92,7 +88,7 @@ export function marginSeconds(settings: CacheSettings): number {
 }
 
 export function regionOf(
-  index: SampleTable,
+  map: SeekMap,
   cuts: Cuts,
   number: number,
   link: Link,
@@ -102,7 +98,7 @@ export function regionOf(
   const own = { start: cuts.bytes[number]!, end: cuts.bytes[number + 1]! };
   const margin = marginSeconds(settings);
   const fromSeconds = Math.max(0, cuts.seconds[number]! - margin);
-  const toSeconds = Math.min(index.durationSeconds, cuts.seconds[number + 1]! + margin);
+  const toSeconds = Math.min(map.durationSeconds, cuts.seconds[number + 1]! + margin);
   const stepSeconds = Math.max(1, Math.floor((toSeconds - fromSeconds) / REGION_SECONDS / 2));
 
   const firstLink = atFirst(link);
@@ -110,23 +106,23 @@ export function regionOf(
   const coldWaitMs: number[] = [];
   const spans: (ByteRange & Omit<Offer, 'firstAtom' | 'endAtom'>)[] = [];
   const edges = new Set([own.start, own.end]);
-  for (let gop = gopAt(index, fromSeconds); gop < index.gopStarts.length;) {
-    const keyframe = gopSeconds(index, gop);
+  for (let gop = pointAt(map, fromSeconds); gop < map.pointCount;) {
+    const keyframe = map.pointSeconds(gop);
     if (keyframe >= toSeconds && keyframeSeconds.length > 0) break;
     // Where keyframes come thick and fast, one in each step is enough.
     const slotEnd = (Math.floor(keyframe / stepSeconds + 0.25) + 0.75) * stepSeconds;
-    const nextGop = Math.max(gop, gopAt(index, slotEnd)) + 1;
-    const picture = spanToPlay(index, gop, keyframe + PLAYER_LEAD_SECONDS, blockBytes);
+    const nextGop = Math.max(gop, pointAt(map, slotEnd)) + 1;
+    const picture = spanToPlay(map, gop, keyframe + PLAYER_LEAD_SECONDS, blockBytes);
     keyframeSeconds.push(keyframe);
     coldWaitMs.push(fetchMs(firstLink, picture.end - picture.start));
 
     const first = Math.max(keyframe, fromSeconds - margin);
-    const length = Math.max(0, Math.min(toSeconds, gopSeconds(index, nextGop)) - first);
+    const length = Math.max(0, Math.min(toSeconds, map.pointSeconds(nextGop)) - first);
     const steps = Math.max(1, Math.round(length / stepSeconds));
     for (let step = 0; step <= steps; step++) {
       const latestSeconds = first + (length * step) / steps;
-      const until = prefixUntilSeconds(index, latestSeconds, link);
-      const span = spanToPlay(index, gop, until, blockBytes);
+      const until = prefixUntilSeconds(map, latestSeconds, link);
+      const span = spanToPlay(map, gop, until, blockBytes);
       edges.add(span.start).add(span.end);
       // No seek gains from the middle of a GOP whose keyframe is far behind.
       if (first === keyframe) spans.push({ ...span, keyframeSeconds: keyframe, latestSeconds });
@@ -142,7 +138,7 @@ export function regionOf(
     toSeconds,
     stepSeconds,
     edges: sorted,
-    atomSeconds: sorted.slice(1).map((end, i) => secondsAtByte(index, (sorted[i]! + end) / 2)),
+    atomSeconds: sorted.slice(1).map((end, i) => secondsAtByte(map, (sorted[i]! + end) / 2)),
     offers: spans.map((span) => ({
       keyframeSeconds: span.keyframeSeconds,
       latestSeconds: span.latestSeconds,

@@ -4,7 +4,7 @@ import type { CacheSettings } from '../../cache/policy.js';
 import { cheapestStart, estimateStart } from '../../cache/seek.js';
 import type { Video, Viewing } from '../../cache/video.js';
 import { joinRanges, totalLength, type ByteRange } from '../../frames/byte-range.js';
-import type { SampleTable } from '../../frames/sample-table.js';
+import { type SeekMap } from '../../frames/seek-map.js';
 import { RangeSet } from '../../frames/range-set.js';
 import { floorIndex } from '../../frames/search.js';
 import type { Heat } from './heat.js';
@@ -39,7 +39,7 @@ export class VideoPlan {
   readonly #cuts: Cuts;
   readonly #link: Link;
   /** Worked out from the index, and unloaded with it. */
-  #ranked = new WeakMap<SampleTable, Map<number, { region: Region; extents: readonly Extent[] }>>();
+  #ranked = new WeakMap<SeekMap, Map<number, { region: Region; extents: readonly Extent[] }>>();
 
   constructor(
     readonly video: Video,
@@ -47,9 +47,9 @@ export class VideoPlan {
     private readonly given: { readonly 'traffic-weight': number; readonly 'miss-ms': number },
     private readonly settings: CacheSettings,
   ) {
-    const index = video.index();
-    this.hasFrames = index.kind === 'frames';
-    this.#cuts = cutsOf(index, settings.blockBytes);
+    const map = video.map();
+    this.hasFrames = map.kind === 'frames';
+    this.#cuts = cutsOf(map, settings.blockBytes);
     this.#link = snapshotOf(video.link);
   }
 
@@ -102,20 +102,20 @@ export class VideoPlan {
 
   /** Best first. */
   extents(part: Part): readonly Extent[] {
-    const index = this.video.index();
+    const map = this.video.map();
     const isStale = this.isStale(part);
     if (isStale) {
       part.rankedHeat += part.newHeat;
       part.newHeat = 0;
       part.rankedVideoHeat = this.heat.weight;
     }
-    if (part.number === HEADER) return this.#headerExtents(index, part);
-    if (!this.#ranked.has(index)) this.#ranked.set(index, new Map());
-    const ranked = this.#ranked.get(index)!;
+    if (part.number === HEADER) return this.#headerExtents(map, part);
+    if (!this.#ranked.has(map)) this.#ranked.set(map, new Map());
+    const ranked = this.#ranked.get(map)!;
     const known = ranked.get(part.number);
     if (known && !isStale) return known.extents;
     const region =
-      known?.region ?? regionOf(index, this.#cuts, part.number, this.#link, this.settings);
+      known?.region ?? regionOf(map, this.#cuts, part.number, this.#link, this.settings);
     const watchMsPerByte = (this.given['traffic-weight'] * 1000) / this.#link.bytesPerSecond;
     const prices = { watchMsPerByte, missMs: this.given['miss-ms'] };
     const extents = rank(region, this.heat, prices, this.settings);
@@ -164,14 +164,14 @@ export class VideoPlan {
     return parts;
   }
 
-  #headerExtents(index: SampleTable, part: Part): Extent[] {
+  #headerExtents(map: SeekMap, part: Part): Extent[] {
     const { bytes } = this.#cuts;
     const outside = new RangeSet([
       { start: 0, end: bytes[0]! },
-      { start: bytes.at(-1)!, end: index.sizeBytes },
+      { start: bytes.at(-1)!, end: map.sizeBytes },
     ]);
     const header = joinRanges(
-      index.header.map((range) => toBlocks(range, this.settings.blockBytes, index.sizeBytes)),
+      map.header.map((range) => toBlocks(range, this.settings.blockBytes, map.sizeBytes)),
     ).flatMap((range) => outside.within(range));
     for (const range of header) outside.remove(range);
 

@@ -1,6 +1,8 @@
 import { Cache } from '../../cache/cache.js';
 import type { Policy, PolicyFactory } from '../../cache/policy.js';
 import type { PastViewing, Video } from '../../cache/video.js';
+import { openMap } from '../../frames/compact-map.js';
+import { compactMap, exactMap } from '../../frames/table-map.js';
 import { seededRandom } from '../../stats/random.js';
 import type { LibraryVideo, Workload } from '../workload/workload.js';
 import type { Clock } from './clock.js';
@@ -86,7 +88,9 @@ export class Site {
     const { name, index, link = model.link } = source;
     const header = model.startsIndexed ? index.header : [];
     const held = model.startsFull ? [{ start: 0, end: index.sizeBytes }] : header;
-    const video = this.cache.add({ name, link, index: () => index }, held, past);
+    // The papers know every frame. The server goes by a compact map.
+    const map = model.delivery === 'instant' ? exactMap(index) : openMap(compactMap(index));
+    const video = this.cache.add({ name, link, map: () => map, index: () => index }, held, past);
     this.#videos.set(source, video);
     return video;
   }

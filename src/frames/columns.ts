@@ -1,8 +1,7 @@
-// The stored form of an index: a mark, a version, a checksum and the length of a JSON outline,
+// Plain data with typed arrays in it, such as an index. Its stored form is a mark, a version, a checksum and the length of a JSON outline,
 // then the outline, then each typed array's bytes, padded so that it can be used in place.
 import { createHash } from 'node:crypto';
 import { SeekcacheError } from '../common/errors.js';
-import type { SampleTable } from '../frames/sample-table.js';
 
 const MARK = 'SKIX';
 const VERSION = 1;
@@ -24,22 +23,31 @@ function checksumOf(stored: Buffer): number {
   return createHash('sha1').update(stored.subarray(AT.outlineBytes)).digest().readUInt32LE();
 }
 
-/** Every typed array in an index. */
-export function columnsOf(index: SampleTable): Column[] {
-  return [index, index.video, ...index.audio].flatMap((part) =>
-    Object.values(part).filter((value): value is Column => ArrayBuffer.isView(value)),
+/** Every typed array in a value. */
+function columnsOf(value: unknown): ArrayBufferView[] {
+  if (ArrayBuffer.isView(value)) return [value];
+  return typeof value === 'object' && value ? Object.values(value).flatMap(columnsOf) : [];
+}
+
+/** The memory that a value's arrays take. The few objects around them are not counted. */
+export function columnBytes(value: object): number {
+  return columnsOf(value).reduce((sum, column) => sum + column.byteLength, 0);
+}
+
+/** The memory that can move to another thread with a value: what no other data can be part of. */
+export function buffersOf(value: unknown): ArrayBuffer[] {
+  const whole = columnsOf(value).filter(
+    ({ buffer, byteLength }) => byteLength === buffer.byteLength,
+  );
+  return [...new Set(whole.map(({ buffer }) => buffer))].filter(
+    (one) => one instanceof ArrayBuffer,
   );
 }
 
-/** The memory that an index's arrays take. The few objects around them are not counted. */
-export function indexMemoryBytes(index: SampleTable): number {
-  return columnsOf(index).reduce((sum, column) => sum + column.byteLength, 0);
-}
-
-export function encodeIndex(index: SampleTable): Buffer {
+export function encodeColumns(value: object): Buffer {
   const places: [ArrayBufferView, number][] = [];
   let dataBytes = 0;
-  const outline = JSON.stringify(index, (_, value: unknown) => {
+  const outline = JSON.stringify(value, (_, value: unknown) => {
     if (!ArrayBuffer.isView(value)) return value;
     const at = dataBytes;
     places.push([value, at]);
@@ -59,7 +67,7 @@ export function encodeIndex(index: SampleTable): Buffer {
 }
 
 /** The arrays of the result may be views of `stored`, which must not change afterwards. */
-export function decodeIndex(stored: Buffer): SampleTable {
+export function decodeColumns<Value>(stored: Buffer): Value {
   if (stored.length < AT.outline || stored.toString('latin1', 0, MARK.length) !== MARK) {
     throw new SeekcacheError('data-unusable', 'the stored data is not a frame index');
   }
@@ -80,5 +88,5 @@ export function decodeIndex(stored: Buffer): SampleTable {
     if (!value?.array) return value;
     const { array, at, length } = value as ColumnStub;
     return new ARRAY_TYPES[array](aligned.buffer as ArrayBuffer, dataStart + at, length);
-  }) as SampleTable;
+  }) as Value;
 }
