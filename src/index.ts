@@ -7,13 +7,9 @@ import { DEFAULT_POLICY, parsePolicy } from './policies/registry.js';
 import type { CreatePolicy } from './cache/public-policy.js';
 import { SERVER_MODEL } from './replay/sim/model.js';
 import { simulate as run } from './replay/sim/simulate.js';
+import { workloadOf } from './replay/workload/seek-table.js';
 import { TYPICAL_ENCODING } from './replay/workload/synthetic-library.js';
-import {
-  describedVideos,
-  readTrace,
-  traceWorkload,
-  videosPathOf,
-} from './replay/workload/trace.js';
+import { describedVideos, readTrace, traceTable, videosPathOf } from './replay/workload/trace.js';
 import { libraryBytes, type Workload } from './replay/workload/workload.js';
 import { DEFAULT_ZIPF, zipfLibrary, zipfWorkload } from './replay/workload/zipf.js';
 import { parseSettings, type GivenSettings } from './server/settings.js';
@@ -103,9 +99,9 @@ export function simulate(options: SimulateOptions): Simulated {
 }
 
 function workloadIn(path: string): Workload {
-  const trace = readTrace(path);
-  const videos = describedVideos(trace, TYPICAL_ENCODING, (text) => process.emitWarning(text));
-  return traceWorkload(trace, videos, videosPathOf(path));
+  const trace = readTrace(path, (text) => process.emitWarning(text));
+  const videos = describedVideos(trace, TYPICAL_ENCODING, trace.warn);
+  return workloadOf(traceTable(trace, videos, videosPathOf(path)));
 }
 
 function checked(create: CreatePolicy): PolicyFactory {

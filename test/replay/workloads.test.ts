@@ -97,9 +97,9 @@ describe('traces', () => {
     const dir = tempDir();
     writeFileSync(join(dir, 't.csv'), text);
     if (videos !== null) writeFileSync(join(dir, 't.videos.csv'), videos);
-    const trace = readTrace(join(dir, 't.csv'));
     const warnings: string[] = [];
-    const library = describedVideos(trace, TYPICAL_ENCODING, (line) => warnings.push(line));
+    const trace = readTrace(join(dir, 't.csv'), (line) => warnings.push(line));
+    const library = describedVideos(trace, TYPICAL_ENCODING, trace.warn);
     return { ...traceWorkload(trace, library, 'the list'), warnings };
   }
   const numbers = ({ seeks }: Pick<ReturnType<typeof load>, 'seeks'>) =>
@@ -143,6 +143,58 @@ describe('traces', () => {
     expect([count('film'), count('Total')]).toEqual([1, 2]);
   });
 
+  const timed = (times: string[]) =>
+    load(HEADER + times.map((t) => `"${t}",a,film,5,50\n`).join(''));
+
+  test.each([
+    ['00:00:56', '00:01:56'],
+    ['00:56.0', '01:56.0'],
+    ['11:59:30 AM', '12:00:30 PM'],
+    ['23:59:30', '00:00:30'],
+    ['2026-03-14T10:00', '2026-03-14T10:01'],
+    ['2026-03-14 10:00:56+00', '2026-03-14 12:01:56+02'],
+    ['2026-03-14 10:00:56 UTC', '2026/03/14 11:01:56,000 CET'],
+    ['31.03.2026 23:59:56', '1.4.2026 0:00:56'],
+    ['3/31/26 11:59 PM', '4/1/26 12:00 AM'],
+    ['31/03/2026 23:59', '01/04/2026 00:00'],
+    ['03/04/2026 10:00', '03/04/2026 10:01'],
+    ['Sat, 14 Mar 2026 10:00:56 GMT', 'March 14, 2026, 10:01:56 AM'],
+    ['14/Mar/2026:10:00:56 -0130', '1773487916'],
+    ['46095.41666666667', '46095.41736111111'],
+    ['0.41666666667', '0.41736111111'],
+    ['46095.5', '46155.5'],
+  ])('%s and %s are a minute apart', (...times) => {
+    expect(timed(times).seeks.map((seek) => seek.timeSeconds)).toEqual([0, 60]);
+  });
+
+  test('dates that can be read in two ways are refused', () => {
+    expect(() => timed(['03/04/2026 10:00', '04/04/2026 10:00'])).toThrow(/line 2: .* day or the/);
+  });
+
+  test('names that differ in letter case are one video, unless both are listed', () => {
+    const text = `${HEADER}0,a,film,0,1\n1,a,Film,8,1\n`;
+    for (const list of [null, 'video,duration\nfilm,9\n']) {
+      const { videos, warnings } = load(text, list);
+      expect(videos.map(({ index }) => index.durationSeconds)).toEqual([9]);
+      expect(warnings.at(-1)).toContain('read "Film" as "film"');
+    }
+    expect(load(text, 'video,duration\nfilm,9\nFilm,9\n').seeks[1]!.video.name).toBe('Film');
+  });
+
+  test('summary rows are left out with a note, and films with such names stay', () => {
+    const films = 'video,duration\nfilm,100\nTotal Recall,100\nMean Girls,100\n';
+    const foot = 'Total duration,300\nAverage (s):,100\nYhteensä,300\n,300\n';
+    const { videos, warnings } = load(`${HEADER}0,a,film,0,1\n`, films + foot);
+    expect([videos.length, warnings.length]).toEqual([3, 4]);
+  });
+
+  test('minutes that a spreadsheet saved as hours are refused', () => {
+    const at = (position: number) =>
+      load(`${HEADER}0,a,film,${position},1\n`, 'video,duration\nfilm,10:00:00\n');
+    expect(() => at(590)).toThrow(/line 2: .* saves 10:00 as 10:00:00.* 600 or 36000/);
+    expect(at(700).videos[0]!.index.durationSeconds).toBe(36_000);
+  });
+
   test('without a list, a video ends where its furthest viewer stopped', () => {
     const { videos, warnings } = load(`${HEADER}0,a,film,50,10\n9,a,film,1,1\n`, null);
     expect(videos[0]!.index.durationSeconds).toBe(60);
@@ -156,7 +208,9 @@ describe('traces', () => {
     ['1,a,film,5,-1', 'watch -1 is below 0'],
     ['1,a,film,5,NaN', 'watch "NaN" is not a number'],
     ['1,a,film,1:75,1', '"1:75" is not a time'],
-    ['10:04,a,film,5,1', 'time "10:04" is not a number'],
+    ['10:04,a,film,5,1', 'time "10:04" could be hours or minutes'],
+    ['2026-03-14 10:00,a,film,5,1', 'time "2026-03-14 10:00" has a date, unlike the rows above'],
+    ['2026-02-30 10:00,a,film,5,1', 'time "2026-02-30 10:00" is not like 56'],
     ['1700000000000,a,film,5,1', 'time 1700000000000 is too large to be in seconds'],
   ])('%s is refused by line', (row, problem) => {
     expect(() => load(`${HEADER}0,a,film,0,1\n${row}\n`)).toThrow(`t.csv, line 3: ${problem}`);

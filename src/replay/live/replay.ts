@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { hasCode, SeekcacheError } from '../../common/errors.js';
+import { foldName } from '../../tables/names.js';
 import { Outcomes, type Outcome, type Traffic } from '../measures.js';
 import type { ResultRow } from '../results.js';
 import { PEAK_WINDOW_MS } from '../sim/meter.js';
@@ -47,6 +48,9 @@ export async function libraryAt(
     try {
       videos.push(await indexNamed(name, (path) => target.index(path, signal)));
     } catch (error) {
+      const isTwin = (other: string): boolean =>
+        other !== name && foldName(other) === foldName(name);
+      if (hasCode(error, 'not-found') && names.some(isTwin)) continue;
       if (!hasCode(error, 'not-indexable')) throw error;
       if (!onSkip) throw new SeekcacheError(error.code, `Cannot play ${name}: ${error.message}`);
       onSkip(`Leaving out ${name}: ${error.message}`);

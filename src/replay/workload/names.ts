@@ -1,6 +1,7 @@
 // Logs often name a video without its extension, so NAME also stands for NAME.mp4.
 import { hasCode } from '../../common/errors.js';
 import type { SampleTable } from '../../frames/sample-table.js';
+import { foldName } from '../../tables/names.js';
 import type { LibraryVideo } from './workload.js';
 
 const EXTENSION = '.mp4';
@@ -10,7 +11,13 @@ export function videoFinder(
   videos: readonly LibraryVideo[],
 ): (name: string) => LibraryVideo | undefined {
   const byName = new Map(videos.map((video) => [video.name.normalize(), video]));
-  return (name) => byName.get(name) ?? byName.get(name + EXTENSION);
+  // Two files may really differ in their letter case alone, so the exact name comes first.
+  const byFolded = new Map(videos.toReversed().map((video) => [foldName(video.name), video]));
+  return (name) =>
+    byName.get(name) ??
+    byName.get(name + EXTENSION) ??
+    byFolded.get(foldName(name)) ??
+    byFolded.get(foldName(name) + EXTENSION);
 }
 
 /** The same on a server, which has to be asked. If it has neither file, the error names the first. */

@@ -1,4 +1,4 @@
-import type { Workload } from './workload.js';
+import { copyOf, type Workload } from './workload.js';
 
 export interface Shortening {
   /** Only this many seeks, from the first. */
@@ -19,7 +19,7 @@ export function shorten(workload: Workload, shortening: Shortening): Workload {
     const watchSeconds = Math.min(seek.watchSeconds, maxWatchSeconds);
     skippedSeconds += Math.max(0, seek.timeSeconds - busyUntilSeconds - maxIdleSeconds);
     busyUntilSeconds = Math.max(busyUntilSeconds, seek.timeSeconds + watchSeconds);
-    return { ...seek, timeSeconds: seek.timeSeconds - skippedSeconds, watchSeconds };
+    return { ...copyOf(seek), timeSeconds: seek.timeSeconds - skippedSeconds, watchSeconds };
   });
   return { ...workload, seeks };
 }

@@ -1,89 +1,46 @@
 import { existsSync } from 'node:fs';
 import { SeekcacheError } from '../../common/errors.js';
-import { readCsv, type CsvRow } from '../../tables/read-csv.js';
-import { parseTimestamp } from '../../tables/times.js';
+import { foldName, Names } from '../../tables/names.js';
+import { NumberList } from '../../tables/number-list.js';
+import { errorAt, openCsv, type CsvRow } from '../../tables/read-csv.js';
+import { detached } from '../../tables/read-text.js';
 import { formatCsv } from '../../tables/write-csv.js';
 import { videoFinder } from './names.js';
+import { inOrderOfTime, SeekRows, workloadOf } from './seek-table.js';
+import type { SeekColumns, SeekTable } from './seek-table.js';
 import { MAX_DURATION_SECONDS, syntheticIndexes, type Encoding } from './synthetic-library.js';
-import type { LibraryVideo, Seek, Workload } from './workload.js';
+import { TraceTimes } from './trace-times.js';
+import { readLengths, tooLong } from './video-lengths.js';
+import { copyOf, type LibraryVideo, type Workload } from './workload.js';
 
 const COLUMNS = ['time', 'session', 'video', 'position', 'watch'] as const;
 type Column = (typeof COLUMNS)[number] | 'community';
 
-/** Seconds since 1970 stay below this for millennia, and milliseconds passed it in 1973. */
-const MAX_TIME_SECONDS = 1e11;
 const MAX_COMMUNITY = 1000;
+const MAX_VIDEOS = 200_000;
 /** Players and logs round a position up, so one may lie this far past the end. */
 const END_SLACK_SECONDS = 2;
-/** A spreadsheet's last row. Taken for a video, it would double the library and every cache. */
-const TOTAL = /^((grand )?totals?|sum|summe|gesamt|totale|totaal):?$/i;
+
+type Warn = (message: string) => void;
 
 /** A trace whose videos are only names so far. */
 export interface Trace {
   readonly path: string;
+  /** Each spelling. The `video` column holds places in this list. */
   readonly names: readonly string[];
-  readonly rows: readonly CsvRow<Column>[];
+  readonly columns: SeekColumns;
+  readonly lines: Float64Array;
+  /** Told of anything that is read otherwise than it is written. */
+  readonly warn: Warn;
 }
 
 /** Where the lengths of a trace's videos are kept. */
 export function videosPathOf(tracePath: string): string {
-  return `${tracePath.replace(/\.(csv|tsv|txt)$/i, '')}.videos.csv`;
+  return `${tracePath.replace(/(\.(csv|tsv|txt))?(\.gz)?$/i, '')}.videos.csv`;
 }
 
-export function readTrace(path: string): Trace {
-  const rows = readCsv<Column>(path, { required: COLUMNS, optional: ['community'] });
-  if (rows.length === 0) throw new SeekcacheError('bad-input', `${path} has no seeks in it.`);
-  return { path, rows, names: [...new Set(rows.map((row) => row.text('video')))] };
-}
-
-/**
- * Stand-ins for the videos that `NAME.videos.csv` lists. Without that file, each video is taken to
- * end where the furthest viewer stopped.
- */
-export function describedVideos(
-  trace: Trace,
-  encoding: Encoding,
-  warn: (message: string) => void,
-): LibraryVideo[] {
-  const path = videosPathOf(trace.path);
-  const durations = new Map<string, number>();
-  const note = (row: Pick<CsvRow<'video'>, 'text' | 'error'>, seconds: number): void => {
-    if (seconds > MAX_DURATION_SECONDS) {
-      throw row.error(`a video of ${seconds} s is over the limit of ${MAX_DURATION_SECONDS} s`);
-    }
-    // A recording lists a video again after each restart, and it may have been replaced meanwhile.
-    durations.set(row.text('video'), Math.max(seconds, durations.get(row.text('video')) ?? 0));
-  };
-  if (existsSync(path)) {
-    for (const row of readCsv(path, { required: ['video', 'duration'] })) {
-      if (TOTAL.test(row.text('video')) && !trace.names.includes(row.text('video'))) continue;
-      if (row.seconds('duration') <= 0) throw row.error('duration must be above 0');
-      note(row, row.seconds('duration'));
-    }
-  } else {
-    for (const row of trace.rows) note(row, amount(row, 'position') + amount(row, 'watch'));
-    warn(`There is no ${path}, so each video is taken to end where its furthest viewer stopped.`);
-  }
-  const indexOf = syntheticIndexes(encoding);
-  return [...durations].map(([name, seconds]) => ({ name, index: indexOf(seconds) }));
-}
-
-/** Puts a trace's rows in order of time. `source` says, for errors, where `videos` came from. */
-export function traceWorkload(
-  trace: Trace,
-  videos: readonly LibraryVideo[],
-  source: string,
-): Workload {
-  const videoOf = videoFinder(videos);
-  const seeks = trace.rows.map((row) => {
-    const video = videoOf(row.text('video'));
-    if (!video) throw row.error(`the video "${row.text('video')}" is not in ${source}`);
-    return seekOf(row, video);
-  });
-  seeks.sort((a, b) => a.timeSeconds - b.timeSeconds);
-  const firstSeconds = seeks[0]!.timeSeconds;
-  for (const seek of seeks) seek.timeSeconds -= firstSeconds;
-  return { videos, seeks };
+function numberIn(numbers: Map<string, number>, name: string): number {
+  return numbers.get(name) ?? numbers.set(detached(name), numbers.size).size - 1;
 }
 
 function amount(row: CsvRow<Column>, column: Column): number {
@@ -92,24 +49,111 @@ function amount(row: CsvRow<Column>, column: Column): number {
   return value;
 }
 
-function seekOf(row: CsvRow<Column>, video: LibraryVideo): Seek & { timeSeconds: number } {
-  const timeSeconds = parseTimestamp(row.text('time')) ?? row.number('time');
-  if (Math.abs(timeSeconds) > MAX_TIME_SECONDS) {
-    throw row.error(`time ${timeSeconds} is too large to be in seconds`);
+export function readTrace(path: string, warn: Warn = console.error): Trace {
+  const [rows, lines, times] = [new SeekRows(), new NumberList(), new TraceTimes()];
+  const [sessions, videos] = [new Map<string, number>(), new Map<string, number>()];
+  for (const row of openCsv<Column>(path, { required: COLUMNS, optional: ['community'] })) {
+    const community = row.has('community') ? amount(row, 'community') : 0;
+    if (!Number.isInteger(community) || community >= MAX_COMMUNITY) {
+      throw row.error(`community must be a whole number below ${MAX_COMMUNITY}`);
+    }
+    rows.add({
+      time: times.read(row),
+      session: numberIn(sessions, row.text('session')),
+      video: numberIn(videos, row.text('video')),
+      position: amount(row, 'position'),
+      watch: amount(row, 'watch'),
+      community,
+    });
+    lines.push(row.line);
+    if (videos.size > MAX_VIDEOS) throw row.error(`a trace may name up to ${MAX_VIDEOS} videos`);
   }
-  const { durationSeconds } = video.index;
-  const position = amount(row, 'position');
-  if (position > durationSeconds + END_SLACK_SECONDS) {
-    throw row.error(`position ${position} is past the end of ${video.name} (${durationSeconds} s)`);
+  if (rows.length === 0) throw new SeekcacheError('bad-input', `${path} has no seeks in it.`);
+  const { columns } = rows;
+  const note = times.settle(columns);
+  if (note) warn(`${path}: ${note}`);
+  return { path, names: [...videos.keys()], columns, lines: lines.values, warn };
+}
+
+/** The most that `secondsOf` gives among each video's rows, by the video's folded name. */
+function mostByVideo(trace: Trace, secondsOf: (row: number) => number): Map<string, number> {
+  const keys = trace.names.map(foldName);
+  const most = new Map<string, number>();
+  trace.columns.video.forEach((video, row) => {
+    most.set(keys[video]!, Math.max(secondsOf(row), most.get(keys[video]!) ?? 0));
+  });
+  return most;
+}
+
+/**
+ * Stand-ins for the videos that `NAME.videos.csv` lists. Without that file, each video is taken to
+ * end where the furthest viewer stopped.
+ */
+export function describedVideos(trace: Trace, encoding: Encoding, warn: Warn): LibraryVideo[] {
+  const path = videosPathOf(trace.path);
+  const { position, watch } = trace.columns;
+  const indexOf = syntheticIndexes(encoding);
+  if (existsSync(path)) {
+    const furthest = mostByVideo(trace, (row) => position[row]!);
+    const furthestIn = (name: string): number | undefined =>
+      furthest.get(foldName(name)) ?? furthest.get(foldName(name).replace(/\.mp4$/, ''));
+    const lengths = [...readLengths(path, furthestIn, warn)];
+    return lengths.map(([name, seconds]) => ({ name, index: indexOf(seconds) }));
   }
-  const community = row.has('community') ? amount(row, 'community') : 0;
-  if (!Number.isInteger(community) || community >= MAX_COMMUNITY) {
-    throw row.error(`community must be a whole number below ${MAX_COMMUNITY}`);
+  const ends = mostByVideo(trace, (row) => {
+    const seconds = position[row]! + watch[row]!;
+    if (seconds <= MAX_DURATION_SECONDS) return seconds;
+    throw errorAt(trace.path, trace.lines[row]!, tooLong(seconds));
+  });
+  warn(`There is no ${path}, so each video is taken to end where its furthest viewer stopped.`);
+  const names = new Names();
+  for (const name of trace.names) names.numberOf(name);
+  return names.list.map((name) => ({ name, index: indexOf(ends.get(foldName(name))!) }));
+}
+
+/** Puts a trace's rows in order of time. `source` says, for errors, where `videos` came from. */
+export function traceTable(
+  trace: Trace,
+  videos: readonly LibraryVideo[],
+  source: string,
+  mostSeeks?: number,
+): SeekTable {
+  const found = trace.names.map(videoFinder(videos));
+  trace.columns.video.forEach((number, row) => {
+    const [video, position] = [found[number], trace.columns.position[row]!];
+    if (video && position <= video.index.durationSeconds + END_SLACK_SECONDS) return;
+    const problem = video
+      ? `position ${position} is past the end of ${video.name} (${video.index.durationSeconds} s)`
+      : `the video "${trace.names[number]}" is not in ${source}`;
+    throw errorAt(trace.path, trace.lines[row]!, problem);
+  });
+  const respelled = trace.names.flatMap((name, number) =>
+    found[number]!.name.normalize().startsWith(name) ? [] : `"${name}" as "${found[number]!.name}"`,
+  );
+  if (respelled.length > 0) {
+    const some = respelled.slice(0, 3).join(', ');
+    trace.warn(`${trace.path}: letter case and spacing in names are ignored: read ${some}.`);
   }
-  const positionSeconds = Math.min(position, durationSeconds);
-  const watchSeconds = Math.min(amount(row, 'watch'), durationSeconds - positionSeconds);
-  const session = row.text('session');
-  return { timeSeconds, session, video, positionSeconds, watchSeconds, community };
+
+  const places = new Map(videos.map((video, place) => [video, place]));
+  const columns = inOrderOfTime(trace.columns, mostSeeks);
+  const { video, position, watch } = columns;
+  video.forEach((number, row) => {
+    const { durationSeconds } = found[number]!.index;
+    video[row] = places.get(found[number]!)!;
+    position[row] = Math.min(position[row]!, durationSeconds);
+    watch[row] = Math.min(watch[row]!, durationSeconds - position[row]);
+  });
+  return { videos, columns };
+}
+
+/** The same with plain objects, for a trace short enough to replay in real time. */
+export function traceWorkload(
+  trace: Trace,
+  videos: readonly LibraryVideo[],
+  source: string,
+): Workload {
+  return { videos, seeks: workloadOf(traceTable(trace, videos, source)).seeks.map(copyOf) };
 }
 
 /** The text of a trace, and of the `NAME.videos.csv` that goes beside it. */

@@ -28,6 +28,12 @@ export interface Workload {
   readonly expected?: readonly Seek[];
 }
 
+/** A plain object with the same fields. A spread would miss those of a table's row. */
+export function copyOf(seek: Seek): Seek {
+  const { timeSeconds, session, video, positionSeconds, watchSeconds, community } = seek;
+  return { timeSeconds, session, video, positionSeconds, watchSeconds, community };
+}
+
 export function libraryBytes({ videos }: Pick<Workload, 'videos'>): number {
   return videos.reduce((sum, video) => sum + video.index.sizeBytes, 0);
 }
