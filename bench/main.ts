@@ -49,7 +49,7 @@ async function seeks(options: Options): Promise<string> {
 const PARTS: Record<string, (options: Options) => Promise<string>> = {
   seeks,
   policies: async (options) =>
-    markdownTable([...tracesOf(options), 'zipf'].flatMap(comparePolicies)),
+    markdownTable((await Promise.all([...tracesOf(options), 'zipf'].map(comparePolicies))).flat()),
   'hit-path': async () => markdownTable(await measureHitPath()),
   viewers: async () => markdownTable(await measureViewers()),
   library: async () => markdownTable(await measureLibrary()),

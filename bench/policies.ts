@@ -8,9 +8,9 @@ import { workloadName, workloadOf } from './seeks/plan.js';
 const SHARES = [0.05, 0.1, 0.2, 0.35, 0.5];
 
 /** Whole traces from an empty cache, so that all warming counts as origin traffic. */
-export function comparePolicies(path: string): Row[] {
+export async function comparePolicies(path: string): Promise<Row[]> {
   const workload = workloadOf(path);
-  const { runs } = runExperiment({
+  const { runs } = await runExperiment({
     arms: [{ model: SERVER_MODEL, workload: () => workload }],
     policies: POLICIES.map(({ name }) => name),
     sizes: SHARES.map((share) => ({ share })),

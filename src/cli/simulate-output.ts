@@ -1,12 +1,18 @@
 import { Option, type Command } from 'commander';
 import { basename } from 'node:path';
 import { SeekcacheError } from '../common/errors.js';
+import { formatBytes } from '../common/units.js';
+import { DEFAULT_POLICY } from '../policies/registry.js';
 import { formatRunsCsv, formatTable } from '../replay/report/text.js';
-import type { Results } from '../replay/results.js';
+import type { ResultRow, Results } from '../replay/results.js';
 import { formatTrace, videosPathOf } from '../replay/workload/trace.js';
 import { libraryBytes, type Workload } from '../replay/workload/workload.js';
+import { flagOf } from '../server/settings.js';
+import { withoutSecrets } from './ingest-inputs.js';
 import { printable } from './progress.js';
 import { checkWritable, save } from './save.js';
+import { defined } from './simulate-flags.js';
+import type { GivenSite } from './simulate-site.js';
 
 export interface GivenOutput {
   readonly json?: boolean;
@@ -52,6 +58,28 @@ export function describe(workload: Workload, name: string): Results['workload'] 
     libraryBytes: libraryBytes(workload),
     seeks: workload.seeks.length,
   };
+}
+
+const quoted = (word: string): string =>
+  /^[\w%+,./:=@-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
+
+/** What starts a server as one of the runs had it. */
+export function serveCommand(
+  { policy, cacheBytes }: ResultRow,
+  given: GivenSite & { readonly origin?: string },
+): string {
+  const { maxEarly, model, segmentGops, prefixGops, warmRate } = given;
+  const flags = {
+    origin: given.origin === undefined ? 'YOUR_ORIGIN' : withoutSecrets(given.origin),
+    cacheSize: formatBytes(cacheBytes!).replace(' ', ''),
+    policy: policy === DEFAULT_POLICY ? undefined : policy,
+    warmRate: warmRate && 8 * warmRate,
+    ...{ maxEarly, model, segmentGops, prefixGops },
+  };
+  const words = Object.entries(defined(flags)).map(
+    ([name, value]) => `${flagOf(name)} ${quoted(printable(String(value)))}`,
+  );
+  return `seekcache serve ${words.join(' ')}`;
 }
 
 export async function report(results: Results, { json, csv, html }: GivenOutput): Promise<void> {

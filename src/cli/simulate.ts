@@ -1,55 +1,32 @@
 import { Option, type Command } from 'commander';
 import { existsSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { z } from 'zod';
-import { DEFAULT_POLICY, parsePolicy, POLICIES } from '../policies/registry.js';
-import { runExperiment, takesForesight, type Arm, type CacheSize } from '../replay/experiment.js';
-import type { Preset } from '../replay/presets/preset.js';
-import { findPreset, PRESETS } from '../replay/presets/registry.js';
-import { describeModel, SERVER_MODEL } from '../replay/sim/model.js';
-import { videoFinder } from '../replay/workload/names.js';
-import { shorten } from '../replay/workload/shorten.js';
-import { TYPICAL_ENCODING, type Encoding } from '../replay/workload/synthetic-library.js';
-import {
-  describedVideos,
-  readTrace,
-  traceWorkload,
-  videosPathOf,
-} from '../replay/workload/trace.js';
-import type { Workload } from '../replay/workload/workload.js';
-import { DEFAULT_ZIPF, zipfLibrary, zipfWorkload } from '../replay/workload/zipf.js';
-import type { ZipfOptions } from '../replay/workload/zipf.js';
-import { numberBetween, text } from '../server/setting-values.js';
 import { byteSize } from '../common/units.js';
+import { parsePolicy, POLICIES } from '../policies/registry.js';
+import { runExperiment, takesForesight } from '../replay/experiment.js';
+import type { Arm, CacheSize, Dispatch } from '../replay/experiment.js';
+import { PRESETS } from '../replay/presets/registry.js';
+import { describeModel } from '../replay/sim/model.js';
+import { SWEEP_SHARES } from '../replay/sizing.js';
+import { videoFinder } from '../replay/workload/names.js';
+import { describedVideos, readTrace, traceTable, videosPathOf } from '../replay/workload/trace.js';
+import { DEFAULT_ZIPF } from '../replay/workload/zipf.js';
+import { numberBetween, text } from '../server/setting-values.js';
 import { Progress } from './progress.js';
-import {
-  addFlags,
-  addWorkloadFlags,
-  defined,
-  flag,
-  LIBRARY_FLAGS,
-  listFlag,
-  share,
-  zipfOf,
-  type Given,
-  type GivenWorkload,
-} from './simulate-flags.js';
+import { addFlags, addWorkloadFlags, flag, LIBRARY_FLAGS, listFlag } from './simulate-flags.js';
+import { share, type Given } from './simulate-flags.js';
 import * as output from './simulate-output.js';
-import { ENCODING_FLAGS, modelOf, SITE_FLAGS } from './simulate-site.js';
+import { armsOf, encodingOf, PLAIN, presetOf, type GivenPlan, type Plan } from './simulate-plan.js';
+import { ENCODING_FLAGS, SITE_FLAGS } from './simulate-site.js';
+import { withThreads } from './simulate-threads.js';
 import { indexVideos } from './simulate-videos.js';
-
-/** What is run when no preset is named. */
-const PLAIN: Omit<Preset, 'summary'> = {
-  name: 'Zipf',
-  policies: [DEFAULT_POLICY, 'lru'],
-  cacheShares: [0.05, 0.1, 0.2],
-  model: SERVER_MODEL,
-  encoding: TYPICAL_ENCODING,
-  zipf: {},
-};
 
 /** Quick runs print nothing but their result. */
 const QUIET_MS = 1000;
 const OVERLOAD_STALL_MS = 5000;
+/** Each holds its own copy of the library's indexes. */
+const MAX_THREADS = 8;
 
 const cacheSize = z.string().transform((value, context): CacheSize => {
   const isShare = value.endsWith('%');
@@ -69,70 +46,44 @@ const EXPERIMENT_FLAGS = {
   cache: listFlag('sizes', 'Shares of the library, or sizes', cacheSize, '5%,10%,20%'),
   seeds: flag('n', 'Run this many seeds, for 95% intervals', numberBetween(1, 1000, true), 1),
   instant: flag('share', 'Find the smallest cache that starts this many seeks at once', share),
+  threads: flag('n', 'Runs at a time', numberBetween(1, 256, true), 'one for each core, up to 8'),
 };
 
-type Options = GivenWorkload &
+type Options = GivenPlan &
   output.GivenOutput &
-  Given<typeof EXPERIMENT_FLAGS & typeof SITE_FLAGS & typeof ENCODING_FLAGS> & {
-    videos?: string[];
-    foresight?: boolean;
-  };
+  Given<typeof EXPERIMENT_FLAGS> & { videos?: string[]; foresight?: boolean };
 
-type Source = (zipf: ZipfOptions, seed: number) => Workload;
-
-async function sourceOf(preset: typeof PLAIN, given: Options, progress: Progress): Promise<Source> {
-  const encoding: Encoding = {
-    ...preset.encoding,
-    ...defined({ bitsPerSecond: given.bitRate && 8 * given.bitRate, gopSeconds: given.gop }),
-  };
-  const trace = given.trace === undefined ? undefined : readTrace(given.trace);
+async function planOf(given: Options, progress: Progress): Promise<Plan> {
+  const say = (line: string): void => progress.say(line);
+  const trace = given.trace === undefined ? undefined : readTrace(given.trace, say);
   const real = given.videos && (await indexVideos(given.videos, trace?.names, progress));
-  if (!trace) {
-    return (zipf, seed) =>
-      (real ? undefined : preset.workload?.(zipf, encoding, seed)) ??
-      zipfWorkload(real ?? zipfLibrary(zipf, encoding, seed), zipf, seed);
-  }
+  if (!trace) return { given, videos: real };
   const listPath = videosPathOf(trace.path);
   const isListed = !real || existsSync(listPath);
-  const listed = isListed ? describedVideos(trace, encoding, (line) => progress.say(line)) : [];
+  const listed = isListed ? describedVideos(trace, encodingOf(given), say) : [];
   const realOf = videoFinder(real ?? []);
   if (real && isListed && !trace.names.some(realOf)) {
-    progress.say('The trace names none of --videos, so they only make the library larger.');
+    say('The trace names none of --videos, so they only make the library larger.');
   }
   const videos = [...listed.filter(({ name }) => !realOf(name)), ...(real ?? [])];
   const places = [real && '--videos', isListed && listPath].filter(Boolean).join(' or ');
-  const workload = traceWorkload(trace, videos, places);
-  return () => workload;
+  return { given, table: traceTable(trace, videos, places, given.requests) };
 }
 
-function armsOf(preset: typeof PLAIN, source: Source, given: Options): Arm[] {
-  const { requests, maxWatch: maxWatchSeconds, maxIdle: maxIdleSeconds } = given;
-  // Only the latest workload is kept: a large one takes more memory than time.
-  let latest: { key: string; workload: Workload } | undefined;
-  return (preset.variants ?? [undefined]).map((variant) => {
-    const zipf = { ...DEFAULT_ZIPF, ...preset.zipf, ...variant?.zipf, ...zipfOf(given) };
-    return {
-      name: variant?.name,
-      model: modelOf({ ...preset.model, ...variant?.model }, given),
-      simulate: variant?.simulate,
-      workload(seed) {
-        const key = JSON.stringify([zipf, seed]);
-        if (latest?.key === key) return latest.workload;
-        const workload = shorten(source(zipf, seed), { requests, maxWatchSeconds, maxIdleSeconds });
-        latest = { key, workload };
-        return workload;
-      },
-    };
-  });
+function sizesOf(given: Options, wantsSizing: boolean): CacheSize[] {
+  const { cacheShares } = presetOf(given);
+  const usual = given.instant === undefined ? cacheShares : cacheShares.slice(-1);
+  return given.cache ?? (wantsSizing ? SWEEP_SHARES : usual).map((part) => ({ share: part }));
 }
 
 async function run(given: Options): Promise<void> {
-  const preset = given.preset === undefined ? PLAIN : findPreset(given.preset);
+  const preset = presetOf(given);
   const policies = given.policy ?? preset.policies;
   policies.forEach(parsePolicy);
   output.checkOutputs(given);
   const progress = new Progress();
-  const arms = armsOf(preset, await sourceOf(preset, given, progress), given);
+  const plan = await planOf(given, progress);
+  const arms = armsOf(plan);
   const [{ model, workload }] = arms as [Arm];
   const seeds = Array.from({ length: given.seeds ?? 1 }, (_, i) => (given.seed ?? 1) + i);
   if (given.saveTrace) output.saveTrace(given.saveTrace, workload(seeds[0]!));
@@ -142,25 +93,31 @@ async function run(given: Options): Promise<void> {
   }
 
   const about = output.describe(workload(seeds[0]!), given.trace ?? preset.name);
+  const wantsSizing = preset === PLAIN && given.html !== undefined;
+  const sizes = sizesOf(given, wantsSizing);
   const startedMs = performance.now();
-  const presetSizes = preset.cacheShares.map((part) => ({ share: part }));
-  const found = runExperiment({
-    arms,
-    policies,
-    seeds,
-    sizes: given.cache ?? (given.instant === undefined ? presetSizes : presetSizes.slice(-1)),
-    hasForesight: given.foresight,
-    instantGoal: given.instant,
-    onProgress(label, done) {
-      if (performance.now() - startedMs > QUIET_MS) progress.update(`Simulating ${label}`, done);
-    },
-  });
+  const runWith = (dispatch?: Dispatch): ReturnType<typeof runExperiment> =>
+    runExperiment({
+      ...{ arms, policies, seeds, sizes, wantsSizing, dispatch },
+      hasForesight: given.foresight,
+      instantGoal: given.instant,
+      onProgress(done) {
+        if (performance.now() - startedMs > QUIET_MS) progress.update('Simulating', done);
+      },
+    });
+  const threads = given.threads ?? Math.min(MAX_THREADS, availableParallelism());
+  const isOneRun = arms.length * policies.length * sizes.length * seeds.length === 1;
+  const found = await (threads === 1 || isOneRun ? runWith() : withThreads(plan, threads, runWith));
   progress.clear();
+  const caveats: string[] = [];
   if (model.delivery === 'link' && found.runs.some((row) => row.meanStallMs > OVERLOAD_STALL_MS)) {
-    progress.say('The link cannot carry this workload, so viewers queue. See --origin-rate.');
+    caveats.push('The link cannot carry this workload, so viewers queue. See --origin-rate.');
+    progress.say(caveats.at(-1)!);
   }
   const method = describeModel(model);
-  await output.report({ version: 1, workload: about, method, seeds, ...found }, given);
+  const command = found.sizing && output.serveCommand(found.sizing.chosen, given);
+  const results = { workload: about, method, seeds, ...found, command, caveats };
+  await output.report({ version: 1, ...results }, given);
 }
 
 function listing(title: string, items: readonly { name: string; summary: string }[]): string {

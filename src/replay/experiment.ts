@@ -1,10 +1,12 @@
 import { parsePolicy } from '../policies/registry.js';
 import type { Measures } from './measures.js';
-import { nameOf, overSeeds, type Label, type ResultRow, type SmallestCache } from './results.js';
+import { overSeeds, type Label, type ResultRow } from './results.js';
+import type { Results, SmallestCache } from './results.js';
 import { Clock } from './sim/clock.js';
 import type { SiteModel } from './sim/model.js';
 import { simulate, type Run } from './sim/simulate.js';
 import { canForesee, Site } from './sim/site.js';
+import { ORDINARY, sizingOf } from './sizing.js';
 import { libraryBytes, type Workload } from './workload/workload.js';
 
 /** A share of the library, or a number of bytes. */
@@ -26,17 +28,52 @@ export interface Experiment {
   readonly hasForesight?: boolean;
   /** Also finds the smallest cache that starts this share of seeks at once. */
   readonly instantGoal?: number | undefined;
+  /** Also finds the size at which more cache stops paying, and compares it with `lru`. */
+  readonly wantsSizing?: boolean;
+  /** Runs a job elsewhere. All that are ready are handed over at once. */
+  readonly dispatch?: Dispatch | undefined;
   /** `share` is of the whole experiment. */
-  onProgress?(label: string, share: number): void;
+  onProgress?(share: number): void;
+}
+
+/** One run, as plain data that another thread can be sent. */
+export interface Job {
+  /** Its place among the arms. */
+  readonly arm: number;
+  readonly policy: string;
+  readonly hasForesight: boolean;
+  readonly size: CacheSize;
+  readonly seed: number;
+}
+
+export interface JobResult {
+  readonly measures: Measures;
+  readonly capacityBytes: number;
+  readonly cacheShare: number;
+}
+
+export type Dispatch = (job: Job, onProgress: (share: number) => void) => Promise<JobResult>;
+
+export function runJob(
+  arms: readonly Arm[],
+  { size, seed, ...job }: Job,
+  onProgress: (share: number) => void,
+): JobResult {
+  const arm = arms[job.arm]!;
+  const workload = arm.workload(seed);
+  const totalBytes = libraryBytes(workload);
+  const capacityBytes = 'bytes' in size ? size.bytes : Math.round(size.share * totalBytes);
+  const model = job.hasForesight ? { ...arm.model, hasForesight: true } : arm.model;
+  const run = { workload, model, capacityBytes, seed, policy: parsePolicy(job.policy), onProgress };
+  const measures = (arm.simulate ?? simulate)(run, job.policy);
+  return { measures, capacityBytes, cacheShare: capacityBytes / totalBytes };
 }
 
 /** The search for the smallest cache covers this range of shares, and ends within 2% of it. */
 const SEARCH = { leastShare: 1e-4, steps: 9 };
 
 interface Contender extends Label {
-  readonly arm: Arm;
-  readonly model: SiteModel;
-  readonly spelling: string;
+  readonly job: Omit<Job, 'size' | 'seed'>;
 }
 
 /** Whether `hasForesight` adds rows for this policy. */
@@ -47,70 +84,75 @@ export function takesForesight(policy: string, model: SiteModel): boolean {
 }
 
 function contendersOf({ arms, policies, hasForesight }: Experiment): Contender[] {
-  return arms.flatMap((arm) =>
+  return arms.flatMap(({ name, model }, arm) =>
     policies.flatMap((policy) => {
-      const plain = { arm, policy, spelling: policy, variant: arm.name, model: arm.model };
-      if (!takesForesight(policy, arm.model) || !hasForesight) return [plain];
+      const plain = { policy, variant: name, job: { arm, policy, hasForesight: false } };
+      if (!takesForesight(policy, model) || !hasForesight) return [plain];
       // Knowledge of the future must not fade as knowledge of the past does.
       const spelling = policy.replace(/^seek-cost(:.*)?$/i, '$&:half-life-seeks=1e12');
-      const variant = [arm.name, 'foresight'].filter(Boolean).join(', ');
-      return [plain, { ...plain, spelling, variant, model: { ...arm.model, hasForesight } }];
+      const variant = [name, 'foresight'].filter(Boolean).join(', ');
+      return [plain, { policy, variant, job: { arm, policy: spelling, hasForesight } }];
     }),
   );
 }
 
 /** Runs every policy at every size, in every arm and with every seed. */
-export function runExperiment(experiment: Experiment): {
-  runs: ResultRow[];
-  smallestCaches?: SmallestCache[];
-} {
-  const { sizes, seeds, instantGoal, onProgress } = experiment;
+export async function runExperiment(
+  experiment: Experiment,
+): Promise<Pick<Results, 'runs' | 'smallestCaches' | 'sizing'>> {
+  const { arms, sizes, seeds, instantGoal, wantsSizing, onProgress } = experiment;
+  const dispatch = experiment.dispatch ?? (async (job, report) => runJob(arms, job, report));
   const contenders = contendersOf(experiment);
   const rowsEach = sizes.length + (instantGoal === undefined ? 0 : SEARCH.steps + 1);
-  const runCount = contenders.length * rowsEach * seeds.length;
+  const runCount = (contenders.length * rowsEach + Number(wantsSizing ?? 0)) * seeds.length;
   let doneCount = 0;
 
-  function measure(contender: Contender, size: CacheSize): ResultRow {
-    const { arm, model, spelling, policy, variant } = contender;
-    const shares: number[] = [];
-    const capacities: number[] = [];
-    const runs = seeds.map((seed) => {
-      const workload = arm.workload(seed);
-      const totalBytes = libraryBytes(workload);
-      const capacityBytes = 'bytes' in size ? size.bytes : Math.round(size.share * totalBytes);
-      shares.push(capacityBytes / totalBytes);
-      capacities.push(capacityBytes);
-      const report = (share: number): void =>
-        onProgress?.(nameOf(contender), (doneCount + share) / runCount);
-      const run = { workload, model, capacityBytes, seed, policy: parsePolicy(spelling) };
-      report(0);
-      const measures = (arm.simulate ?? simulate)({ ...run, onProgress: report }, spelling);
-      doneCount++;
-      return measures;
-    });
-    const mean = (values: number[]): number => values.reduce((a, b) => a + b) / values.length;
-    const cacheShare = 'share' in size ? size.share : mean(shares);
-    const cacheBytes = Math.round(mean(capacities));
-    return { policy, variant, cacheShare, cacheBytes, ...overSeeds(runs) };
+  async function run(job: Job): Promise<JobResult> {
+    let counted = 0;
+    const report = (share: number): void => {
+      doneCount += share - counted;
+      counted = share;
+      onProgress?.(Math.min(1, doneCount / runCount));
+    };
+    const result = await dispatch(job, report);
+    report(1);
+    return result;
   }
 
-  const runs = contenders.flatMap((contender) => sizes.map((size) => measure(contender, size)));
-  if (instantGoal === undefined) return { runs };
-  const smallestCaches = contenders.map((contender) =>
-    findSmallest((share) => measure(contender, { share }), instantGoal),
-  );
-  return { runs, smallestCaches };
+  async function measure({ job, ...label }: Contender, size: CacheSize): Promise<ResultRow> {
+    const results = await Promise.all(seeds.map((seed) => run({ ...job, size, seed })));
+    const mean = (key: 'cacheShare' | 'capacityBytes'): number =>
+      results.reduce((sum, result) => sum + result[key], 0) / results.length;
+    const cacheShare = 'share' in size ? size.share : mean('cacheShare');
+    const cacheBytes = Math.round(mean('capacityBytes'));
+    return { ...label, cacheShare, cacheBytes, ...overSeeds(results.map((r) => r.measures)) };
+  }
+
+  const ordinary = { policy: ORDINARY, job: { arm: 0, policy: ORDINARY, hasForesight: false } };
+  const measureOrdinary = (bytes: number): Promise<ResultRow> => measure(ordinary, { bytes });
+  const smallestFor = (contender: Contender): Promise<SmallestCache> =>
+    findSmallest((share) => measure(contender, { share }), instantGoal!);
+  const [runs, smallestCaches, uncached] = await Promise.all([
+    Promise.all(contenders.flatMap((contender) => sizes.map((size) => measure(contender, size)))),
+    instantGoal === undefined ? undefined : Promise.all(contenders.map(smallestFor)),
+    wantsSizing ? measureOrdinary(0) : undefined,
+  ]);
+  const sizing = uncached && (await sizingOf(runs, uncached, measureOrdinary));
+  return { runs, smallestCaches, sizing };
 }
 
 /** Bisects, on the assumption that more cache never starts fewer seeks at once. */
-function findSmallest(measure: (share: number) => ResultRow, goal: number): SmallestCache {
+async function findSmallest(
+  measure: (share: number) => Promise<ResultRow>,
+  goal: number,
+): Promise<SmallestCache> {
   const instantOf = (row: ResultRow): number =>
     (1 - row.delayedStartRatio) * (1 - row.blockedRatio);
-  let best = measure(1);
+  let best = await measure(1);
   const isReached = instantOf(best) >= goal;
   for (let step = 0, low = SEARCH.leastShare; isReached && step < SEARCH.steps; step++) {
     const share = Number(Math.sqrt(low * best.cacheShare!).toPrecision(3));
-    const row = measure(share);
+    const row = await measure(share);
     if (instantOf(row) >= goal) best = row;
     else low = share;
   }

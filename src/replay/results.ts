@@ -29,6 +29,26 @@ export interface SmallestCache extends Label {
   readonly instantRatio: number;
 }
 
+/** How much cache to give the best of the policies. */
+export interface Sizing {
+  /** The smallest size with nearly all the gain that any size tried has over no cache. */
+  readonly chosen: ResultRow;
+  /** `lru` at that size. */
+  readonly ordinary: ResultRow;
+  /** The chosen policy at the largest size tried. */
+  readonly largest: ResultRow;
+  readonly uncached: ResultRow;
+}
+
+/** What became of an access log's lines. */
+export interface LogSummary {
+  readonly formats: readonly string[];
+  readonly lines: number;
+  readonly usedLines: number;
+  /** The others, by reason. */
+  readonly skippedLines: Readonly<Record<string, number>>;
+}
+
 export interface Results {
   readonly version: 1;
   readonly workload: {
@@ -42,6 +62,14 @@ export interface Results {
   readonly seeds: readonly number[];
   readonly runs: readonly ResultRow[];
   readonly smallestCaches?: readonly SmallestCache[];
+  readonly sizing?: Sizing;
+  /** Starts a server of the chosen size. */
+  readonly command?: string;
+  /** How many an access log showed. `workload.seeks` of them were run. */
+  readonly viewings?: number;
+  readonly log?: LogSummary;
+  /** What limits the figures. */
+  readonly caveats?: readonly string[];
   /** For a live replay: simulated ÷ measured − 1, for the main figures. */
   readonly simulationError?: Partial<Record<keyof Measures, number | null>>;
 }

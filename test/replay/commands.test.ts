@@ -40,8 +40,17 @@ test('real files give the same result from a folder and from a web server', asyn
   expect(remote.stdout).toBe(local.stdout);
   const page = readFileSync(html, 'utf8');
   expect(page).toContain('Seeks and cache: &lt;b&gt;&amp;.csv</h1>');
-  expect(page).toContain('<svg');
+  expect(page).toMatch(
+    /<h2>Only 0.003 GB .* was tried.*seekcache serve .* --cache-size 3MB.*<svg/s,
+  );
   expect(page).not.toMatch(/<script|<link|\{\{|src=/);
+});
+
+test('threads give what one thread gives', async () => {
+  const flags = '--requests 40 --video-count 2 --seeds 2 --cache 5%,20% --json --threads';
+  const [one, two] = await Promise.all([simulate(flags, '1'), simulate(flags, '2')]);
+  expect(JSON.parse(one.stdout).runs).toHaveLength(4);
+  expect(two.stdout).toBe(one.stdout);
 });
 
 test('a report never overwrites the trace', async () => {

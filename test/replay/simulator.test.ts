@@ -236,34 +236,46 @@ describe('experiments', () => {
     fc.assert(property, { seed: 1, numRuns: 25 });
   });
 
-  test('several seeds give their mean and an interval around it', () => {
-    const costOf = (seeds: number[]) =>
-      runExperiment({ ...base, policies: ['lru'], seeds }).runs[0]!;
-    const [one, two, both] = [costOf([1]), costOf([2]), costOf([1, 2])];
+  test('several seeds give their mean and an interval around it', async () => {
+    const costOf = async (seeds: number[]) =>
+      (await runExperiment({ ...base, policies: ['lru'], seeds })).runs[0]!;
+    const [one, two, both] = await Promise.all([[1], [2], [1, 2]].map(costOf));
     expect(both.seekCostMs).toBeCloseTo((one.seekCostMs + two.seekCostMs) / 2);
     // Student's t for one degree of freedom is 12.706.
     const margin = (12.706 * Math.abs(one.seekCostMs - two.seekCostMs)) / 2;
     expect(both.intervals!.seekCostMs!.high).toBeCloseTo(both.seekCostMs + margin, 0);
   });
 
-  test('foresight lowers the cost, and is left out where it means nothing', () => {
-    const { runs } = runExperiment({ ...base, policies: ['seek-cost', 'lru'], hasForesight: true });
+  test('foresight lowers the cost, and is left out where it means nothing', async () => {
+    const { runs } = await runExperiment({
+      ...base,
+      policies: ['seek-cost', 'lru'],
+      hasForesight: true,
+    });
     expect(runs.map(({ variant }) => variant)).toEqual([undefined, 'foresight', undefined]);
     expect(runs[1]!.seekCostMs).toBeLessThan(runs[0]!.seekCostMs);
   });
 
-  test('finds the smallest cache for a goal, or says that there is none', () => {
+  test('finds the smallest cache for a goal, or says that there is none', async () => {
     // Two whole videos in turn: LRU starts nothing at once until it has room for both.
     const seeks = Array.from({ length: 10 }, (_, i) =>
       seek(200 * i, { video: i % 2 ? a : b, positionSeconds: 0, watchSeconds: 100 }),
     );
     const videos = [a, b, flat('c'), flat('d')];
     const arms = [{ model: PAPER_MODEL, workload: () => ({ videos, seeks }) }];
-    const find = (instantGoal: number) =>
-      runExperiment({ ...base, arms, policies: ['lru'], instantGoal }).smallestCaches![0]!;
-    expect(find(0.8).cacheShare).toBeGreaterThanOrEqual(0.5);
-    expect(find(0.8).cacheShare).toBeLessThan(0.511);
-    expect(find(0.9)).toMatchObject({ cacheShare: null, instantRatio: 0.8 });
+    const find = async (instantGoal: number) =>
+      (await runExperiment({ ...base, arms, policies: ['lru'], instantGoal })).smallestCaches![0]!;
+    const { cacheShare } = await find(0.8);
+    expect(cacheShare).toBeGreaterThanOrEqual(0.5);
+    expect(cacheShare).toBeLessThan(0.511);
+    expect(await find(0.9)).toMatchObject({ cacheShare: null, instantRatio: 0.8 });
+
+    // So more than half of the library buys nothing.
+    const sizes = [0.1, 0.3, 0.55, 0.8, 1].map((share) => ({ share }));
+    const sweep = { ...base, arms, sizes, policies: ['whole-file'], wantsSizing: true };
+    const { chosen, ordinary, uncached } = (await runExperiment(sweep)).sizing!;
+    expect([chosen.cacheShare, uncached.byteHitRatio]).toEqual([0.55, 0]);
+    expect(ordinary).toMatchObject({ policy: 'lru', cacheBytes: chosen.cacheBytes });
   });
 
   test("in the tree, a sibling's prefix spares a delayed start", () => {

@@ -1,6 +1,6 @@
 import { formatBytes } from '../../common/units.js';
 import type { Measures } from '../measures.js';
-import { nameOf, type ResultRow, type Results } from '../results.js';
+import { nameOf, type LogSummary, type ResultRow, type Results } from '../results.js';
 
 export interface Column {
   readonly key: keyof Measures;
@@ -12,7 +12,7 @@ export interface Column {
 
 export const percent = (share: number): string => `${Number((100 * share).toPrecision(3))}%`;
 const ratio = (share: number): string => `${(100 * share).toFixed(1)}%`;
-const whole = (value: number): string => Math.round(value).toLocaleString('en');
+export const whole = (value: number): string => Math.round(value).toLocaleString('en');
 const megabits = (bytesPerSecond: number): string => ((8 * bytesPerSecond) / 1e6).toFixed(1);
 
 const COLUMNS: readonly Column[] = [
@@ -61,6 +61,21 @@ export function describeWorkload({ workload, seeds }: Results): string {
   const size = formatBytes(workload.libraryBytes);
   const spread = seeds.length > 1 ? ` Means of ${seeds.length} seeds, ± their 95% interval.` : '';
   return `${workload.name}: ${whole(workload.seeks)} seeks in ${videos}, ${size}.${spread}`;
+}
+
+/** What became of an access log's lines, and whatever else limits the figures. */
+export function caveatsOf({ log, viewings = 0, caveats = [] }: Results): string[] {
+  return [...(log ? [describeLog(log, viewings)] : []), ...caveats];
+}
+
+export function describeLog(log: LogSummary, viewings: number): string {
+  const formats = log.formats.length > 0 ? ` (${log.formats.join(', ')})` : '';
+  const used = `${whole(log.usedLines)} of the log's ${whole(log.lines)} lines${formats} were used`;
+  const skipped = Object.entries(log.skippedLines)
+    .sort((a, b) => b[1] - a[1])
+    .map(([reason, count]) => `${whole(count)} ${reason}`);
+  const rest = skipped.length > 0 ? ` Not used: ${skipped.join('; ')}.` : '';
+  return `${used}, and show ${whole(viewings)} viewing${viewings === 1 ? '' : 's'}.${rest}`;
 }
 
 /** Sentences that follow the table. */

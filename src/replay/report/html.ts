@@ -4,7 +4,8 @@ import { packagePath } from '../../common/package-path.js';
 import { groupBy } from '../../stats/group-by.js';
 import { nameOf, type Results } from '../results.js';
 import { drawChart, hasSeveralSizes, styleOf } from './charts.js';
-import { cellsOf, columnsOf, describeWorkload, findingsOf } from './columns.js';
+import { caveatsOf, cellsOf, columnsOf, describeWorkload, findingsOf } from './columns.js';
+import { conclusionOf } from './conclusion.js';
 
 const TEMPLATE = 'dist/src/replay/report/web/report.html';
 const UNCHARTED = new Set(['p50WaitMs', 'prefetchBytes']);
@@ -28,14 +29,18 @@ export function formatHtml(results: Results): string {
     .filter(({ key }) => !UNCHARTED.has(key) && runs.some((run) => run[key]))
     .map((column) => {
       const image = `<div role="img" aria-label="${column.title}, as in the table below">`;
-      const svg = drawChart(series, column);
+      const svg = drawChart(series, column, results.sizing?.chosen);
       return `<figure><figcaption>${column.title}</figcaption>${image}${svg}</div></figure>`;
     });
   const body = rows.map((row) => `<tr>${each('td', row)}</tr>`).join('\n');
+  const { headline, sentences } = conclusionOf(results);
   const parts: Record<string, string> = {
+    headline: escape(headline),
+    conclusion: each('p', [...sentences, ...findingsOf(results)]),
+    command: each('pre', results.command ? [results.command] : []),
+    caveats: each('p', caveatsOf(results)),
     name: escape(results.workload.name),
     summary: escape(`${describeWorkload(results)} ${results.method}`),
-    findings: each('p', findingsOf(results)),
     legend: hasSeveralSizes(series) ? legend.join('') : '',
     charts: charts.join('\n'),
     table: `<table><thead><tr>${each('th', head)}</tr></thead><tbody>${body}</tbody></table>`,

@@ -2,6 +2,7 @@ import Table from 'cli-table3';
 import { formatCsv } from '../../tables/write-csv.js';
 import type { Results } from '../results.js';
 import { cellsOf, describeWorkload, findingsOf } from './columns.js';
+import { conclusionOf } from './conclusion.js';
 
 export function formatTable(results: Results): string {
   const { head, rows } = cellsOf(results.runs);
@@ -14,7 +15,12 @@ export function formatTable(results: Results): string {
   });
   table.push(...rows);
   const lines = [describeWorkload(results), results.method, table.toString()];
-  return `${[...lines, ...findingsOf(results)].join('\n')}\n`;
+  lines.push(...findingsOf(results));
+  if (results.sizing) {
+    const { headline, sentences } = conclusionOf(results);
+    lines.push('', headline, ...sentences, '', `  ${results.command}`);
+  }
+  return `${lines.join('\n')}\n`;
 }
 
 /** A row for each run. An interval becomes two columns, named with `Low` and `High`. */

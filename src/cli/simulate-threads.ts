@@ -1,0 +1,45 @@
+import { on } from 'node:events';
+import { Worker } from 'node:worker_threads';
+import { SeekcacheError } from '../common/errors.js';
+import { packagePath } from '../common/package-path.js';
+import { Turns } from '../ingest/turns.js';
+import type { Dispatch } from '../replay/experiment.js';
+import type { Plan } from './simulate-plan.js';
+import type { Reply } from './simulate-worker.js';
+
+/** Spreads an experiment's runs over up to `count` threads, which end with `use`. */
+export async function withThreads<Result>(
+  plan: Plan,
+  count: number,
+  use: (dispatch: Dispatch) => Promise<Result>,
+): Promise<Result> {
+  const [all, idle]: [Worker[], Worker[]] = [[], []];
+  const turns = new Turns(count);
+  const ended = new AbortController();
+  const { signal } = ended;
+  const start = (): Worker => {
+    const path = packagePath('dist/src/cli/simulate-worker.js');
+    return all[all.push(new Worker(path, { workerData: plan })) - 1]!;
+  };
+  const dispatch: Dispatch = (job, onProgress) =>
+    turns.run(async () => {
+      signal.throwIfAborted();
+      const worker = idle.pop() ?? start();
+      worker.postMessage(job);
+      for await (const [reply] of on(worker, 'message') as AsyncIterable<[Reply]>) {
+        if ('code' in reply) throw new SeekcacheError(reply.code, reply.message);
+        if ('result' in reply) {
+          idle.push(worker);
+          return reply.result;
+        }
+        onProgress(reply.share);
+      }
+      throw new Error('A simulation ended without a result.');
+    });
+  try {
+    return await use(dispatch);
+  } finally {
+    ended.abort();
+    await Promise.all(all.map((worker) => worker.terminate()));
+  }
+}
