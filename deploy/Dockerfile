@@ -2,13 +2,12 @@
 #   docker build -f deploy/Dockerfile -t seekcache .
 #   docker run -p 8080:8080 -v seekcache:/data seekcache --origin https://video.example.org
 
-# The full image has the compiler that better-sqlite3 may need.
-FROM node:20-bookworm AS build
+FROM node:24-bookworm-slim AS build
 WORKDIR /app
 COPY . .
-RUN npm ci && npm run build && npm prune --omit=dev
+RUN npm ci --ignore-scripts && npm run build && npm prune --omit=dev --ignore-scripts
 
-FROM node:20-bookworm-slim
+FROM node:24-bookworm-slim
 WORKDIR /app
 COPY --from=build /app/package.json ./
 COPY --from=build /app/node_modules node_modules

@@ -4,6 +4,7 @@ import { build } from 'esbuild';
 import * as fs from 'node:fs';
 import { dirname, join, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { importsInlined, inlining, licencesOf } from './inline-libraries.js';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
@@ -13,14 +14,13 @@ const files = ['src', 'survey', 'media', 'bench']
   .map((file) => file.replaceAll(sep, '/'));
 const scripts = files.filter((file) => file.endsWith('.ts') && !file.endsWith('.d.ts'));
 const common = { outdir: 'dist', outbase: '.', format: 'esm', write: false };
+const forNode = { ...common, platform: 'node', target: 'node20' };
+const modules = scripts.filter((file) => !file.includes('/web/'));
+const withLibraries = modules.filter((file) => /^(src|survey)\//.test(file)).filter(importsInlined);
 
 const results = await Promise.all([
-  build({
-    ...common,
-    entryPoints: scripts.filter((file) => !file.includes('/web/')),
-    platform: 'node',
-    target: 'node20',
-  }),
+  build({ ...forNode, ...inlining, entryPoints: withLibraries }),
+  build({ ...forNode, entryPoints: modules.filter((file) => !withLibraries.includes(file)) }),
   build({
     ...common,
     entryPoints: scripts.filter((file) => /\/web\/[^/]+$/.test(file)),
@@ -45,6 +45,7 @@ const outputs = new Map([
   ...files
     .filter((name) => /\.(html|css|svg)$/.test(name))
     .map((name) => [resolve('dist', name), fs.readFileSync(name)]),
+  [resolve('dist/src/libraries/LICENSES.txt'), Buffer.from(licencesOf(results[0].metafile))],
 ]);
 for (const [path, contents] of outputs) emit(path, contents);
 

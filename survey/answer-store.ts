@@ -1,7 +1,8 @@
-import Database from 'better-sqlite3';
+import type Database from 'better-sqlite3';
 import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { messageOf, SeekcacheError } from '../src/common/errors.js';
+import { openSqlite } from '../src/common/sqlite.js';
 import type { Answer, StudySummary } from './protocol.js';
 import type { Study } from './study.js';
 import type { Trial } from './trial-plan.js';
@@ -77,7 +78,7 @@ export class AnswerStore {
     let db: Database.Database | undefined;
     try {
       if (create) mkdirSync(dataDir, { recursive: true });
-      db = new Database(create || existsSync(path) ? path : ':memory:');
+      db = openSqlite(create || existsSync(path) ? path : ':memory:');
       prepare(db);
       return new AnswerStore(db);
     } catch (error) {

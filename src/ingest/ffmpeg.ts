@@ -4,7 +4,7 @@ import { resolve } from 'node:path';
 import { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { SeekcacheError } from '../common/errors.js';
-import { ffmpegPath } from './ffmpeg-path.js';
+import { workingFfmpegPath } from './ffmpeg-path.js';
 
 export interface FfmpegJob {
   readonly path: string;
@@ -38,7 +38,7 @@ function sinkFor(take: (chunk: Buffer) => void): Writable {
 export async function runFfmpeg(job: FfmpegJob): Promise<void> {
   const { signal, output } = job;
   signal?.throwIfAborted();
-  ffmpeg.setFfmpegPath(ffmpegPath());
+  ffmpeg.setFfmpegPath(workingFfmpegPath());
   const target = typeof output === 'string' ? `file:${resolve(output)}` : sinkFor(output);
   const command = ffmpeg(`file:${resolve(job.path)}`)
     .inputOptions('-nostdin', '-hide_banner', '-f', job.demuxer, ...(job.inputOptions ?? []))

@@ -1,4 +1,5 @@
-import Database from 'better-sqlite3';
+import type Database from 'better-sqlite3';
+import { sqlite } from '../common/sqlite.js';
 import { crc32 } from 'node:zlib';
 import { BLOCK_BYTES } from './block.js';
 import { DatabaseFile } from './database.js';
@@ -187,7 +188,7 @@ export class Catalog {
     const odd = db.prepare(`SELECT 1 FROM blocks WHERE number NOT BETWEEN 0 AND 1e7
       OR bytes NOT BETWEEN 1 AND ${BLOCK_BYTES} OR typeof(file + number + bytes) != 'integer'`);
     if (odd.get() || !ids.every((id) => id >= 0 && id < MAX_ID)) {
-      throw new Database.SqliteError('a row makes no sense', 'SQLITE_CORRUPT');
+      throw new (sqlite().SqliteError)('a row makes no sense', 'SQLITE_CORRUPT');
     }
     this.#lastId = Math.max(this.#lastId, ...ids);
   }

@@ -1,4 +1,4 @@
-import Database from 'better-sqlite3';
+import type Database from 'better-sqlite3';
 import {
   accessSync,
   constants,
@@ -10,6 +10,7 @@ import {
 } from 'node:fs';
 import { dirname } from 'node:path';
 import { messageOf, SeekcacheError } from '../common/errors.js';
+import { openSqlite, sqlite } from '../common/sqlite.js';
 import { PAGE_BYTES, statsOf } from './disk-space.js';
 
 export interface DatabaseOptions {
@@ -72,7 +73,7 @@ export class DatabaseFile {
     try {
       return this.db.open ? work(this.db) : undefined;
     } catch (error) {
-      if (!(error instanceof Database.SqliteError)) throw error;
+      if (!(error instanceof sqlite().SqliteError)) throw error;
       this.#isDamaged ||= isDamage(error);
       this.options.onError(error);
       return undefined;
@@ -122,7 +123,7 @@ export class DatabaseFile {
     try {
       this.#open(path);
     } catch (error) {
-      if (!(error instanceof Database.SqliteError) || error.code.startsWith('SQLITE_BUSY')) {
+      if (!(error instanceof sqlite().SqliteError) || error.code.startsWith('SQLITE_BUSY')) {
         throw error;
       }
       accessSync(existsSync(path) ? path : dirname(path), constants.W_OK);
@@ -148,7 +149,7 @@ export class DatabaseFile {
   #open(path: string): void {
     const { migrations, logBytes, isPrecious } = this.options;
     // The short wait covers a restart that overlaps the old process's exit.
-    const db = new Database(path, { timeout: 1000 });
+    const db = openSqlite(path, { timeout: 1000 });
     try {
       // The operating system holds this lock, so even kill -9 releases it.
       db.pragma('locking_mode = EXCLUSIVE');
@@ -162,7 +163,7 @@ export class DatabaseFile {
       }
       const isSmall = (statsOf(path)?.size ?? 0) <= MAX_CHECKED_BYTES;
       if (version < 0 || (isSmall && db.pragma('quick_check(1)', { simple: true }) !== 'ok')) {
-        throw new Database.SqliteError('it fails its check', 'SQLITE_CORRUPT');
+        throw new (sqlite().SqliteError)('it fails its check', 'SQLITE_CORRUPT');
       }
       if (version === 0) db.pragma('auto_vacuum = INCREMENTAL');
       db.pragma('journal_mode = WAL');

@@ -1,6 +1,6 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import Database from 'better-sqlite3';
+import { openSqlite } from '../../src/common/sqlite.js';
 import { describe, expect, test } from 'vitest';
 import { makeClip } from '../support/clips.js';
 import { blockFiles } from '../support/disk.js';
@@ -105,7 +105,7 @@ test.each([
 ])('a catalog that is sound SQLite and wrong: %s', async (sql) => {
   const filled = await filledCache();
   await filled.cache.close();
-  new Database(join(filled.given.data, 'cache/cache.sqlite')).exec(sql).close();
+  openSqlite(join(filled.given.data, 'cache/cache.sqlite')).exec(sql).close();
   await expectHealed(filled);
 });
 

@@ -1,6 +1,6 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import Database from 'better-sqlite3';
+import { openSqlite } from '../../src/common/sqlite.js';
 import { expect, test } from 'vitest';
 import { seededRandom } from '../../src/stats/random.js';
 import { startOrigin } from '../support/origin.js';
@@ -47,7 +47,7 @@ test.each(['cache/cache.sqlite', 'popularity.sqlite'])(
   '%s from a newer version is refused, and nothing is touched',
   async (name) => {
     const data = formatOne();
-    new Database(join(data, name)).exec('PRAGMA user_version = 99').close();
+    openSqlite(join(data, name)).exec('PRAGMA user_version = 99').close();
     const before = contentsOf(data);
     await expect(startCache({ origin: tempDir(), data })).rejects.toThrow(
       /format 99, from a newer seekcache/,

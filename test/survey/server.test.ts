@@ -1,4 +1,4 @@
-import Database from 'better-sqlite3';
+import { openSqlite } from '../../src/common/sqlite.js';
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
@@ -147,11 +147,7 @@ test('the CSV export holds no formula, and analyzes like the database', async ()
 });
 
 test.each([
-  [
-    'newer',
-    (path) => new Database(path).exec('PRAGMA user_version = 2').close(),
-    /newer seekcache/,
-  ],
+  ['newer', (path) => openSqlite(path).exec('PRAGMA user_version = 2').close(), /newer seekcache/],
   ['damaged', (path) => writeFileSync(path, 'not a database'.repeat(99)), /not a database/],
 ])('a %s database is refused and left as it is', (_, make, message) => {
   const dataDir = tempDir();
