@@ -119,6 +119,8 @@ export function register(program: Command): void {
     'originTimeout',
     's3Endpoint',
     's3Region',
+    's3Addressing',
+    'followLinks',
   ]).action(async (args: string[], flags: Flags) => {
     // Stopping in good order ends ffmpeg and removes half-written copies.
     const stopping = new AbortController();

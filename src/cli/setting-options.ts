@@ -1,7 +1,7 @@
 import { Option, type Command } from 'commander';
 import {
-  flagOf,
   SETTINGS,
+  usageOf,
   variableOf,
   type Setting,
   type SettingName,
@@ -23,9 +23,12 @@ export function addSettings(
     const fallback = fallbacks[name] ?? setting.fallback;
     // The default is only shown here. Applying it would hide what a config file says.
     const help = fallback ? `${setting.help} (default: ${fallback})` : setting.help;
-    const option = new Option(`${flagOf(name)} <${setting.placeholder}>`, help);
+    const option = new Option(usageOf(name, setting), help);
     if (setting.isList) option.argParser(collect);
-    command.addOption(option.env(variableOf(name)));
+    // commander would take any value of a variable, even "no", for a yes.
+    if (setting.placeholder) option.env(variableOf(name));
+    else option.default(process.env[variableOf(name)] || undefined, variableOf(name));
+    command.addOption(option);
   }
   return command;
 }

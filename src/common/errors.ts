@@ -36,3 +36,15 @@ export function hasCode(error: unknown, ...codes: ErrorCode[]): error is Seekcac
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+/** A failure that the client is told of with its own status and headers, such as a redirect. */
+export class HttpError extends SeekcacheError {
+  constructor(
+    code: ErrorCode,
+    message: string,
+    readonly status: number,
+    readonly headers: Readonly<Record<string, string | string[]>> = {},
+  ) {
+    super(code, message);
+  }
+}

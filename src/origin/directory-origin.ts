@@ -1,13 +1,14 @@
-import { createHash } from 'node:crypto';
-import { constants, realpathSync, statSync, type BigIntStats } from 'node:fs';
+import { constants, realpathSync, statSync } from 'node:fs';
 import { open, readdir, realpath, stat } from 'node:fs/promises';
 import { join, sep } from 'node:path';
 import type { Link } from '../cache/link.js';
 import { messageOf, SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
+import { FileVersions, stampOf } from './file-versions.js';
 import { LinkMeter } from './link-meter.js';
 import {
   changedError,
+  checkSize,
   type FileInfo,
   type Origin,
   type OriginAnswer,
@@ -16,20 +17,31 @@ import {
 
 const CHUNK_BYTES = 256 * 1024;
 
-/** A folder, local or mounted. Hidden files, and links that lead out of it, are not served. */
+export interface DirectoryOptions {
+  readonly fixedLink?: Partial<Link> | undefined;
+  /** Serve what symbolic links lead to, also outside the folder. */
+  readonly followLinks?: boolean | undefined;
+}
+
+/** A folder, local or mounted. Hidden files are not served. */
 export class DirectoryOrigin implements Origin {
   readonly #root: string;
   readonly #meter: LinkMeter;
+  readonly #versions = new FileVersions();
   /** The file system that the folder was on at the start. */
   readonly #device: number;
 
-  constructor(folder: string, fixedLink?: Partial<Link>) {
+  constructor(
+    folder: string,
+    private readonly options: DirectoryOptions = {},
+  ) {
     if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) {
       throw new SeekcacheError('bad-input', `The origin "${folder}" is not a folder or a URL.`);
     }
-    this.#root = realpathSync(folder);
+    // The promise's realpath is the native one. The other spells letter case and drives differently.
+    this.#root = realpathSync.native(folder);
     this.#device = statSync(this.#root).dev;
-    this.#meter = new LinkMeter(fixedLink);
+    this.#meter = new LinkMeter(options.fixedLink);
     this.#meter.assume({ roundTripMs: 0, bytesPerSecond: 100_000_000 });
   }
 
@@ -52,30 +64,59 @@ export class DirectoryOrigin implements Origin {
       const stats = await stat(file, { bigint: true });
       if (!stats.isFile()) throw notFound(path);
       this.#meter.addRoundTrip(performance.now() - startedMs);
-      const info = describe(stats);
+      checkSize(Number(stats.size));
+      const info = await this.#versions.describe(file, stats, options);
       return { info, body: this.#meter.watch(this.#chunks(path, file, range, info, options)) };
     } catch (error) {
       throw await this.#explain(error, path);
     }
   }
 
-  async *list(folder = ''): AsyncGenerator<string> {
-    const entries = await readdir(this.locate(folder), { withFileTypes: true }).catch(() => []);
-    for (const entry of entries.sort((a, b) => a.name.localeCompare(b.name))) {
-      const path = folder + entry.name;
-      if (entry.name.startsWith('.')) continue;
-      if (entry.isDirectory()) yield* this.list(`${path}/`);
-      else if (entry.isFile() || (await this.#resolve(path).catch(() => false))) yield path;
-    }
+  list(): AsyncGenerator<string> {
+    return this.#list('', [this.#root]);
   }
 
   async close(): Promise<void> {}
 
+  /** `above` holds the real paths of the folders that lead here, since links can form a loop. */
+  async *#list(folder: string, above: readonly string[]): AsyncGenerator<string> {
+    const entries = await readdir(this.locate(folder), { withFileTypes: true }).catch(() => []);
+    for (const entry of entries.sort((a, b) => a.name.localeCompare(b.name))) {
+      const path = folder + entry.name;
+      if (entry.name.startsWith('.')) continue;
+      if (entry.isFile()) {
+        yield path;
+        continue;
+      }
+      const real = await this.#resolve(path).catch(() => '');
+      const stats = await stat(real).catch(() => undefined);
+      if (stats?.isFile()) yield path;
+      const mayEnter = entry.isDirectory() || (stats?.isDirectory() && this.options.followLinks);
+      if (mayEnter && !above.includes(real)) yield* this.#list(`${path}/`, [...above, real]);
+    }
+  }
+
   async #resolve(path: string): Promise<string> {
     if (/(^|\/)\./.test(path)) throw notFound(path);
-    const file = await realpath(this.locate(path));
-    if (!file.startsWith(join(this.#root, sep))) throw notFound(path);
-    return file;
+    const file = await realpath(this.locate(path)).catch(async (error: unknown) => {
+      if (/^[ -~]*$/.test(path)) throw error;
+      return realpath(await this.#respell(path));
+    });
+    if (this.options.followLinks || file.startsWith(join(this.#root, sep))) return file;
+    const message = `${path} is a link that leads out of the origin's folder. --follow-links allows that.`;
+    throw new SeekcacheError('not-found', message);
+  }
+
+  /** macOS saves an é as two characters, where browsers and most programs write one. */
+  async #respell(path: string): Promise<string> {
+    let found = this.#root;
+    for (const part of path.split('/')) {
+      const wanted = part.normalize();
+      const names = /^[ -~]*$/.test(part) ? [part] : await readdir(found);
+      const alike = names.includes(part) ? part : names.find((name) => name.normalize() === wanted);
+      found = join(found, alike ?? part);
+    }
+    return found;
   }
 
   async *#chunks(
@@ -83,8 +124,10 @@ export class DirectoryOrigin implements Origin {
     file: string,
     range: ByteRange,
     info: FileInfo,
-    { signal }: ReadOptions,
+    options: ReadOptions,
   ): AsyncGenerator<Buffer> {
+    const { signal } = options;
+    let { stamp } = info;
     const end = Math.min(range.end, info.sizeBytes);
     if (range.start >= end) return;
     let handle;
@@ -94,8 +137,14 @@ export class DirectoryOrigin implements Origin {
         const chunk = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, end - at));
         const { bytesRead } = await handle.read(chunk, 0, chunk.length, at);
         // Checked after the read, so that a file overwritten in place never gets through.
-        const { etag } = describe(await handle.stat({ bigint: true }));
-        if (bytesRead === 0 || etag !== info.etag) throw changedError(path);
+        const stats = await handle.stat({ bigint: true });
+        if (stampOf(stats) !== stamp) {
+          const now = await this.#versions.describe(file, stats, { ...options, known: info });
+          if (now.etag !== info.etag) throw changedError(path);
+          stamp = now.stamp;
+          continue;
+        }
+        if (bytesRead === 0) throw changedError(path);
         at += bytesRead;
         yield chunk.subarray(0, bytesRead);
       }
@@ -130,14 +179,4 @@ export class DirectoryOrigin implements Origin {
 
 function notFound(path: string): SeekcacheError {
   return new SeekcacheError('not-found', `The origin has no file ${path}.`);
-}
-
-function describe(stats: BigIntStats): FileInfo {
-  // The change time catches a replacement that kept both size and modification time.
-  const version = `${stats.size} ${stats.mtimeNs} ${stats.ctimeNs}`;
-  return {
-    sizeBytes: Number(stats.size),
-    etag: `"${createHash('sha256').update(version).digest('hex').slice(0, 20)}"`,
-    lastModified: stats.mtime.toUTCString(),
-  };
 }

@@ -1,68 +1,54 @@
-import type { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Link } from '../cache/link.js';
+import { crc32 } from 'node:zlib';
 import { hasCode, SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
-import { encodePath } from './clean-path.js';
-import { discard, explainFailure, HttpClient, type HttpClientOptions } from './http-client.js';
-import { openRange, type Cursor, type Exchange } from './http-range.js';
-import { LinkMeter } from './link-meter.js';
+import { peek, take, type Cursor } from './cursor.js';
+import { explainFailure } from './http-client.js';
+import { openRange } from './http-range.js';
+import type { LinkMeter } from './link-meter.js';
+import { MovingValidators, type Probe } from './moving-validators.js';
+import { OpenBodies } from './open-bodies.js';
 import {
   changedError,
   isSameVersion,
   readAll,
+  type Evidence,
   type Origin,
   type OriginAnswer,
   type ReadOptions,
 } from './origin.js';
-import { OpenBodies } from './open-bodies.js';
 import { betterSample, hasStrongValidator, matchesSample, sampleOf } from './sample.js';
+import { hasTextType, isPage, mustBeMedia, SNIFF_BYTES } from './web-pages.js';
+import { WebServer, type WebServerOptions } from './web-server.js';
 
-export interface HttpOriginOptions extends HttpClientOptions {
-  readonly fixedLink?: Partial<Link> | undefined;
-  /** Sent with every request. Secrets belong in `credentials`. */
-  readonly headers?: Readonly<Record<string, string>> | undefined;
+export interface HttpOriginOptions extends WebServerOptions {
   /** The pause before each further try of a request that brought nothing. */
   readonly retryDelaysMs?: readonly number[] | undefined;
 }
 
-/** Beyond this round trip, it pays to have connections ready. */
-const FAR_MS = 30;
 const RETRY_DELAYS_MS = [0, 100, 300];
-/** A gateway must name itself in Via (RFC 9110, section 7.6.3). */
-const OWN_HEADERS = { 'accept-encoding': 'identity', via: '1.1 seekcache' };
+/** How far into a file it is compared, if the server always sends it from its start. */
+const CHEAP_BYTES = 1024 * 1024;
 
 /** A web server. Reads resume after a dropped connection for as long as they make progress. */
 export class HttpOrigin implements Origin {
-  readonly #base: URL;
-  readonly #client: HttpClient;
-  readonly #meter: LinkMeter;
+  readonly server: WebServer;
   readonly #bodies = new OpenBodies();
+  readonly #validators = new MovingValidators();
 
   constructor(
     base: URL,
     private readonly options: HttpOriginOptions = {},
   ) {
-    this.#base = new URL(base.pathname.replace(/\/*$/, '/').replace(/^\/+/, '/'), base.origin);
-    this.#base.search = base.search;
-    const login = `${decodeURIComponent(base.username)}:${decodeURIComponent(base.password)}`;
-    const basic = { authorization: `Basic ${Buffer.from(login).toString('base64')}` };
-    this.#client = new HttpClient({
-      timeoutMs: options.timeoutMs,
-      credentials: async (...request) => ({
-        ...(base.username ? basic : {}),
-        ...(await options.credentials?.(...request)),
-      }),
-    });
-    this.#meter = new LinkMeter(options.fixedLink);
+    this.server = new WebServer(base, options);
   }
 
   link(): LinkMeter {
-    return this.#meter;
+    return this.server.meter;
   }
 
   locate(path: string): string {
-    return this.#base.origin + this.#base.pathname + encodePath(path);
+    return this.server.locate(path);
   }
 
   isLocal(): boolean {
@@ -80,44 +66,92 @@ export class HttpOrigin implements Origin {
 
   async close(): Promise<void> {
     this.#bodies.clear();
-    await this.#client.close();
+    await this.server.close();
   }
 
   /** The body is lent to the caller. */
   async #open(path: string, range: ByteRange, options: ReadOptions): Promise<Cursor> {
-    const url = new URL(this.locate(path) + this.#base.search);
     // A body may be parked and outlive this read, so the read's signal covers only the opening.
     const opening = new AbortController();
     const abort = (): void => opening.abort(options.signal!.reason);
-    const exchange: Exchange = {
-      path,
-      known: options.known,
-      send: async (method, headers) => {
-        const common = { ...OWN_HEADERS, ...this.options.headers, ...headers };
-        const all = options.via ? { ...common, 'cdn-loop': options.via } : common;
-        const sentMs = performance.now();
-        const response = await this.#client.send(method, url, all, opening.signal);
-        if (response.statusCode < 300) this.#meter.addRoundTrip(performance.now() - sentMs);
-        if (this.#meter.roundTripMs > FAR_MS) this.#client.prepare();
-        return response;
-      },
-    };
     options.signal?.throwIfAborted();
     options.signal?.addEventListener('abort', abort);
     try {
       for (let attempt = 0; ; attempt++) {
         try {
-          const cursor = await this.#verified(path, openRange(exchange, range), options);
+          const opened = this.#openMedia(path, range, { ...options, signal: opening.signal });
+          const cursor = await this.#verified(path, opened, options);
           this.#bodies.lend(cursor, range, options);
           return cursor;
         } catch (error) {
           opening.signal.throwIfAborted();
-          await this.#pauseOrThrow(explainFailure(error, url), attempt, opening.signal);
+          await this.#pauseOrThrow(
+            explainFailure(error, this.server.base),
+            attempt,
+            opening.signal,
+          );
         }
       }
     } finally {
       options.signal?.removeEventListener('abort', abort);
     }
+  }
+
+  /** Refuses a page in a video's place, and sees through validators that move while the bytes stay. */
+  async #openMedia(path: string, range: ByteRange, options: ReadOptions): Promise<Cursor> {
+    const { known, evidence } = options;
+    const cursor = await openRange(this.server.exchange(path, options), range);
+    if (this.options.isPeer) return cursor;
+    try {
+      const { info } = cursor;
+      const isOdd = known ? info.sizeBytes !== known.sizeBytes : hasTextType(info);
+      if (isOdd && mustBeMedia(path, known)) {
+        if (isPage(path, info, await this.#headOf(path, cursor, options))) {
+          throw this.server.explainPage(path, cursor.response);
+        }
+      }
+      if (!known) return cursor;
+      const cheap = cursor.isWholeFile && evidence ? nearStart(evidence) : evidence;
+      cursor.info = await this.#validators.settle(
+        path,
+        info,
+        known,
+        cheap,
+        this.#probe(path, options),
+      );
+      return cursor;
+    } catch (error) {
+      cursor.response.body.destroy();
+      throw error;
+    }
+  }
+
+  async #headOf(path: string, cursor: Cursor, options: ReadOptions): Promise<Buffer> {
+    if (cursor.info.sizeBytes === 0) return Buffer.alloc(0);
+    if (cursor.position === 0) return (await peek(cursor)) ?? Buffer.alloc(0);
+    const range = { start: 0, end: SNIFF_BYTES };
+    const head = await openRange(this.server.exchange(path, options), range);
+    return readAll(take(head, SNIFF_BYTES)).finally(() => head.response.body.destroy());
+  }
+
+  /** Other readers may wait for what it finds, so it goes on when this one leaves. */
+  #probe(path: string, given: ReadOptions): Probe {
+    const options = { ...given, signal: undefined };
+    return async (range) => {
+      const cursor = await openRange(this.server.exchange(path, options), range);
+      const end = Math.min(range.end, cursor.info.sizeBytes);
+      let checksum = 0;
+      for await (const chunk of take(cursor, end)) {
+        given.onSkipped?.(chunk.length);
+        checksum = crc32(
+          chunk.subarray(Math.max(0, range.start + chunk.length - cursor.position)),
+          checksum,
+        );
+      }
+      if (cursor.position < cursor.end) cursor.response.body.destroy();
+      else await peek(cursor);
+      return { info: cursor.info, checksum };
+    };
   }
 
   async #pauseOrThrow(error: Error, attempt: number, signal?: AbortSignal): Promise<void> {
@@ -128,17 +162,24 @@ export class HttpOrigin implements Origin {
 
   /** Checks the sample after the answer has come, or beside it if that would cost a viewer's time. */
   async #verified(path: string, opening: Promise<Cursor>, options: ReadOptions): Promise<Cursor> {
-    const { sample, known, signal, via, onSkipped } = options;
+    const { sample, known, evidence, login, signal, via, onSkipped } = options;
     if (!sample) return opening;
     const verify = async (): Promise<void> => {
-      const { body } = await this.read(path, sample, { known, signal, via, onSkipped });
+      const { body } = await this.read(path, sample, {
+        known,
+        evidence,
+        login,
+        signal,
+        via,
+        onSkipped,
+      });
       if (!matchesSample(await readAll(body), sample)) throw changedError(path);
     };
-    const verifying = this.#meter.roundTripMs > FAR_MS ? verify() : opening.then(verify);
+    const verifying = this.server.isFar ? verify() : opening.then(verify);
     try {
       return (await Promise.all([opening, verifying]))[0];
     } catch (error) {
-      opening.then(({ response }) => discard(response)).catch(() => {});
+      opening.then(({ response }) => response.body.destroy()).catch(() => {});
       throw error;
     }
   }
@@ -153,11 +194,12 @@ export class HttpOrigin implements Origin {
     const isUnsure = !hasStrongValidator(info, Date.now());
     let { sample } = options;
     let at = range.start;
+    let last: Buffer | undefined;
     for (let cursor = first, fruitless = 0; at < range.end;) {
       const before = at;
       let failure: unknown;
       try {
-        for await (const chunk of this.#meter.watch(take(cursor, range.end))) {
+        for await (const chunk of this.server.meter.watch(take(cursor, range.end))) {
           const start = cursor.position - chunk.length;
           const wanted = chunk.subarray(Math.max(0, at - start));
           if (wanted.length < chunk.length) {
@@ -167,7 +209,7 @@ export class HttpOrigin implements Origin {
           if (wanted.length === 0) continue;
           if (isUnsure) sample = betterSample(sample, sampleOf(at, wanted), info.sizeBytes / 2);
           at += wanted.length;
-          yield wanted;
+          yield (last = wanted);
         }
       } catch (error) {
         failure = error;
@@ -179,10 +221,16 @@ export class HttpOrigin implements Origin {
       failure ??= new SeekcacheError('origin-failed', `The origin cut ${path} short.`);
       if (at > before) fruitless = 0;
       else
-        await this.#pauseOrThrow(explainFailure(failure, this.#base), fruitless++, options.signal);
+        await this.#pauseOrThrow(
+          explainFailure(failure, this.server.base),
+          fruitless++,
+          options.signal,
+        );
 
       const rest = { start: at, end: range.end };
-      cursor = await this.#open(path, rest, { ...options, known: info, sample });
+      const samples = last ? [sampleOf(at - last.length, last)] : [];
+      const { evidence = async () => ({ samples, isComplete: false }) } = options;
+      cursor = await this.#open(path, rest, { ...options, known: info, sample, evidence });
       if (!isSameVersion(cursor.info, info)) {
         cursor.response.body.destroy();
         this.#bodies.giveBack(cursor);
@@ -192,27 +240,10 @@ export class HttpOrigin implements Origin {
   }
 }
 
-/** Reads a body up to a position in the file, and leaves the rest of it readable. */
-async function* take(cursor: Cursor, end: number): AsyncGenerator<Buffer> {
-  const limit = Math.min(end, cursor.end);
-  cursor.chunks ??= chunksOf(cursor.response.body);
-  while (cursor.position < limit) {
-    const chunk = cursor.leftOver ?? ((await cursor.chunks.next()).value as Buffer | undefined);
-    if (!chunk) return;
-    const part = chunk.subarray(0, limit - cursor.position);
-    cursor.leftOver = part.length < chunk.length ? chunk.subarray(part.length) : undefined;
-    cursor.position += part.length;
-    yield part;
-  }
-}
-
-/** A stream that fails holds back what had already arrived, which may be all the progress there is. */
-async function* chunksOf(body: Readable): AsyncGenerator<Buffer> {
-  try {
-    yield* body;
-  } catch (error) {
-    const arrived = body.read() as Buffer | null;
-    if (arrived) yield arrived;
-    throw error;
-  }
+function nearStart(evidence: Evidence): Evidence {
+  return async (...limits) => {
+    const { samples, isComplete } = await evidence(...limits);
+    const near = samples.filter(({ end }) => end <= CHEAP_BYTES);
+    return { samples: near, isComplete: isComplete && near.length === samples.length };
+  };
 }

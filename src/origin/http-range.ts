@@ -1,6 +1,6 @@
 // Turns whatever an HTTP server answers to a Range request into bytes whose position is certain.
-import { SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
+import { chunksOf, type Cursor } from './cursor.js';
 import {
   discard,
   explainStatus,
@@ -10,9 +10,11 @@ import {
   type Method,
 } from './http-client.js';
 import { httpDateMs } from './http-date.js';
-import { changedError, hasValidator, isSameVersion, type FileInfo } from './origin.js';
+import { changedError, checkSize, hasValidator, isSameVersion, type FileInfo } from './origin.js';
 
-const MAX_FILE_BYTES = 1e12;
+/** An answer without a length is read this far, in the hope that it ends. */
+const MAX_GENERATED_TEXT_BYTES = 8 * 1024 * 1024;
+const MAX_GENERATED_BYTES = 256 * 1024;
 /** RFC 9111, section 1.2.2. */
 const MAX_AGE_SECONDS = 2 ** 31;
 
@@ -20,20 +22,6 @@ export interface Exchange {
   readonly path: string;
   readonly known: FileInfo | undefined;
   send(method: Method, headers: Headers): Promise<HttpResponse>;
-}
-
-/** An open body. */
-export interface Cursor {
-  readonly info: FileInfo;
-  readonly response: HttpResponse;
-  /** Where in the file the body's next byte belongs, and where the body ends. */
-  position: number;
-  readonly end: number;
-  /** Whether the server sent the whole file in place of the range. */
-  readonly isWholeFile: boolean;
-  chunks?: AsyncIterator<Buffer>;
-  /** Bytes taken from the body that lay past the end of the last read. */
-  leftOver?: Buffer | undefined;
 }
 
 export async function openRange(exchange: Exchange, range: ByteRange): Promise<Cursor> {
@@ -51,12 +39,29 @@ export async function openRange(exchange: Exchange, range: ByteRange): Promise<C
       return await reopenWhole(exchange, response);
     }
     const length = lengthOf(response);
+    const start = length === undefined ? await readGenerated(exchange, response) : undefined;
+    const ownBytes = start?.hasEnded ? start.leftOver.length : undefined;
+    const sizeBytes = ownBytes ?? (isText(exchange.path, response) ? length : undefined);
+    if (sizeBytes !== undefined && response.statusCode === 200) {
+      const spare = sizeBytes - (range.end - range.start);
+      // Otherwise it could as well be the range, or as much of it as the file has.
+      const isWhole = spare > 0 || (spare < 0 && range.start === 0);
+      if (isWhole) return { ...wholeFile(describe(response, sizeBytes), response), ...start };
+      if (start || spare < 0) return await reopenWhole(exchange, response);
+    }
     const info = await withSize(exchange, response, length);
     if (length === info.sizeBytes) return wholeFile(info, response);
     const askedBytes = Math.min(range.end, info.sizeBytes) - range.start;
     if (length === askedBytes || range.start === 0) {
       const end = range.start + (length ?? info.sizeBytes);
-      return { info, response, position: range.start, end, isWholeFile: length === undefined };
+      return {
+        info,
+        response,
+        position: range.start,
+        end,
+        isWholeFile: length === undefined,
+        ...start,
+      };
     }
     return await reopenWhole(exchange, response);
   } catch (error) {
@@ -92,12 +97,38 @@ async function reopenWhole(exchange: Exchange, doubted: HttpResponse): Promise<C
   const whole = await getWhole(exchange);
   try {
     const length = headerOf(whole, 'content-range') ? undefined : lengthOf(whole);
-    const info = length === undefined ? await withSize(exchange, whole) : describe(whole, length);
-    return wholeFile(info, whole);
+    if (length !== undefined) return wholeFile(describe(whole, length), whole);
+    const start = await readGenerated(exchange, whole);
+    const info = start?.hasEnded
+      ? describe(whole, start.leftOver.length)
+      : await withSize(exchange, whole);
+    return { ...wholeFile(info, whole), ...start };
   } catch (error) {
     discard(whole);
     throw error;
   }
+}
+
+function isText(path: string, response: HttpResponse): boolean {
+  const type = headerOf(response, 'content-type') ?? '';
+  return /\.(m3u8?|mpd)\b/i.test(path) || /^text\/|mpegurl|xml|json/i.test(type);
+}
+
+/** What a script writes may differ each time, so only the answer in hand can tell its size. */
+async function readGenerated(
+  { path, known }: Exchange,
+  response: HttpResponse,
+): Promise<{ leftOver: Buffer; chunks: AsyncIterator<Buffer>; hasEnded: boolean } | undefined> {
+  const limit = isText(path, response) ? MAX_GENERATED_TEXT_BYTES : MAX_GENERATED_BYTES;
+  if (response.statusCode !== 200 || (known?.sizeBytes ?? 0) > limit) return undefined;
+  const chunks = chunksOf(response.body);
+  const parts: Buffer[] = [];
+  for (let bytes = 0; bytes <= limit; bytes += parts.at(-1)!.length) {
+    const { value, done } = await chunks.next();
+    if (done) return { leftOver: Buffer.concat(parts), chunks, hasEnded: true };
+    parts.push(value);
+  }
+  return { leftOver: Buffer.concat(parts), chunks, hasEnded: false };
 }
 
 /** Some servers refuse a range that only ends past the file. */
@@ -128,9 +159,11 @@ async function withSize(
   }
   const asked = await askSize(exchange);
   const info = describe(response, asked.sizeBytes);
-  // A server may leave validators out of either answer.
-  if (!isSameVersion(info, asked) && !isSameVersion(asked, info)) throw changedError(exchange.path);
-  return info;
+  // A server may leave validators out of either answer, and two servers may not agree on them.
+  const isSame = isSameVersion(info, asked) || isSameVersion(asked, info);
+  const hasSameDate = info.lastModified && info.lastModified === asked.lastModified;
+  if (isSame || hasSameDate || length === asked.sizeBytes) return info;
+  throw changedError(exchange.path);
 }
 
 async function askSize(exchange: Exchange): Promise<FileInfo> {
@@ -166,9 +199,7 @@ function lengthOf(response: HttpResponse): number | undefined {
 }
 
 function describe(response: HttpResponse, sizeBytes: number): FileInfo {
-  if (sizeBytes > MAX_FILE_BYTES) {
-    throw new SeekcacheError('unsupported', 'The origin says that the file is larger than 1 TB.');
-  }
+  checkSize(sizeBytes);
   const header = (name: string): string | undefined => headerOf(response, name) || undefined;
   let cacheControl = header('cache-control');
   const expires = header('expires');
@@ -188,7 +219,9 @@ function describe(response: HttpResponse, sizeBytes: number): FileInfo {
     lastModified: header('last-modified'),
     contentType: header('content-type'),
     contentEncoding: header('content-encoding'),
+    contentDisposition: header('content-disposition'),
     cacheControl,
+    cacheStatus: header('cache-status'),
     ageSeconds: ageSeconds > 0 ? ageSeconds : undefined,
   };
 }

@@ -1,5 +1,5 @@
 import type { ByteRange } from '../frames/byte-range.js';
-import type { Cursor } from './http-range.js';
+import type { Cursor } from './cursor.js';
 import type { ReadOptions } from './origin.js';
 
 const PARKED_MS = 10_000;
@@ -60,8 +60,9 @@ export class OpenBodies {
     if (!loan) return;
     this.#loans.delete(cursor);
     const { body } = cursor.response;
+    const isCut = body.destroyed && cursor.position + (cursor.leftOver?.length ?? 0) < cursor.end;
     if (cursor.position >= cursor.end) void finishBody(cursor);
-    else if (!cursor.isWholeFile || !loan.lineage || body.destroyed) body.destroy();
+    else if (!cursor.isWholeFile || !loan.lineage || isCut) body.destroy();
     else {
       if (this.#parked.size >= MAX_PARKED) this.#close(this.#parked.keys().next().value!);
       const timer = setTimeout(() => this.#close(cursor), PARKED_MS).unref();

@@ -10,9 +10,37 @@ export interface FileInfo {
   readonly lastModified?: string | undefined;
   readonly contentType?: string | undefined;
   readonly contentEncoding?: string | undefined;
+  readonly contentDisposition?: string | undefined;
   readonly cacheControl?: string | undefined;
   /** How old the answer already was, if it came through another cache. */
   readonly ageSeconds?: number | undefined;
+  /** What the caches that it came through said of it. */
+  readonly cacheStatus?: string | undefined;
+  /** Validators that other servers at the same address give for the same bytes. */
+  readonly aliases?: readonly string[] | undefined;
+  /** Validators that differ from one answer to the next, and so say nothing. */
+  readonly unsteady?: readonly Validator[] | undefined;
+  /** In a folder: the file's size and times, and a hash of its bytes as they were then. */
+  readonly stamp?: string | undefined;
+  readonly fingerprint?: string | undefined;
+}
+
+export type Validator = 'etag' | 'lastModified';
+
+/**
+ * Checksums of bytes that the known version has, within both limits. They are complete if they
+ * cover all that has been cached or sent of it.
+ */
+export type Evidence = (
+  maxBytes: number,
+  maxRanges: number,
+) => Promise<{ samples: readonly Sample[]; isComplete: boolean }>;
+
+/** What a viewer proves who they are with. It is never stored or logged. */
+export interface Login {
+  readonly headers: Readonly<Record<string, string>>;
+  /** Percent-encoded, without its question mark. */
+  readonly query: string;
 }
 
 export interface ReadOptions {
@@ -21,6 +49,10 @@ export interface ReadOptions {
   readonly known?: FileInfo | undefined;
   /** Bytes that the file must still have. If it does not, the read fails as `origin-changed`. */
   readonly sample?: Sample | undefined;
+  /** Asked for when the size is `known`'s and the validators are not. */
+  readonly evidence?: Evidence | undefined;
+  /** Sent to a web server, beside the cache's own credentials. */
+  readonly login?: Login | undefined;
   /** Reads that share this object are of one version, so one may carry on with another's body. */
   readonly lineage?: object | undefined;
   /** Told of bytes that the origin sent and that are not in the range. */
@@ -71,6 +103,11 @@ export function isSameVersion(answer: FileInfo, known: FileInfo): boolean {
   }
   if (answer.lastModified && known.lastModified) return answer.lastModified === known.lastModified;
   return !hasValidator(known) || Boolean(answer.etag && known.etag);
+}
+
+export function checkSize(sizeBytes: number): void {
+  if (sizeBytes <= 1e12) return;
+  throw new SeekcacheError('unsupported', 'The origin says that the file is larger than 1 TB.');
 }
 
 export function changedError(path: string): SeekcacheError {

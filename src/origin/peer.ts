@@ -29,8 +29,13 @@ export class Peer {
     readonly url: string,
     private readonly options: PeerOptions,
   ) {
-    this.media = new HttpOrigin(new URL(`${url}/media`), { ...options, retryDelaysMs: [] });
-    this.#health = new HttpClient({ timeoutMs: options.timeoutMs });
+    this.media = new HttpOrigin(new URL(`${url}/media`), {
+      ...options,
+      retryDelaysMs: [],
+      isPeer: true,
+      isDirect: true,
+    });
+    this.#health = new HttpClient({ timeoutMs: options.timeoutMs, isDirect: true });
   }
 
   get isUp(): boolean {
@@ -82,7 +87,12 @@ export class Peer {
   async #ask(): Promise<string | undefined> {
     const signal = AbortSignal.timeout(this.options.patienceMs);
     try {
-      const response = await this.#health.send('GET', new URL(`${this.url}/healthz`), {}, signal);
+      const response = await this.#health.send(
+        'GET',
+        new URL(`${this.url}/healthz`),
+        {},
+        { signal },
+      );
       discard(response);
       return response.statusCode === 200 ? undefined : `/healthz answered ${response.statusCode}.`;
     } catch (error) {

@@ -1,11 +1,14 @@
 import aws4 from 'aws4';
 import { SeekcacheError } from '../common/errors.js';
-import type { HttpClientOptions } from './http-client.js';
+import { headerOf, type HttpClientOptions, type HttpResponse } from './http-client.js';
+import { httpDateMs } from './http-date.js';
 
 export interface S3Options {
-  /** For a store other than Amazon's. The bucket then goes in the path. */
+  /** For a store other than Amazon's. */
   readonly s3Endpoint?: string | undefined;
   readonly s3Region?: string | undefined;
+  /** Where the bucket's name goes. By default in the host for Amazon, and in the path for others. */
+  readonly s3Addressing?: 'path' | 'virtual' | undefined;
 }
 
 export interface Bucket {
@@ -15,7 +18,11 @@ export interface Bucket {
   readonly prefix: string;
   /** Undefined without keys, which suits a public bucket. */
   readonly credentials: HttpClientOptions['credentials'];
+  readonly mendCredentials: HttpClientOptions['mendCredentials'];
 }
+
+/** Stores allow 15 minutes, and some only 5. A refusal within this is not the clock's fault. */
+const HARMLESS_SKEW_MS = 60_000;
 
 /** Finds `s3://bucket/prefix`. Keys come from the environment alone: no file or service is asked. */
 export function bucketAt(address: string, options: S3Options, env = process.env): Bucket {
@@ -29,22 +36,36 @@ export function bucketAt(address: string, options: S3Options, env = process.env)
     throw new SeekcacheError('bad-input', `"${region}" is not the name of an S3 region.`);
   }
   const amazon = `s3.${region}.amazonaws.com${region.startsWith('cn-') ? '.cn' : ''}`;
-  // Amazon's certificate does not cover a bucket with a dot in its name.
-  const endpoint =
-    options.s3Endpoint ||
-    env.AWS_ENDPOINT_URL_S3 ||
-    env.AWS_ENDPOINT_URL ||
-    (/^[a-z\d-]+$/.test(name) ? undefined : `https://${amazon}`);
-  const url = URL.parse(
-    endpoint ? `${endpoint.replace(/\/+$/, '')}/${name}/` : `https://${name}.${amazon}/`,
-  );
+  const endpoint = options.s3Endpoint || env.AWS_ENDPOINT_URL_S3 || env.AWS_ENDPOINT_URL;
+  const url = URL.parse(`${(endpoint || `https://${amazon}`).replace(/\/+$/, '')}/`);
   if (!url || !/^https?:$/.test(url.protocol)) {
     throw new SeekcacheError('bad-input', 'Write the S3 endpoint like https://s3.example:9000.');
   }
+  // Amazon's certificate does not cover a bucket with a dot in its name.
+  const usual = !endpoint && /^[a-z\d-]+$/.test(name) ? 'virtual' : 'path';
+  if ((options.s3Addressing ?? usual) === 'path') url.pathname += `${name}/`;
+  else {
+    const hostname = `${name.toLowerCase()}.${url.hostname}`;
+    url.hostname = hostname;
+    if (url.hostname !== hostname) {
+      throw new SeekcacheError(
+        'bad-input',
+        '--s3-addressing virtual needs an endpoint with a name.',
+      );
+    }
+  }
+  let skewMs = 0;
   return {
     url,
     prefix: parts.map((part) => `${part}/`).join(''),
-    credentials: signer(region, env),
+    credentials: signer(region, env, () => Date.now() + skewMs),
+    mendCredentials(refusal: HttpResponse): boolean {
+      const seenMs = httpDateMs(headerOf(refusal, 'date')) - Date.now();
+      // Requests that were signed before another had corrected the clock are refused too.
+      const isWorthRetry = Math.max(Math.abs(seenMs), Math.abs(skewMs)) > HARMLESS_SKEW_MS;
+      if (isWorthRetry) skewMs = seenMs;
+      return isWorthRetry;
+    },
   };
 }
 
@@ -54,7 +75,11 @@ export function encodeForS3(text: string): string {
   return encodeURIComponent(text).replace(/[!'()*]/g, escape);
 }
 
-function signer(region: string, env: NodeJS.ProcessEnv): Bucket['credentials'] {
+function signer(
+  region: string,
+  env: NodeJS.ProcessEnv,
+  nowMs: () => number,
+): Bucket['credentials'] {
   const accessKeyId = env.AWS_ACCESS_KEY_ID?.trim();
   const secretAccessKey = env.AWS_SECRET_ACCESS_KEY?.trim();
   if (!accessKeyId && !secretAccessKey) return undefined;
@@ -65,12 +90,13 @@ function signer(region: string, env: NodeJS.ProcessEnv): Bucket['credentials'] {
   return (method, url, given) => {
     // S3 refuses an x-amz- header that is not signed. A proxy on the way may change the others.
     const own = Object.entries(given).filter(([name]) => /^(x-amz-|host$)/.test(name));
+    const date = new Date(nowMs()).toISOString().replace(/[-:]|\.\d+/g, '');
     const request = {
       service: 's3',
       region,
       method,
       host: url.host,
-      headers: Object.fromEntries(own),
+      headers: { ...Object.fromEntries(own), 'X-Amz-Date': date },
     };
     const { headers = {} } = aws4.sign({ ...request, path: url.pathname + url.search }, keys);
     return Object.fromEntries(

@@ -15,7 +15,7 @@ import {
   type HttpResponse,
 } from './http-client.js';
 import { HttpOrigin, type HttpOriginOptions } from './http-origin.js';
-import type { OriginAnswer, ReadOptions } from './origin.js';
+import type { FileInfo, OriginAnswer, ReadOptions } from './origin.js';
 import { encodeForS3, type Bucket } from './s3-bucket.js';
 
 /** Far more than 1,000 keys of the greatest length take. */
@@ -52,14 +52,15 @@ export class S3Origin extends HttpOrigin {
       const configured = (await options.credentials?.(method, url, headers)) ?? {};
       return { ...configured, ...(await bucket.credentials?.(method, url, configured)) };
     };
-    super(bucket.url, { ...options, credentials });
+    const { mendCredentials, prefix } = bucket;
+    const encode = (path: string): string => (prefix + path).split('/').map(encodeForS3).join('/');
+    super(bucket.url, { ...options, credentials, mendCredentials, encode, isStore: true });
     this.#bucket = bucket;
-    this.#documents = new HttpClient({ timeoutMs: options.timeoutMs, credentials });
-  }
-
-  override locate(path: string): string {
-    const { url, prefix } = this.#bucket;
-    return url.origin + url.pathname + (prefix + path).split('/').map(encodeForS3).join('/');
+    this.#documents = new HttpClient({
+      timeoutMs: options.timeoutMs,
+      credentials,
+      mendCredentials,
+    });
   }
 
   /** A status does not tell a wrong key, clock, region or bucket apart. The error document does. */
@@ -71,7 +72,7 @@ export class S3Origin extends HttpOrigin {
     try {
       const answer = await super.read(path, range, options);
       this.#isBucketFound = true;
-      return answer;
+      return this.#bucket.credentials ? { ...answer, info: asOwner(answer.info) } : answer;
     } catch (error) {
       if (!hasCode(error, 'forbidden', 'origin-failed', 'not-found') || isUnreachable(error)) {
         throw error;
@@ -110,7 +111,7 @@ export class S3Origin extends HttpOrigin {
 
   async #askWhy(path: string, signal: AbortSignal | undefined): Promise<string | undefined> {
     const url = new URL(this.locate(path));
-    const response = await this.#documents.send('GET', url, { range: 'bytes=0-0' }, signal);
+    const response = await this.#documents.send('GET', url, { range: 'bytes=0-0' }, { signal });
     if (response.statusCode >= 300) return causeOf(response, await textOf(response, url));
     discard(response);
     return undefined;
@@ -141,6 +142,14 @@ export class S3Origin extends HttpOrigin {
   #listFailure(cause: string): SeekcacheError {
     return new SeekcacheError('origin-failed', `Cannot list ${this.locate('')}: ${cause}.`);
   }
+}
+
+/** Google's store says `private, max-age=0` of any object that takes a key, and the key is ours. */
+function asOwner(info: FileInfo): FileInfo {
+  const directives = info.cacheControl?.split(',').map((part) => part.trim()) ?? [];
+  if (!directives.some((part) => /^private$/i.test(part))) return info;
+  const rest = directives.filter((part) => !/^(private|max-age=0)$/i.test(part));
+  return { ...info, cacheControl: rest.join(', ') || undefined };
 }
 
 async function textOf({ body }: HttpResponse, url: URL): Promise<string> {

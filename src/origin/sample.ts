@@ -13,7 +13,9 @@ const SAMPLE_BYTES = 512;
 const SETTLED_MS = 60_000;
 
 export function hasStrongValidator(info: FileInfo, answeredMs: number): boolean {
-  if (info.etag && !info.etag.startsWith('W/')) return true;
+  const { etag, unsteady } = info;
+  if (etag && !etag.startsWith('W/') && !unsteady?.includes('etag')) return true;
+  if (unsteady?.includes('lastModified')) return false;
   return Date.parse(info.lastModified ?? '') + SETTLED_MS < answeredMs;
 }
 

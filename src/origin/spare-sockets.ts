@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { LRUCache } from 'lru-cache';
 import type { buildConnector } from 'undici';
 
 /** A viewer has two fetches under way, and a player may seek twice within one round trip. */
@@ -13,31 +14,36 @@ type Connector = buildConnector.connector;
  * closes that connection, and a new one to a distant origin costs up to three round trips.
  */
 export class SpareSockets {
-  readonly #ready = new Map<Socket, () => void>();
-  #target: buildConnector.Options | undefined;
+  readonly #ready = new Map<Socket, { host: string; release(): void }>();
+  /** How undici last asked for each of a few hosts. */
+  readonly #targets = new LRUCache<string, buildConnector.Options>({ max: 16 });
   #opening = 0;
   #isClosed = false;
 
   constructor(private readonly open: Connector) {}
 
-  /** For undici to use in place of its own. Spares are for the first host it is asked for. */
+  /** For undici to use in place of its own. */
   readonly connect: Connector = (target, done) => {
-    this.#target ??= target;
-    const isHome = target.host === this.#target.host && target.protocol === this.#target.protocol;
-    const [spare] = isHome ? this.#ready : [];
+    const host = `${target.protocol}//${target.host}`;
+    this.#targets.set(host, target);
+    const [spare] = this.#readyFor(host);
     if (!spare) return this.open(target, done);
-    const [socket, release] = spare;
+    const [socket, { release }] = spare;
     release();
     queueMicrotask(() => done(null, socket.ref()));
-    this.topUp();
+    this.topUp(host);
   };
 
-  topUp(): void {
-    while (this.#target && !this.#isClosed && this.#ready.size + this.#opening < SPARES) {
+  /** `host` is a URL's origin. One that is reached through a proxy gets no spares. */
+  topUp(host: string): void {
+    const target = this.#targets.get(host);
+    const isShort = (): boolean =>
+      this.#readyFor(host).length + this.#opening < SPARES && this.#ready.size < 2 * SPARES;
+    while (target && !this.#isClosed && isShort()) {
       this.#opening++;
-      this.open(this.#target, (_error, socket) => {
+      this.open(target, (_error, socket) => {
         this.#opening--;
-        if (socket) this.#hold(socket);
+        if (socket) this.#hold(socket, host);
       });
     }
   }
@@ -47,7 +53,11 @@ export class SpareSockets {
     for (const socket of this.#ready.keys()) socket.destroy();
   }
 
-  #hold(socket: Socket): void {
+  #readyFor(host: string): [Socket, { release(): void }][] {
+    return [...this.#ready].filter(([, spare]) => spare.host === host);
+  }
+
+  #hold(socket: Socket, host: string): void {
     if (this.#isClosed) return void socket.destroy();
     const release = (): void => {
       clearTimeout(timer);
@@ -62,6 +72,6 @@ export class SpareSockets {
     const timer = setTimeout(discard, SPARE_MS).unref();
     socket.on('readable', discard).on('close', discard).unref();
     socket.on('error', () => {});
-    this.#ready.set(socket, release);
+    this.#ready.set(socket, { host, release });
   }
 }

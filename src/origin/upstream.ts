@@ -164,7 +164,7 @@ function fromPeer(
       end();
     }
   }
-  const leg = peer.media.read(path, range, { ...options, signal }).then(
+  const leg = peer.media.read(path, range, { ...options, signal, login: undefined }).then(
     ({ info, body }) => {
       if (range.start >= Math.min(range.end, info.sizeBytes)) end();
       return { info, body: ending(body), source, drop: abort };

@@ -1,5 +1,5 @@
 import type { ErrorRequestHandler } from 'express';
-import { messageOf, SeekcacheError, type ErrorCode } from '../common/errors.js';
+import { HttpError, messageOf, SeekcacheError, type ErrorCode } from '../common/errors.js';
 
 const STATUS: Record<ErrorCode, number> = {
   'bad-input': 400,
@@ -21,7 +21,8 @@ const STATUS: Record<ErrorCode, number> = {
 
 function describe(error: unknown): { status: number; code: string; error: string } {
   if (error instanceof SeekcacheError) {
-    return { status: STATUS[error.code], code: error.code, error: error.message };
+    const status = error instanceof HttpError ? error.status : STATUS[error.code];
+    return { status, code: error.code, error: error.message };
   }
   // express and its parsers mark a client's mistakes with a status.
   const status = (error as { status?: unknown } | undefined)?.status;
@@ -40,7 +41,8 @@ export function errorHandler(report: (error: unknown, path: string) => void): Er
     const { status, ...body } = describe(error);
     if (status >= 500 || response.headersSent) report(error, request.path);
     // Cutting the connection is the only way left to say that a body is incomplete.
-    if (response.headersSent) response.destroy();
-    else response.status(status).set('Cache-Control', 'no-store').json(body);
+    if (response.headersSent) return void response.destroy();
+    if (error instanceof HttpError) response.set(error.headers);
+    response.status(status).set('Cache-Control', 'no-store').json(body);
   };
 }

@@ -51,9 +51,10 @@ export function upstreamOf(
 }
 
 function open(address: string, settings: OriginSettings): Origin {
-  const { originHeader, s3Endpoint, s3Region } = settings;
+  const { originHeader, s3Endpoint, s3Region, s3Addressing, followLinks } = settings;
   const credentials = (): Record<string, string> => originHeader ?? {};
-  return openOrigin(address, { ...linkOptions(settings), s3Endpoint, s3Region, credentials });
+  const options = { s3Endpoint, s3Region, s3Addressing, followLinks, credentials };
+  return openOrigin(address, { ...linkOptions(settings), ...options });
 }
 
 function linkOptions(settings: OriginSettings): HttpOriginOptions {

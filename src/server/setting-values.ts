@@ -10,6 +10,9 @@ export function numberBetween(least: number, most: number, isWhole = false): z.Z
     .refine((n) => n >= least && n <= most && (!isWhole || Number.isInteger(n)), message);
 }
 
+/** A flag without a value. A variable or a file says yes or no. */
+export const yesOrNo = z.union([z.boolean(), z.stringbool()], 'give yes or no');
+
 /** A list, or text with commas. */
 export const commaList = z
   .union([text, z.array(text)], 'give a list, or text with commas')

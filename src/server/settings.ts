@@ -15,10 +15,11 @@ import {
   peerAddress,
   secret,
   text,
+  yesOrNo,
 } from './setting-values.js';
 
 export interface Setting<Value = unknown> {
-  /** What follows the flag in --help. */
+  /** What follows the flag in --help. Empty if it takes no value. */
   readonly placeholder: string;
   readonly help: string;
   readonly schema: z.ZodType<Value>;
@@ -69,6 +70,16 @@ export const SETTINGS = {
     placeholder: 'name',
     help: "The bucket's region. By default AWS_REGION, or else us-east-1",
     schema: text.optional(),
+  },
+  s3Addressing: {
+    placeholder: 'path|virtual',
+    help: 'Whether the bucket goes in the path or the host. By default the path, except at Amazon',
+    schema: z.enum(['path', 'virtual'], 'give path or virtual').optional(),
+  },
+  followLinks: {
+    placeholder: '',
+    help: "Serve what a folder's symbolic links lead to, also outside it",
+    schema: yesOrNo.optional(),
   },
   cacheSize: {
     placeholder: 'size',
@@ -271,6 +282,8 @@ const PER_ORIGIN = [
   'originHeader',
   's3Endpoint',
   's3Region',
+  's3Addressing',
+  'followLinks',
   'roundTrip',
   'originRate',
   'originTimeout',
@@ -285,6 +298,7 @@ export type GivenSettings = {
   readonly [Name in SettingName]?:
     | string
     | number
+    | boolean
     | undefined
     | (Name extends
         'origins' | 'originHeader' | 'siblings' | 'trustProxy' | 'cors' | 'ignoreCacheControl'
@@ -294,6 +308,11 @@ export type GivenSettings = {
 
 export function flagOf(name: string): string {
   return `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+}
+
+/** A flag as --help shows it. */
+export function usageOf(name: string, { placeholder }: Setting): string {
+  return placeholder ? `${flagOf(name)} <${placeholder}>` : flagOf(name);
 }
 
 export function variableOf(name: string): string {

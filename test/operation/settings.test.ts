@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { format, resolveConfig } from 'prettier';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { packagePath } from '../../src/common/package-path.js';
-import { flagOf, parseSettings, SETTINGS, type Setting } from '../../src/server/settings.js';
+import { parseSettings, SETTINGS, usageOf, type Setting } from '../../src/server/settings.js';
 import { startCli } from '../support/cli.js';
 import { tempDir } from '../support/temp-dir.js';
 import { fileWith } from './support.js';
@@ -14,11 +14,11 @@ const configured = (contents: string | Buffer) =>
 
 test('docs/settings.md lists the schema. `vitest -u` rewrites its table', async () => {
   const path = packagePath('docs/settings.md');
-  const rows = Object.entries<Setting>(SETTINGS).map(([name, { placeholder, fallback, help }]) =>
+  const rows = Object.entries<Setting>(SETTINGS).map(([name, setting]) =>
     [
-      `\`${flagOf(name)} <${placeholder}>\``,
-      fallback ? `\`${fallback}\`` : '',
-      help.replaceAll('*', '\\*'),
+      `\`${usageOf(name, setting)}\``,
+      setting.fallback ? `\`${setting.fallback}\`` : '',
+      setting.help.replaceAll('*', '\\*'),
     ]
       .map((cell) => `| ${cell.replaceAll('|', '\\|')} `)
       .join(''),
