@@ -1,6 +1,6 @@
 import type { SampleTable } from '../src/frames/sample-table.js';
 import { shownOrder } from '../src/ingest/distortion.js';
-import { runFfmpeg } from '../src/ingest/ffmpeg.js';
+import { frameTiming, runFfmpeg } from '../src/ingest/ffmpeg.js';
 
 // Pixels are picked, not averaged, and are not those that `ingest --measure` picks.
 const [WIDTH, HEIGHT] = [256, 144];
@@ -33,7 +33,7 @@ export async function psnrOf(
     path,
     demuxer: 'mov',
     outputOptions: [
-      ...['-map', '0:v:0', '-vsync', 'passthrough', '-f', 'rawvideo'],
+      ...['-map', '0:v:0', ...(await frameTiming('passthrough')), '-f', 'rawvideo'],
       ...['-vf', `scale=${WIDTH}:${HEIGHT}:flags=neighbor,format=yuv420p,extractplanes=y`],
     ],
     output(chunk) {

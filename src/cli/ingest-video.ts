@@ -180,6 +180,10 @@ class Ingest {
           (wasTried ? '' : remedy),
       );
     }
+    if (index.flaw) {
+      const seconds = index.durationSeconds.toFixed(1);
+      this.warnings.push(`Only its first ${seconds} s are whole, because ${index.flaw}.`);
+    }
     if (index.video.hasCuts) {
       this.warnings.push('Its edit list has several parts. Only seeks in the first start early.');
     }

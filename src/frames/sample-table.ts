@@ -2,6 +2,13 @@ import type { ByteRange } from './byte-range.js';
 import { floorIndex, lastAtMost } from './search.js';
 import { TIME_SLACK_SECONDS } from './seek-map.js';
 
+/** One part of an edit list: where it lies on the player's timeline, and where in the track. */
+export interface Edit {
+  readonly startSeconds: number;
+  readonly endSeconds: number;
+  readonly mediaTicks: number;
+}
+
 /** One track's samples, in decode order. */
 export interface Track {
   /** Ticks in a second. */
@@ -26,6 +33,8 @@ export interface Track {
   readonly isGrouped?: boolean;
   /** The edit list cuts, repeats or changes speed midway. Times hold for its first part only. */
   readonly hasCuts?: boolean;
+  /** The parts of an edit list that has cuts. */
+  readonly edits?: readonly Edit[];
   /** The edit list hides what is shown from here on, in the track's own time. */
   readonly editEndTicks?: number;
   /** The body of its `stsd` box. With the next two, it lets a stream do without the file's header. */
@@ -34,6 +43,13 @@ export interface Track {
   readonly geometry?: Uint8Array;
   /** Three letters packed into 15 bits, or one of QuickTime's numbers. */
   readonly languageCode?: number;
+  /** What its author called it, such as "Commentary". */
+  readonly name?: string;
+}
+
+export interface Chapter {
+  readonly seconds: number;
+  readonly label: string;
 }
 
 /** Where each of a file's frames is. It is for packaging, and for policies that evict by frame. */
@@ -55,6 +71,10 @@ export interface SampleTable {
   readonly header: readonly ByteRange[];
   /** Whether the video or any audio track is encrypted. */
   readonly isEncrypted?: boolean;
+  readonly subtitles?: readonly Track[];
+  readonly chapters?: readonly Chapter[];
+  /** How the file ends badly. The samples are those before that. */
+  readonly flaw?: string;
 }
 
 /** Whether the file marks a sample as one that decoding can begin at. */

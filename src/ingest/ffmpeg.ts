@@ -1,8 +1,10 @@
 // The only module that touches fluent-ffmpeg, which is no longer maintained.
 import ffmpeg from 'fluent-ffmpeg';
+import { execFile } from 'node:child_process';
 import { resolve } from 'node:path';
 import { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
+import { promisify } from 'node:util';
 import { SeekcacheError } from '../common/errors.js';
 import { workingFfmpegPath } from './ffmpeg-path.js';
 
@@ -19,6 +21,19 @@ export interface FfmpegJob {
 }
 
 const LOG_LINES_IN_ERROR = 3;
+
+const frameTimingFlags = new Map<string, Promise<string>>();
+
+/** The option that says how frames are timed. ffmpeg 5.1 renamed it, and 9 dropped the old name. */
+export async function frameTiming(mode: 'vfr' | 'passthrough'): Promise<string[]> {
+  const path = workingFfmpegPath();
+  if (!frameTimingFlags.has(path)) {
+    const help = promisify(execFile)(path, ['-h', 'long']);
+    const flag = help.then(({ stdout }) => (stdout.includes('-fps_mode') ? '-fps_mode' : '-vsync'));
+    frameTimingFlags.set(path, flag);
+  }
+  return [await frameTimingFlags.get(path)!, mode];
+}
 
 function sinkFor(take: (chunk: Buffer) => void): Writable {
   return new Writable({

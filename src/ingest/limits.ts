@@ -11,16 +11,41 @@ const LIMITS = {
   boxes: 2_000_000,
 } as const;
 
+/** Any further ones are passed over. */
+export const MAX_CHAPTERS = 1000;
+
 export function notIndexable(cause: string): SeekcacheError {
   return new SeekcacheError('not-indexable', cause);
 }
 
-export function damaged(detail: string): SeekcacheError {
-  return notIndexable(`the file is damaged: ${detail}`);
+/** A fault in the file's bytes, as opposed to a limit. What lies before it may still be whole. */
+export class Flaw extends SeekcacheError {
+  constructor(cause: string) {
+    super('not-indexable', cause);
+  }
 }
 
-export function truncated(detail: string): SeekcacheError {
-  return notIndexable(`the file is truncated: ${detail}`);
+export function damaged(detail: string): Flaw {
+  return new Flaw(`the file is damaged: ${detail}`);
+}
+
+export function truncated(detail: string): Flaw {
+  return new Flaw(`the file is truncated: ${detail}`);
+}
+
+/** For a `catch` that goes on after a flaw, and after nothing else. */
+export function flawIn(error: unknown): string {
+  if (error instanceof Flaw) return error.message;
+  throw error;
+}
+
+/** For an extra that is not worth refusing a file for. */
+export function unlessFlawed<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    return void flawIn(error);
+  }
 }
 
 const COUNTED: Record<keyof typeof LIMITS, string> = {

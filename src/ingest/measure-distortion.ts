@@ -7,7 +7,8 @@ import {
   raiseToDependants,
   shownOrder,
 } from './distortion.js';
-import { runFfmpeg } from './ffmpeg.js';
+import { contentsOf } from './ffmpeg-streams.js';
+import { frameTiming, runFfmpeg } from './ffmpeg.js';
 
 // Pixels are picked, not averaged, so their mean error is a fair sample of the whole picture's.
 const GRID = { width: 160, height: 90 };
@@ -16,6 +17,8 @@ const PIXELS = GRID.width * GRID.height;
 const STRETCH_FRAMES = 2048;
 
 export interface MeasureOptions {
+  /** ffmpeg's name for the container. */
+  readonly demuxer?: string;
   readonly signal?: AbortSignal | undefined;
   /** Told the share of the frames that is done, from 0 to 1. */
   readonly onProgress?: (share: number) => void;
@@ -88,7 +91,7 @@ function* scorer(index: SampleTable, distortion: Float32Array): Generator<void, 
 export async function measureDistortion(
   path: string,
   index: SampleTable,
-  { signal, onProgress }: MeasureOptions = {},
+  { signal, onProgress, demuxer = 'mov' }: MeasureOptions = {},
 ): Promise<Float32Array> {
   if (index.isEncrypted) {
     throw new SeekcacheError('unsupported', 'the file is encrypted, so it cannot be decoded');
@@ -97,15 +100,29 @@ export async function measureDistortion(
   const distortion = new Float32Array(frames);
   const scoring = scorer(index, distortion);
   scoring.next();
+  const stream = `0:${(await contentsOf({ path, demuxer, signal })).video.number}`;
   let decoded = 0;
   let pending = Buffer.alloc(0);
   await runFfmpeg({
     path,
-    demuxer: 'mov',
+    demuxer,
     // One picture for each sample, even those that an edit list or a missing reference hides.
-    inputOptions: ['-ignore_editlist', '1', '-flags2', '+showall', '-noautorotate'],
+    inputOptions: [
+      ...(demuxer === 'mov' ? ['-ignore_editlist', '1'] : []),
+      '-flags2',
+      '+showall',
+      '-noautorotate',
+    ],
     outputOptions: [
-      ...['-map', '0:V:0', '-vsync', 'passthrough', '-f', 'rawvideo', '-pix_fmt', 'gray'],
+      ...[
+        '-map',
+        stream,
+        ...(await frameTiming('passthrough')),
+        '-f',
+        'rawvideo',
+        '-pix_fmt',
+        'gray',
+      ],
       ...['-vf', `scale=${GRID.width}:${GRID.height}:flags=neighbor`],
     ],
     output(chunk) {

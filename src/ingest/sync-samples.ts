@@ -48,19 +48,30 @@ export function doubtsOf(video: Track): Doubts {
   };
 }
 
-/** Whether an H.264 message unit says that the picture is whole at once: an open GOP's I-frame. */
-function isInstantRecovery(unit: Buffer): boolean {
-  const RECOVERY_POINT = 6;
-  for (let at = 1; at + 2 < unit.length;) {
-    const type = unit[at++];
+/** Where an H.264 message unit says that the picture is whole at once: an open GOP's I-frame. */
+function instantRecoveryAt(unit: Buffer): number | undefined {
+  const [MESSAGES, RECOVERY_POINT] = [6, 6];
+  for (let at = 1; (unit[0]! & 0x1f) === MESSAGES && at + 2 < unit.length;) {
+    const start = at++;
     let size = 0;
     while (unit[at] === 255) size += unit[at++]!;
     size += unit[at++]!;
     // The count of frames until recovery comes first, and zero is coded as one set bit.
-    if (type === RECOVERY_POINT) return unit[at]! >= 0x80;
+    if (unit[start] === RECOVERY_POINT) return unit[at]! >= 0x80 ? start : undefined;
     at += size;
   }
-  return false;
+  return undefined;
+}
+
+/** The byte of an H.264 frame that names such a message, if it has one. */
+export function recoveryPointAt(frame: Buffer): number | undefined {
+  for (let at = 4; at < frame.length;) {
+    const end = at + frame.readUInt32BE(at - 4);
+    const place = instantRecoveryAt(frame.subarray(at, end));
+    if (place !== undefined) return at + place;
+    at = end + 4;
+  }
+  return undefined;
 }
 
 /** `open` is a whole H.264 picture that is no IDR, so the frames after it may refer to earlier ones. */
@@ -77,7 +88,7 @@ function kindOf(head: Buffer, frameBytes: number, isHevc: boolean): FrameKind {
     // Slices are types 0 to 31 in HEVC, with random access from 16; in H.264, 1 to 5, with IDR 5.
     const isSlice = isHevc ? type < 32 : type >= 1 && type <= 5;
     if (isSlice) return type < (isHevc ? 16 : 5) ? (isRecovery ? 'open' : 'dependent') : 'start';
-    isRecovery ||= !isHevc && type === 6 && isInstantRecovery(unit);
+    isRecovery ||= !isHevc && instantRecoveryAt(unit) !== undefined;
     at = end;
   }
   return 'start';

@@ -1,11 +1,17 @@
 // A static DASH manifest (ISO/IEC 23009-1) over the same segments as HLS.
 import { steadyRate } from './bit-rates.js';
-import type { Presentation, Rendition } from './presentation.js';
+import { videoRangeOf } from './codec-names.js';
+import { TRANSFERS } from './colour.js';
+import type { AudioDescription, VideoDescription } from './descriptions.js';
 import type { Links } from './resource-names.js';
+import { subtitleTicks, type Listing, type Stream, type SubtitleListing } from './stream.js';
+import { plainLabel } from './track-names.js';
 
 type Attributes = Record<string, string | number | boolean | undefined>;
 
 const BUFFER_SECONDS = 2;
+/** Subtitles are too small to matter, but a figure is required. */
+const SUBTITLE_BANDWIDTH = 1000;
 
 function escaped(text: string): string {
   return text.replace(/[&<>"]/g, (letter) => `&#${letter.charCodeAt(0)};`);
@@ -18,74 +24,141 @@ function element(name: string, attributes: Attributes, children: string[] = []):
   return [`<${opening.join(' ')}>`, ...children.map((line) => ` ${line}`), `</${name}>`];
 }
 
-function segmentTimeline(rendition: Rendition): string[] {
-  const { timeline } = rendition;
-  const runs: { t: number | undefined; d: number; r: number }[] = [];
-  for (const { first, end } of rendition.segments()) {
-    const startTicks = timeline.shownTicks(first);
-    const d = timeline.shownTicks(end) - startTicks;
-    const last = runs.at(-1);
-    if (last?.d === d) last.r++;
-    else runs.push({ t: last ? undefined : startTicks, d, r: 0 });
-  }
-  const entries = runs.flatMap((run) => element('S', { ...run, r: run.r || undefined }));
-  return element('SegmentTimeline', {}, entries);
+function textElement(name: string, text: string | undefined): string[] {
+  return text ? [`<${name}>${escaped(text)}</${name}>`] : [];
 }
 
-function bandwidthOf(rendition: Rendition): number {
-  const segments = rendition.segments().map((segment) =>
-    rendition.partsOf(segment).map((part) => ({
-      bits: rendition.bitsOf(part),
-      seconds: rendition.secondsOf(part),
-    })),
-  );
+function role(value: string): string[] {
+  return element('Role', { schemeIdUri: 'urn:mpeg:dash:role:2011', value });
+}
+
+/** Rates such as 29.97 are stated as the fractions that they stand for. */
+function frameRateText(rate: number): string | undefined {
+  const whole = Math.round(rate);
+  if (Math.abs(rate - whole / 1.001) < Math.min(0.01, Math.abs(rate - whole))) {
+    return `${1000 * whole}/1001`;
+  }
+  if (Math.abs(rate - whole) < 0.01) return whole > 0 ? String(whole) : undefined;
+  return `${Math.round(1000 * rate)}/1000`;
+}
+
+function ratioText(a: number, b: number): string {
+  let [divisor, rest] = [a, b];
+  while (rest > 0) [divisor, rest] = [rest, divisor % rest];
+  return `${a / (divisor || 1)}:${b / (divisor || 1)}`;
+}
+
+function segmentTemplate(
+  listing: Listing,
+  attributes: Attributes,
+  ticksOf = (number: number): number => listing.shownTicks(number),
+): string[] {
+  const runs: { t: number | undefined; d: number; r: number }[] = [];
+  for (const number of listing.numbers()) {
+    const d = ticksOf(number + 1) - ticksOf(number);
+    const last = runs.at(-1);
+    if (last?.d === d) last.r++;
+    else runs.push({ t: last ? undefined : ticksOf(number), d, r: 0 });
+  }
+  const entries = runs.flatMap((run) => element('S', { ...run, r: run.r || undefined }));
+  const all = { timescale: listing.timescale, ...attributes, startNumber: 0 };
+  return element('SegmentTemplate', all, element('SegmentTimeline', {}, entries));
+}
+
+function bandwidthOf(listing: Listing): number {
+  const segments = listing.numbers().map((number) => {
+    const ticks = listing.startTicks(number + 1) - listing.startTicks(number);
+    const parts = listing.parts(number);
+    if (parts) return parts;
+    // Without its parts, a segment's bits are taken to be spread evenly.
+    const count = Math.min(1000, Math.ceil(ticks / listing.timescale / 0.5)) || 1;
+    const part = { bits: listing.bits(number) / count, seconds: ticks / listing.timescale / count };
+    return new Array<typeof part>(count).fill(part);
+  });
   return steadyRate(segments, BUFFER_SECONDS);
 }
 
-function representation(rendition: Rendition, links: Links): string[] {
-  const { name, description, timeline } = rendition;
-  const template = {
-    timescale: timeline.timescale,
+function representation(
+  listing: Listing,
+  links: Links,
+  attributes: Attributes,
+  children: string[] = [],
+): string[] {
+  const { name, description } = listing;
+  const segments = segmentTemplate(listing, {
     initialization: links.init(name),
     media: links.segment(name, '$Number$'),
-    startNumber: 0,
     // Tells dash.js to use each part of a segment as it comes, rather than wait for all of them.
     availabilityTimeComplete: false,
-  };
-  const bandwidth = rendition.figure('bandwidth', () => bandwidthOf(rendition));
-  const common = { id: name, codecs: description.codec, bandwidth };
-  const segments = element('SegmentTemplate', template, segmentTimeline(rendition));
-  if (description.kind === 'video') {
-    const { width, height, pixelShape } = description.entry;
-    const sar = pixelShape?.join(':');
-    return element('Representation', { ...common, width, height, sar }, segments);
-  }
-  const channels = element('AudioChannelConfiguration', {
-    schemeIdUri: 'urn:mpeg:dash:23003:3:audio_channel_configuration:2011',
-    value: description.entry.channels,
   });
-  return element('Representation', common, [...channels, ...segments]);
+  const bandwidth = listing.figure('bandwidth', () => bandwidthOf(listing));
+  const common = { id: name, codecs: description.codec, bandwidth };
+  return element('Representation', { ...common, ...attributes }, [...children, ...segments]);
 }
 
-export function manifest(presentation: Presentation, links: Links): string {
-  const { video, audio, leftOut, isIndependent } = presentation;
-  const renditions = [video, ...audio];
-  const sets = renditions.flatMap((rendition, id) => {
-    const { kind, language } = rendition.description;
-    const isMain = id <= 1;
-    const attributes = {
-      id,
-      contentType: kind,
-      mimeType: `${kind}/mp4`,
-      lang: kind === 'audio' ? language : undefined,
-      startWithSAP: kind === 'audio' || isIndependent ? 1 : 3,
-      selectionPriority: isMain ? 2 : 1,
-    };
-    const role = { schemeIdUri: 'urn:mpeg:dash:role:2011', value: isMain ? 'main' : 'alternate' };
-    const children = [...element('Role', role), ...representation(rendition, links)];
-    return element('AdaptationSet', attributes, children);
+type AdaptationSet = [Attributes, children: string[]];
+
+function videoSet(video: Listing<VideoDescription>, links: Links, sap: number): AdaptationSet {
+  const { entry, frameRate } = video.description;
+  const { width, height, pixelShape: [wide, high] = [1, 1] } = entry;
+  const transfer = { SDR: undefined, PQ: TRANSFERS.pq, HLG: TRANSFERS.hlg }[videoRangeOf(entry)];
+  const colour = { schemeIdUri: 'urn:mpeg:mpegB:cicp:TransferCharacteristics', value: transfer };
+  const picture = { width, height, sar: `${wide}:${high}`, frameRate: frameRateText(frameRate) };
+  const par = ratioText(width * wide, height * high);
+  return [
+    { contentType: 'video', mimeType: 'video/mp4', par, startWithSAP: sap, selectionPriority: 2 },
+    [
+      ...(transfer ? element('SupplementalProperty', colour) : []),
+      ...role('main'),
+      ...representation(video, links, picture),
+    ],
+  ];
+}
+
+function audioSet(audio: Listing<AudioDescription>, links: Links, isMain: boolean): AdaptationSet {
+  const { language: lang = 'und', label, entry } = audio.description;
+  const channels = element('AudioChannelConfiguration', {
+    schemeIdUri: 'urn:mpeg:dash:23003:3:audio_channel_configuration:2011',
+    value: entry.channels,
   });
-  const seconds = Math.max(...renditions.map(({ timeline: t }) => t.endTicks / t.timescale));
+  const audioSamplingRate = Math.round(entry.sampleRate) || audio.timescale;
+  const selectionPriority = isMain ? 2 : 1;
+  return [
+    { contentType: 'audio', mimeType: 'audio/mp4', lang, startWithSAP: 1, selectionPriority },
+    [
+      ...textElement('Label', plainLabel(label)),
+      ...role(isMain ? 'main' : 'alternate'),
+      ...representation(audio, links, { audioSamplingRate }, channels),
+    ],
+  ];
+}
+
+function textSet(subtitles: SubtitleListing, links: Links, video: Listing): AdaptationSet {
+  const { name, language: lang = 'und', label, isForced, isAtHand } = subtitles;
+  const media = links.segment(name, '$Number$', undefined, 'vtt');
+  const address = isAtHand
+    ? textElement('BaseURL', links.whole(name))
+    : segmentTemplate(video, { media }, (number) => subtitleTicks(video, number));
+  return [
+    { contentType: 'text', mimeType: 'text/vtt', lang },
+    [
+      ...textElement('Label', plainLabel(label)),
+      ...role(isForced ? 'forced-subtitle' : 'subtitle'),
+      ...element('Representation', { id: name, bandwidth: SUBTITLE_BANDWIDTH }, address),
+    ],
+  ];
+}
+
+export function manifest(stream: Stream, links: Links): string {
+  const { video, audio, subtitles, leftOut, isIndependent } = stream;
+  const sets = [
+    videoSet(video, links, isIndependent ? 1 : 3),
+    ...audio.map((sound, i) => audioSet(sound, links, i === 0)),
+    ...subtitles.map((one) => textSet(one, links, video)),
+  ].flatMap(([attributes, children], id) =>
+    element('AdaptationSet', { id, ...attributes, segmentAlignment: true }, children),
+  );
+  const seconds = Math.max(...[video, ...audio].map(({ endSeconds }) => endSeconds));
   const attributes = {
     xmlns: 'urn:mpeg:dash:schema:mpd:2011',
     profiles: 'urn:mpeg:dash:profile:isoff-live:2011',

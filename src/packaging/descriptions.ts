@@ -1,10 +1,10 @@
 // What a stream says about each track, and whether it can carry the track at all.
-import { createFile, MP4BoxBuffer } from 'mp4box';
 import { hasCode, SeekcacheError } from '../common/errors.js';
 import type { SampleTable, Track } from '../frames/sample-table.js';
 import { damaged } from '../ingest/limits.js';
 import { sampleEntriesOf } from '../ingest/mp4/sample-entries.js';
-import { initSegment, type TrackHeader } from './movie-header.js';
+import { audioCodecOf, videoCodecOf } from './codec-names.js';
+import type { TrackHeader } from './movie-header.js';
 import {
   audioEntryOf,
   unsupported,
@@ -14,16 +14,28 @@ import {
   type VideoEntry,
 } from './sample-entry.js';
 
-interface Described extends TrackHeader {
-  /** As in RFC 6381, such as `avc1.64001f`. */
-  readonly codec: string;
+/** What a viewer chooses a track by. */
+export interface Labels {
   /** A BCP 47 tag, if the file names one. */
   readonly language: string | undefined;
+  readonly label: string | undefined;
+}
+
+/** A track as its container describes it, in MP4's terms. */
+export interface Traits extends Labels, Pick<TrackHeader, 'geometry' | 'languageCode'> {
+  readonly entries: Entries;
+}
+
+interface Described extends TrackHeader, Labels {
+  /** As in RFC 6381, such as `avc1.64001f`. */
+  readonly codec: string;
 }
 
 export interface VideoDescription extends Described {
   readonly kind: 'video';
   readonly entry: VideoEntry;
+  /** Zero if it is not known. */
+  readonly frameRate: number;
 }
 
 export interface AudioDescription extends Described {
@@ -44,29 +56,41 @@ export interface Descriptions {
 
 /** Lower codes are QuickTime's own numbers. */
 const FIRST_ISO_LANGUAGE = 0x400;
-const UNDETERMINED_LANGUAGE = 0x55c4;
+/** Zero is English there, but it is also what a writer leaves who names no language. */
+const QUICKTIME_LANGUAGES = [
+  undefined,
+  ...'fr de it nl sv es da pt no he ja ar fi el is mt tr hr zh'.split(' '),
+];
+export const UNDETERMINED_LANGUAGE = 0x55c4;
+const FRAMES_FOR_RATE = 3000;
 
-function codecOf(header: TrackHeader): string {
-  // Other sound is named by its type alone, and mp4box prints complaints about FLAC's box.
-  const type = header.entry.bytes.toString('latin1', 4, 8);
-  if (header.kind === 'audio' && type !== 'mp4a') return type.toLowerCase();
-  const parser = createFile();
-  const bytes = new Uint8Array(initSegment(header, 1000));
-  let codec: string | undefined;
+/** The shortest tag for a language, or undefined if `code` names none. */
+export function languageTagOf(code: string): string | undefined {
   try {
-    parser.appendBuffer(MP4BoxBuffer.fromArrayBuffer(bytes.buffer, 0));
-    codec = parser.getInfo().tracks[0]?.codec;
+    const [tag] = Intl.getCanonicalLocales(code);
+    return tag === 'und' ? undefined : tag;
   } catch {
-    // Refused below.
+    return undefined;
   }
-  if (!codec || !/^[\w.-]+$/.test(codec)) throw unsupported('its codec configuration is damaged');
-  return codec;
 }
 
-function languageOf(code: number): string | undefined {
-  const name = String.fromCharCode(...[10, 5, 0].map((shift) => 0x60 + ((code >> shift) & 31)));
-  if (code === UNDETERMINED_LANGUAGE || !/^[a-z]{3}$/.test(name)) return undefined;
-  return Intl.getCanonicalLocales(name)[0];
+export function labelsOf({ languageCode: code = 0, name }: Track): Labels {
+  const letters = String.fromCharCode(...[10, 5, 0].map((shift) => 0x60 + ((code >> shift) & 31)));
+  const language = code < FIRST_ISO_LANGUAGE ? QUICKTIME_LANGUAGES[code] : languageTagOf(letters);
+  return { language, label: name };
+}
+
+function packedLanguageOf({ languageCode: code = 0 }: Track): number {
+  return code < FIRST_ISO_LANGUAGE ? UNDETERMINED_LANGUAGE : code;
+}
+
+/** By the usual step between frames, so that pauses and rounded times do not count. */
+export function frameRateOf({ decodeTicks, timescale, sizes }: Track): number {
+  const count = Math.min(sizes.length, FRAMES_FOR_RATE);
+  const steps = Array.from({ length: count }, (_, i) => decodeTicks[i + 1]! - decodeTicks[i]!);
+  const median = steps.toSorted((a, b) => a - b)[count >> 1]!;
+  const usual = steps.filter((step) => Math.abs(step - median) <= 0.1 * median);
+  return median > 0 ? (timescale * usual.length) / usual.reduce((sum, step) => sum + step) : 0;
 }
 
 /** A description that no sample uses keeps its place, but takes the contents of the first used. */
@@ -79,19 +103,24 @@ function usedEntries({ descriptionRuns }: Track, stsd: Uint8Array): Entries {
   return [head!, ...rest];
 }
 
-function describe<Kind extends TrackHeader['kind'], Entry extends TrackHeader['entry']>(
-  track: Track,
-  kind: Kind,
-  entryOf: (entries: Entries) => Entry,
-): Described & { kind: Kind; entry: Entry } {
-  const { sampleEntries, geometry, languageCode: code = 0 } = track;
-  if (!sampleEntries || !geometry) throw unsupported('its stored index is too old, so purge it');
-  const entry = entryOf(usedEntries(track, sampleEntries));
-  if (track.hasCuts) throw unsupported('its edit list cuts or repeats parts of it');
-  if (track.isGrouped) throw unsupported('its index does not list its samples one by one');
-  const languageCode = code < FIRST_ISO_LANGUAGE ? UNDETERMINED_LANGUAGE : code;
-  const header = { kind, entry, geometry: Buffer.from(geometry), languageCode };
-  return { ...header, codec: codecOf(header), language: languageOf(languageCode) };
+function traitsOf(track: Track): Traits {
+  const { sampleEntries, geometry } = track;
+  if (!sampleEntries || !geometry || (track.hasCuts && !track.edits)) {
+    throw unsupported('its stored index is too old, so purge it');
+  }
+  const entries = usedEntries(track, sampleEntries);
+  const languageCode = packedLanguageOf(track);
+  return { entries, geometry: Buffer.from(geometry), languageCode, ...labelsOf(track) };
+}
+
+export function describeVideo({ entries, ...traits }: Traits, frameRate: number): VideoDescription {
+  const header = { ...traits, kind: 'video', entry: videoEntryOf(entries, frameRate) } as const;
+  return { ...header, codec: videoCodecOf(header), frameRate };
+}
+
+export function describeAudio({ entries, ...traits }: Traits, number: number): AudioDescription {
+  const header = { ...traits, kind: 'audio', entry: audioEntryOf(entries) } as const;
+  return { ...header, codec: audioCodecOf(header), number };
 }
 
 function causeOf(error: unknown): string {
@@ -99,22 +128,43 @@ function causeOf(error: unknown): string {
   throw error;
 }
 
-export function describeTracks(name: string, index: SampleTable): Descriptions {
-  let video: VideoDescription;
+/** A stream is nothing without its pictures, so their cause refuses the whole file. */
+export function orRefuse<T>(name: string, describe: () => T): T {
   try {
-    video = describe(index.video, 'video', videoEntryOf);
+    return describe();
   } catch (error) {
     const message = `The video in ${name} cannot be repackaged: ${causeOf(error)}.`;
     throw new SeekcacheError('unsupported', `${message} /media/ serves the file as it is.`);
   }
-  const audio: AudioDescription[] = [];
-  const leftOut: string[] = [];
-  for (const [i, track] of index.audio.entries()) {
+}
+
+/** Describes the tracks that can be offered, and adds a sentence to `leftOut` for each other. */
+export function orLeaveOut<From, To>(
+  kind: 'Audio' | 'Subtitle',
+  tracks: readonly From[],
+  leftOut: string[],
+  describe: (track: From, number: number) => To,
+): To[] {
+  return tracks.flatMap((track, i) => {
     try {
-      audio.push({ ...describe(track, 'audio', audioEntryOf), number: i + 1 });
+      return [describe(track, i + 1)];
     } catch (error) {
-      leftOut.push(`Audio track ${i + 1} is left out: ${causeOf(error)}.`);
+      leftOut.push(`${kind} track ${i + 1} is left out: ${causeOf(error)}.`);
+      return [];
     }
-  }
-  return { video, audio, leftOut };
+  });
+}
+
+export function describeTracks(name: string, index: SampleTable): Descriptions {
+  const leftOut: string[] = [];
+  const { video } = index;
+  return {
+    video: orRefuse(name, () => describeVideo(traitsOf(video), frameRateOf(video))),
+    audio: orLeaveOut('Audio', index.audio, leftOut, (track, number) => {
+      const description = describeAudio(traitsOf(track), number);
+      if (track.isGrouped) throw unsupported('its index does not list its samples one by one');
+      return description;
+    }),
+    leftOut,
+  };
 }

@@ -1,12 +1,15 @@
 // Movie fragments: a few boxes made on the spot, around bytes of the original file.
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
-import { sampleEnd } from '../frames/sample-table.js';
+import { isSyncSample, sampleEnd } from '../frames/sample-table.js';
+import { isH264 } from '../ingest/gop-starts.js';
 import { TRACK_ID } from './movie-header.js';
+import { withoutRecoveryPoint } from './open-gops.js';
+import { timestampTag } from './packed-audio.js';
 import type { Rendition, Run } from './presentation.js';
 import { box, BOX_HEADER_BYTES, boxHeader, words } from './write-boxes.js';
 
-/** Bytes at hand, or a range of the original file. */
-export type Piece = Buffer | ByteRange;
+/** Bytes at hand, or a range of the original file. A `rewrite` keeps the range's length. */
+export type Piece = Buffer | (ByteRange & { readonly rewrite?: (bytes: Buffer) => Buffer });
 
 export interface Sample {
   /** Its place in the track. */
@@ -44,7 +47,11 @@ export function piecesOfSample(rendition: Rendition, sample: number): Piece[] {
   if (rendition.timeline.isFill(sample)) return [rendition.silence!.bytes];
   const preamble = rendition.preambleOf(sample);
   const range = rangeOfSample(rendition, sample);
-  return preamble ? [preamble, range] : [range];
+  const { track } = rendition.timeline;
+  const isFalseStart =
+    isH264(track) && track.syncSamples && isSyncSample(track, sample) && !rendition.isStart(sample);
+  const own = isFalseStart ? { ...range, rewrite: withoutRecoveryPoint } : range;
+  return preamble ? [preamble, own] : [own];
 }
 
 export function samplesOf({ timeline }: Rendition, { first, end }: Run): Sample[] {
@@ -54,26 +61,30 @@ export function samplesOf({ timeline }: Rendition, { first, end }: Run): Sample[
   }));
 }
 
+/** What a fragment says of a sample. */
+export interface TimedSample {
+  readonly pieces: readonly Piece[];
+  readonly decodeTicks: number;
+  readonly shownTicks: number;
+  readonly durationTicks: number;
+  readonly isStart: boolean;
+}
+
 /** One `moof` and its `mdat`. There must be at least one sample. */
-export function fragmentOf(rendition: Rendition, samples: readonly Sample[]): Fragment {
-  const { timeline } = rendition;
-  const first = samples[0]!.number;
-  const data = samples.map(({ number, standIn }) =>
-    standIn ? [standIn] : piecesOfSample(rendition, number),
-  );
-  const rows = samples.map(({ number, durationTicks }, i) =>
+export function boxedSamples(sequence: number, samples: readonly TimedSample[]): Piece[] {
+  const rows = samples.map(({ pieces, decodeTicks, shownTicks, durationTicks, isStart }) =>
     words(
       Math.min(durationTicks, MAX_DURATION_TICKS),
-      sizeOf(data[i]!),
-      rendition.isStart(number) ? INDEPENDENT_SAMPLE : DEPENDENT_SAMPLE,
-      timeline.shownTicks(number) - timeline.decodeTicks(number),
+      sizeOf(pieces),
+      isStart ? INDEPENDENT_SAMPLE : DEPENDENT_SAMPLE,
+      shownTicks - decodeTicks,
     ),
   );
-  const startTicks = timeline.decodeTicks(first);
+  const startTicks = samples[0]!.decodeTicks;
   const moof = (dataOffset: number): Buffer =>
     box(
       'moof',
-      box('mfhd', words(0, first - timeline.first + 1)),
+      box('mfhd', words(0, sequence)),
       box(
         'traf',
         box('tfhd', words(BASE_IS_MOOF, TRACK_ID)),
@@ -81,9 +92,28 @@ export function fragmentOf(rendition: Rendition, samples: readonly Sample[]): Fr
         box('trun', words(RUN_FIELDS, samples.length, dataOffset), Buffer.concat(rows)),
       ),
     );
-  const media = data.flat();
-  const head = [moof(moof(0).length + BOX_HEADER_BYTES), boxHeader('mdat', sizeOf(media))];
-  return { run: { first, end: samples.at(-1)!.number + 1 }, pieces: [...head, ...media] };
+  const media = samples.flatMap(({ pieces }) => pieces);
+  return [moof(moof(0).length + BOX_HEADER_BYTES), boxHeader('mdat', sizeOf(media)), ...media];
+}
+
+export function fragmentOf(rendition: Rendition, samples: readonly Sample[]): Fragment {
+  const { timeline } = rendition;
+  const run = { first: samples[0]!.number, end: samples.at(-1)!.number + 1 };
+  const timed = samples.map(({ number, durationTicks, standIn }) => ({
+    pieces: standIn ? [standIn] : piecesOfSample(rendition, number),
+    decodeTicks: timeline.decodeTicks(number),
+    shownTicks: timeline.shownTicks(number),
+    durationTicks,
+    isStart: rendition.isStart(number),
+  }));
+  return { run, pieces: boxedSamples(run.first - timeline.first + 1, timed) };
+}
+
+/** Sound as bare frames. Only the first part of what is sent has the tag with its time. */
+export function packedFragmentOf(rendition: Rendition, run: Run, isFirst: boolean): Fragment {
+  const tag = isFirst ? [timestampTag(rendition.timeline.decodeSeconds(run.first))] : [];
+  const frames = samplesOf(rendition, run).map(({ number }) => rangeOfSample(rendition, number));
+  return { run, pieces: [...tag, ...frames] };
 }
 
 /** A segment's keyframe alone, lasting as long as the segment. */

@@ -1,16 +1,20 @@
 // HLS playlists, by RFC 8216. Parts and gaps are from the draft of its second edition.
-import type { Track } from '../frames/sample-table.js';
 import { meanRate, peakRate, type Stretch } from './bit-rates.js';
+import { hlsCodecOf, supplementalCodecOf, videoRangeOf } from './codec-names.js';
 import type { AudioDescription } from './descriptions.js';
 import { gapMicrosOf, listedParts, listedSegments, type Detail } from './hls-segments.js';
-import { PART_SECONDS, type Presentation, type Rendition } from './presentation.js';
-import { KEYFRAMES, type Links } from './resource-names.js';
+import { PART_SECONDS } from './presentation.js';
+import { KEYFRAMES, PACKED, trackNameOf, type Links } from './resource-names.js';
+import { subtitleTicks, type Listing, type Stream, type SubtitleListing } from './stream.js';
+import { audioNames, subtitleNames } from './track-names.js';
 
-type Sound = Rendition<AudioDescription>;
+type Sound = Listing<AudioDescription>;
 
 const OPENING = ['#EXTM3U', '#EXT-X-VERSION:6'];
+const SUBTITLE_GROUP = 'subtitles';
+const MP3 = /^mp4a\.(6[9b]|40\.34)$/i;
 const AAC = /^mp4a\.40\.(2|5|29)$/;
-/** Other sound, such as MP3 or AC-3, makes hls.js in Chromium refuse the pictures as well. */
+/** Other sound, such as AC-3, makes hls.js in Chromium refuse the pictures as well. */
 const WIDELY_PLAYED = /^(aac|opus|flac)$/;
 
 function textOf(lines: readonly string[]): string {
@@ -26,32 +30,30 @@ function quoted(text: string | undefined): string | undefined {
   return text && `"${text}"`;
 }
 
-/** All of a stream's playlists must state the same. */
-function targetSecondsOf({ video, audio }: Presentation): number {
+function subtitleMicros({ video }: Stream): number[] {
+  const at = (number: number): number =>
+    Math.round((1e6 * subtitleTicks(video, number)) / video.timescale);
+  return video.numbers().map((number) => at(number + 1) - at(number));
+}
+
+function longestSeconds(micros: readonly number[]): number {
+  return Math.round(micros.reduce((longest, one) => Math.max(longest, one), 1e6) / 1e6);
+}
+
+/** All of a stream's playlists of pictures and sound must state the same. */
+function targetSecondsOf({ video, audio }: Stream): number {
   return video.figure('target', () => {
-    const longestMicros = [video, ...audio]
-      .flatMap((rendition) => listedSegments(rendition))
-      .reduce((longest, { micros }) => Math.max(longest, micros), 1e6);
-    return Math.round(longestMicros / 1e6);
+    const segments = [video, ...audio].flatMap((listing) => listedSegments(listing));
+    return longestSeconds(segments.map(({ micros }) => micros));
   });
 }
 
-/** Zero if it varies by more than rounding. */
-function frameRateOf({ decodeTicks, timescale, sizes }: Track): number {
-  const steps = sizes.length - 1;
-  const meanTicks = (decodeTicks[steps]! - decodeTicks[0]!) / steps;
-  for (let i = 0; i < steps; i++) {
-    if (Math.abs(decodeTicks[i + 1]! - decodeTicks[i]! - meanTicks) > 0.1 * meanTicks) return 0;
-  }
-  return meanTicks > 0 ? timescale / meanTicks : 0;
-}
-
-function stretchesOf(rendition: Rendition, detail: Detail): Stretch[] {
-  const parts = rendition.description.kind === 'audio' ? listedParts(rendition, detail) : undefined;
-  return listedSegments(rendition, parts).flatMap(({ run, micros }) => {
-    if (!run) return [];
-    const sent = detail === 'keyframes' ? { first: run.first, end: run.first + 1 } : run;
-    return { bits: rendition.bitsOf(sent), seconds: micros / 1e6 };
+function stretchesOf(listing: Listing, detail: Detail): Stretch[] {
+  const parts = listing.description.kind === 'audio' ? listedParts(listing, detail) : undefined;
+  return listedSegments(listing, parts).flatMap(({ number, part, micros }) => {
+    if (number === undefined) return [];
+    const bits = parts?.[number]![part!]!.bits ?? listing.bits(number, detail === 'keyframes');
+    return { bits, seconds: micros / 1e6 };
   });
 }
 
@@ -62,115 +64,162 @@ function groupsOf(audio: readonly Sound[]): Map<string | undefined, Sound[]> {
     const id = sound.description.codec.replace(AAC, 'aac');
     groups.set(id, [...(groups.get(id) ?? []), sound]);
   }
-  if (![...groups.keys()].some((id) => WIDELY_PLAYED.test(id!))) groups.set(undefined, []);
+  if ([...groups.keys()].some((id) => WIDELY_PLAYED.test(id!))) return groups;
+  const mp3 = audio.filter(({ description }) => MP3.test(description.codec));
+  groups.set(mp3.length > 0 ? PACKED : undefined, mp3);
   return groups;
 }
 
-/** Named by place and language, so that the same sound in another codec has the same name. */
 function alternatesOf(id: string | undefined, group: readonly Sound[], links: Links): string[] {
+  const names = audioNames(group.map(({ description }) => description));
   return group.map(({ name, description: { language, entry } }, i) => {
     const isFirstInLanguage = group.findIndex((r) => r.description.language === language) === i;
     return tag('MEDIA', {
       TYPE: 'AUDIO',
       'GROUP-ID': quoted(id),
-      NAME: quoted(`Audio ${i + 1}${language ? ` (${language})` : ''}`),
+      NAME: quoted(names[i]),
       LANGUAGE: quoted(language),
       DEFAULT: i === 0 ? 'YES' : 'NO',
       AUTOSELECT: isFirstInLanguage ? 'YES' : 'NO',
       CHANNELS: quoted(String(entry.channels)),
+      URI: quoted(links.playlist(id === PACKED ? PACKED + name : name)),
+    });
+  });
+}
+
+function subtitleTagsOf(group: readonly SubtitleListing[], links: Links): string[] {
+  const names = subtitleNames(group);
+  return group.map(({ name, language, isForced }, i) => {
+    const first = group.findIndex(
+      (one) => one.language === language && !one.isForced === !isForced,
+    );
+    return tag('MEDIA', {
+      TYPE: 'SUBTITLES',
+      'GROUP-ID': quoted(SUBTITLE_GROUP),
+      NAME: quoted(names[i]),
+      // Apple's rules ask for one.
+      LANGUAGE: quoted(language ?? 'und'),
+      DEFAULT: 'NO',
+      AUTOSELECT: first === i ? 'YES' : 'NO',
+      FORCED: isForced && first === i ? 'YES' : 'NO',
       URI: quoted(links.playlist(name)),
     });
   });
 }
 
-export function mainPlaylist(presentation: Presentation, links: Links, detail: Detail): string {
-  const { video, audio, leftOut, isIndependent } = presentation;
-  const { codec, entry } = video.description;
+export function mainPlaylist(stream: Stream, links: Links, detail: Detail): string {
+  const { video, audio, subtitles, leftOut, isIndependent } = stream;
+  const { codec, entry, frameRate } = video.description;
   const { width, height, pixelShape = [1, 1] } = entry;
-  const RESOLUTION = `${Math.round((width * pixelShape[0]) / pixelShape[1])}x${height}`;
+  const range = videoRangeOf(entry);
+  const picture = {
+    'SUPPLEMENTAL-CODECS': quoted(supplementalCodecOf(entry)),
+    RESOLUTION: `${Math.round((width * pixelShape[0]) / pixelShape[1])}x${height}`,
+    'VIDEO-RANGE': range === 'SDR' ? undefined : range,
+  };
   const lines = [...OPENING, ...leftOut.map((sentence) => `# ${sentence}`)];
   if (isIndependent) lines.push('#EXT-X-INDEPENDENT-SEGMENTS');
   // hls.js never gets going if it begins in a gap.
-  const late = [video, ...audio.slice(0, 1)].filter((rendition) => gapMicrosOf(rendition) > 0);
+  const late = [video, ...audio.slice(0, 1)].filter((listing) => gapMicrosOf(listing) > 0);
   if (late.length > 0) {
-    const starts = late.map(({ timeline: t }) => t.shownTicks(t.first) / t.timescale);
+    const starts = late.map((listing) => listing.shownTicks(0) / listing.timescale);
     lines.push(tag('START', { 'TIME-OFFSET': (Math.max(...starts) + 0.001).toFixed(3) }));
   }
+  lines.push(...subtitleTagsOf(subtitles, links));
 
-  const targetSeconds = targetSecondsOf(presentation);
-  const frameRate = video.figure('frame rate', () => frameRateOf(video.timeline.track));
-  const rateOf = (rendition: Rendition, kind: 'peak' | 'mean', listed = detail): number =>
-    rendition.figure(`${kind} of ${listed}`, () => {
-      const segments = stretchesOf(rendition, listed);
+  const targetSeconds = targetSecondsOf(stream);
+  const rateOf = (listing: Listing, kind: 'peak' | 'mean', listed = detail): number =>
+    listing.figure(`${kind} of ${listed}`, () => {
+      const segments = stretchesOf(listing, listed);
       return kind === 'peak' ? peakRate(segments, targetSeconds) : meanRate(segments);
     });
   for (const [id, group] of groupsOf(audio)) {
     const total = (kind: 'peak' | 'mean'): number =>
       rateOf(video, kind) + Math.max(0, ...group.map((sound) => rateOf(sound, kind)));
-    const codecs = new Set([codec, ...group.map(({ description }) => description.codec)]);
+    const codecs = new Set([codec, ...group.map((sound) => hlsCodecOf(sound.description.codec))]);
     lines.push(
       ...alternatesOf(id, group, links),
       tag('STREAM-INF', {
-        BANDWIDTH: total('peak'),
+        BANDWIDTH: Math.max(total('peak'), total('mean')),
         'AVERAGE-BANDWIDTH': total('mean'),
-        CODECS: quoted([...codecs].join(',')),
-        RESOLUTION,
+        // hls.js plays packed MP3, yet drops a group whose variant says that it is MP3.
+        CODECS: id === PACKED ? undefined : quoted([...codecs].join(',')),
+        ...picture,
         'FRAME-RATE': frameRate > 0 ? frameRate.toFixed(3) : undefined,
         AUDIO: quoted(id),
+        SUBTITLES: subtitles.length > 0 ? quoted(SUBTITLE_GROUP) : undefined,
       }),
       links.playlist(video.name),
     );
   }
+  const [peak, mean] = [rateOf(video, 'peak', 'keyframes'), rateOf(video, 'mean', 'keyframes')];
   lines.push(
     tag('I-FRAME-STREAM-INF', {
-      BANDWIDTH: rateOf(video, 'peak', 'keyframes'),
+      BANDWIDTH: Math.max(peak, mean),
+      'AVERAGE-BANDWIDTH': mean,
       CODECS: quoted(codec),
-      RESOLUTION,
+      ...picture,
       URI: quoted(links.playlist(KEYFRAMES)),
     }),
   );
   return textOf(lines);
 }
 
-export function mediaPlaylist(
-  presentation: Presentation,
-  rendition: Rendition,
-  links: Links,
-  detail: Detail,
-): string {
-  const name = detail === 'keyframes' ? KEYFRAMES : rendition.name;
-  const parts = listedParts(rendition, detail);
-  // Any part of sound can stand as a segment, and hls.js loses track of parts of sound at its start.
-  const [asSegments, asParts] =
-    rendition.description.kind === 'audio' ? [parts] : [undefined, parts];
-  const lines = [
+/** If one of a stream's playlists lists parts, all of them must say how far to hold back. */
+function openingOf(stream: Stream, detail: Detail, targetSeconds: number): string[] {
+  const { video } = stream;
+  const hasParts = video.figure(`has ${detail}`, () => Number(!!listedParts(video, detail)));
+  return [
     ...OPENING,
-    `#EXT-X-TARGETDURATION:${targetSecondsOf(presentation)}`,
+    `#EXT-X-TARGETDURATION:${targetSeconds}`,
     '#EXT-X-PLAYLIST-TYPE:VOD',
+    ...(hasParts ? [tag('SERVER-CONTROL', { 'PART-HOLD-BACK': Math.ceil(3 * PART_SECONDS) })] : []),
   ];
-  if (detail === 'keyframes') lines.push('#EXT-X-I-FRAMES-ONLY');
-  if (asParts) {
-    lines.push(
-      tag('SERVER-CONTROL', { 'PART-HOLD-BACK': Math.ceil(3 * PART_SECONDS) }),
-      tag('PART-INF', { 'PART-TARGET': PART_SECONDS }),
-    );
-  }
-  lines.push(tag('MAP', { URI: quoted(links.init(name)) }));
-  for (const { run, micros, number, part } of listedSegments(rendition, asSegments)) {
-    for (const [i, piece] of (run && asParts?.[number]?.entries()) ?? []) {
+}
+
+export function mediaPlaylist(stream: Stream, name: string, links: Links, detail: Detail): string {
+  const listing = stream.audio.find((sound) => sound.name === trackNameOf(name)) ?? stream.video;
+  const parts = name === KEYFRAMES ? undefined : listedParts(listing, detail);
+  // Any part of sound can stand as a segment, and hls.js loses track of parts of sound at its start.
+  const [asSegments, asParts] = listing === stream.video ? [undefined, parts] : [parts];
+  const isPacked = name.startsWith(PACKED);
+  const lines = openingOf(stream, detail, targetSecondsOf(stream));
+  if (name === KEYFRAMES) lines.push('#EXT-X-I-FRAMES-ONLY');
+  if (asParts) lines.push(tag('PART-INF', { 'PART-TARGET': PART_SECONDS }));
+  if (!isPacked) lines.push(tag('MAP', { URI: quoted(links.init(name)) }));
+  for (const { micros, number, part } of listedSegments(listing, asSegments)) {
+    if (number === undefined) {
+      lines.push('#EXT-X-GAP', `#EXTINF:${micros / 1e6},`, links.gap(name));
+      continue;
+    }
+    for (const [i, { seconds, isIndependent }] of asParts?.[number]!.entries() ?? []) {
       lines.push(
         tag('PART', {
-          DURATION: Math.min(PART_SECONDS, Number(rendition.secondsOf(piece).toFixed(6))),
+          DURATION: Math.min(PART_SECONDS, Number(seconds.toFixed(6))),
           URI: quoted(links.segment(name, number, i)),
-          INDEPENDENT: rendition.isStart(piece.first) ? 'YES' : undefined,
+          INDEPENDENT: isIndependent ? 'YES' : undefined,
         }),
       );
     }
-    if (!run) lines.push('#EXT-X-GAP');
     lines.push(
       `#EXTINF:${micros / 1e6},`,
-      run ? links.segment(name, number, part) : links.gap(name),
+      links.segment(name, number, part, isPacked ? 'mp3' : 'm4s'),
     );
   }
   return textOf([...lines, '#EXT-X-ENDLIST']);
+}
+
+export function subtitlePlaylist(
+  stream: Stream,
+  name: string,
+  links: Links,
+  detail: Detail,
+): string {
+  const lengths = subtitleMicros(stream);
+  const targetSeconds = Math.max(targetSecondsOf(stream), longestSeconds(lengths));
+  const segments = lengths.flatMap((micros, number) => [
+    `#EXTINF:${micros / 1e6},`,
+    links.segment(name, number, undefined, 'vtt'),
+  ]);
+  return textOf([...openingOf(stream, detail, targetSeconds), ...segments, '#EXT-X-ENDLIST']);
 }

@@ -9,7 +9,10 @@ import type {
   Descriptions,
   VideoDescription,
 } from './descriptions.js';
+import { safeStartsOf } from './open-gops.js';
 import { silenceOf, type Silence } from './silence.js';
+import { Listing, type Part, type Stream } from './stream.js';
+import { streamTableOf } from './stream-table.js';
 import { Timeline } from './timeline.js';
 
 /** Samples from `first` up to, but not including, `end`. */
@@ -26,35 +29,48 @@ const MAX_PART_SAMPLES = 1024;
 const AUDIO_LEAD_SECONDS = 0.05;
 const MAX_AUDIO_SEGMENT_SECONDS = 10;
 /** What a part's `moof` and the header of its `mdat` take. */
-const BOX_BYTES = { part: 96, sample: 16 };
+export const BOX_BYTES = { part: 96, sample: 16 };
 
-/** One track as a stream of its own. */
-export class Rendition<Kind extends Description = Description> {
-  /** `video`, `audio1`, `audio2`… */
-  readonly name: string;
-  readonly segmentCount: number;
+/** One track as a stream of its own, from a table of its samples. */
+export class Rendition<Kind extends Description = Description> extends Listing<Kind> {
   readonly #cuts: Int32Array;
-  readonly #figures = new Map<string, number>();
 
   constructor(
     readonly index: SampleTable,
-    readonly description: Kind,
+    description: Kind,
     readonly timeline: Timeline,
     segmentStarts: readonly number[],
     readonly silence?: Silence,
   ) {
-    this.name = description.kind === 'video' ? 'video' : `audio${description.number}`;
+    super(description, timeline.timescale, segmentStarts.length);
     this.#cuts = Int32Array.from([...segmentStarts, timeline.end]);
-    this.segmentCount = segmentStarts.length;
+  }
+
+  startTicks(segment: number): number {
+    return this.#ticksAt(this.#cuts[segment]!);
+  }
+
+  shownTicks(segment: number): number {
+    return this.timeline.shownTicks(this.#cuts[segment]!);
+  }
+
+  bits(segment: number, isKeyframe = false): number {
+    const { first, end } = this.segment(segment)!;
+    return this.#bitsOf({ first, end: isKeyframe ? first + 1 : end });
+  }
+
+  parts(segment: number): Part[] {
+    return this.partsOf(this.segment(segment)!).map((run) => ({
+      bits: this.#bitsOf(run),
+      seconds: this.secondsOf(run),
+      endTicks: this.#ticksAt(run.end),
+      isIndependent: this.isStart(run.first),
+    }));
   }
 
   segment(number: number): Run | undefined {
     if (number >= this.segmentCount) return undefined;
     return { first: this.#cuts[number]!, end: this.#cuts[number + 1]! };
-  }
-
-  segments(): Run[] {
-    return Array.from({ length: this.segmentCount }, (_, number) => this.segment(number)!);
   }
 
   /** Each is one `moof` and `mdat`, which a player can use before the next has come. */
@@ -93,14 +109,12 @@ export class Rendition<Kind extends Description = Description> {
     return isDue ? description.entry.parameterSets[number - 1] : undefined;
   }
 
-  /** A figure that takes a pass over all samples, and so is worked out only for the first viewer. */
-  figure(name: string, workOut: () => number): number {
-    if (!this.#figures.has(name)) this.#figures.set(name, workOut());
-    return this.#figures.get(name)!;
+  #ticksAt(sample: number): number {
+    const { timeline } = this;
+    return sample === timeline.end ? timeline.endTicks : timeline.decodeTicks(sample);
   }
 
-  /** The size of a segment or a part as it is sent. */
-  bitsOf(run: Run): number {
+  #bitsOf(run: Run): number {
     const { timeline } = this;
     let bytes = this.partsOf(run).length * BOX_BYTES.part;
     for (let sample = run.first; sample < run.end; sample++) {
@@ -111,12 +125,9 @@ export class Rendition<Kind extends Description = Description> {
   }
 }
 
-export interface Presentation {
+export interface Presentation extends Stream {
   readonly video: Rendition<VideoDescription>;
   readonly audio: readonly Rendition<AudioDescription>[];
-  readonly leftOut: readonly string[];
-  /** False if a segment holds frames that lean on the one before, as in an open GOP. */
-  readonly isIndependent: boolean;
 }
 
 /** Every keyframe, or one for each second where they come faster: those that can get a prefix. */
@@ -143,14 +154,20 @@ function audioCuts(audio: Timeline, keyframeSeconds: readonly number[]): number[
   return cuts.slice(0, -1);
 }
 
-export function presentationOf(index: SampleTable, descriptions: Descriptions): Presentation {
-  const pictures = new Timeline(index, index.video);
+export function presentationOf(table: SampleTable, descriptions: Descriptions): Presentation {
+  const edited = streamTableOf(table);
+  const index = { ...edited, gopStarts: safeStartsOf(edited) };
+  const soundEnds = descriptions.audio.map(({ number }) => {
+    const { endTicks, timescale } = new Timeline(index, index.audio[number - 1]!);
+    return endTicks / timescale;
+  });
+  const pictures = new Timeline(index, index.video, { holdUntilSeconds: Math.max(...soundEnds) });
   const cuts = videoCuts(index, pictures);
   const keyframeSeconds = cuts.map((frame) => pictures.shownTicks(frame) / pictures.timescale);
   const audio = descriptions.audio.flatMap((description) => {
     const track = index.audio[description.number - 1]!;
     const silence = silenceOf(description, track);
-    const sound = new Timeline(index, track, silence && { ...silence, pictures });
+    const sound = new Timeline(index, track, { fill: silence && { ...silence, pictures } });
     if (sound.first >= sound.end) return [];
     const soundEndSeconds = sound.decodeSeconds(sound.end);
     const heard = keyframeSeconds.filter((seconds) => seconds < soundEndSeconds);
@@ -159,6 +176,7 @@ export function presentationOf(index: SampleTable, descriptions: Descriptions): 
   return {
     video: new Rendition(index, descriptions.video, pictures, cuts),
     audio,
+    subtitles: [],
     leftOut: descriptions.leftOut,
     isIndependent: cuts.every((key) => pictures.shownTicks(key + 1) > pictures.shownTicks(key)),
   };

@@ -23,7 +23,7 @@ function spansOf(pieces: readonly Piece[], cached: ReadonlyRangeSet): [Span[], r
     const isNear = lengthOf(between) >= 0 && lengthOf(between) <= MAX_SKIPPED_BYTES;
     // What lies before a cached sample must not send the read to the origin.
     if (!span || !isNear || (cached.has(piece) && cached.gaps(between).length > 0)) {
-      spans.push((span = { ...piece, pieces: [] }));
+      spans.push((span = { start: piece.start, end: piece.end, pieces: [] }));
     }
     span.end = piece.end;
     span.pieces.push(...waiting.splice(0), piece);
@@ -40,14 +40,19 @@ export async function* readPieces(
   const [spans, rest] = spansOf(pieces, cached);
   for (const span of spans) {
     let [at, next] = [span.start, 0];
+    const held: Buffer[] = [];
     for await (const chunk of read({ start: span.start, end: span.end })) {
       const end = at + chunk.length;
       const ready: Buffer[] = [];
       for (let piece; (piece = span.pieces[next]); next++) {
         if (Buffer.isBuffer(piece)) ready.push(piece);
         else {
-          ready.push(chunk.subarray(Math.max(0, piece.start - at), piece.end - at));
+          const own = chunk.subarray(Math.max(0, piece.start - at), piece.end - at);
+          // A copy, since the chunk's memory may be lent.
+          if (piece.rewrite) held.push(Buffer.from(own));
+          else ready.push(own);
           if (piece.end > end) break;
+          if (piece.rewrite) ready.push(piece.rewrite(Buffer.concat(held.splice(0))));
         }
       }
       at = end;

@@ -4,17 +4,35 @@ import { createHash } from 'node:crypto';
 import type { CachedFile } from '../delivery/cached-file.js';
 
 /** Raise it when the same name would get other bytes, because browsers and CDNs keep them. */
-const FORMAT_VERSION = 1;
+const FORMAT_VERSION = 2;
 
+/** The video's keyframes alone. */
 export const KEYFRAMES = 'keyframes';
+/** In front of a sound's name: the same as bare frames. */
+export const PACKED = 'packed';
+
+/** The track that a rendition is made from. */
+export function trackNameOf(rendition: string): string {
+  return rendition === KEYFRAMES ? 'video' : rendition.replace(PACKED, '');
+}
+
+/** MP4 fragments, packed audio, or WebVTT. */
+export type Extension = 'm4s' | 'mp3' | 'vtt';
+
+export interface SegmentResource {
+  readonly kind: 'segment';
+  readonly segment: number;
+  readonly part: number | undefined;
+}
 
 export type Resource = { readonly version: string; readonly rendition: string } & (
-  | { readonly kind: 'playlist' | 'init' | 'gap' }
-  | { readonly kind: 'segment'; readonly segment: number; readonly part: number | undefined }
+  { readonly kind: 'playlist' | 'init' | 'gap' | 'whole' } | SegmentResource
 );
 
 const NAME =
-  /^([\da-f]{12})-(video|keyframes|audio\d+)(?:(\.m3u8)|-(init\.mp4)|-gap\.m4s|-(\d{1,9})(?:\.(\d{1,9}))?\.m4s)$/;
+  /^([\da-f]{12})-(video|keyframes|(?:audio|packedaudio|subtitles)\d+|sidecar[\da-f]+)([-.].*)$/;
+const SEGMENT_ENDING = /^-(\d{1,9})(?:\.(\d{1,9}))?\.(?:m4s|mp3|vtt)$/;
+const ENDINGS = { playlist: '.m3u8', init: '-init.mp4', gap: '-gap.m4s', whole: '.vtt' } as const;
 
 export function versionOf({ facts }: CachedFile): string {
   const { sizeBytes, etag, lastModified } = facts.info;
@@ -24,9 +42,14 @@ export function versionOf({ facts }: CachedFile): string {
 }
 
 export function parseResource(name: string): Resource | undefined {
-  const [, version, rendition, playlist, init, segment, part] = NAME.exec(name) ?? [];
+  const [, version, rendition, ending] = NAME.exec(name) ?? [];
   if (!version || !rendition) return undefined;
-  if (!segment) return { version, rendition, kind: playlist ? 'playlist' : init ? 'init' : 'gap' };
+  const kind = (Object.keys(ENDINGS) as (keyof typeof ENDINGS)[]).find(
+    (k) => ENDINGS[k] === ending,
+  );
+  if (kind) return { version, rendition, kind };
+  const [, segment, part] = SEGMENT_ENDING.exec(ending!) ?? [];
+  if (!segment) return undefined;
   const numbers = { segment: Number(segment), part: part ? Number(part) : undefined };
   return { version, rendition, kind: 'segment', ...numbers };
 }
@@ -46,19 +69,28 @@ export class Links {
   }
 
   playlist(rendition: string): string {
-    return this.#link(rendition, '.m3u8');
+    return this.#link(rendition, ENDINGS.playlist);
   }
 
   init(rendition: string): string {
-    return this.#link(rendition, '-init.mp4');
+    return this.#link(rendition, ENDINGS.init);
   }
 
   gap(rendition: string): string {
-    return this.#link(rendition, '-gap.m4s');
+    return this.#link(rendition, ENDINGS.gap);
   }
 
-  segment(rendition: string, segment: number | '$Number$', part?: number): string {
-    return this.#link(rendition, `-${segment}${part === undefined ? '' : `.${part}`}.m4s`);
+  whole(rendition: string): string {
+    return this.#link(rendition, ENDINGS.whole);
+  }
+
+  segment(
+    rendition: string,
+    segment: number | '$Number$',
+    part?: number,
+    extension: Extension = 'm4s',
+  ): string {
+    return this.#link(rendition, `-${segment}${part === undefined ? '' : `.${part}`}.${extension}`);
   }
 
   #link(rendition: string, ending: string): string {

@@ -1,7 +1,7 @@
 // Coded frames of silence, to stand in for sound that is missing. A hole in their place would
 // stop a player, or pull the sound out of step with the pictures.
 import type { Track } from '../frames/sample-table.js';
-import { aacFieldsOf } from './audio-channels.js';
+import { AAC_TYPES, type Aac } from './audio-config.js';
 import type { AudioDescription } from './descriptions.js';
 
 export interface Silence {
@@ -20,17 +20,14 @@ const ELEMENTS = {
 const END_ELEMENT = '111';
 /** The elements that each channel configuration has. */
 const LAYOUTS = ['', 'S', 'P', 'SP', 'SPS', 'SPP', 'SPPL', 'SPPPL'];
-/** AAC-LC, and the two kinds of HE-AAC that are built on it. */
-const AAC_OBJECT_TYPES = [2, 5, 29];
 /** An Opus packet of 20 ms with its silence flag set (RFC 6716). */
 const OPUS_SILENCE = Buffer.of(0xf8, 0xff, 0xfe);
 /** AAC's frames last longer than this at any rate, so a shorter one is a false time. */
 const LEAST_FRAME_SECONDS = 0.01;
 
-function aacSilence(config: Uint8Array): Buffer | undefined {
-  const fields = aacFieldsOf(config);
+function aacSilence(fields: Aac): Buffer | undefined {
   const layout = LAYOUTS[fields.layout];
-  if (!layout || !AAC_OBJECT_TYPES.includes(fields.objectType)) return undefined;
+  if (!layout || !Object.values(AAC_TYPES).includes(fields.objectType)) return undefined;
   const elements = ([...layout] as (keyof typeof ELEMENTS)[]).map((kind, i, kinds) => {
     const instance = kinds.slice(0, i).filter((earlier) => earlier === kind).length;
     return ELEMENTS[kind].id + instance.toString(2).padStart(4, '0') + ELEMENTS[kind].body;
@@ -47,6 +44,6 @@ export function silenceOf({ codec, entry }: AudioDescription, track: Track): Sil
   const frameSeconds = frameTicks / track.timescale;
   const isPlainOpus =
     codec === 'opus' && entry.channels <= 2 && Math.abs(frameSeconds - 0.02) < 0.002;
-  const bytes = isPlainOpus ? OPUS_SILENCE : entry.aacConfig && aacSilence(entry.aacConfig);
+  const bytes = isPlainOpus ? OPUS_SILENCE : entry.aac && aacSilence(entry.aac);
   return bytes && frameSeconds >= LEAST_FRAME_SECONDS ? { bytes, frameTicks } : undefined;
 }

@@ -5,9 +5,9 @@ import { lastAtMost } from '../frames/search.js';
 import { shownOrder } from '../ingest/distortion.js';
 
 /** A clock is made at least this fine, so that a few ticks are no time at all. */
-const LEAST_TIMESCALE = 10_000;
+export const LEAST_TIMESCALE = 10_000;
 /** H.264 and HEVC show a frame at most this many places before it is decoded. */
-const REORDER_FRAMES = 16;
+export const REORDER_FRAMES = 16;
 /** A track that begins later than this has a gap before it. */
 export const LATE_START_SECONDS = 0.25;
 /** Bounds a playlist if a file's times are absurd. */
@@ -29,6 +29,8 @@ export class Timeline {
   /** The track's own samples are those from 0 up to this. The numbers around them are fill. */
   readonly #ownEnd: number;
   readonly #fillTicks: number;
+  /** How much longer than its own time the last picture stays. */
+  readonly #heldTicks: number = 0;
   readonly #scale: number;
   readonly #shiftTicks: number;
   /** How much earlier than the file says samples are decoded, so that none is shown before that. */
@@ -40,7 +42,7 @@ export class Timeline {
   constructor(
     index: SampleTable,
     readonly track: Track,
-    fill?: Fill,
+    { fill, holdUntilSeconds = 0 }: { fill?: Fill | undefined; holdUntilSeconds?: number } = {},
   ) {
     const isVideo = track === index.video;
     const { editEndTicks = Infinity } = track;
@@ -75,6 +77,12 @@ export class Timeline {
       lastTicks = Math.max(lastTicks, this.shownTicks(sample));
     }
     this.endTicks = lastTicks + Math.max(1, this.decodeTicks(end) - this.decodeTicks(end - 1));
+    // Players stall where the pictures end, although the sound goes on.
+    const shortTicks = Math.round(holdUntilSeconds * this.timescale) - this.endTicks;
+    if (shortTicks > LATE_START_SECONDS * this.timescale) {
+      this.#heldTicks = shortTicks;
+      this.endTicks += shortTicks;
+    }
   }
 
   isFill(sample: number): boolean {
@@ -84,7 +92,8 @@ export class Timeline {
   /** Times in a stream cannot be negative, so what is decoded before zero takes one tick each. */
   decodeTicks(sample: number): number {
     if (sample === this.first && this.#startsAtZero) return 0;
-    return Math.max(sample - this.first, this.#trueDecodeTicks(sample));
+    const heldTicks = sample >= this.end ? this.#heldTicks : 0;
+    return Math.max(sample - this.first, this.#trueDecodeTicks(sample)) + heldTicks;
   }
 
   shownTicks(sample: number): number {

@@ -8,7 +8,7 @@ import { mainPlaylist, mediaPlaylist } from '../packaging/hls.js';
 import { initSegment } from '../packaging/movie-header.js';
 import { Packager } from '../packaging/packager.js';
 import { previewOf } from '../packaging/preview.js';
-import { KEYFRAMES, Links, parseResource, versionOf } from '../packaging/resource-names.js';
+import { Links, parseResource, trackNameOf, versionOf } from '../packaging/resource-names.js';
 import { box } from '../packaging/write-boxes.js';
 import {
   clientOf,
@@ -86,10 +86,10 @@ function streamRoute(
       return sendPlaylist(request, response, format.type, text);
     }
 
-    const isKeyframes = resource.rendition === KEYFRAMES;
-    const rendition = isKeyframes
-      ? presentation.video
-      : [presentation.video, ...presentation.audio].find(({ name }) => name === resource.rendition);
+    const track = trackNameOf(resource.rendition);
+    const rendition = [presentation.video, ...presentation.audio].find(
+      ({ name }) => name === track,
+    );
     if (!rendition) throw new SeekcacheError('not-found', `${file.name} has no such track.`);
     if (resource.kind === 'segment') {
       const playing = { file, rendition, client: clientOf(request), options };
@@ -97,12 +97,7 @@ function streamRoute(
     }
     if (resource.kind === 'playlist') {
       const links = new Links(version, queryOf(request));
-      const text = mediaPlaylist(
-        presentation,
-        rendition,
-        links,
-        isKeyframes ? 'keyframes' : detail,
-      );
+      const text = mediaPlaylist(presentation, resource.rendition, links, detail);
       return sendPlaylist(request, response, FORMATS.hls.type, text);
     }
     const { description, timeline } = rendition;

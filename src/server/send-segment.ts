@@ -4,13 +4,14 @@ import { SeekcacheError } from '../common/errors.js';
 import {
   fragmentOf,
   keyframeFragment,
+  packedFragmentOf,
   samplesOf,
   sizeOf,
   type Fragment,
 } from '../packaging/fragments.js';
 import type { Packager, Playing } from '../packaging/packager.js';
 import type { Rendition, Run } from '../packaging/presentation.js';
-import { KEYFRAMES, type Resource } from '../packaging/resource-names.js';
+import { KEYFRAMES, PACKED, type Resource } from '../packaging/resource-names.js';
 import { thin } from '../packaging/thinning.js';
 import { sendBody } from './send-body.js';
 import type { Settings } from './settings.js';
@@ -30,8 +31,16 @@ export function streamHeaders(file: CachedFile, rendition: Rendition): Record<st
 }
 
 /** Made one at a time, so that a GOP of any length takes little memory. */
-function* fragmentsOf(rendition: Rendition, parts: readonly Run[]): Generator<Fragment> {
-  for (const part of parts) yield fragmentOf(rendition, samplesOf(rendition, part));
+function* fragmentsOf(
+  rendition: Rendition,
+  parts: readonly Run[],
+  isPacked: boolean,
+): Generator<Fragment> {
+  for (const part of parts) {
+    yield isPacked
+      ? packedFragmentOf(rendition, part, part === parts[0])
+      : fragmentOf(rendition, samplesOf(rendition, part));
+  }
 }
 
 /** Answers with a segment, one of its parts, or its keyframe alone. */
@@ -76,6 +85,8 @@ export async function sendSegment(
       'Seekcache-Degraded': `${thinned.keptCount}/${run.end - run.first}`,
     });
   }
-  const body = packager.play(playing, run, fragmentsOf(rendition, parts));
-  return send(fragmentsOf(rendition, parts), body);
+  const isPacked = resource.rendition.startsWith(PACKED);
+  const body = packager.play(playing, run, fragmentsOf(rendition, parts, isPacked));
+  const type = isPacked ? { 'Content-Type': 'audio/mpeg' } : {};
+  return send(fragmentsOf(rendition, parts, isPacked), body, type);
 }

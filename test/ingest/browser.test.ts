@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
 import { gopSeconds } from '../../src/frames/sample-table.js';
+import { frameTiming } from '../../src/ingest/ffmpeg.js';
 import { shownOrder } from '../../src/ingest/distortion.js';
 import { describeInBrowser, newPage } from '../support/browser.js';
 import { makeClip, makeMedia, runFfmpeg } from '../support/clips.js';
@@ -73,7 +74,15 @@ describeInBrowser('a seek in Chromium to a start point shows that keyframe', () 
     const order = shownOrder(index.video, 0, index.video.sizes.length);
     const last = order.indexOf(index.gopStarts[gops[0]!]!);
     const pictures = await runFfmpeg([
-      ...['-ignore_editlist', '1', '-i', path, '-vsync', 'passthrough', '-frames:v', `${last + 1}`],
+      ...[
+        '-ignore_editlist',
+        '1',
+        '-i',
+        path,
+        ...(await frameTiming('passthrough')),
+        '-frames:v',
+        `${last + 1}`,
+      ],
       ...['-s', `${WIDTH}x${HEIGHT}`, '-pix_fmt', 'rgb24', '-f', 'rawvideo', '-'],
     ]);
     expect(gops).not.toEqual([]);

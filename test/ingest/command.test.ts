@@ -16,7 +16,7 @@ import { hasVideoExtension } from '../../src/origin/video-names.js';
 import { withMeasured } from '../../src/store/measured-distortion.js';
 import { KEYS, REGION, startStore } from '../operation/s3-store.js';
 import { runCli } from '../support/cli.js';
-import { makeClip } from '../support/clips.js';
+import { makeClip, makeMedia } from '../support/clips.js';
 import { startOrigin } from '../support/origin.js';
 import { tempDir } from '../support/temp-dir.js';
 import { indexPath, picturesOf } from './sources.js';
@@ -192,4 +192,43 @@ test('ffmpeg comes from FFMPEG_PATH, then PATH, then the package', () => {
   expect(ffmpegPath({ PATH: folder })).toBe(join(folder, 'ffmpeg'));
   expect(ffmpegPath({})).toContain('@ffmpeg-installer');
   expect(() => ffmpegPath({ FFMPEG_PATH: folder })).toThrow(/FFMPEG_PATH is not a program/);
+});
+
+test.each(['mp4', 'mkv'])(
+  'a cover picture before the video of an %s is not taken for it',
+  async (extension) => {
+    const cover = await makeMedia('-f lavfi -i color=s=64x64 -frames:v 1'.split(' '), 'jpg');
+    const clip = await makeClip({ seconds: 4, gopSeconds: 4 });
+    const inputs = ['-i', cover, '-i', clip, ...'-map 0 -map 1 -c copy'.split(' ')];
+    const path = await makeMedia(inputs, extension);
+    const flags = ['--json', '--data', tempDir(), '--measure'];
+    const reports = await Promise.all(
+      [flags, [...flags, '--short-gops', '1']].map((more) => runCli(['ingest', path, ...more])),
+    );
+    expect(reports.map(({ stdout }) => JSON.parse(stdout).videos[0])).toMatchObject([
+      { frames: 100, gops: 1, distortion: 'measured' },
+      { frames: 100, gops: 4, distortion: 'measured' },
+    ]);
+  },
+);
+
+test('a copy is written without a track that ffmpeg cannot read', async () => {
+  const clip = await makeClip({ seconds: 2, gopSeconds: 2 });
+  const options = '-map 0 -map 0:a -c copy -c:a:1 pcm_s16le -timecode 00:00:00:00'.split(' ');
+  const bytes = readFileSync(await makeMedia(['-i', clip, ...options], 'mov'));
+  bytes.write('odd!', bytes.lastIndexOf('sowt'));
+  const path = join(tempDir(), 'odd.mov');
+  writeFileSync(path, bytes);
+  const { stdout } = await runCli([
+    'ingest',
+    path,
+    '--json',
+    '--data',
+    tempDir(),
+    '--short-gops',
+    '1',
+  ]);
+  expect(JSON.parse(stdout).videos).toMatchObject([
+    { frames: 50, gops: 2, warnings: [expect.stringMatching(/leaves out stream 2 /)] },
+  ]);
 });

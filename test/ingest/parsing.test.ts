@@ -120,7 +120,9 @@ describe('times that mp4box misreads', () => {
       return box('moof', box('traf', box('tfhd', [8, 7, 40]), tfdt, box('trun', [0, 1])));
     };
     const head = bytes.subarray(0, bytes.indexOf('moof') - 4);
-    const { video } = await indexHere(Buffer.concat([head, fragment(-40), fragment(0)]));
+    const { video } = await indexHere(
+      Buffer.concat([head, fragment(-40), fragment(0), box('mdat')]),
+    );
     expect([...video.decodeTicks]).toEqual([-40, 0, 40]);
   });
 });
@@ -160,6 +162,28 @@ describe('edit lists', () => {
   });
 });
 
+describe('a recording that ended badly keeps its whole fragments', () => {
+  const { bytes } = writeMp4(plainChunks(3), { tableChunks: 0 });
+  const last = bytes.lastIndexOf('moof') - 4;
+  const followedBy = (more: Buffer) => Buffer.concat([bytes, more]);
+
+  test.each([
+    ['a cut in the media', bytes.subarray(0, -1), 20, /truncated: its 'mdat' box lacks 1 bytes/],
+    ['a cut before the media', bytes.subarray(0, bytes.lastIndexOf('mdat') - 4), 20, /no media/],
+    ['a cut in a moof', bytes.subarray(0, last + 30), 20, /truncated: its 'moof'/],
+    ['a moof of noise', Buffer.from(bytes).fill(0xee, last + 8, last + 40), 20, /damaged/],
+    ['zeros at the end', followedBy(Buffer.alloc(5000)), 30, /no box starts/],
+    ['text at the end', followedBy(Buffer.from('Transfer complete.')), 30, /truncated/],
+  ])('%s', async (_, file, frames, flaw) => {
+    const index = await indexHere(file);
+    expect(index.video.sizes).toHaveLength(frames);
+    expect(index).toMatchObject({
+      durationSeconds: frames / 10,
+      flaw: expect.stringMatching(flaw),
+    });
+  });
+});
+
 describe('refusals', () => {
   const file = (...boxes: Buffer[]) => Buffer.concat([ftyp, ...boxes]);
   const times = box('stts', [0, 1, 1, 40]);
@@ -177,7 +201,11 @@ describe('refusals', () => {
     ['an unfinished recording', file(box('mdat', [1, 2])), /no index/],
     ['a cut in the media', whole.subarray(0, 100), /truncated: its 'mdat' box lacks 224 bytes/],
     ['a cut in the index', whole.subarray(0, -9), /truncated: its 'moov' box lacks 9 bytes/],
-    ['a cut in a fragment', fragmented.subarray(0, -1), /truncated: its 'mdat'/],
+    [
+      'a cut in the first fragment',
+      fragmented.subarray(0, fragmented.indexOf('moof') + 250),
+      /truncated/,
+    ],
     ['a lone fragment', file(box('moof')), /without its init segment/],
     ['a compressed index', file(box('moov', box('cmov'))), /compressed/],
     ['deep nesting', file(box('moov', nested)), /limit of 16 levels/],

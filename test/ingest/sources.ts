@@ -1,6 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { ByteRange } from '../../src/frames/byte-range.js';
+import { frameTiming } from '../../src/ingest/ffmpeg.js';
 import { indexFile } from '../../src/ingest/index-file.js';
 import { runFfmpeg } from '../support/clips.js';
 import { tempDir } from '../support/temp-dir.js';
@@ -54,6 +55,6 @@ export async function packetsOf(path: string, stream: string) {
 
 /** A checksum of each decoded picture, in the order shown. */
 export async function picturesOf(...input: string[]) {
-  const args = ['-map', '0:v:0', '-vsync', 'passthrough', '-f', 'framemd5', '-'];
+  const args = ['-map', '0:v:0', ...(await frameTiming('passthrough')), '-f', 'framemd5', '-'];
   return String(await runFfmpeg([...input, ...args])).match(/(?<=, )[\da-f]{32}$/gm) ?? [];
 }

@@ -1,5 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { frameTiming } from '../../src/ingest/ffmpeg.js';
 import { childrenOf, find } from '../../src/ingest/mp4/boxes.js';
 import { box, words } from '../../src/packaging/write-boxes.js';
 import type { GivenSettings } from '../../src/server/settings.js';
@@ -53,7 +54,7 @@ export async function decode(inputs: string[], stream = 'v:0', inputOptions: str
     '-copyts',
     ...inputs.flatMap((input) => ['-threads', '1', ...inputOptions, '-i', input]),
     ...inputs.flatMap((_, i) => ['-map', `${i}:${stream}`]),
-    ...['-vsync', 'passthrough', '-f', 'framecrc', '-'],
+    ...[...(await frameTiming('passthrough')), '-f', 'framecrc', '-'],
   ]);
   const lines = output.toString().split('\n');
   const rows = lines.filter((line) => /^\d/.test(line)).map((line) => line.split(/, */));

@@ -1,4 +1,4 @@
-import { shownTicks, type Track } from '../../frames/sample-table.js';
+import { shownTicks, type Edit, type Track } from '../../frames/sample-table.js';
 import type { Parsed } from './boxes.js';
 
 /** Where an edit list puts a track on the player's timeline. */
@@ -10,6 +10,8 @@ export interface Placement {
   readonly shiftEndSeconds: number;
   /** Where the last edit ends, if later edits need another shift. */
   readonly cutEndSeconds?: number;
+  /** Its parts, if it has cuts. */
+  readonly edits?: Edit[];
 }
 
 const EMPTY_EDIT = -1;
@@ -25,10 +27,18 @@ export function placementOf(
   let shiftEndSeconds = Infinity;
   let hasCuts = false;
   let seconds = 0;
+  const parts: Edit[] = [];
   for (const edit of edits) {
     const shift = seconds - edit.media_time / trackTimescale;
+    const startSeconds = seconds;
     seconds += edit.segment_duration / movieTimescale;
     if (edit.media_time === EMPTY_EDIT) continue;
+    const last = parts.at(-1);
+    const isJoined =
+      last?.endSeconds === startSeconds &&
+      Math.abs(shift - last.startSeconds + last.mediaTicks / trackTimescale) <= JOIN_SLACK_SECONDS;
+    const start = isJoined ? parts.pop()! : { startSeconds, mediaTicks: edit.media_time };
+    parts.push({ ...start, endSeconds: seconds });
     shiftSeconds ??= shift;
     hasCuts ||= Math.abs(shift - shiftSeconds) > JOIN_SLACK_SECONDS;
     // A length of zero means "to the end", which a writer of fragments cannot know yet.
@@ -38,7 +48,7 @@ export function placementOf(
     shiftSeconds: shiftSeconds ?? 0,
     firstEditTicks: edits.find((edit) => edit.media_time !== EMPTY_EDIT)?.media_time,
     shiftEndSeconds,
-    ...(hasCuts && { cutEndSeconds: seconds }),
+    ...(hasCuts && { cutEndSeconds: seconds, edits: parts }),
   };
 }
 

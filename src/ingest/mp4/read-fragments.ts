@@ -1,5 +1,6 @@
 import { lengthOf } from '../../frames/byte-range.js';
 import { hasCode } from '../../common/errors.js';
+import { flawIn, truncated } from '../limits.js';
 import type { BoxReader, FileBox } from './box-reader.js';
 import { childrenNamed, parse } from './boxes.js';
 
@@ -11,6 +12,12 @@ const BULK_READ_BYTES = 2 ** 20;
 const TAIL_BYTES = 64 * 1024;
 /** A search reads about half a fragment, so it must save several round trips to be worth it. */
 const FRAGMENTS_PER_SEARCH = 8;
+
+/** A run of top-level boxes, and the flaw that ended it, if one did. */
+export interface Chain {
+  readonly boxes: FileBox[];
+  readonly flaw?: string | undefined;
+}
 
 /** A wrong guess at where a fragment starts costs only time. */
 async function ignoringDamage<T>(work: () => Promise<T>): Promise<T | undefined> {
@@ -67,12 +74,14 @@ async function walk(
   start: number,
   end: number,
   isLast?: (box: FileBox) => boolean,
-): Promise<FileBox[]> {
-  const boxes = [];
+): Promise<Chain> {
+  const boxes: FileBox[] = [];
   let aheadBytes = FIRST_READ_BYTES;
   let moofBytes = 0;
   for (let at = start; at < end && at + 8 <= reader.source.sizeBytes;) {
-    const box = known.get(at) ?? (await reader.boxAt(at, Math.min(aheadBytes, end - at)));
+    const box =
+      known.get(at) ?? (await reader.boxAt(at, Math.min(aheadBytes, end - at)).catch(flawIn));
+    if (typeof box === 'string') return { boxes, flaw: box };
     known.set(at, box);
     boxes.push(box);
     if (isLast?.(box)) break;
@@ -82,7 +91,15 @@ async function walk(
     const isSmall = lengthOf(box) < SMALL_MEDIA_BYTES;
     aheadBytes = isSmall ? BULK_READ_BYTES : FIRST_READ_BYTES + 2 * moofBytes;
   }
-  return boxes;
+  return { boxes };
+}
+
+/** A recorder that was stopped leaves a last `moof` without all of its media. */
+function wholeFragmentsOf({ boxes, flaw }: Chain): Chain {
+  const last = boxes.findLastIndex(({ type }) => type === 'moof');
+  if (last <= boxes.findLastIndex(({ type }) => type === 'mdat')) return { boxes, flaw };
+  const cause = flaw ?? truncated('its last fragment has no media').message;
+  return { boxes: boxes.slice(0, last), flaw: cause };
 }
 
 /**
@@ -91,15 +108,15 @@ async function walk(
  * thought to start. The final walk trusts none of those guesses: it follows the real chain, and
  * finds most of it already read.
  */
-export async function readFragments(reader: BoxReader, start: number): Promise<FileBox[]> {
+export async function readFragments(reader: BoxReader, start: number): Promise<Chain> {
   const { sizeBytes } = reader.source;
   const known = new Map<number, FileBox>();
-  const [opening, fromMfra = []] = await Promise.all([
+  const [{ boxes: opening, flaw }, fromMfra = []] = await Promise.all([
     walk(reader, known, start, sizeBytes, (box) => box.type === 'mdat'),
     ignoringDamage(() => startsFromMfra(reader.fork())),
   ]);
   const media = opening.at(-1);
-  if (!media) return [];
+  if (!media || flaw) return wholeFragmentsOf({ boxes: opening, flaw });
   const sidx = opening.find((box) => box.type === 'sidx');
   const fromSidx = (sidx && (await ignoringDamage(async () => startsFromSidx(sidx)))) ?? [];
   const isAhead = (at: number): boolean => at > media.end && at < sizeBytes;
@@ -115,5 +132,5 @@ export async function readFragments(reader: BoxReader, start: number): Promise<F
       ignoringDamage(() => walk(reader.fork(), known, at, laneStarts[lane + 1] ?? sizeBytes)),
     ),
   );
-  return walk(reader, known, start, sizeBytes);
+  return wholeFragmentsOf(await walk(reader, known, start, sizeBytes));
 }

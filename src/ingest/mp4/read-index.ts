@@ -15,6 +15,8 @@ export interface RawIndex {
   readonly bodyEnds: Uint32Array;
   /** Where each of those boxes starts in the file. */
   readonly boxStarts: Float64Array;
+  /** What is wrong after the last whole fragment. */
+  readonly flaw?: string | undefined;
 }
 
 const HEAD_BYTES = 32 * 1024;
@@ -42,7 +44,9 @@ export async function readIndex(source: ByteSource): Promise<RawIndex> {
   const opening = await readUpToMoov(reader);
   const moov = opening.at(-1)!;
   const isFragmented = find({ type: 'moov', body: moov.body! }, 'mvex');
-  const rest = isFragmented ? await readFragments(reader, moov.end) : [];
+  const { boxes: rest, flaw } = isFragmented
+    ? await readFragments(reader, moov.end)
+    : { boxes: [] };
   const moofs = rest.filter((box) => box.type === 'moof');
   const header = [...opening, ...rest].filter(
     ({ type, start }) =>
@@ -60,6 +64,7 @@ export async function readIndex(source: ByteSource): Promise<RawIndex> {
     header: joinRanges(header),
     bodies,
     bodyEnds,
+    flaw,
     boxStarts: Float64Array.from(boxes, (box) => box.start),
   };
 }

@@ -5,6 +5,8 @@ import { checkLimit, damaged, truncated } from '../limits.js';
 export interface FileTotals {
   readonly sizeBytes: number;
   samples: number;
+  /** Set once a sample lies past the file's end. */
+  flaw?: string | undefined;
 }
 
 type Column = Float64Array | Uint32Array | Int32Array;
@@ -24,6 +26,7 @@ export class SampleList {
   /** When the next sample is decoded. */
   private ticks = 0;
   private syncCount = 0;
+  private isCutOff = false;
   private offsets = new Float64Array(0);
   private sizes = new Uint32Array(0);
   private decodeTicks = new Float64Array(1);
@@ -42,21 +45,26 @@ export class SampleList {
 
   /** Moves the clock to a fragment's stated time. One that runs backwards carries on instead. */
   continueAt(ticks: number): void {
+    if (this.isCutOff) return;
     if (this.count === 0 || ticks > this.decodeTicks[this.count - 1]!) this.ticks = ticks;
   }
 
   /** Names the sample description of the samples added next. */
   describe(description: number): void {
-    if (this.descriptionRuns.at(-1) !== description) {
+    if (!this.isCutOff && this.descriptionRuns.at(-1) !== description) {
       this.descriptionRuns.push(this.count, description);
     }
   }
 
   add(offset: number, size: number, duration: number, composition: number, isSync: boolean): void {
+    if (this.isCutOff) return;
     if (offset < 0) throw damaged('a sample lies before the start of the file');
     if (offset + size > this.file.sizeBytes) {
       const place = `sample ${this.count + 1} of a track at bytes ${offset} to ${offset + size}`;
-      throw truncated(`it has ${this.file.sizeBytes} bytes, but its index puts ${place}`);
+      const detail = `it has ${this.file.sizeBytes} bytes, but its index puts ${place}`;
+      this.file.flaw ??= truncated(detail).message;
+      this.isCutOff = true;
+      return;
     }
     const sample = this.count++;
     this.offsets[sample] = offset;

@@ -115,11 +115,12 @@ export function addTableSamples(list: SampleList, stbl: RawBox, isAudio: boolean
   const nextDuration = neverBackwards(runReader(runs, durations, durations.at(-1)));
   const nextComposition = runReader(ctts?.sample_counts, ctts?.sample_offsets);
   const isSync = syncReader(stbl);
+  let sample = 0;
   for (const { offset, samples, description } of chunksOf(stbl, count)) {
     list.describe(description);
-    for (let i = 0, at = offset; i < samples; i++) {
-      const size = typeof bytes === 'number' ? bytes : bytes[list.count]!;
-      list.add(at, size, nextDuration(), nextComposition(), isSync(list.count));
+    for (let i = 0, at = offset; i < samples; i++, sample++) {
+      const size = typeof bytes === 'number' ? bytes : bytes[sample]!;
+      list.add(at, size, nextDuration(), nextComposition(), isSync(sample));
       at += size;
     }
   }
