@@ -6,6 +6,10 @@ export interface AttachOptions {
   readonly src?: string;
   /** How long the server may take to name a start before the seek goes ahead without it. */
   readonly timeoutMs?: number;
+  /** As for `fetch`. By default the element's `crossorigin` and the server's answer decide. */
+  readonly credentials?: RequestCredentials;
+  /** For a player that sends a token, such as `Authorization`. */
+  readonly headers?: HeadersInit | (() => HeadersInit);
 }
 
 export interface SeekResult {
@@ -33,6 +37,9 @@ const DRAG_MS = 120;
 /** Frame steps and a player's own nudges are no seeks to the server. */
 const LEAST_STEP_SECONDS = 1;
 const SAME_SECONDS = 0.001;
+const API_PARAMETERS = ['video', 't', 'session', 'bandwidth', 'query'];
+/** An element also has no source for a moment before it tries its first or its next. */
+const NO_SOURCE_MS = 200;
 
 export function attach(video: HTMLVideoElement, options: AttachOptions = {}): Attachment {
   const session = Math.random().toString(36).slice(2);
@@ -43,6 +50,26 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
   /** The last position this script moved to, or has already dealt with. */
   let ownSeconds = NaN;
   let lastSeekMs = -Infinity;
+  let needsCookies = false;
+
+  /**
+   * A plain element sends another site its cookies. A script may only if that site allows it, which
+   * a public one does not. So they go along once a request without them has been refused.
+   */
+  async function ask(url: string): Promise<Response> {
+    const signal = AbortSignal.timeout(options.timeoutMs ?? TIMEOUT_MS);
+    const headers = typeof options.headers === 'function' ? options.headers() : options.headers;
+    for (;;) {
+      const sendsCookies = needsCookies || video.crossOrigin === 'use-credentials';
+      const credentials = options.credentials ?? (sendsCookies ? 'include' : 'same-origin');
+      // A look in the browser's cache would only add to the wait.
+      const init = { signal, headers, credentials, cache: 'no-store', redirect: 'manual' } as const;
+      const response = await fetch(url, init);
+      const isRefused = [0, 401, 403].includes(response.status);
+      if (!isRefused || sendsCookies || options.credentials || video.crossOrigin) return response;
+      needsCookies = true;
+    }
+  }
 
   async function askStart(seconds: number): Promise<number> {
     try {
@@ -50,15 +77,12 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
       const found = source.startsWith('blob:') ? locatePlaylist() : locate(source);
       if (!found) return seconds;
       const query = new URLSearchParams(found.query);
+      // The file's own parameters may have the names of the API's.
+      if (API_PARAMETERS.some((name) => query.has(name))) query.set('query', found.query.slice(1));
       query.set('video', found.name);
       query.set('t', String(seconds));
       query.set('session', session);
-      const signal = AbortSignal.timeout(options.timeoutMs ?? TIMEOUT_MS);
-      // A look in the browser's cache would only add to the wait.
-      const response = await fetch(`${found.server}api/seek?${query}`, {
-        signal,
-        cache: 'no-store',
-      });
+      const response = await ask(`${found.server}api/seek?${query}`);
       const { start } = (await response.json()) as { start: unknown };
       return typeof start === 'number' && start >= 0 && start < seconds ? start : seconds;
     } catch {
@@ -124,8 +148,16 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
 
   function onError(): void {
     job = undefined;
-    const error = new Error(`The video cannot be played: ${video.error?.message}`);
+    const error = new Error(
+      `The video cannot be played: ${video.error?.message ?? 'no source works'}`,
+    );
     for (const waiter of waiters.splice(0)) waiter.fail(error);
+  }
+
+  /** When its <source> children fail, the element itself reports no error. */
+  function checkSources(): void {
+    const hasNone = (): boolean => video.networkState === video.NETWORK_NO_SOURCE;
+    setTimeout(() => hasNone() && video.querySelector('source') && onError(), NO_SOURCE_MS);
   }
 
   function onEmptied(): void {
@@ -146,6 +178,7 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
   for (const type of ['seeked', 'loadeddata', 'canplay']) on(type, onPicture);
   on('timeupdate', () => video.seeking || (shownSeconds = video.currentTime));
   on('error', onError);
+  video.addEventListener('error', checkSources, { signal: listening.signal, capture: true });
   on('emptied', onEmptied);
 
   return {
@@ -159,6 +192,10 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
           fail,
         });
         if (video.error) return onError();
+        if (!video.readyState) {
+          checkSources();
+          if (video.preload === 'none') video.preload = 'metadata';
+        }
         if (video.seeking) ownSeconds = video.currentTime;
         const target = Math.max(0, Math.min(seconds, video.duration || Infinity));
         void run({ target }, Math.abs(target - (video.readyState ? shownSeconds : 0)));

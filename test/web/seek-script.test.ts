@@ -31,6 +31,7 @@ async function open({ src = '/cdn/media/a%20b/media/%23%C3%A9.mp4?sig=x%2By', bu
       api.asked.push({ ...request.query });
       api.answer(Number(request.query.t), response);
     })
+    .get('/gone.mp4', (_request, response) => void response.sendStatus(404))
     .use('/cdn', (_request, response) => response.sendFile(sport, { dotfiles: 'allow' }));
   const server = await listen(app, '127.0.0.1', 0);
   onTestFinished(() => server.close());
@@ -51,6 +52,22 @@ async function open({ src = '/cdn/media/a%20b/media/%23%C3%A9.mp4?sig=x%2By', bu
 }
 
 describeInBrowser('/seekcache.js', () => {
+  test('loads a video that was not to preload, and rejects when no <source> works', async () => {
+    const { run } = await open();
+    const seekIn = (html: string, first = '') =>
+      run(`
+        document.body.innerHTML = ${JSON.stringify(html)};
+        const video = document.querySelector('video');
+        ${first}
+        return attach(video, { timeoutMs: 60000 }).seek(60).then((r) => r.start, (e) => e.message);`);
+    const [good, bad] = ['<source src="/cdn/media/a.mp4">', '<source src="/gone.mp4">'];
+    expect(await seekIn('<video preload="none" src="/cdn/media/a.mp4"></video>')).toBe(56);
+    expect([56, 60]).toContain(await seekIn(`<video preload="none">${bad}${good}</video>`));
+    expect(await seekIn(`<video>${bad}${bad}</video>`)).toMatch('no source works');
+    const failed = `await new Promise((done) => (video.firstChild.onerror = done));`;
+    expect(await seekIn(`<video>${bad}</video>`, failed)).toMatch('no source works');
+  });
+
   test('asks the right server about the right video, with its signature', async () => {
     const { api, run } = await open();
     const result = await run('return player.seek(60)');

@@ -15,6 +15,11 @@ export function locate(address: string): Located | undefined {
   const bare = url.origin + url.pathname;
   // A mount prefix and a video's path can both hold "/media/". This script's own address decides.
   const home = import.meta.url.replace(/\/[^/]*$/, '');
+  const root = home.replace(/_seekcache$/, '');
+  if (root !== home && bare.startsWith(root) && !bare.startsWith(`${home}/`)) {
+    const name = decodeURIComponent(bare.slice(root.length));
+    return { server: `${home}/`, name, query: url.search };
+  }
   const known = bare.startsWith(`${home}/`) ? home : url.origin;
   const [, prefix, file, hls, dash] = ROUTE.exec(bare.slice(known.length)) ?? [];
   if (!prefix) return undefined;
