@@ -18,6 +18,7 @@ const commands: Record<string, () => Promise<CommandModule>> = {
   pin: () => import('./admin.js'),
   unpin: () => import('./admin.js'),
   sign: () => import('./sign.js'),
+  doctor: () => import('./doctor.js'),
   ingest: () => import('./ingest.js'),
   simulate: () => import('./simulate.js'),
   replay: () => import('./replay.js'),

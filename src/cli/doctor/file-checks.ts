@@ -1,0 +1,81 @@
+// What a file's own layout says about seeking in it.
+import { hasCode } from '../../common/errors.js';
+import { formatBytes } from '../../common/units.js';
+import { totalLength } from '../../frames/byte-range.js';
+import { openMap } from '../../frames/compact-map.js';
+import { meanBytesPerSecond, type SeekMap } from '../../frames/seek-map.js';
+import type { ByteSource } from '../../ingest/byte-source.js';
+import { indexSource } from '../../ingest/index-file.js';
+import type { Input } from '../ingest-inputs.js';
+import { note, ok, problem, quoted, type Finding } from './finding.js';
+
+/** A "2 s" GOP at 29.97 frames a second lasts 2.002 s. */
+const GOP_SLACK = 1.01;
+const RATE_PROBE_BYTES = 512 * 1024;
+const MAX_PLAYLIST_BYTES = 256 * 1024;
+
+export async function* checkFile(
+  input: Input,
+  source: ByteSource,
+  { maxEarly, signal }: { maxEarly: number; signal: AbortSignal },
+): AsyncGenerator<Finding> {
+  if (/\.(m3u8|mpd)$/i.test(input.name)) return yield await checkPlaylist(source);
+  const ingest = `seekcache ingest ${quoted(input.address)}`;
+  let map: SeekMap;
+  try {
+    map = openMap((await indexSource(source, signal)).map);
+  } catch (error) {
+    if (!hasCode(error, 'not-indexable')) throw error;
+    const message = `It cannot be indexed, so no seek starts early: ${error.message}.`;
+    return yield problem('index', message, `Try a copy: ${ingest}`);
+  }
+  yield checkIndex(map);
+  yield checkGops(map, maxEarly, `${ingest} --short-gops ${Math.min(2, maxEarly || 2)}`);
+  if (input.isLocal) return;
+
+  await source.read({ start: 0, end: Math.min(source.sizeBytes, RATE_PROBE_BYTES) });
+  const { roundTripMs, bytesPerSecond } = input.link;
+  const mbit = (rate: number): string => `${(rate / 125_000).toFixed(1)} Mbit/s`;
+  const link = `The round trip is ${Math.round(roundTripMs)} ms, and a short download ran at ${mbit(bytesPerSecond)}. The video takes ${mbit(meanBytesPerSecond(map))}.`;
+  const fix = `What is not cached will stall. Keep it whole: seekcache pin ${quoted(input.name)}`;
+  yield bytesPerSecond < meanBytesPerSecond(map) ? problem('link', link, fix) : ok('link', link);
+}
+
+function checkIndex({ header, frames }: SeekMap): Finding {
+  const size = formatBytes(totalLength(header));
+  if (!header.some(({ start }) => start >= frames.end)) {
+    return ok('index', `Its index (${size}) comes before the media.`);
+  }
+  return problem(
+    'index',
+    `Its index (${size}) is at the end of the file, so its first opening takes more round trips.`,
+    'Fetch it ahead with seekcache warm, or move it: ffmpeg -i IN -map 0 -c copy -movflags +faststart OUT',
+  );
+}
+
+function checkGops(map: SeekMap, maxEarly: number, copy: string): Finding {
+  let longest = 0;
+  // The last GOP lasts until the sound ends, so it counts only if it is the only one.
+  for (let point = 0; point < Math.max(1, map.pointCount - 1); point++) {
+    longest = Math.max(longest, map.pointSeconds(point + 1) - map.pointSeconds(point));
+  }
+  const apart = `Keyframes are up to ${longest.toFixed(1)} s apart`;
+  if (longest <= maxEarly * GOP_SLACK) return ok('gops', `${apart}.`);
+  return problem(
+    'gops',
+    `${apart}. With such long GOPs, a seek more than ${maxEarly} s after one cannot start early.`,
+    `Serve with --max-early ${Math.ceil(longest)}, or make a copy: ${copy}`,
+  );
+}
+
+async function checkPlaylist(source: ByteSource): Promise<Finding> {
+  const end = Math.min(source.sizeBytes, MAX_PLAYLIST_BYTES);
+  const text = (await source.read({ start: 0, end })).toString();
+  const seconds = /^#EXT-X-TARGETDURATION:(\d+)/m.exec(text)?.[1];
+  const about = seconds ? `a playlist of segments of up to ${seconds} s` : 'a playlist';
+  return note(
+    'playlist',
+    `This is ${about}.`,
+    'Its segments may be served differently, so run doctor on one too.',
+  );
+}
