@@ -150,7 +150,7 @@ async function contentsOf(
   const given = { origin: url, data, cacheSize: sizeBytes, policy: 'lru', warmRate: 0 };
   const { service, close } = await openCache(parseSettings(given));
   const { files } = service;
-  const contents = files.names().map((name) => [name, [...files.get(name)!.present]] as const);
+  const contents = [...files.names()].map((name) => [name, [...files.get(name)!.present]] as const);
   await close();
   return new Map(contents);
 }

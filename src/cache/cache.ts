@@ -2,13 +2,14 @@ import { overlapOf, type ByteRange } from '../frames/byte-range.js';
 import type { SampleTable } from '../frames/sample-table.js';
 import {
   keyframeSecondsAt,
+  meanBytesPerSecond,
   pointAt,
   TIME_SLACK_SECONDS,
   type SeekMap,
 } from '../frames/seek-map.js';
 import { RangeSet } from '../frames/range-set.js';
 import { Layout, type LayoutRule } from './layout.js';
-import { snapshotOf } from './link.js';
+import { hasDrifted, snapshotOf, type Link } from './link.js';
 import { PLAYER_BLOCK_BYTES } from './playback.js';
 import type { CacheSettings, Policy, PolicyFactory, Wanted } from './policy.js';
 import { estimateStart, type StartEstimate } from './seek.js';
@@ -50,6 +51,8 @@ export class Cache {
   readonly #options: CacheOptions;
   readonly #entries = new Map<Video, Entry>();
   readonly #totals = { usedBytes: 0, keptBytes: 0, droppedBytes: 0, evictions: 0 };
+  /** Each link as the policy last heard of it, and the byte rate of its fastest video. */
+  readonly #links = new Map<Link, { known: Link; videoBytesPerSecond: number; videos: number }>();
   #pinnedBytes = 0;
   #asideBytes = 0;
   #offer: Wanted | undefined;
@@ -62,7 +65,7 @@ export class Cache {
       settings: options.settings,
       nowMs: () => options.nowMs(),
       random: () => options.random(),
-      freeBytes: () => this.#roomBytes - this.#totals.usedBytes,
+      freeBytes: () => this.freeBytes,
       keep: (video, range) => this.#keep(video, range),
       drop: (video, range) => this.#drop(video, range),
     });
@@ -73,19 +76,43 @@ export class Cache {
     return this.#totals;
   }
 
+  /** Negative while the cache is over its capacity. */
+  get freeBytes(): number {
+    return this.#roomBytes - this.#totals.usedBytes;
+  }
+
+  /** With the videos that have not been added yet. */
+  get storedBytes(): number {
+    return this.#totals.usedBytes + this.reservedBytes;
+  }
+
+  get isPlanning(): boolean {
+    return this.policy.isPlanning?.() ?? false;
+  }
+
+  learnt(video?: Video): object | undefined {
+    return video && !this.#isManaged(video) ? undefined : this.policy.saveLearnt?.(video);
+  }
+
+  restore(learnt: object | undefined): void {
+    if (learnt) this.policy.restoreLearnt?.(learnt);
+  }
+
   /** Makes a video known, with what was cached and watched of it before. */
   add(
     source: VideoSource,
     held: Iterable<ByteRange> = [],
     past: readonly PastViewing[] = [],
     isPinned = false,
+    learnt?: object,
   ): Video {
     const entry = { held: new RangeSet(held), isPinned };
     const rule = { ...this.settings, ...this.policy.layoutRule };
     const video = describeVideo(this.#nextId++, source, entry.held, rule);
     this.#entries.set(video, entry);
     this.#account(entry, entry.held.totalBytes);
-    if (!isPinned) this.policy.add(video, past);
+    this.#watchLink(video);
+    if (!isPinned) this.policy.add(video, past, this.policy.saveLearnt && learnt);
     this.#shrinkTo(this.settings.capacityBytes);
     return video;
   }
@@ -97,6 +124,7 @@ export class Cache {
     if (!entry.isPinned) this.policy.forget(video);
     this.#account(entry, -entry.held.remove({ start: 0, end: Infinity }));
     this.#entries.delete(video);
+    if (--this.#links.get(video.link)!.videos === 0) this.#links.delete(video.link);
   }
 
   /** Says where a seek would start. It is not counted until `start`. */
@@ -115,14 +143,21 @@ export class Cache {
   }
 
   /** Leave out `startSeconds` for a player that did not ask where to start. */
-  start(video: Video, session: string, positionSeconds: number, startSeconds?: number): Viewing {
+  start(
+    video: Video,
+    session: string,
+    positionSeconds: number,
+    startSeconds?: number,
+    resumes?: Viewing,
+  ): Viewing {
     const viewing = {
       video,
       session,
-      atMs: this.#options.nowMs(),
+      atMs: resumes?.atMs ?? this.#options.nowMs(),
       positionSeconds: Math.min(positionSeconds, video.durationSeconds),
       startSeconds: Math.min(startSeconds ?? positionSeconds, video.durationSeconds),
       isExact: startSeconds === undefined,
+      isResumed: resumes !== undefined,
     };
     if (this.#isManaged(video)) this.policy.onStart?.(viewing);
     return viewing;
@@ -159,12 +194,31 @@ export class Cache {
     this.#shrinkTo(this.settings.capacityBytes - this.#asideBytes);
   }
 
-  update(): void {
-    this.policy.update?.();
+  /** Evicts up to this much of what is over the capacity, videos not yet added included. */
+  trim(mostBytes: number): void {
+    this.#shrinkTo(Math.max(this.#roomBytes, this.#totals.usedBytes - mostBytes));
   }
 
-  wanted(budgetBytes: number): Wanted[] {
-    return this.policy.wanted?.(budgetBytes) ?? [];
+  /** Returns the links that have changed enough to call for other prefixes. */
+  update(): Link[] {
+    const changed: Link[] = [];
+    for (const [link, seen] of this.#links) {
+      if (!hasDrifted(seen.known, link, seen.videoBytesPerSecond)) continue;
+      seen.known = snapshotOf(link);
+      this.policy.onLinkChange?.(link);
+      changed.push(link);
+    }
+    this.policy.update?.();
+    return changed;
+  }
+
+  wanted(budgetBytes: number, link?: Link): Wanted[] {
+    // A policy that does not go by links is asked for more, until it gets to this one.
+    for (let scale = 1; ; scale *= 8) {
+      const all = this.policy.wanted?.(scale * budgetBytes, link) ?? [];
+      const own = all.filter(({ video }) => !link || video.link === link);
+      if (own.length > 0 || all.length === 0 || scale > 8) return scale > 1 ? own.slice(0, 1) : own;
+    }
   }
 
   /** The missing ranges that this viewer's next seek may well need. */
@@ -175,6 +229,17 @@ export class Cache {
 
   get #roomBytes(): number {
     return this.settings.capacityBytes - this.reservedBytes - this.#asideBytes;
+  }
+
+  #watchLink(video: Video): void {
+    const seen = this.#links.get(video.link) ?? {
+      known: snapshotOf(video.link),
+      videoBytesPerSecond: 0,
+      videos: 0,
+    };
+    seen.videos++;
+    seen.videoBytesPerSecond = Math.max(seen.videoBytesPerSecond, meanBytesPerSecond(video));
+    this.#links.set(video.link, seen);
   }
 
   #isManaged(video: Video): boolean {
@@ -232,6 +297,7 @@ function describeVideo(id: number, source: VideoSource, held: RangeSet, rule: La
     id,
     name: source.name,
     link: source.link,
+    usedMs: source.usedMs,
     sizeBytes,
     durationSeconds,
     held,

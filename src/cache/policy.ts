@@ -1,5 +1,6 @@
 import type { ByteRange } from '../frames/byte-range.js';
 import type { LayoutRule } from './layout.js';
+import type { Link } from './link.js';
 import type { PastViewing, Video, Viewing } from './video.js';
 
 export interface CacheSettings extends LayoutRule {
@@ -36,7 +37,7 @@ export interface Policy {
   readonly layoutRule?: Partial<LayoutRule>;
 
   /** A video becomes known. After a restart it has a past, oldest first, and holds bytes already. */
-  add(video: Video, past: readonly PastViewing[]): void;
+  add(video: Video, past: readonly PastViewing[], learnt?: object): void;
   /** A video leaves for good, bytes and all. Its open viewings get no more calls. */
   forget(video: Video): void;
 
@@ -55,8 +56,18 @@ export interface Policy {
 
   /** Called every few seconds, for work that depends on time alone. */
   update?(): void;
-  /** Missing ranges worth prefetching, best first, about `budgetBytes` in all. */
-  wanted?(budgetBytes: number): Wanted[];
+  /** This link now differs enough to call for other prefixes. */
+  onLinkChange?(link: Link): void;
+  /**
+   * What it has learnt of a video, which comes back in `add`, or across all, which comes back in
+   * `restoreLearnt`. It is plain data and typed arrays. What comes back may be another policy's.
+   */
+  saveLearnt?(video?: Video): object | undefined;
+  restoreLearnt?(learnt: object): void;
+  /** Missing ranges worth prefetching, best first, about `budgetBytes` in all: on one link, if given. */
+  wanted?(budgetBytes: number, link?: Link): Wanted[];
+  /** Whether the last `wanted` stopped looking early, so as not to hold up requests. */
+  isPlanning?(): boolean;
   /** What this viewer's next seek may well need, best first. It is fetched beside the viewing. */
   wantedNext?(viewing: Viewing): readonly ByteRange[];
   /** Where a seek should start. The core holds it to the early-start limit. Exact by default. */
@@ -68,3 +79,13 @@ export interface Policy {
 }
 
 export type PolicyFactory = (context: PolicyContext) => Policy;
+
+/** The same policy with some of its methods replaced, or taken away by `undefined`. */
+export function withMethods(policy: Policy, methods: Partial<Policy>): Policy {
+  return new Proxy(policy, {
+    get(target, key: keyof Policy) {
+      const member = key in methods ? methods[key] : target[key];
+      return typeof member === 'function' ? member.bind(target) : member;
+    },
+  });
+}

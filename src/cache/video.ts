@@ -7,6 +7,8 @@ import type { Link } from './link.js';
 export interface VideoSource {
   readonly name: string;
   readonly link: Link;
+  /** When it was last asked for, if that is known and it has no past to say so. */
+  readonly usedMs?: number | undefined;
   /** Both may load from disk. Do not keep the result, or its memory cannot be freed. */
   map(): SeekMap;
   /** Large and slow to load, so only for a policy that evicts by frame. */
@@ -37,6 +39,8 @@ export interface Viewing {
   readonly startSeconds: number;
   /** The player did not ask where to start, so it cannot be started early. */
   readonly isExact?: boolean;
+  /** It began before its video was added anew, and is not in the past that came with that. */
+  readonly isResumed?: boolean;
 }
 
 /** What is remembered of a viewing across restarts, whichever policy was in use. */

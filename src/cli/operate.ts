@@ -64,14 +64,14 @@ async function runHere(name: OperationName, given: object, settings: Settings): 
   }
   // Loaded late, since a command that asks a server needs none of this.
   const { openCache } = await import('../server/start.js');
-  const { OPERATIONS } = await import('../server/operations.js');
+  const { operationsOf } = await import('../server/operations.js');
   const logLevel = settings.logLevel === 'info' ? 'warn' : settings.logLevel;
   const cache = await openCache({ ...settings, logLevel, warmRate: 0, record: undefined });
   const stopping = new AbortController();
   void untilStopped().then(() => stopping.abort());
   try {
     const fetchedBytes = async (): Promise<number> => cache.service.metrics.counts.prefetchBytes;
-    const work = OPERATIONS[name](cache.service, given, stopping.signal);
+    const work = operationsOf(cache.service)[name](given, stopping.signal);
     const report = await withProgress<unknown>(work, fetchedBytes);
     if (!stopping.signal.aborted) return report;
     throw new SeekcacheError('unavailable', 'Stopped. What was fetched stays in the cache.');

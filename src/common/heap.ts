@@ -27,6 +27,10 @@ export class Heap<Item> {
     return this.#nodeOf.has(item);
   }
 
+  keyOf(item: Item): number | undefined {
+    return this.#nodeOf.get(item)?.key;
+  }
+
   /** Adds an item or changes its key. Equal keys are ordered by `tieKey`. */
   set(item: Item, key: number, tieKey = 0): void {
     let node = this.#nodeOf.get(item);

@@ -1,7 +1,8 @@
 import { performance, type EventLoopUtilization } from 'node:perf_hooks';
-import { FETCH_MEMORY_BYTES } from './fetch-sizes.js';
 
 const KIB = 1024;
+/** Shared by all readers' look-ahead. As it runs out, each new window gets smaller. */
+export const FETCH_MEMORY_BYTES = 48 * KIB * KIB;
 /** With more readers than this, each is sent small copies and not views of whole blocks. */
 const DENSE_READERS = 96;
 export const SMALL_CHUNK_BYTES = 64 * KIB;

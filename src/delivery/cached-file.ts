@@ -1,3 +1,4 @@
+import type { FetchNeed } from '../cache/fetch-plan.js';
 import type { Link } from '../cache/link.js';
 import type { Video } from '../cache/video.js';
 import { RangeSet, type ReadonlyRangeSet } from '../frames/range-set.js';
@@ -12,17 +13,31 @@ export interface FileFacts {
   location: string;
   /** When the origin last confirmed `info`. */
   checkedMs: number;
+  /** When the origin began to answer that it has no such file. */
+  goneMs?: number | undefined;
+  usedMs?: number;
   /** Stands in for a validator, if the origin gives no strong one. */
   sample?: Sample | undefined;
   /** The link that its segments were cut for. */
   link?: Link;
   isPinned?: boolean;
-  /** Set once it is indexed: the key that a measurement of it is filed under. */
-  shelfKey?: string;
-  isMeasured?: boolean;
+  /** Set once it is indexed. A measurement of its frames is filed under it. */
+  fingerprint?: string | undefined;
+  /** It has a seek map, and no sample table. */
+  lacksTable?: boolean | undefined;
+  /** Why the formats of that revision cannot index it. */
+  refusal?: { readonly cause: string; readonly revision: number };
+}
+
+/** Reads the facts of any released format. */
+export function parseFacts(json: string): FileFacts {
+  const { shelfKey, ...facts } = JSON.parse(json) as FileFacts & { shelfKey?: string };
+  return { fingerprint: shelfKey, ...facts };
 }
 
 const NOTHING = new RangeSet();
+
+const arrivedOf = (fetch: Fetch): number => fetch.arrived;
 
 /** One version of one of the origin's files. A new version is a new object. */
 export class CachedFile {
@@ -38,6 +53,7 @@ export class CachedFile {
   isRangeIgnored = false;
   readers = 0;
   usedMs = Date.now();
+  /** It has left the cache, or only memory. Open reads go on from the origin. */
   isDiscarded = false;
 
   constructor(
@@ -55,12 +71,30 @@ export class CachedFile {
     return this.stored?.present ?? NOTHING;
   }
 
+  /** Its side of a fetch plan. */
+  get fetchState(): Omit<FetchNeed<Fetch>, 'wanted'> {
+    return { cached: this.present, inFlight: this.fetches, arrivedOf, link: this.video.link };
+  }
+
   /** Whether its validators could stay the same while its bytes change. */
   get needsSample(): boolean {
     return !hasStrongValidator(this.facts.info, this.facts.checkedMs);
   }
 
   get isIndexed(): boolean {
-    return this.facts.shelfKey !== undefined;
+    return this.facts.fingerprint !== undefined;
+  }
+
+  get hasTable(): boolean {
+    return this.isIndexed && !this.facts.lacksTable;
+  }
+
+  /** Whether it is known if the file has an index. Until then its times are made up. */
+  get isSettled(): boolean {
+    return this.isIndexed || this.indexFailure !== undefined;
+  }
+
+  get isGone(): boolean {
+    return this.facts.goneMs !== undefined;
   }
 }

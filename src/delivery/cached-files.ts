@@ -1,22 +1,21 @@
-import { unescape } from 'node:querystring';
 import type { Logger } from 'pino';
 import type { Cache } from '../cache/cache.js';
 import { snapshotOf } from '../cache/link.js';
 import type { Video } from '../cache/video.js';
 import type { ByteRange } from '../frames/byte-range.js';
-import type { SampleTable } from '../frames/sample-table.js';
+import { FORMATS_REVISION } from '../ingest/formats.js';
 import type { Origin } from '../origin/origin.js';
-import type { BlockStore } from '../store/block-store.js';
+import type { BlockStore, StoredFile } from '../store/block-store.js';
 import type { Catalog, FileRow } from '../store/catalog.js';
-import type { DiskPlan } from '../store/disk-space.js';
 import type { History } from '../store/history.js';
-import { CachedFile, type FileFacts } from './cached-file.js';
+import { CachedFile, parseFacts, type FileFacts } from './cached-file.js';
 import type { IndexCache } from './index-cache.js';
+import { Spellings } from './spellings.js';
 import type { Viewings } from './viewings.js';
 
 export interface CachedFilesParts {
-  readonly plan: DiskPlan;
-  readonly origin: Origin;
+  readonly maxFiles: number;
+  readonly origin: Pick<Origin, 'link'>;
   readonly cache: Cache;
   readonly catalog: Catalog;
   readonly store: BlockStore;
@@ -24,188 +23,253 @@ export interface CachedFilesParts {
   readonly history: History;
   readonly viewings: Viewings;
   readonly log: Logger;
+  /** A file has joined the core, or joined it anew. */
+  onAdd(file: CachedFile): void;
 }
 
+const MAX_LISTED = 20_000;
 const EVERYTHING: ByteRange = { start: 0, end: Infinity };
 
-/** An origin that ignores letter case has thousands of names for one file. */
-const MAX_SPELLINGS = 3;
-
-/** The files in the cache: keeps the core, the catalog and the store agreed on which they are. */
+/**
+ * The files in the cache: keeps the core, the catalog and the store agreed on which they are. A file
+ * is loaded from the catalog when it is first needed, and its room is reserved until then.
+ */
 export class CachedFiles {
   /** Kept whole, outside the policy's reach. */
   readonly pinned = new Set<CachedFile>();
-  readonly #files = new Map<string, CachedFile>();
-  /** On disk from an earlier run, and not yet loaded. That is what makes a large library start fast. */
-  readonly #dormant = new Map<string, FileRow<FileFacts>>();
-  readonly #fileOf = new WeakMap<Video, CachedFile>();
+  /** Least recently used first. */
+  readonly #loaded = new Map<string, CachedFile>();
+  readonly #fileOf = new WeakMap<Video | StoredFile, CachedFile>();
+  readonly #upgrades = new Map<string, Promise<void>>();
   /** Pinned files that changed at the origin. The pin passes to the next version. */
   readonly #awaitingPin = new Set<string>();
-  readonly #spellings = new Map<string, number>();
+  readonly #spellings = new Spellings();
   /** The file whose `add` is running, in which the core may already evict from it. */
   #adding: CachedFile | undefined;
 
   constructor(private readonly parts: CachedFilesParts) {}
 
-  /** Call it once, before anything else. */
-  load(): void {
-    const { catalog, cache, store } = this.parts;
-    for (const row of catalog.files<FileFacts>()) {
-      if (!row.facts) catalog.deleteFile(row.id);
-      else {
-        this.#dormant.set(row.name, row);
-        this.#countSpelling(row.name, row.facts, 1);
-        cache.reservedBytes += row.storedBytes;
-      }
-    }
-    for (const id of catalog.orphanedFiles()) store.drop(store.open(id), EVERYTHING);
+  /** Call it before anything else, and when another catalog has been opened. */
+  start(): void {
+    const { cache, catalog, history } = this.parts;
+    this.#reserve();
+    cache.restore(history.learnt());
+    for (const row of catalog.pinnedFiles()) this.#wake(row);
   }
 
   get size(): number {
-    return this.#files.size + this.#dormant.size;
+    return this.parts.catalog.totals().files;
   }
 
-  names(): string[] {
-    return [...this.#files.keys(), ...this.#dormant.keys()];
+  get loadedCount(): number {
+    return this.#loaded.size;
   }
 
-  /** Leaves out those that are not loaded yet. */
   loaded(): IterableIterator<CachedFile> {
-    return this.#files.values();
+    return this.#loaded.values();
+  }
+
+  /** Loaded or not, in order. */
+  names(prefix?: string): Iterable<string> {
+    return this.parts.catalog.names(prefix);
+  }
+
+  /** All names, or of a cache with too many to list, those in use. */
+  knownNames(): string[] {
+    return [...(this.size <= MAX_LISTED ? this.names() : this.#loaded.keys())];
   }
 
   has(name: string): boolean {
-    return this.#files.has(name) || this.#dormant.has(name);
+    return this.#loaded.has(name) || this.parts.catalog.fileNamed(name) !== undefined;
+  }
+
+  /** Only a file that is loaded. It counts as used. */
+  use(name: string): CachedFile | undefined {
+    const file = this.#loaded.get(name);
+    if (!file) return undefined;
+    file.usedMs = Date.now();
+    this.#loaded.delete(name);
+    this.#loaded.set(name, file);
+    return file;
   }
 
   get(name: string): CachedFile | undefined {
-    return this.#files.get(name) ?? this.#wake(this.#dormant.get(name));
+    return this.#loaded.get(name) ?? this.#wake(this.parts.catalog.fileNamed(name));
   }
 
-  fileOf(video: Video): CachedFile | undefined {
-    return this.#fileOf.get(video) ?? this.#adding;
+  /** Like `get`, but an index of format 1 is upgraded without holding up other requests. */
+  async load(name: string): Promise<CachedFile | undefined> {
+    const { catalog, indexes } = this.parts;
+    const row = this.#loaded.has(name) ? undefined : catalog.fileNamed(name);
+    if (row?.facts?.includes('"shelfKey":')) {
+      if (!this.#upgrades.has(name)) {
+        this.#upgrades.set(
+          name,
+          indexes.upgrade(row.id).finally(() => this.#upgrades.delete(name)),
+        );
+      }
+      await this.#upgrades.get(name);
+    }
+    return this.get(name);
   }
 
-  /** Loads one more file. Returns false when there is none left. */
-  wakeNext(): boolean {
-    const row = this.#dormant.values().next().value;
-    this.#wake(row);
-    return row !== undefined;
+  fileOf(part: Video): CachedFile;
+  fileOf(part: StoredFile): CachedFile | undefined;
+  fileOf(part: Video | StoredFile): CachedFile | undefined {
+    return this.#fileOf.get(part) ?? this.#adding;
   }
 
   /** Unless it is to be kept and can be, the file only passes through. */
   create(name: string, facts: FileFacts, isToKeep: boolean): CachedFile {
-    const { catalog, store, cache } = this.parts;
-    const hasRoom = this.size < this.parts.plan.maxFiles;
-    const mayKeep = isToKeep && hasRoom && this.#countSpelling(name, facts, 0) < MAX_SPELLINGS;
+    const { catalog, store, maxFiles } = this.parts;
+    const mayKeep = isToKeep && this.size < maxFiles && this.#spellings.allows(name, facts);
     if (mayKeep && this.#awaitingPin.delete(name)) facts.isPinned = true;
-    const id = mayKeep ? catalog.addFile(name, facts) : undefined;
-    const file = new CachedFile(name, facts, id === undefined ? undefined : store.open(id));
-    this.#addToCore(file, []);
-    if (!file.stored) cache.remove(file.video);
-    else {
-      this.#files.set(name, file);
-      this.#countSpelling(name, facts, 1);
-    }
-    return file;
+    const id = mayKeep ? catalog.addFile(name, JSON.stringify(facts)) : undefined;
+    return this.#enter(new CachedFile(name, facts, id === undefined ? undefined : store.open(id)));
   }
 
   /** Takes a file out of the core and puts it back, around a change of its index, link or pin. */
   renew(file: CachedFile, change?: () => void): void {
     if (file.isDiscarded) return;
+    const learnt = this.parts.cache.learnt(file.video);
     this.parts.cache.remove(file.video);
     change?.();
-    this.#addToCore(file, [...file.present]);
-    if (!file.stored) this.parts.cache.remove(file.video);
+    this.#addToCore(file, learnt);
     this.parts.viewings.renew(file);
     this.save(file);
   }
 
+  /** Its bytes stay, in slices, until it is indexed again. */
+  dropIndex(file: CachedFile): void {
+    this.renew(file, () => this.#forgetIndex(file));
+  }
+
   save(file: CachedFile): void {
-    if (file.stored) this.parts.catalog.updateFile(file.stored.id, file.name, file.facts);
+    if (!file.stored || file.isDiscarded) return;
+    file.facts.usedMs = file.usedMs;
+    this.parts.catalog.updateFile(file.stored.id, file.name, JSON.stringify(file.facts));
+  }
+
+  saveLearnt(file: CachedFile): void {
+    this.parts.history.saveLearnt(this.parts.cache.learnt(file.video), file.name);
   }
 
   /** Removes its bytes and index. Its popularity stays, and open reads go on from the origin. */
   discard(file: CachedFile): void {
     if (file.isDiscarded) return;
-    const { cache, catalog, store, indexes, viewings } = this.parts;
-    file.isDiscarded = true;
-    cache.remove(file.video);
-    viewings.renew(file);
-    indexes.forget(file);
+    this.#leave(file);
     if (!file.stored) return;
-    this.#files.delete(file.name);
     if (file.facts.isPinned) this.#awaitingPin.add(file.name);
-    this.pinned.delete(file);
-    this.#countSpelling(file.name, file.facts, -1);
-    catalog.deleteFile(file.stored.id);
-    store.drop(file.stored, EVERYTHING);
+    this.parts.catalog.deleteFile(file.stored.id);
+    this.parts.store.drop(file.stored, EVERYTHING);
   }
 
-  /** For when the catalog has started again empty. */
-  discardAll(): void {
-    this.#dormant.clear();
-    this.parts.cache.reservedBytes = 0;
-    for (const file of [...this.#files.values()]) this.discard(file);
-    this.#spellings.clear();
+  /** Frees the memory of a file that nobody uses. Its bytes stay on disk, outside the policy. */
+  unload(file: CachedFile): void {
+    const { store, viewings } = this.parts;
+    viewings.endAll(file);
+    this.save(file);
+    this.#leave(file);
+    store.close(file.stored!);
+    this.#reserve();
   }
 
-  #wake(row: FileRow<FileFacts> | undefined): CachedFile | undefined {
+  /** For when another catalog has been opened: touches nothing on disk. Returns what was open. */
+  forgetAll(): StoredFile[] {
+    const all = [...this.#loaded.values()];
+    for (const file of all) this.#leave(file);
+    return all.map((file) => file.stored!);
+  }
+
+  /** Removes the blocks of a file that has no sound row. */
+  dropBlocks(id: number): void {
+    const { store } = this.parts;
+    store.drop(store.open(id), EVERYTHING);
+    this.#reserve();
+  }
+
+  #wake(row: FileRow | undefined): CachedFile | undefined {
     if (!row) return undefined;
-    const { cache, store, indexes, origin, log } = this.parts;
-    this.#dormant.delete(row.name);
-    cache.reservedBytes -= row.storedBytes;
-    const file = new CachedFile(row.name, row.facts!, store.open(row.id));
+    const { catalog, store, indexes, origin, log } = this.parts;
+    if (!row.facts) {
+      catalog.deleteFile(row.id);
+      return void this.dropBlocks(row.id);
+    }
+    const facts = parseFacts(row.facts);
+    const file = new CachedFile(row.name, facts, store.open(row.id));
+    this.#reserve();
+    file.usedMs = Math.min(file.usedMs, facts.usedMs ?? Infinity);
+    if (facts.refusal?.revision === FORMATS_REVISION) file.indexFailure = facts.refusal.cause;
     // Only an altered row can claim bytes past the end.
     store.drop(file.stored!, { start: file.sizeBytes, end: Infinity });
-    if (!indexes.find(file)) {
-      log.warn({ video: file.name }, 'The stored index is damaged, and will be built again');
-      delete file.facts.shelfKey;
-      delete file.facts.isMeasured;
+    if (!indexes.findMap(file)) {
+      log.warn({ video: file.name }, 'The stored index is missing, and will be built again');
+      this.#forgetIndex(file);
     }
-    if (file.facts.link) origin.link(file.name).assume(file.facts.link);
-    this.#files.set(file.name, file);
-    this.#addToCore(file, [...file.present]);
+    if (facts.link) origin.link(file.name).assume(facts.link);
+    return this.#enter(file);
+  }
+
+  #enter(file: CachedFile): CachedFile {
+    if (file.stored) {
+      this.#loaded.set(file.name, file);
+      this.#fileOf.set(file.stored, file);
+      this.#spellings.count(file, 1);
+    }
+    this.#addToCore(file);
     return file;
   }
 
-  #addToCore(file: CachedFile, held: readonly ByteRange[]): void {
-    const { cache, origin, indexes, history } = this.parts;
-    const link = origin.link(file.name);
-    const index = (): SampleTable => indexes.of(file);
-    const source = { name: file.name, link, index, map: () => indexes.mapOf(index()) };
-    const isSettled = file.stored && (file.isIndexed || file.indexFailure);
-    file.facts.link = snapshotOf(link);
+  #leave(file: CachedFile): void {
+    const { cache, indexes, viewings } = this.parts;
+    this.saveLearnt(file);
+    file.isDiscarded = true;
+    cache.remove(file.video);
+    viewings.endAll(file);
+    indexes.forget(file);
+    if (!file.stored) return;
+    this.#loaded.delete(file.name);
+    this.pinned.delete(file);
+    this.#spellings.count(file, -1);
+  }
+
+  #addToCore(file: CachedFile, learnt?: object): void {
+    const { cache, origin, indexes, history, viewings } = this.parts;
+    const { name, facts, usedMs } = file;
+    facts.link = snapshotOf(origin.link(name));
+    // A copy is a link that no prefetcher serves.
+    const link = file.isGone ? facts.link : origin.link(name);
+    const source = {
+      name,
+      link,
+      usedMs,
+      map: () => indexes.map(file),
+      index: () => indexes.table(file),
+    };
+    const hasPast = file.stored && file.isSettled;
+    // Open viewings start again in a moment, and count then.
+    const past = hasPast ? history.of(name, viewings.historyIds(file)) : [];
+    if (file.isIndexed) learnt ??= history.learnt(name);
     this.#adding = file;
     try {
-      file.video = cache.add(
-        source,
-        held,
-        isSettled ? history.of(file.name) : [],
-        file.facts.isPinned,
-      );
+      file.video = cache.add(source, [...file.present], past, facts.isPinned, learnt);
     } finally {
       this.#adding = undefined;
     }
     this.#fileOf.set(file.video, file);
-    if (file.facts.isPinned) this.pinned.add(file);
+    if (facts.isPinned) this.pinned.add(file);
     else this.pinned.delete(file);
+    if (!file.stored) cache.remove(file.video);
+    else if (!file.isGone) this.parts.onAdd(file);
   }
 
-  #countSpelling(name: string, { info }: FileFacts, change: number): number {
-    const folded = `${info.sizeBytes} ${fold(name)}`;
-    const count = (this.#spellings.get(folded) ?? 0) + change;
-    if (count > 0) this.#spellings.set(folded, count);
-    else this.#spellings.delete(folded);
-    return count;
+  #forgetIndex(file: CachedFile): void {
+    file.facts.fingerprint = undefined;
+    this.parts.indexes.forget(file);
+    if (file.stored) this.parts.catalog.deleteIndex(file.stored.id);
   }
-}
 
-/** Leaves out what some origins ignore: case, a second encoding, parameters and queries. */
-function fold(name: string): string {
-  return unescape(name.replace(/%(25)+/g, '%'))
-    .normalize('NFC')
-    .toLowerCase()
-    .replace(/;[^/]*|[. ]+(?=\/|$)/g, '')
-    .replace(/(\.(mp4|m4v|mov|mkv|webm))[?#].*/, '$1');
+  #reserve(): void {
+    this.parts.cache.reservedBytes = Math.max(0, this.parts.store.closedBytes);
+  }
 }

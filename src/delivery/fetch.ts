@@ -1,3 +1,4 @@
+import type { Link } from '../cache/link.js';
 import type { Viewing } from '../cache/video.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { lastAtMost } from '../frames/search.js';
@@ -19,6 +20,7 @@ export interface Holder {
 export class Fetch implements ByteRange {
   readonly start: number;
   readonly end: number;
+  readonly link: Link;
   readonly holders = new Set<Holder>();
   /** The byte after the last one that has arrived. */
   arrived: number;
@@ -35,6 +37,7 @@ export class Fetch implements ByteRange {
   ) {
     this.start = this.arrived = range.start;
     this.end = range.end;
+    this.link = file.video.link;
   }
 
   get isBackground(): boolean {

@@ -1,6 +1,6 @@
 import type { Cache } from '../cache/cache.js';
+import { planFetches } from '../cache/fetch-plan.js';
 import type { Link } from '../cache/link.js';
-import type { Viewing } from '../cache/video.js';
 import { hasCode } from '../common/errors.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
 import {
@@ -16,6 +16,7 @@ import { rangeOf, sliceOf, type Piece } from '../store/block.js';
 import type { CachedFile } from './cached-file.js';
 import type { Backpressure } from './backpressure.js';
 import { Fetch, type Holder } from './fetch.js';
+import { LinkLoad } from './link-load.js';
 import type { Metrics } from './metrics.js';
 
 export interface FetcherParts {
@@ -24,14 +25,15 @@ export interface FetcherParts {
   readonly store: BlockStore;
   readonly metrics: Metrics;
   readonly backpressure: Backpressure;
-  /** What each answer says about its file. Undefined means that the origin no longer has it. */
-  onAnswer(file: CachedFile, info: FileInfo | undefined): void;
+  onAnswer(file: CachedFile, answer: FileInfo | 'not-found' | 'origin-changed'): void;
   /** The file's facts have changed, and should be saved. */
   onSample(file: CachedFile): void;
 }
 
 /** Cancelling costs the connection, so a fetch with no more than this to go is left to finish. */
 const NEARLY_DONE_BYTES = 32 * 1024;
+/** The reader's own request asks for the rest. */
+export const EARLY_BYTES = 512 * 1024;
 const MAX_LINGERING_BYTES = 8 * 1024 * 1024;
 const MAX_LINGERING = 128;
 /** How far into a file its sample may lie, if the origin always sends from the start. */
@@ -42,7 +44,7 @@ export class Fetcher {
   /** The size of all fetches that are held, which is the memory they may take. */
   heldBytes = 0;
   readonly #running = new Map<Fetch, Promise<void>>();
-  readonly #prefetches = new Map<Fetch, Holder>();
+  readonly #loads = new WeakMap<Link, LinkLoad>();
   readonly #lingering = new Map<Fetch, { holder: Holder; timer: NodeJS.Timeout }>();
   #isClosed = false;
 
@@ -52,17 +54,13 @@ export class Fetcher {
     return this.#running.size;
   }
 
-  /** Whether a viewer, other than the one given, is waiting for bytes over this link. */
-  isBusy(link: Link, except?: Viewing): boolean {
-    for (const fetch of this.#running.keys()) {
-      const isExcepted = except && fetch.viewing === except;
-      if (fetch.file.video.link === link && !fetch.isBackground && !isExcepted) return true;
-    }
-    return false;
+  loadOn(link: Link): LinkLoad {
+    if (!this.#loads.has(link)) this.#loads.set(link, new LinkLoad(link));
+    return this.#loads.get(link)!;
   }
 
   start(file: CachedFile, range: ByteRange, holder: Holder, via?: string): Fetch {
-    if (!holder.isBackground) this.#cancelPrefetches(file.video.link, holder.viewing);
+    if (!holder.isBackground) this.loadOn(file.video.link).makeWayFor(holder.viewing);
     const fetch = new Fetch(file, range);
     const { signal } = fetch.controller;
     if (this.#isClosed) fetch.controller.abort();
@@ -81,8 +79,19 @@ export class Fetcher {
         : undefined,
     });
     this.#run(fetch, answer, holder);
-    if (holder.isBackground) this.#prefetches.set(fetch, holder);
     return fetch;
+  }
+
+  /** Asks for the first bytes that a range lacks before its reader has come, unless they are on their way. */
+  startEarly(
+    file: CachedFile,
+    { start, end }: ByteRange,
+    holder: Holder,
+    via?: string,
+  ): Fetch | undefined {
+    const wanted = { start, end: Math.min(end, start + EARLY_BYTES, file.sizeBytes) };
+    const [first] = planFetches({ ...file.fetchState, wanted });
+    return first && !first.joins ? this.start(file, first, holder, via) : undefined;
   }
 
   /** Takes over the request that first found a file, and keeps it for the reader about to come. */
@@ -146,25 +155,18 @@ export class Fetcher {
     this.release(fetch, lingering.holder);
   }
 
-  #cancelPrefetches(link: Link, viewing: Viewing | undefined): void {
-    for (const [fetch, holder] of this.#prefetches) {
-      if (fetch.file.video.link !== link || !fetch.isBackground) continue;
-      if (holder.outlasts?.(viewing)) continue;
-      fetch.file.fetches.delete(fetch);
-      fetch.controller.abort();
-    }
-  }
-
   #run(fetch: Fetch, answer: Promise<OriginAnswer>, holder: Holder): void {
     fetch.holders.add(holder);
     fetch.file.fetches.add(fetch);
     this.heldBytes += lengthOf(fetch);
+    const load = this.loadOn(fetch.link);
+    load.running.set(fetch, holder);
     const running = this.#receive(fetch, answer)
       .catch((error: unknown) => this.#fail(fetch, error))
       .finally(() => {
         fetch.isOver = true;
         this.#running.delete(fetch);
-        this.#prefetches.delete(fetch);
+        load.finish(fetch);
         fetch.notify();
       });
     this.#running.set(fetch, running);
@@ -191,16 +193,21 @@ export class Fetcher {
     if (facts.sample !== sample) this.parts.onSample(file);
   }
 
+  #isPrefetch(fetch: Fetch): boolean {
+    return this.loadOn(fetch.link).running.get(fetch)?.isBackground === true;
+  }
+
   #count(fetch: Fetch, bytes: number): void {
     const { counts } = this.parts.metrics;
     counts.originBytes += bytes;
-    if (this.#prefetches.has(fetch)) counts.prefetchBytes += bytes;
+    this.loadOn(fetch.link).receivedBytes += bytes;
+    if (this.#isPrefetch(fetch)) counts.prefetchBytes += bytes;
   }
 
   /** A disk that is behind slows a fetch down, unless a crowd is waiting: then the bytes only pass. */
   async #offer(fetch: Fetch, piece: Piece): Promise<void> {
     const { store, backpressure } = this.parts;
-    const isUrgent = backpressure.isDense && !this.#prefetches.has(fetch);
+    const isUrgent = backpressure.isDense && !this.#isPrefetch(fetch);
     if (!isUrgent || store.hasRoom) this.#keep(fetch, piece);
     fetch.notify();
     if (!isUrgent) await store.whenRoom();
@@ -223,6 +230,8 @@ export class Fetcher {
     if (fetch.isCancelled) return;
     fetch.controller.abort();
     this.parts.metrics.counts.originErrors++;
-    if (hasCode(error, 'not-found', 'origin-changed')) this.parts.onAnswer(fetch.file, undefined);
+    for (const code of ['not-found', 'origin-changed'] as const) {
+      if (hasCode(error, code)) this.parts.onAnswer(fetch.file, code);
+    }
   }
 }

@@ -18,6 +18,8 @@ export interface FreshnessSettings {
   readonly revalidateSeconds: number;
   /** How long after that it is still served at once, while the check runs behind. */
   readonly staleSeconds: number;
+  /** How long a file that the origin no longer has keeps its bytes and its pin. */
+  readonly graceSeconds: number;
   /** Read as if the origin had not sent them. */
   readonly ignoredDirectives?: readonly string[] | undefined;
 }

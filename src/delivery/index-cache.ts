@@ -1,81 +1,198 @@
 import { LRUCache } from 'lru-cache';
 import { SeekcacheError } from '../common/errors.js';
+import { columnBytes, decodeColumns, encodeColumns } from '../frames/columns.js';
+import { openMap, type CompactMap } from '../frames/compact-map.js';
+import { packTable, unpackTable, type PackedTable } from '../frames/packed-table.js';
 import type { SampleTable } from '../frames/sample-table.js';
-import { openMap } from '../frames/compact-map.js';
 import type { SeekMap } from '../frames/seek-map.js';
-import { compactMap, exactMap } from '../frames/table-map.js';
 import { sliceIndex } from '../frames/slice-index.js';
-import { decodeColumns, encodeColumns, columnBytes } from '../frames/columns.js';
+import { compactMap, exactMap } from '../frames/table-map.js';
+import { inWorker } from '../ingest/worker-pool.js';
 import type { Catalog } from '../store/catalog.js';
+import { withMeasured } from '../store/measured-distortion.js';
 import type { CachedFile } from './cached-file.js';
 
-/** Layouts and policies' plans live as long as their index, and take about this much beside it. */
-const OVERHEAD = 1.25;
-const OVERHEAD_BYTES = 8192;
+export interface IndexCacheParts {
+  readonly catalog: Catalog;
+  readonly dataFolder: string;
+  readonly memoryBytes: number;
+  /** What the catalog may grow to. */
+  readonly catalogBytes: number;
+  /** A file's index is damaged, or had to leave memory unsaved. It may be in use just now. */
+  onLost(file: CachedFile): void;
+}
 
-/** Keeps the most used indexes in memory, under a budget, and the rest in the catalog. */
+export interface PackedIndex {
+  readonly map: Buffer;
+  readonly table: PackedTable | undefined;
+}
+
+/** Layouts and presentations live as long as their table, and take about this much beside it. */
+const TABLE_OVERHEAD = 1.25;
+const OVERHEAD_BYTES = 2048;
+/** Up to these sizes, packing and unpacking take less time than handing the work to a thread. */
+const QUICK_BYTES = { table: 256 * 1024, packed: 64 * 1024 };
+
+/** The arrays of a large table move to a worker, and cannot be used afterwards. */
+export async function packIndex(
+  map: CompactMap,
+  table: SampleTable | undefined,
+): Promise<PackedIndex> {
+  const isQuick = !table || columnBytes(table) <= QUICK_BYTES.table;
+  const stored = encodeColumns(map);
+  return {
+    map: stored,
+    table: isQuick ? table && packTable(table) : await inWorker('packTable', table),
+  };
+}
+
+/** Seek maps and sample tables: in memory under one budget, in which maps go first, and in the catalog. */
 export class IndexCache {
-  readonly #loaded: LRUCache<CachedFile, SampleTable>;
-  /** Those that could not be stored, and so cannot be unloaded. */
-  readonly #unsaved = new WeakMap<CachedFile, SampleTable>();
+  readonly #maps: LRUCache<CachedFile, SeekMap>;
+  readonly #tables: LRUCache<CachedFile, SampleTable>;
+  readonly #loading = new WeakMap<CachedFile, Promise<SampleTable>>();
+  /** Those that the catalog has no room for, oldest first. */
+  readonly #unsaved = new Map<CachedFile, PackedIndex>();
+  #unsavedBytes = 0;
 
-  constructor(
-    private readonly catalog: Catalog,
-    budgetBytes: number,
-    private readonly onDamage: (file: CachedFile) => void,
-  ) {
-    const maxSize = Math.max(1, budgetBytes);
-    this.#loaded = new LRUCache({
-      maxSize,
-      // One that is larger than the whole budget still has to stay while it is in use.
-      sizeCalculation: (index) =>
-        Math.min(maxSize, Math.ceil(columnBytes(index) * OVERHEAD + OVERHEAD_BYTES)),
-    });
+  constructor(private readonly parts: IndexCacheParts) {
+    const maxSize = Math.max(1, parts.memoryBytes);
+    this.#maps = new LRUCache({ maxSize });
+    this.#tables = new LRUCache({ maxSize });
   }
 
   get memoryBytes(): number {
-    return this.#loaded.calculatedSize;
-  }
-
-  readonly #maps = new WeakMap<SampleTable, SeekMap>();
-
-  mapOf(table: SampleTable): SeekMap {
-    if (!this.#maps.has(table)) {
-      this.#maps.set(table, table.kind === 'slices' ? exactMap(table) : openMap(compactMap(table)));
-    }
-    return this.#maps.get(table)!;
+    return this.#maps.calculatedSize + this.#tables.calculatedSize + this.#unsavedBytes;
   }
 
   /** Slices, if the file is not indexed. */
-  of(file: CachedFile): SampleTable {
-    const index = this.find(file);
-    if (index) return index;
-    if (file.isDiscarded) return sliceIndex(file.sizeBytes);
-    this.onDamage(file);
-    throw new SeekcacheError('data-unusable', `The stored index of ${file.name} is damaged.`);
+  map(file: CachedFile): SeekMap {
+    return this.findMap(file) ?? exactMap(this.#standIn(file));
   }
 
   /** Undefined if the stored index is damaged or missing. */
-  find(file: CachedFile): SampleTable | undefined {
-    let index = this.#loaded.get(file) ?? this.#unsaved.get(file);
-    if (index) return index;
-    if (file.isIndexed) {
-      const data = file.stored && this.catalog.index(file.stored.id);
-      index = data && decodeColumns<SampleTable>(data);
-    } else index = sliceIndex(file.sizeBytes);
-    if (index && file.stored && !file.isDiscarded) this.#loaded.set(file, index);
-    return index;
+  findMap(file: CachedFile): SeekMap | undefined {
+    const loaded = this.#maps.get(file);
+    if (loaded) return loaded;
+    if (!file.isIndexed) {
+      const slices = sliceIndex(file.sizeBytes);
+      return this.#keep(this.#maps, file, exactMap(slices), columnBytes(slices));
+    }
+    const stored = this.#unsaved.get(file)?.map ?? this.#storedMap(file);
+    return stored && this.#keep(this.#maps, file, openMap(decodeColumns(stored)), stored.length);
   }
 
-  set(file: CachedFile, index: SampleTable): void {
+  /** Loads on the spot, which holds up all requests. Slices, if the file has no sample table. */
+  table(file: CachedFile): SampleTable {
+    const loaded = this.#tables.get(file);
+    if (loaded) return loaded;
+    if (!file.hasTable) return this.#keepTable(file, sliceIndex(file.sizeBytes));
+    const packed = this.#packedTable(file);
+    return packed ? this.#keepTable(file, unpackTable(packed)) : this.#standIn(file);
+  }
+
+  /** Like `table`, but off the event loop. */
+  async loadTable(file: CachedFile): Promise<SampleTable> {
+    const known = this.#tables.get(file) ?? this.#loading.get(file);
+    if (known) return known;
+    const packed = file.hasTable ? this.#packedTable(file) : undefined;
+    if (!packed || packed.data.length <= QUICK_BYTES.packed) return this.table(file);
+    const loading = inWorker('unpackTable', { ...packed, data: new Uint8Array(packed.data) })
+      .then((table) => this.#tables.get(file) ?? this.#keepTable(file, table))
+      .finally(() => this.#loading.delete(file));
+    this.#loading.set(file, loading);
+    return loading;
+  }
+
+  /** Gives a file of format 1 its seek map, off the event loop. */
+  async upgrade(id: number): Promise<void> {
+    const { catalog } = this.parts;
+    const { db } = catalog.file;
+    const packed = catalog.map(id) ? undefined : catalog.table(id);
+    if (!packed || packed.data.length <= QUICK_BYTES.packed) return;
+    const map = await inWorker('mapOfTable', { ...packed, data: new Uint8Array(packed.data) });
+    if (catalog.file.db === db && catalog.nextFile(id - 1)?.id === id)
+      catalog.saveMap(id, encodeColumns(map));
+  }
+
+  set(file: CachedFile, index: PackedIndex): void {
+    const { catalog, catalogBytes, memoryBytes, onLost } = this.parts;
+    this.forget(file);
+    const id = file.stored?.id;
     const isSaved =
-      !!file.stored && this.catalog.saveIndex(file.stored.id, encodeColumns(index), file.sizeBytes);
-    this.#loaded.set(file, isSaved ? index : undefined);
-    if (isSaved) this.#unsaved.delete(file);
-    else this.#unsaved.set(file, index);
+      id !== undefined &&
+      catalog.file.rowBytes + bytesOf(index) <= catalogBytes &&
+      (!index.table || catalog.saveTable(id, index.table)) &&
+      catalog.saveMap(id, index.map);
+    if (isSaved) return;
+    let excessBytes = this.#unsavedBytes + bytesOf(index) - memoryBytes / 2;
+    for (const [oldest, its] of this.#unsaved) {
+      if (excessBytes <= 0) break;
+      excessBytes -= bytesOf(its);
+      onLost(oldest);
+    }
+    this.#unsaved.set(file, index);
+    this.#unsavedBytes += bytesOf(index);
+  }
+
+  /** It is loaded again when it is next needed. */
+  unloadTable(file: CachedFile): void {
+    this.#tables.delete(file);
   }
 
   forget(file: CachedFile): void {
-    this.#loaded.delete(file);
+    this.#maps.delete(file);
+    this.#tables.delete(file);
+    const unsaved = this.#unsaved.get(file);
+    if (unsaved) this.#unsavedBytes -= bytesOf(unsaved);
+    this.#unsaved.delete(file);
   }
+
+  #storedMap(file: CachedFile): Buffer | undefined {
+    const { catalog } = this.parts;
+    if (!file.stored || file.isDiscarded) return undefined;
+    const stored = catalog.map(file.stored.id);
+    const packed = stored ? undefined : this.#packedTable(file);
+    if (!packed) return stored;
+    const made = encodeColumns(compactMap(unpackTable(packed)));
+    catalog.saveMap(file.stored.id, made);
+    return made;
+  }
+
+  #packedTable(file: CachedFile): PackedTable | undefined {
+    const isStored = file.stored && !file.isDiscarded;
+    return (
+      this.#unsaved.get(file)?.table ??
+      (isStored ? this.parts.catalog.table(file.stored.id) : undefined)
+    );
+  }
+
+  /** For an index that cannot be found. */
+  #standIn(file: CachedFile): SampleTable {
+    if (file.isDiscarded) return sliceIndex(file.sizeBytes);
+    this.parts.onLost(file);
+    throw new SeekcacheError('data-unusable', `The stored index of ${file.name} is damaged.`);
+  }
+
+  #keepTable(file: CachedFile, estimated: SampleTable): SampleTable {
+    const table = (file.hasTable && withMeasured(this.parts.dataFolder, estimated)) || estimated;
+    return this.#keep(this.#tables, file, table, TABLE_OVERHEAD * columnBytes(table));
+  }
+
+  #keep<Value extends object>(
+    kept: LRUCache<CachedFile, Value>,
+    file: CachedFile,
+    value: Value,
+    bytes: number,
+  ): Value {
+    // One that is larger than the whole budget still has to stay while it is in use.
+    const size = Math.min(kept.maxSize, Math.ceil(bytes + OVERHEAD_BYTES));
+    if (!file.isDiscarded && (file.stored || file.isIndexed)) kept.set(file, value, { size });
+    while (this.memoryBytes > this.parts.memoryBytes && this.#tables.size > 1) this.#tables.pop();
+    return value;
+  }
+}
+
+function bytesOf({ map, table }: PackedIndex): number {
+  return map.length + (table?.data.length ?? 0);
 }

@@ -1,12 +1,13 @@
+import { createHash } from 'node:crypto';
 import type { Logger } from 'pino';
 import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
-import type { SampleTable } from '../frames/sample-table.js';
-import { indexFile } from '../ingest/index-file.js';
-import { measuredKeys, fingerprintOf, withMeasured } from '../store/measured-distortion.js';
+import { FORMATS_REVISION } from '../ingest/formats.js';
+import { indexSource } from '../ingest/index-file.js';
+import { measuredKeys, fingerprintOf } from '../store/measured-distortion.js';
 import type { CachedFile } from './cached-file.js';
 import type { CachedFiles } from './cached-files.js';
-import type { IndexCache } from './index-cache.js';
+import { packIndex, type IndexCache } from './index-cache.js';
 
 export interface IndexerParts {
   readonly files: CachedFiles;
@@ -20,13 +21,15 @@ export interface IndexerParts {
 /** Indexes files behind their first readers, who meanwhile get them in plain slices. */
 export class Indexer {
   readonly #running = new WeakMap<CachedFile, Promise<void>>();
-  readonly #triedKeys = new WeakSet<CachedFile>();
+  #measured: Set<string>;
 
-  constructor(private readonly parts: IndexerParts) {}
+  constructor(private readonly parts: IndexerParts) {
+    this.#measured = measuredKeys(parts.dataFolder);
+  }
 
   /** Resolves once the file is indexed or known not to be indexable. Rejects if the origin fails. */
   settle(file: CachedFile, via?: string): Promise<void> {
-    if (file.isIndexed || file.indexFailure) return Promise.resolve();
+    if (file.isSettled) return Promise.resolve();
     let running = this.#running.get(file);
     if (!running) {
       running = this.#index(file, via).finally(() => this.#running.delete(file));
@@ -37,33 +40,40 @@ export class Indexer {
 
   /** Starts `settle` without waiting. After a failure, the next request tries again. */
   begin(file: CachedFile, via?: string): void {
-    if (!file.stored || file.isIndexed || file.indexFailure || this.#running.has(file)) return;
+    if (!file.stored || file.isSettled || this.#running.has(file)) return;
     this.settle(file, via).catch((error: unknown) => {
       if (this.parts.signal.aborted) return;
       this.parts.log.warn({ video: file.name, cause: messageOf(error) }, 'Cannot index yet');
     });
   }
 
-  /** Takes up what `ingest --measure` has stored since the files were indexed. */
-  adoptMeasurements(): void {
-    const keys = measuredKeys(this.parts.dataFolder);
-    for (const file of keys.size > 0 ? [...this.parts.files.loaded()] : []) {
-      const { isMeasured, shelfKey: key } = file.facts;
-      if (isMeasured || !key || !keys.has(key) || this.#triedKeys.has(file)) continue;
-      this.#triedKeys.add(file);
-      this.#install(file, file.video.index());
+  /** Takes up what `ingest --measure` has stored since the last call. */
+  *adoptMeasurements(): Generator<void> {
+    const { files, indexes, dataFolder } = this.parts;
+    const before = this.#measured;
+    this.#measured = measuredKeys(dataFolder);
+    const added = new Set([...this.#measured].filter((key) => !before.has(key)));
+    for (const file of added.size > 0 ? [...files.loaded()] : []) {
+      if (added.has(file.facts.fingerprint ?? ''))
+        yield files.renew(file, () => indexes.unloadTable(file));
     }
   }
 
   async #index(file: CachedFile, via: string | undefined): Promise<void> {
-    const { files, log, signal } = this.parts;
+    const { files, indexes, log, signal } = this.parts;
     const read = (range: ByteRange): Promise<Buffer> => this.parts.read(file, range, via);
     try {
-      const index = await indexFile({ sizeBytes: file.sizeBytes, read }, signal);
+      const { map, table } = await indexSource({ sizeBytes: file.sizeBytes, read }, signal);
+      const fingerprint = table
+        ? fingerprintOf(table)
+        : createHash('sha256').update(map.pointSeconds).digest('hex');
+      const packed = await packIndex(map, table);
       signal.throwIfAborted();
-      if (file.isDiscarded) return;
-      this.#install(file, index);
-      log.info({ video: file.name, frames: index.video.sizes.length }, 'Indexed');
+      files.renew(file, () => {
+        indexes.set(file, packed);
+        Object.assign(file.facts, { fingerprint, lacksTable: !table || undefined });
+      });
+      log.info({ video: file.name, frames: map.frameCount }, 'Indexed');
     } catch (error) {
       // What is not the origin's doing would fail again, and fetch again, on every request.
       const isLasting =
@@ -71,21 +81,13 @@ export class Indexer {
         hasCode(error, 'not-indexable', 'too-large', 'unsupported');
       if (signal.aborted || !isLasting) throw error;
       file.indexFailure = messageOf(error);
+      if (hasCode(error, 'not-indexable'))
+        file.facts.refusal = { cause: error.message, revision: FORMATS_REVISION };
       files.renew(file);
       log.info(
         { video: file.name, cause: file.indexFailure },
         'Not indexable, so cached in slices',
       );
     }
-  }
-
-  #install(file: CachedFile, estimated: SampleTable): void {
-    const { files, indexes, dataFolder } = this.parts;
-    const measured = withMeasured(dataFolder, estimated);
-    files.renew(file, () => {
-      indexes.set(file, measured ?? estimated);
-      file.facts.shelfKey = fingerprintOf(estimated);
-      file.facts.isMeasured = measured !== undefined;
-    });
   }
 }

@@ -1,14 +1,14 @@
 import type { Logger } from 'pino';
 import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
-import { lengthOf, overlapOf, type ByteRange } from '../frames/byte-range.js';
+import type { ByteRange } from '../frames/byte-range.js';
 import { isSameVersion, readAll, type FileInfo, type Origin } from '../origin/origin.js';
 import { hasStrongValidator, matchesSample, sampleOf } from '../origin/sample.js';
 import type { CachedFile, FileFacts } from './cached-file.js';
 import { Fetch } from './fetch.js';
-import type { Fetcher } from './fetcher.js';
+import { EARLY_BYTES, type Fetcher } from './fetcher.js';
 import { freshnessOf, type Freshness, type FreshnessSettings } from './freshness.js';
 import type { CachedFiles } from './cached-files.js';
-import type { Metrics } from './metrics.js';
+import type { CacheOutcome, Metrics } from './metrics.js';
 import { within } from '../common/within.js';
 
 export interface LookupParts {
@@ -31,9 +31,16 @@ export interface OpenOptions {
   readonly signal?: AbortSignal | undefined;
 }
 
+export interface Opened {
+  readonly file: CachedFile;
+  /** As far as the file goes. A request for bytes that it lacks is a miss all the same. */
+  readonly outcome: CacheOutcome;
+}
+
 interface Check {
   readonly done: Promise<void>;
   readonly startedMs: number;
+  isDone: boolean;
 }
 
 interface Finding {
@@ -43,7 +50,6 @@ interface Finding {
 }
 
 const FIRST_BYTES = 64 * 1024;
-const MAX_FIRST_BYTES = 512 * 1024;
 /** First bytes are kept at hand this long for the reader about to come. */
 const FIRST_BYTES_LINGER_MS = 1000;
 /** A viewer waits this long for a nearby origin to confirm a stale file, and no longer. */
@@ -65,14 +71,23 @@ export class Lookup {
 
   constructor(private readonly parts: LookupParts) {}
 
+  /** The answer of `open`, if that needs no waiting. */
+  openFresh(name: string): Opened | undefined {
+    const file = this.parts.files.use(name);
+    return file && this.#isFresh(file) ? { file, outcome: 'hit' } : undefined;
+  }
+
   /** `name` must be a clean path. */
-  async open(name: string, options: OpenOptions = {}): Promise<CachedFile> {
-    const file = this.parts.files.get(name);
-    if (file) {
-      file.usedMs = Date.now();
-      if (!this.#isFresh(file)) await this.#confirm(file, options);
-      if (!file.isDiscarded) return file;
-    }
+  async open(name: string, options: OpenOptions = {}): Promise<Opened> {
+    const { files } = this.parts;
+    const known = files.use(name) ?? ((await files.load(name)) && files.use(name));
+    const outcome = known && (this.#isFresh(known) ? 'hit' : await this.#confirm(known, options));
+    if (outcome && !known.isDiscarded) return { file: known, outcome };
+    const file = await this.#openNew(name, options);
+    return { file, outcome: file.stored ? 'miss' : 'bypass' };
+  }
+
+  async #openNew(name: string, options: OpenOptions): Promise<CachedFile> {
     if (options.onlyIfCached) throw new SeekcacheError('not-cached', `${name} is not cached.`);
     const shared = this.#finding.get(name);
     const found = shared && (await this.#await(name, shared, options.signal));
@@ -92,17 +107,31 @@ export class Lookup {
     return isDue && !this.#isInOutage(file) ? file.video.link.roundTripMs : 0;
   }
 
-  /** Takes note of what the origin has just said. Undefined means that the file is gone. */
-  noteAnswer(file: CachedFile, info: FileInfo | undefined): void {
+  /** Takes note of what the origin has just said. */
+  noteAnswer(file: CachedFile, answer: FileInfo | 'not-found' | 'origin-changed'): void {
+    const { files, log, settings } = this.parts;
+    const { facts, isGone } = file;
     if (file.isDiscarded || !file.stored) return;
-    if (info && isSameVersion(info, file.facts.info) && this.#freshnessOf(info).isStorable) {
-      // The very same object comes from a body that was opened earlier, and is no news.
-      if (info !== file.facts.info) Object.assign(file.facts, { info, checkedMs: Date.now() });
+    // A proxy whose back end is down answers 404 too, so the bytes stay for a while.
+    if (
+      answer === 'not-found' &&
+      Date.now() - (facts.goneMs ?? Date.now()) < 1000 * settings.graceSeconds
+    ) {
+      if (isGone) return;
+      log.info({ video: file.name }, 'The origin no longer has the file');
+      return files.renew(file, () => (facts.goneMs = Date.now()));
+    }
+    const info = typeof answer === 'object' ? answer : undefined;
+    if (info && isSameVersion(info, facts.info) && this.#freshnessOf(info).isStorable) {
       this.#failures.delete(file);
+      // The very same object comes from a body that was opened earlier, and is no news.
+      if (info === facts.info) return;
+      Object.assign(facts, { info, checkedMs: Date.now() });
+      if (isGone) files.renew(file, () => (facts.goneMs = undefined));
       return;
     }
-    this.parts.log.info({ video: file.name }, 'The file changed or left at the origin');
-    this.parts.files.discard(file);
+    log.info({ video: file.name }, 'The file changed or left at the origin');
+    files.discard(file);
   }
 
   async #await(name: string, finding: Finding, signal?: AbortSignal): Promise<CachedFile> {
@@ -144,7 +173,7 @@ export class Lookup {
   }
 
   #isFresh(file: CachedFile): boolean {
-    if (this.#isCheckedAlways(file)) return false;
+    if (file.isGone || this.#isCheckedAlways(file)) return false;
     return this.#uncheckedMs(file) < this.#freshnessOf(file.facts.info).freshMs;
   }
 
@@ -153,21 +182,21 @@ export class Lookup {
   }
 
   /** Returns when the file may be served, or has been discarded. */
-  async #confirm(file: CachedFile, options: OpenOptions): Promise<void> {
+  async #confirm(file: CachedFile, options: OpenOptions): Promise<CacheOutcome> {
     const { servableMs, outageMs } = this.#freshnessOf(file.facts.info);
     const uncheckedMs = this.#uncheckedMs(file);
     const mustWait = uncheckedMs >= servableMs && !options.mayBeStale;
     if (options.onlyIfCached) {
-      if (mustWait) throw new SeekcacheError('not-cached', `The cached ${file.name} is stale.`);
-      return;
+      if (!mustWait && !file.isGone) return 'stale';
+      throw new SeekcacheError('not-cached', `The cached ${file.name} is stale.`);
     }
     const isStrict = mustWait && outageMs !== undefined && uncheckedMs >= outageMs;
     const check = this.#check(file, options.via);
-    if (check && mustWait && !this.#isNear(file) && !this.#isInOutage(file)) {
+    if (check && mustWait && !file.isGone && !this.#isNear(file) && !this.#isInOutage(file)) {
       this.#fetchBeside(check, file, options);
       this.#advise(file);
     }
-    if (isStrict || isRefusal(this.#failures.get(file)?.error)) await check?.done;
+    if (isStrict || file.isGone || isRefusal(this.#failures.get(file)?.error)) await check?.done;
     else if (check && !this.#isInOutage(file)) {
       const lateMs = LATE_CHECK_MS + 4 * file.video.link.roundTripMs;
       const quickMs = this.#isNear(file) ? QUICK_CHECK_MS : 0;
@@ -175,9 +204,12 @@ export class Lookup {
       await within(check.startedMs + patienceMs - Date.now(), check.done, undefined);
     }
     const failure = this.#failures.get(file);
-    if (!failure || file.isDiscarded) return;
+    if (file.isDiscarded) return 'miss';
+    if (file.isGone) throw new SeekcacheError('not-found', `The origin has no file ${file.name}.`);
+    if (!failure && this.parts.origin.isLocal(file.name)) return 'hit';
+    if (!failure) return check?.isDone ? 'revalidated' : 'stale';
     if (isRefusal(failure.error)) throw failure.error;
-    if (!isStrict) return;
+    if (!isStrict) return 'stale';
     const message = `${file.name} may not be served unchecked. ${messageOf(failure.error)}`;
     throw new SeekcacheError('not-cached', message);
   }
@@ -186,11 +218,9 @@ export class Lookup {
   #fetchBeside(check: Check, file: CachedFile, { range, via, signal }: OpenOptions): void {
     if (!range) return;
     const { fetcher } = this.parts;
-    const end = Math.min(range.end, range.start + MAX_FIRST_BYTES, file.sizeBytes);
-    const [gap] = range.start < end ? file.present.gaps({ start: range.start, end }) : [];
-    if (!gap || [...file.fetches].some((other) => lengthOf(overlapOf(other, gap)) > 0)) return;
     const holder = { isBackground: false };
-    const fetch = fetcher.start(file, gap, holder, via);
+    const fetch = fetcher.startEarly(file, range, holder, via);
+    if (!fetch) return;
     void check.done.then(() => {
       if (!signal?.aborted) fetcher.linger(fetch, FIRST_BYTES_LINGER_MS);
       fetcher.release(fetch, holder);
@@ -217,14 +247,16 @@ export class Lookup {
     if (Math.abs(startedMs - failedMs) < RECHECK_AFTER_FAILURE_MS) return undefined;
     const done = this.#ask(file, via)
       .catch((error: unknown) => {
-        if (hasCode(error, 'not-found', 'origin-changed')) return this.noteAnswer(file, undefined);
+        if (hasCode(error, 'not-found')) return this.noteAnswer(file, 'not-found');
+        if (hasCode(error, 'origin-changed')) return this.noteAnswer(file, 'origin-changed');
         this.#failures.set(file, { error, atMs: Date.now() });
         this.parts.metrics.counts.originErrors++;
         this.parts.log.warn({ video: file.name, cause: messageOf(error) }, 'Cannot check the file');
       })
-      .finally(() => this.#checks.delete(file));
-    this.#checks.set(file, { done, startedMs });
-    return { done, startedMs };
+      .finally(() => (check.isDone = this.#checks.delete(file)));
+    const check: Check = { done, startedMs, isDone: false };
+    this.#checks.set(file, check);
+    return check;
   }
 
   async #ask(file: CachedFile, via: string | undefined): Promise<void> {
@@ -242,7 +274,7 @@ export class Lookup {
     metrics.counts.originBytes += data.length;
     const isSame = sample ? matchesSample(data, sample) : !needsSample;
     facts.location = origin.locate(name);
-    this.noteAnswer(file, isSame ? info : undefined);
+    this.noteAnswer(file, isSame ? info : 'origin-changed');
   }
 
   async #find(
@@ -252,7 +284,7 @@ export class Lookup {
   ): Promise<CachedFile> {
     const { origin, files, fetcher, metrics } = this.parts;
     const start = range?.start ?? 0;
-    const length = Math.min(MAX_FIRST_BYTES, Math.max(FIRST_BYTES, (range?.end ?? 0) - start));
+    const length = Math.min(EARLY_BYTES, Math.max(FIRST_BYTES, (range?.end ?? 0) - start));
     const { signal } = controller;
     const lineage = {};
     const onSkipped = (bytes: number): void => void (metrics.counts.originBytes += bytes);

@@ -2,6 +2,12 @@ import { EventEmitter } from 'node:events';
 
 const RECENT_WAITS = 1000;
 
+/**
+ * What happened to a request. A `hit` asked nothing of the origin, `revalidated` only for a check,
+ * and `stale` went out before a check had ended. A `bypass` is of a file that is not kept.
+ */
+export type CacheOutcome = 'hit' | 'miss' | 'stale' | 'revalidated' | 'bypass';
+
 /** One finished viewing. It holds nothing that identifies the viewer. */
 export interface ViewingRecord {
   readonly atMs: number;
@@ -30,6 +36,13 @@ export class Metrics extends EventEmitter<{ wait: [ms: number]; viewing: [Viewin
     /** Answered, but left out of popularity because their client sent too many. */
     uncountedSeeks: 0,
     earlySeconds: 0,
+  };
+  readonly outcomes: Record<CacheOutcome, number> = {
+    hit: 0,
+    miss: 0,
+    stale: 0,
+    revalidated: 0,
+    bypass: 0,
   };
   /** From a viewing's first request until the bytes of its first picture were sent. Oldest first. */
   readonly recentWaitsMs: number[] = [];

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { inFlightBytes } from '../cache/link.js';
+import { fetchWindowBytes, planFetches } from '../cache/fetch-plan.js';
 import type { Viewing } from '../cache/video.js';
 import { SeekcacheError } from '../common/errors.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
@@ -14,7 +14,6 @@ import {
   type Stalled,
 } from './backpressure.js';
 import type { Fetch, Holder } from './fetch.js';
-import { fetchWindowBytes, MAX_FETCHES, spanToFetch } from './fetch-sizes.js';
 import type { Fetcher } from './fetcher.js';
 import type { Metrics } from './metrics.js';
 import type { Watch } from './viewings.js';
@@ -163,48 +162,27 @@ export class Reader implements Holder, Stalled {
 
   #plan(): void {
     const { file } = this;
-    let from = file.present.firstGapFrom(this.#at);
-    if (from >= this.range.end) return;
-    const pipeBytes = inFlightBytes(file.video.link);
-    const idealBytes = fetchWindowBytes(pipeBytes);
-    const spareBytes = this.parts.backpressure.spareFetchBytes(this.parts.fetcher) / 8;
-    const windowBytes = Math.floor(Math.max(1, Math.min(idealBytes, spareBytes)));
-    const horizon = Math.min(this.range.end, this.#at + windowBytes);
-    while (from < horizon) {
-      let fetch = this.#fetches.find((own) => own.covers(from)) ?? this.#join(from, pipeBytes);
-      if (!fetch) {
-        // Asking when one round trip's worth is still to come keeps the link full and in order.
-        const running = this.#fetches.filter((own) => !own.isOver);
-        const comingBytes = running.reduce((sum, own) => sum + own.end - own.arrived, 0);
-        if (from > this.#at && (comingBytes > pipeBytes || running.length >= MAX_FETCHES)) return;
-        const rest = { start: from, end: this.range.end };
-        fetch = this.#start(spanToFetch(file.present, rest, file.fetches, pipeBytes, windowBytes));
-      }
-      from = file.present.firstGapFrom(fetch.end);
-    }
-  }
-
-  #join(byte: number, pipeBytes: number): Fetch | undefined {
-    // Waiting behind much of another reader's fetch takes longer than asking anew.
-    const patienceBytes = byte > this.#at ? Infinity : Math.max(pipeBytes, TINY_READ_BYTES);
-    for (const fetch of this.file.fetches) {
-      if (!fetch.covers(byte) || byte - fetch.arrived > patienceBytes) continue;
+    const { fetcher, backpressure } = this.parts;
+    if (file.present.firstGapFrom(this.#at) >= this.range.end) return;
+    const spareBytes = backpressure.spareFetchBytes(fetcher) / 8;
+    const windowBytes = Math.floor(
+      Math.max(1, Math.min(fetchWindowBytes(file.video.link), spareBytes)),
+    );
+    const wanted = { start: this.#at, end: this.range.end };
+    for (const { joins, ...range } of planFetches({
+      ...file.fetchState,
+      wanted,
+      own: this.#fetches,
+      windowBytes,
+    })) {
+      this.#announce(Math.min(range.end, wanted.end));
+      const fetch = joins ?? fetcher.start(file, range, this, this.options.via);
       fetch.holders.add(this);
       this.#fetches.push(fetch);
-      this.#announce(Math.min(fetch.end, this.range.end));
-      if (fetch.isOver) this.parts.fetcher.offerAgain(fetch, byte);
-      return fetch;
+      if (joins?.isOver) fetcher.offerAgain(fetch, range.start);
+      if (!joins && lengthOf(this.range) <= TINY_READ_BYTES)
+        fetcher.linger(fetch, TINY_READ_LINGER_MS);
     }
-    return undefined;
-  }
-
-  #start(range: ByteRange): Fetch {
-    const { fetcher } = this.parts;
-    this.#announce(range.end);
-    const fetch = fetcher.start(this.file, range, this, this.options.via);
-    this.#fetches.push(fetch);
-    if (lengthOf(this.range) <= TINY_READ_BYTES) fetcher.linger(fetch, TINY_READ_LINGER_MS);
-    return fetch;
   }
 
   #announce(end: number): void {

@@ -1,7 +1,6 @@
 import { LRUCache } from 'lru-cache';
 
 const MAX_CLIENTS = 50_000;
-const REFILL_MS = 10 * 60_000;
 
 /**
  * Limits how many starts one client can add to popularity without watching. A start that leads to
@@ -10,8 +9,11 @@ const REFILL_MS = 10 * 60_000;
 export class SeekAllowance {
   readonly #clients = new LRUCache<string, { left: number; atMs: number }>({ max: MAX_CLIENTS });
 
-  /** `limit` starts in ten minutes. */
-  constructor(private readonly limit: number) {}
+  /** `limit` starts in `refillMs`. */
+  constructor(
+    private readonly limit: number,
+    private readonly refillMs = 10 * 60_000,
+  ) {}
 
   take(address: string): boolean {
     const account = this.#account(address);
@@ -27,7 +29,7 @@ export class SeekAllowance {
   #account(address: string): { left: number } {
     const nowMs = Date.now();
     const account = this.#clients.get(address) ?? { left: this.limit, atMs: nowMs };
-    const earned = ((nowMs - account.atMs) / REFILL_MS) * this.limit;
+    const earned = ((nowMs - account.atMs) / this.refillMs) * this.limit;
     account.left = Math.min(this.limit, account.left + Math.max(0, earned));
     account.atMs = nowMs;
     this.#clients.set(address, account);

@@ -1,76 +1,135 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { hasDrifted } from '../cache/link.js';
+import type { Cache } from '../cache/cache.js';
+import { hasDrifted, type Link } from '../cache/link.js';
+import { meanBytesPerSecond } from '../frames/seek-map.js';
+import type { BlockStore } from '../store/block-store.js';
 import type { CachedFile } from './cached-file.js';
 import { enforceDiskQuota, type DiskQuotaParts } from './disk-quota.js';
 import type { Indexer } from './indexer.js';
+import type { Metrics } from './metrics.js';
 import type { Viewings } from './viewings.js';
+import type { WorkingSet } from './working-set.js';
 
 export interface UpkeepParts extends DiskQuotaParts {
-  readonly indexer: Indexer;
-  readonly viewings: Viewings;
+  readonly cache: Cache;
+  readonly store: BlockStore;
+  readonly workingSet: WorkingSet;
+  readonly indexer: Pick<Indexer, 'adoptMeasurements'>;
+  readonly viewings: Pick<Viewings, 'sweep' | 'takeWatched'>;
+  readonly metrics: Pick<Metrics, 'counts'>;
+  readonly graceMs: number;
   onError(error: unknown): void;
 }
 
 const TICK_MS = 1000;
+/** What the policy has learnt is saved this often. After a crash, the viewings since then are replayed. */
+const SAVE_TICKS = 60;
 /** Work on many files pauses this often, so that requests are not held up. */
 const SLICE_MS = 4;
-/** A file with nothing cached keeps its index for this long after its last request. */
-const EMPTY_FILE_MS = 10 * 60_000;
 
-/** Loads what an earlier run left, and does the periodic work, until the signal aborts. */
-export async function runUpkeep(parts: UpkeepParts, signal: AbortSignal): Promise<void> {
-  const guard = async (work: () => unknown): Promise<void> => {
-    try {
-      await work();
-    } catch (error) {
-      if (!signal.aborted) parts.onError(error);
-    }
-  };
-  const loading = guard(async () => {
-    await sleep(0, undefined, { signal });
-    await inSlices(signal, () => parts.files.wakeNext());
-    await parts.disk.sweep(signal);
-  });
-  while (!signal.aborted) {
-    // On its own, since a damaged database can be what makes the rest fail.
-    await guard(() => enforceDiskQuota(parts, signal));
-    await guard(async () => {
-      await sleep(TICK_MS, undefined, { signal });
-      parts.viewings.sweep();
-      parts.cache.update();
-      parts.indexer.adoptMeasurements();
-      const loaded = parts.files.loaded();
-      await inSlices(signal, () => {
-        const file = loaded.next().value;
-        if (file) tend(parts, file);
-        return file !== undefined;
+/** Loads what an earlier run left, and does the periodic work. None of it grows with the files on disk. */
+export class Upkeep {
+  /** Files whose policy must learn what the store has lost, or seeks would still be sent there. */
+  readonly damaged = new Set<CachedFile>();
+  #originBytes = 0;
+
+  constructor(
+    private readonly parts: UpkeepParts,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  /** Runs until the signal aborts. */
+  async run(): Promise<void> {
+    const { catalog, files, store } = this.parts;
+    let loading = this.#load();
+    for (let tick = 1; !this.signal.aborted; tick++) {
+      let isCrowded = false;
+      // On its own, since a damaged database can be what makes the rest fail.
+      await this.#guard(async () => {
+        if (catalog.file.needsReopening && (await store.startOver(() => this.#reopen()))) {
+          files.start();
+          loading = loading.then(() => this.#load());
+        }
+        isCrowded = await enforceDiskQuota(this.parts);
       });
+      await this.#guard(async () => {
+        await sleep(TICK_MS, undefined, { signal: this.signal });
+        await this.#inSlices(this.#tend(isCrowded));
+        if (tick % SAVE_TICKS === 0)
+          await this.#inSlices(this.#saveLearnt(this.parts.viewings.takeWatched()));
+      });
+    }
+    await loading;
+  }
+
+  /** Call it last, when nothing changes any more. */
+  saveAll(): void {
+    const { catalog, history, files } = this.parts;
+    catalog.file.batch(() => [...files.loaded()].forEach((file) => files.save(file)));
+    history.batch(() => void [...this.#saveLearnt(files.loaded())]);
+  }
+
+  #reopen(): ReturnType<UpkeepParts['files']['forgetAll']> | undefined {
+    return this.parts.catalog.file.reopen() ? this.parts.files.forgetAll() : undefined;
+  }
+
+  #load(): Promise<void> {
+    return this.#guard(async () => {
+      await sleep(0, undefined, { signal: this.signal });
+      await this.#inSlices(this.parts.workingSet.load());
+      await this.#inSlices(this.parts.disk.sweep(), 4 * SLICE_MS);
     });
   }
-  await loading;
-}
 
-/** Repeats a step until it returns false. */
-async function inSlices(signal: AbortSignal, step: () => boolean): Promise<void> {
-  for (let pauseAtMs = performance.now() + SLICE_MS; step();) {
-    if (performance.now() < pauseAtMs) continue;
-    await sleep(SLICE_MS / 2, undefined, { signal });
-    pauseAtMs = performance.now() + SLICE_MS;
+  *#tend(isCrowded: boolean): Generator<void> {
+    const { cache, files, indexer, viewings, workingSet, metrics, graceMs } = this.parts;
+    viewings.sweep();
+    for (const link of cache.update()) if (cache.policy.layoutRule) yield* this.#cutAnew(link);
+    for (const file of this.damaged) {
+      this.damaged.delete(file);
+      yield files.renew(file);
+    }
+    yield* indexer.adoptMeasurements();
+    // Twice what has come in leaves the policy a choice of what goes out.
+    const neededBytes = 2 * (metrics.counts.originBytes - this.#originBytes) - cache.freeBytes;
+    this.#originBytes = metrics.counts.originBytes;
+    yield* workingSet.rotate(isCrowded ? Infinity : neededBytes);
+    yield* workingSet.shrink();
+    yield* workingSet.tend(graceMs);
   }
-}
 
-function tend({ cache, files }: UpkeepParts, file: CachedFile): void {
-  if (file.stored?.isDamaged) {
-    // The policy must learn what is gone, or seeks would still be sent there.
-    file.stored.isDamaged = false;
-    files.renew(file);
+  /** The segments of a policy with a layout are cut for one link. */
+  *#cutAnew(link: Link): Generator<void> {
+    for (const file of [...this.parts.files.loaded()]) {
+      if (!file.isIndexed || file.video.link !== link) continue;
+      if (hasDrifted(file.facts.link!, link, meanBytesPerSecond(file.video)))
+        yield this.parts.files.renew(file);
+    }
   }
-  const idleMs = Date.now() - file.usedMs;
-  if (idleMs > EMPTY_FILE_MS) {
-    const isEmpty = file.readers === 0 && file.present.totalBytes === 0;
-    if (isEmpty && !file.facts.isPinned) files.discard(file);
-  } else if (cache.policy.layoutRule && file.isIndexed) {
-    const { link, sizeBytes, durationSeconds } = file.video;
-    if (hasDrifted(file.facts.link!, link, sizeBytes / durationSeconds)) files.renew(file);
+
+  *#saveLearnt(changed: Iterable<CachedFile>): Generator<void> {
+    const { cache, files, history } = this.parts;
+    let count = 0;
+    for (const file of changed) if (++count && !file.isDiscarded) yield files.saveLearnt(file);
+    if (count > 0) history.saveLearnt(cache.learnt());
+  }
+
+  async #inSlices(
+    steps: Iterator<void> | AsyncIterator<void>,
+    pauseMs = SLICE_MS / 2,
+  ): Promise<void> {
+    try {
+      for (let pauseAtMs = performance.now() + SLICE_MS; !(await steps.next()).done;) {
+        if (performance.now() < pauseAtMs) continue;
+        await sleep(pauseMs, undefined, { signal: this.signal });
+        pauseAtMs = performance.now() + SLICE_MS;
+      }
+    } finally {
+      await steps.return?.();
+    }
+  }
+
+  async #guard(work: () => Promise<void>): Promise<void> {
+    await work().catch((error: unknown) => this.signal.aborted || this.parts.onError(error));
   }
 }

@@ -1,19 +1,18 @@
-// Players send byte ranges, and policies think in viewings. This works out one from the other.
 import { LRUCache } from 'lru-cache';
 import type { Cache } from '../cache/cache.js';
+import {
+  guessPosition,
+  guessWatchedSeconds,
+  VIEWING_IDLE_MS,
+  viewingOfRead,
+} from '../cache/inference.js';
 import { bytesToPlay, PLAYER_BLOCK_BYTES, PLAYER_LEAD_SECONDS } from '../cache/playback.js';
 import type { PastViewing, Viewing } from '../cache/video.js';
 import type { ByteRange } from '../frames/byte-range.js';
-import {
-  keyframeByte,
-  pointAt,
-  pointAtByte,
-  secondsAtByte,
-  type SeekMap,
-} from '../frames/seek-map.js';
+import { keyframeByte, pointAt } from '../frames/seek-map.js';
 import type { History } from '../store/history.js';
 import type { CachedFile } from './cached-file.js';
-import type { SeekAllowance } from './seek-allowance.js';
+import { SeekAllowance } from './seek-allowance.js';
 import type { Metrics } from './metrics.js';
 
 /** Who asks. It stays in memory, and is never stored or logged. */
@@ -59,18 +58,22 @@ export interface ViewingsParts {
   readonly metrics: Metrics;
 }
 
-/** A viewing with no request for this long is over. Segment players pause for a few seconds. */
-const IDLE_MS = 12_000;
 /** How many viewings of one file one client may have open: people can share an address. */
 const MAX_OPEN = 32;
 
+/** More than this from one client is a load test or a crowd behind a proxy, and a sample will do. */
+const MAX_INFERRED = { count: 1000, ms: 10_000 };
+
 const UNCOUNTED: Watch = { viewing: undefined, read() {}, sent() {}, end() {} };
 
+/** The open viewings of all clients, whether they asked where to start or only read. */
 export class Viewings {
   /** By file and client, oldest first. */
   readonly #open = new Map<CachedFile, Map<string, Entry[]>>();
   readonly #sessionNumbers = new LRUCache<string, number>({ max: 50_000 });
   #sessionCount = 0;
+  #watched = new Set<CachedFile>();
+  readonly #rate = new SeekAllowance(MAX_INFERRED.count, MAX_INFERRED.ms);
 
   constructor(private readonly parts: ViewingsParts) {}
 
@@ -95,34 +98,47 @@ export class Viewings {
   /** Finds or starts the viewing a read belongs to. A `part` is one of many, as in HLS. */
   watch(file: CachedFile, client: Client, start: number, isPart = false): Watch {
     if (!file.stored || file.isDiscarded) return UNCOUNTED;
-    const map = file.video.map();
-    const entries = this.#entries(file, client);
-    const slack = slackBytes(map);
-    const carriesOn = (entry: Entry): boolean =>
-      start >= entry.firstByte - slack &&
-      start <= entry.lastByte + slack &&
-      (start !== entry.firstByte || isPart || entry.seek !== undefined);
-    const followed = entries.findLast(carriesOn);
-    const beside = start > 0 && isBesideFrames(map, start) ? entries.at(-1) : undefined;
-    const entry =
-      followed ?? beside ?? this.#begin(file, client, `${keyOf(client)} `, start, undefined);
-    return this.#watchOf(entry, start, followed !== undefined || beside === undefined);
+    const open = viewingOfRead(file.video.map(), this.#entries(file, client), start, isPart);
+    if (open) return this.#watchOf(open.viewing, start, open.isPlayback);
+    if (!this.#rate.take(keyOf(client))) return UNCOUNTED;
+    return this.#watchOf(
+      this.#begin(file, client, `${keyOf(client)} `, start, undefined),
+      start,
+      true,
+    );
   }
 
   /** Carries a file's viewings over to its new `video`. */
   renew(file: CachedFile): void {
-    for (const entry of [...(this.#open.get(file)?.values() ?? [])].flat()) {
-      if (file.isDiscarded) this.#stop(entry);
-      else if (entry.viewing) this.#start(entry);
-    }
+    for (const entry of this.#allOf(file)) if (entry.viewing) this.#start(entry);
+  }
+
+  endAll(file: CachedFile): void {
+    for (const entry of this.#allOf(file)) this.#stop(entry);
+  }
+
+  /** The ids under which a file's open viewings are in the history. */
+  historyIds(file: CachedFile): (number | undefined)[] {
+    return this.#allOf(file).map(({ historyId }) => historyId);
+  }
+
+  /** The indexed files that have been watched since the last call. */
+  takeWatched(): Set<CachedFile> {
+    const watched = this.#watched;
+    this.#watched = new Set();
+    return watched;
   }
 
   /** Ends the viewings that have gone quiet, or all of them. */
-  sweep(idleMs = IDLE_MS): void {
+  sweep(idleMs = VIEWING_IDLE_MS): void {
     const oldestMs = Date.now() - idleMs;
-    for (const entry of [...this.#open.values()].flatMap((file) => [...file.values()].flat())) {
+    for (const entry of [...this.#open.keys()].flatMap((file) => this.#allOf(file))) {
       if (entry.openReads === 0 && entry.activeMs <= oldestMs) this.#stop(entry);
     }
+  }
+
+  #allOf(file: CachedFile): Entry[] {
+    return [...(this.#open.get(file)?.values() ?? [])].flat();
   }
 
   #entries(file: CachedFile, client: Client): readonly Entry[] {
@@ -163,7 +179,13 @@ export class Viewings {
     const { file, seek } = entry;
     const map = file.video.map();
     const position = seek?.positionSeconds ?? guessPosition(map, entry.firstByte);
-    const viewing = this.parts.cache.start(file.video, entry.session, position, seek?.startSeconds);
+    const viewing = this.parts.cache.start(
+      file.video,
+      entry.session,
+      position,
+      seek?.startSeconds,
+      entry.viewing,
+    );
     const isNew = !entry.viewing;
     if (isNew) this.parts.metrics.counts.viewings++;
     entry.viewing = viewing;
@@ -223,9 +245,13 @@ export class Viewings {
     entry.owedBytes = 0;
     if (!viewing || file.isDiscarded) return;
 
-    // Players read ahead, so the clock bounds what was watched as much as the bytes do.
-    const readSeconds = secondsAtByte(file.video.map(), entry.lastByte) - viewing.startSeconds;
-    const watchedSeconds = Math.max(0, Math.min(readSeconds, (Date.now() - viewing.atMs) / 1000));
+    const elapsedMs = Date.now() - viewing.atMs;
+    const watchedSeconds = guessWatchedSeconds(
+      file.video.map(),
+      viewing.startSeconds,
+      entry.lastByte,
+      elapsedMs,
+    );
     this.parts.cache.stop(viewing, watchedSeconds);
     this.#record(entry, viewing, watchedSeconds);
     if (!file.isIndexed || this.parts.metrics.listenerCount('viewing') === 0) return;
@@ -245,8 +271,8 @@ export class Viewings {
 
   #record(entry: Entry, viewing: Viewing, watchedSeconds: number): void {
     const { file } = entry;
-    // Until it is known whether the file has an index, its times are made up.
-    if (!file.isIndexed && !file.indexFailure) return;
+    if (!file.isSettled) return;
+    if (file.isIndexed) this.#watched.add(file);
     const { atMs, positionSeconds, isExact } = viewing;
     const past: PastViewing = { atMs, positionSeconds, watchedSeconds, isExact };
     entry.historyId = this.parts.history.record(file.name, past, entry.historyId);
@@ -255,24 +281,4 @@ export class Viewings {
 
 function keyOf(client: Client): string {
   return `${client.address} ${client.agent}`;
-}
-
-/** How far a request may start from its keyframe: a player's block, and some interleaved audio. */
-function slackBytes(map: SeekMap): number {
-  return 2 * PLAYER_BLOCK_BYTES + map.sizeBytes / Math.max(1, map.durationSeconds) / 2;
-}
-
-function isBesideFrames({ frames: { start, end } }: SeekMap, byte: number): boolean {
-  return byte < start || byte >= Math.max(end - PLAYER_BLOCK_BYTES, end * 0.99);
-}
-
-/** A player reads from just before a keyframe, and shows a moment somewhere in that GOP. */
-function guessPosition(map: SeekMap, byte: number): number {
-  if (map.kind === 'slices') return secondsAtByte(map, byte);
-  if (byte === 0 || isBesideFrames(map, byte)) return 0;
-  const before = pointAtByte(map, byte);
-  const nextByte = before + 1 < map.pointCount ? keyframeByte(map, before + 1) : Infinity;
-  const isLeadIn = byte > keyframeByte(map, before) && nextByte - byte <= slackBytes(map);
-  const gop = isLeadIn ? before + 1 : before;
-  return gop === 0 ? 0 : (map.pointSeconds(gop) + map.pointSeconds(gop + 1)) / 2;
 }

@@ -65,7 +65,7 @@ function sideRoutes(stage: Stage, name: SideName): Router {
   return Router()
     .use(
       '/media',
-      paceTakes(() => stage.sides[name].service),
+      paceTakes((video) => stage.sides[name].service.files.get(video)),
     )
     .use((request, response, next) => void stage.sides[name].app(request, response, next));
 }

@@ -5,7 +5,6 @@ import { LRUCache } from 'lru-cache';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { bytesToPlay, PLAYER_BLOCK_BYTES } from '../cache/playback.js';
 import type { CachedFile } from '../delivery/cached-file.js';
-import type { Service } from '../delivery/service.js';
 import { pointAt, secondsAtByte } from '../frames/seek-map.js';
 import { nameIn, queryText } from '../server/request.js';
 
@@ -30,12 +29,12 @@ function pieceEnd({ video, sizeBytes }: CachedFile, start: number, lengthSeconds
 }
 
 /** Goes before `/media`. It acts on URLs with a `take`, which the page makes anew for each seek. */
-export function paceTakes(serviceOf: () => Service): RequestHandler {
+export function paceTakes(fileOf: (name: string) => CachedFile | undefined): RequestHandler {
   const nextPieces = new LRUCache<string, { start: number; dueMs: number }>({ max: 1000 });
   return async (request, response, next) => {
     const take = queryText(request, 'take');
     const start = Number(/^bytes=(\d+)-$/.exec(request.headers.range ?? '')?.[1]);
-    const file = take && serviceOf().files.get(nameIn(request.path));
+    const file = take && fileOf(nameIn(request.path));
     if (!file || !file.isIndexed || !(start < file.sizeBytes)) return next();
 
     const seconds = secondsAtByte(file.video.map(), start);

@@ -63,29 +63,29 @@ export class Side {
   async watch({ video, seconds, watchSeconds }: Visit): Promise<boolean> {
     const { service } = this;
     const client = { address: `simulated-${this.#visitors++}`, agent: '' };
-    const file = await service.openIndexed(video);
-    const { startSeconds, isCached } = service.seek(file, seconds, client);
+    const file = await service.titles.openIndexed(video);
+    const { startSeconds, isCached } = service.seeks.seek(service.titles.of(file), seconds, client);
     const map = file.video.map();
     const { blockBytes } = service.cache.settings;
     const ranges = bytesToPlay(map, pointAt(map, startSeconds), seconds + watchSeconds, blockBytes);
     for (const { start, end } of ranges) {
       const watch = service.viewings.watch(file, client, start);
       const range = { start, end: Math.min(end, start + MAX_VISIT_BYTES) };
-      await readAll(service.read(file, range, { watch })).finally(() => watch.end());
+      await readAll(service.readers.read(file, range, { watch })).finally(() => watch.end());
     }
     return isCached;
   }
 
   /** Reads what a player needs before it can seek at all. */
   async readOpening(video: string): Promise<void> {
-    const file = await this.service.openIndexed(video);
-    await readAll(this.service.read(file, { start: 0, end: openingBytes(file) }));
+    const file = await this.service.titles.openIndexed(video);
+    await readAll(this.service.readers.read(file, { start: 0, end: openingBytes(file) }));
   }
 
   /** Fetches all that the policy wants now. */
   async prefetch(signal: AbortSignal): Promise<void> {
     this.service.cache.update();
-    await this.service.warmer.drain(signal).catch((error) => {
+    await this.service.prefetchers.drain(signal).catch((error) => {
       this.service.log.warn({ cause: messageOf(error) }, 'Prefetching stopped');
     });
   }

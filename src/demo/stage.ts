@@ -159,7 +159,7 @@ export class Stage {
     if (this.#clips.length === 0) await this.#chooseClips(sides.seekcache);
     const visits = crowdOf(this.#clips, 0, EARLIER_VIEWERS);
     const warm = async (side: Side): Promise<void> => {
-      for (const { name } of this.#clips) await side.service.openIndexed(name);
+      for (const { name } of this.#clips) await side.service.titles.openIndexed(name);
       for (const visit of visits) await side.watch(visit);
       await side.prefetch(this.#stopping.signal);
       await side.readOpening(this.#clips[0]!.name);
@@ -171,7 +171,7 @@ export class Stage {
     const clips: PlayableClip[] = [];
     for (const clip of this.options.clips) {
       try {
-        const { durationSeconds } = (await service.openIndexed(clip.name)).video;
+        const { durationSeconds } = (await service.titles.openIndexed(clip.name)).video;
         clips.push({ ...clip, durationSeconds });
       } catch (error) {
         if (!hasCode(error, 'not-indexable')) throw error;

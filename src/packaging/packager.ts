@@ -1,8 +1,11 @@
+import type { Logger } from 'pino';
 import type { Viewing } from '../cache/video.js';
 import type { CachedFile } from '../delivery/cached-file.js';
 import type { ReadOptions } from '../delivery/reader.js';
-import type { Service } from '../delivery/service.js';
-import type { Client } from '../delivery/viewings.js';
+import type { Fetcher } from '../delivery/fetcher.js';
+import type { IndexCache } from '../delivery/index-cache.js';
+import type { Readers } from '../delivery/readers.js';
+import type { Client, Viewings } from '../delivery/viewings.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { sampleAt, type SampleTable } from '../frames/sample-table.js';
 import { readAll } from '../origin/origin.js';
@@ -12,6 +15,14 @@ import { OutageWatch } from './outage-watch.js';
 import { presentationOf, type Presentation, type Rendition, type Run } from './presentation.js';
 import { ReadAhead } from './read-ahead.js';
 import { readPieces } from './read-pieces.js';
+
+export interface PackagerParts {
+  readonly indexes: Pick<IndexCache, 'loadTable'>;
+  readonly readers: Pick<Readers, 'read'>;
+  readonly viewings: Pick<Viewings, 'watch'>;
+  readonly fetcher: Fetcher;
+  readonly log: Logger;
+}
 
 /** One client's request for a stretch of one rendition. */
 export interface Playing {
@@ -31,17 +42,17 @@ export class Packager {
   readonly #readAheads = new WeakMap<CachedFile, Map<string, ReadAhead>>();
   readonly #outages = new OutageWatch();
 
-  constructor(private readonly service: Service) {}
+  constructor(private readonly parts: PackagerParts) {}
 
   /** The file must be indexed. One that cannot be streamed is refused with the cause. */
-  presentation(file: CachedFile): Presentation {
-    const index = file.video.index();
+  async presentation(file: CachedFile): Promise<Presentation> {
+    const index = await this.parts.indexes.loadTable(file);
     let presentation = this.#presentations.get(index);
     if (!presentation) {
       presentation = presentationOf(index, describeTracks(file.name, index));
       this.#presentations.set(index, presentation);
       for (const sentence of presentation.leftOut) {
-        this.service.log.warn({ video: file.name }, sentence);
+        this.parts.log.warn({ video: file.name }, sentence);
       }
     }
     return presentation;
@@ -49,7 +60,9 @@ export class Packager {
 
   /** The bytes of some pieces, read for their own sake: they count as no viewing. */
   read(file: CachedFile, pieces: readonly Piece[], options: ReadOptions): AsyncGenerator<Buffer> {
-    return readPieces(pieces, file.present, (range) => this.service.read(file, range, options));
+    return readPieces(pieces, file.present, (range) =>
+      this.parts.readers.read(file, range, options),
+    );
   }
 
   /** The bytes of fragments that are being watched. The origin is asked for what follows them. */
@@ -61,7 +74,7 @@ export class Packager {
     const frame = isVideo
       ? run.first
       : sampleAt(video, rendition.timeline.decodeSeconds(run.first));
-    const watch = this.service.viewings.watch(file, client, video.offsets[frame]!, true);
+    const watch = this.parts.viewings.watch(file, client, video.offsets[frame]!, true);
     try {
       for (const fragment of fragments) {
         if (!options.onlyIfCached) this.#readAhead(playing, fragment.run, watch.viewing);
@@ -80,7 +93,7 @@ export class Packager {
       if (!gap || hasArrived(file, gap)) continue;
       this.#readAhead(playing, { first: sample, end: sample + 1 });
       const lastByte = { start: gap.end - 1, end: gap.end };
-      const probe = readAll(this.service.read(file, lastByte, { via: options.via }));
+      const probe = readAll(this.parts.readers.read(file, lastByte, { via: options.via }));
       return this.#outages.isDown(file.video.link, probe);
     }
     return false;
@@ -91,7 +104,7 @@ export class Packager {
     const byViewer = this.#readAheads.get(file) ?? new Map<string, ReadAhead>();
     const key = `${rendition.name} ${client.address} ${client.agent}`;
     const ahead =
-      byViewer.get(key) ?? new ReadAhead(this.service.fetcher, file, () => byViewer.delete(key));
+      byViewer.get(key) ?? new ReadAhead(this.parts.fetcher, file, () => byViewer.delete(key));
     this.#readAheads.set(file, byViewer.set(key, ahead));
     const { timeline } = rendition;
     const aheadSeconds = AHEAD_SECONDS + (2 * file.video.link.roundTripMs) / 1000;

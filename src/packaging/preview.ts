@@ -50,7 +50,7 @@ export async function previewOf(
   seconds: number,
 ): Promise<Preview | undefined> {
   if (!file.isIndexed) return undefined;
-  const { video } = packager.presentation(file);
+  const { video } = await packager.presentation(file);
   const { index } = video;
   const gop = nearestCachedGop(file, index, Math.min(seconds, index.durationSeconds));
   if (gop === undefined) return undefined;

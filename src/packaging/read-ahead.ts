@@ -1,16 +1,15 @@
 // A segment player asks for one small piece after another. If each went to the origin by itself,
 // each would cost a round trip, and sound and pictures would both fetch the bytes they share.
-import { inFlightBytes } from '../cache/link.js';
+import { planFetches } from '../cache/fetch-plan.js';
 import type { Viewing } from '../cache/video.js';
 import type { CachedFile } from '../delivery/cached-file.js';
 import type { Fetch, Holder } from '../delivery/fetch.js';
-import { FETCH_MEMORY_BYTES, SMALLEST_FETCH_BYTES } from '../delivery/fetch-sizes.js';
+import { FETCH_MEMORY_BYTES } from '../delivery/backpressure.js';
 import type { Fetcher } from '../delivery/fetcher.js';
-import type { ByteRange } from '../frames/byte-range.js';
+import { lengthOf, type ByteRange } from '../frames/byte-range.js';
 
 const KIB = 1024;
 const MAX_WINDOW_BYTES = 8 * KIB * KIB;
-const LARGEST_FETCH_BYTES = 2 * KIB * KIB;
 /** With this much in fetches overall, the rest of their memory is left to bytes that are due. */
 const BUSY_BYTES = (2 / 3) * FETCH_MEMORY_BYTES;
 /** A player with a full buffer asks again after one segment's time. */
@@ -62,27 +61,18 @@ export class ReadAhead implements Holder {
     const { file, fetcher } = this;
     // After a failure, only the player's next request asks again.
     if (file.isDiscarded || this.#fetches.some(({ failure }) => failure)) return;
-    const pipeBytes = Math.ceil(inFlightBytes(file.video.link));
-    let comingBytes = 0;
-    for (let from = file.present.firstGapFrom(this.#window.start); from < this.#window.end;) {
-      let fetch = [...file.fetches].find((candidate) => candidate.covers(from));
-      if (!fetch) {
-        // More at once would only take the link from the bytes that are needed first.
-        if (comingBytes > pipeBytes || fetcher.heldBytes > BUSY_BYTES) return;
-        fetch = fetcher.start(file, this.#spanFrom(from, pipeBytes), this, this.#via);
-      }
+    const wanted = { start: this.#window.start, end: file.sizeBytes };
+    const windowBytes = lengthOf(this.#window);
+    for (const { joins, ...range } of planFetches({
+      ...file.fetchState,
+      wanted,
+      own: this.#fetches,
+      windowBytes,
+    })) {
+      if (!joins && fetcher.heldBytes > BUSY_BYTES) return;
+      const fetch = joins ?? fetcher.start(file, range, this, this.#via);
       fetch.holders.add(this);
-      if (!this.#fetches.includes(fetch)) this.#fetches.push(fetch);
-      comingBytes += fetch.end - fetch.arrived;
-      from = file.present.firstGapFrom(fetch.end);
+      this.#fetches.push(fetch);
     }
-  }
-
-  #spanFrom(start: number, pipeBytes: number): ByteRange {
-    const { fetches, present, sizeBytes } = this.file;
-    const bytes = Math.min(LARGEST_FETCH_BYTES, Math.max(SMALLEST_FETCH_BYTES, pipeBytes));
-    const later = [...fetches].map((other) => other.start).filter((byte) => byte > start);
-    const end = Math.min(sizeBytes, start + bytes, ...later);
-    return { start, end: present.gaps({ start, end }).at(-1)!.end };
   }
 }

@@ -37,7 +37,7 @@ const ENDINGS = { playlist: '.m3u8', init: '-init.mp4', gap: '-gap.m4s', whole: 
 export function versionOf({ facts }: CachedFile): string {
   const { sizeBytes, etag, lastModified } = facts.info;
   const validator = etag?.startsWith('"') ? etag : [etag, lastModified];
-  const identity = JSON.stringify([FORMAT_VERSION, sizeBytes, validator, facts.shelfKey]);
+  const identity = JSON.stringify([FORMAT_VERSION, sizeBytes, validator, facts.fingerprint]);
   return createHash('sha256').update(identity).digest('hex').slice(0, 12);
 }
 

@@ -4,6 +4,7 @@
 // with the least d ÷ min(t, s): what is left to play, over the lesser of the room needed and its size.
 import { z } from 'zod';
 import { Heap } from '../common/heap.js';
+import type { Link } from '../cache/link.js';
 import type { Policy, PolicyContext, Wanted } from '../cache/policy.js';
 import type { PastViewing, Video, Viewing } from '../cache/video.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
@@ -147,12 +148,17 @@ class Cdc implements Policy {
   }
 
   /** Patches: what is missing between a viewer and the one it has been linked to. */
-  wanted(budgetBytes: number): Wanted[] {
+  wanted(budgetBytes: number, link?: Link): Wanted[] {
     if (this.#unreservedBytes < 0) return [];
-    return missingFrom(this.#unpatched, budgetBytes, ({ chain, readEnd, linkBytes, leader }) => ({
-      video: chain.video,
-      ranges: linkBytes > 0 ? [{ start: readEnd, end: leader!.at }] : [],
-    }));
+    return missingFrom(
+      this.#unpatched,
+      budgetBytes,
+      link,
+      ({ chain, readEnd, linkBytes, leader }) => ({
+        video: chain.video,
+        ranges: linkBytes > 0 ? [{ start: readEnd, end: leader!.at }] : [],
+      }),
+    );
   }
 
   /** The cache, less what is pinned or not loaded yet. */

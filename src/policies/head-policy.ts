@@ -1,6 +1,7 @@
 // What the segment policies share. Their papers cache the start of each video, and decide about a
 // whole segment when a request arrives. Bytes arrive later and in any order, so a decision here
 // claims room, and whatever falls inside a claim is kept or prefetched.
+import type { Link } from '../cache/link.js';
 import type { Policy, PolicyContext, Wanted } from '../cache/policy.js';
 import type { PastViewing, Video, Viewing } from '../cache/video.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
@@ -89,9 +90,9 @@ export abstract class HeadPolicy<Entry extends Head> implements Policy {
     }
   }
 
-  wanted(budgetBytes: number): Wanted[] {
+  wanted(budgetBytes: number, link?: Link): Wanted[] {
     if (this.unclaimedBytes < 0) return [];
-    return missingFrom(this.#unfilled, budgetBytes, (head) => ({
+    return missingFrom(this.#unfilled, budgetBytes, link, (head) => ({
       video: head.video,
       ranges: head.ranges(0, head.claimedBytes),
     }));

@@ -2,6 +2,7 @@
 // fetched is kept, a read renews the slices it meets, and a slice comes in and leaves whole.
 import { z } from 'zod';
 import { Heap } from '../common/heap.js';
+import type { Link } from '../cache/link.js';
 import type { Policy, PolicyContext, Wanted } from '../cache/policy.js';
 import type { PastViewing, Video, Viewing } from '../cache/video.js';
 import type { ByteRange } from '../frames/byte-range.js';
@@ -21,7 +22,8 @@ class Lru implements Policy {
   }
 
   add(video: Video, past: readonly PastViewing[]): void {
-    for (const range of video.held) this.#use(this.#slices.all(video, range), past.at(-1)?.atMs);
+    for (const range of video.held)
+      this.#use(this.#slices.all(video, range), past.at(-1)?.atMs ?? video.usedMs);
   }
 
   forget(video: Video): void {
@@ -44,8 +46,8 @@ class Lru implements Policy {
     this.context.drop(slice.video, slice);
   }
 
-  wanted(budgetBytes: number): Wanted[] {
-    return this.#slices.wanted(budgetBytes);
+  wanted(budgetBytes: number, link?: Link): Wanted[] {
+    return this.#slices.wanted(budgetBytes, link);
   }
 
   #use(slices: readonly Slice[], atMs = this.context.nowMs()): void {

@@ -1,14 +1,18 @@
 // Popularity-aware partial caching, after Shen, Tu and Steinbach. Suffix frames leave first, by
 // least weighted distortion (WD: popularity × distortion). Then prefix frames leave, by least
 // weighted waiting time (WWT: popularity × size ÷ the origin's rate). Popularity (P) is a segment's
-// requests within a time window, and a seek starts where its segment does.
+// requests within a time window: the viewings that start in it, or as in the paper's section 2.3
+// the requests for its frames. A seek starts where its segment does.
 import { z } from 'zod';
 import { Heap } from '../common/heap.js';
 import type { Layout, LayoutRule } from '../cache/layout.js';
+import type { Link } from '../cache/link.js';
 import type { Policy, PolicyContext, Wanted } from '../cache/policy.js';
 import { cheapestStart } from '../cache/seek.js';
 import type { PastViewing, Video, Viewing } from '../cache/video.js';
 import { joinRanges, lengthOf, totalLength, type ByteRange } from '../frames/byte-range.js';
+import { sampleAt } from '../frames/sample-table.js';
+import { floorIndex } from '../frames/search.js';
 import { definePolicy } from './definition.js';
 
 const options = z
@@ -16,6 +20,7 @@ const options = z
     'prefix-gops': z.coerce.number().int().min(1).optional(),
     'segment-gops': z.coerce.number().int().min(1).optional(),
     'window-hours': z.coerce.number().positive().default(168),
+    popularity: z.enum(['starts', 'frames']).default('starts'),
   })
   .refine((given) => (given['prefix-gops'] ?? 0) <= (given['segment-gops'] ?? Infinity), {
     path: ['prefix-gops'],
@@ -41,7 +46,7 @@ interface Segment {
 
 interface Request {
   readonly segment: Segment;
-  readonly header: Segment;
+  readonly count: number;
 }
 
 class Papa implements Policy {
@@ -55,6 +60,7 @@ class Papa implements Policy {
   /** Videos whose prefixes are all cached. */
   readonly #complete = new WeakSet<Video>();
   readonly #windowMs: number;
+  readonly #countsFrames: boolean;
   #suffixBytes = 0;
 
   constructor(
@@ -62,6 +68,7 @@ class Papa implements Policy {
     given: z.output<typeof options>,
   ) {
     this.#windowMs = given['window-hours'] * 3_600_000;
+    this.#countsFrames = given.popularity === 'frames';
     this.layoutRule = {
       prefixGops: given['prefix-gops'] ?? context.settings.prefixGops,
       segmentGops: given['segment-gops'] ?? context.settings.segmentGops,
@@ -70,7 +77,14 @@ class Papa implements Policy {
 
   add(video: Video, past: readonly PastViewing[]): void {
     this.#segments.set(video, new Map());
-    for (const viewing of past) this.#count(video, viewing);
+    for (const viewing of past) {
+      this.#countStart(video, viewing);
+      if (!this.#countsFrames) continue;
+      const { positionSeconds, watchedSeconds, atMs } = viewing;
+      const { video: track } = video.index();
+      const first = video.layout().firstFrame(video.layout().segmentAt(positionSeconds));
+      this.#countFrames(video, first, sampleAt(track, positionSeconds + watchedSeconds) + 1, atMs);
+    }
     for (const range of video.held) this.#rankAll(video, range);
     this.update();
   }
@@ -86,7 +100,15 @@ class Papa implements Policy {
 
   onStart(viewing: Viewing): void {
     this.update();
-    this.#count(viewing.video, viewing);
+    this.#countStart(viewing.video, viewing);
+  }
+
+  onRead({ video }: Viewing, { start, end }: ByteRange): void {
+    if (!this.#countsFrames) return;
+    // A frame that is read in pieces counts with its first byte.
+    const { offsets } = video.index().video;
+    const [first, last] = [floorIndex(offsets, start - 1) + 1, floorIndex(offsets, end - 1)];
+    this.#countFrames(video, first, last + 1, this.context.nowMs());
   }
 
   admit(video: Video, range: ByteRange): void {
@@ -112,16 +134,15 @@ class Papa implements Policy {
     while (this.#requests.leastKey <= oldestMs) {
       const request = this.#requests.least!;
       this.#requests.delete(request);
-      this.#addRequests(request.segment, -1);
-      this.#addRequests(request.header, -1);
+      this.#addRequests(request.segment, -request.count);
     }
   }
 
   /** Missing prefix frames that would stay: there is room for them, or they outrank the weakest. */
-  wanted(budgetBytes: number): Wanted[] {
+  wanted(budgetBytes: number, link?: Link): Wanted[] {
     const wanted: Wanted[] = [];
     let roomBytes = this.context.freeBytes() + this.#suffixBytes;
-    for (const { video, number, requests } of this.#incompletePrefixes()) {
+    for (const { video, number, requests } of this.#incompletePrefixes(link)) {
       const layout = video.layout();
       let ranges = video.held.gaps(layout.prefixRange(number));
       if (totalLength(ranges) > roomBytes) {
@@ -150,10 +171,10 @@ class Papa implements Policy {
   }
 
   /** Requested segments by weighted waiting time, then the others of videos that have viewers. */
-  *#incompletePrefixes(): Generator<Pick<Segment, 'video' | 'number' | 'requests'>> {
+  *#incompletePrefixes(link?: Link): Generator<Pick<Segment, 'video' | 'number' | 'requests'>> {
     const requested = [...this.#segments.values()]
       .flatMap((segments) => [...segments.values()])
-      .filter((segment) => segment.requests > 0);
+      .filter(({ requests, video }) => requests > 0 && (!link || video.link === link));
     const waiting = (segment: Segment): number =>
       (segment.requests * segment.missingPrefixBytes) / rateOf(segment);
     yield* requested.filter(waiting).sort((a, b) => waiting(b) - waiting(a));
@@ -191,12 +212,27 @@ class Papa implements Policy {
     return segment;
   }
 
-  #count(video: Video, { atMs, positionSeconds }: Omit<PastViewing, 'watchedSeconds'>): void {
-    const segment = this.#segment(video, video.layout().segmentAt(positionSeconds));
-    const header = this.#segment(video, HEADER);
-    this.#requests.set({ segment, header }, atMs);
-    this.#addRequests(segment, 1);
-    this.#addRequests(header, 1);
+  #countStart(video: Video, { atMs, positionSeconds }: Omit<PastViewing, 'watchedSeconds'>): void {
+    const layout = video.layout();
+    const number = layout.segmentAt(positionSeconds);
+    // The header is requested as much as the segment that the viewing begins with.
+    const frames = layout.firstFrame(number + 1) - layout.firstFrame(number);
+    if (!this.#countsFrames) this.#count(video, number, 1, atMs);
+    this.#count(video, HEADER, this.#countsFrames ? frames : 1, atMs);
+  }
+
+  #countFrames(video: Video, first: number, end: number, atMs: number): void {
+    const layout = video.layout();
+    const firstNumber = floorIndex(layout.firstGop, floorIndex(layout.index.gopStarts, first));
+    for (let number = firstNumber, from = first; from < end; from = layout.firstFrame(++number)) {
+      this.#count(video, number, Math.min(end, layout.firstFrame(number + 1)) - from, atMs);
+    }
+  }
+
+  #count(video: Video, number: number, count: number, atMs: number): void {
+    const segment = this.#segment(video, number);
+    this.#requests.set({ segment, count }, atMs, number === HEADER ? 1 : 0);
+    this.#addRequests(segment, count);
   }
 
   #addRequests(segment: Segment, change: number): void {

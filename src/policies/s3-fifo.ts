@@ -3,6 +3,7 @@
 // it is a ghost). The main queue gives a slice another round for each read, up to three.
 import { z } from 'zod';
 import { Heap } from '../common/heap.js';
+import type { Link } from '../cache/link.js';
 import type { Policy, PolicyContext, Wanted } from '../cache/policy.js';
 import type { Video, Viewing } from '../cache/video.js';
 import type { ByteRange } from '../frames/byte-range.js';
@@ -84,8 +85,8 @@ class S3Fifo implements Policy {
     }
   }
 
-  wanted(budgetBytes: number): Wanted[] {
-    return this.#slices.wanted(budgetBytes);
+  wanted(budgetBytes: number, link?: Link): Wanted[] {
+    return this.#slices.wanted(budgetBytes, link);
   }
 
   #enter(entries: readonly Entry[], queue: Queue): void {

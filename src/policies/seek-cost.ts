@@ -2,20 +2,24 @@
 // land; each region of a video is ranked into extents by cost saved per byte; and across all videos
 // the cheapest extent leaves first and the best missing one is prefetched. What viewers are doing now
 // (their next skips, and the bytes just fetched for them) is leased for a while, whatever its rank.
+import { LRUCache } from 'lru-cache';
 import { z } from 'zod';
 import { Heap } from '../common/heap.js';
+import type { Link } from '../cache/link.js';
 import type { Policy, PolicyContext, Wanted } from '../cache/policy.js';
 import { cheapestStart, prefixAt } from '../cache/seek.js';
 import type { PastViewing, Video, Viewing } from '../cache/video.js';
 import { overlapOf, totalLength, type ByteRange } from '../frames/byte-range.js';
 import { pointAt, secondsAtByte } from '../frames/seek-map.js';
 import { definePolicy } from './definition.js';
+import { Aging } from './seek-cost/aging.js';
+import { savedAs, type SavedSite, type SavedVideo } from './seek-cost/learnt.js';
 import { Leases } from './seek-cost/leases.js';
 import { Heat, Mixture } from './seek-cost/heat.js';
 import { NextSeeks } from './seek-cost/next-seeks.js';
 import type { Extent } from './seek-cost/ranking.js';
 import { RecencyWindow } from './seek-cost/recency-window.js';
-import { VideoPlan, type Part } from './seek-cost/video-plan.js';
+import { VideoPlan, type Part, type Rankings } from './seek-cost/video-plan.js';
 import { PrefetchQueue } from './seek-cost/prefetch-queue.js';
 
 const options = z.object({
@@ -39,66 +43,68 @@ const EXTENT_YIELD = 0.5;
 const ROOM_VALUE_FADE = 0.95;
 /** About two misses: one lucky seek opens no window. */
 const LEAST_WINDOW_GAIN_MS = 1500;
-const MAX_WEIGHT = 2 ** 40;
+/** Each takes about 40 kB, and covers a minute of video. */
+const RANKINGS_IN_MEMORY = 1000;
 
 class SeekCost implements Policy {
-  readonly layoutRule = {};
   readonly #plans = new Map<Video, VideoPlan>();
   readonly #mixture = new Mixture();
   /** By the value of the cheapest cached extent. Values only grow, so an old key errs on the low side. */
   readonly #cached = new Heap<Part>();
-  readonly #prefetchQueue = new PrefetchQueue();
+  readonly #queues = new Map<Link, PrefetchQueue>();
+  readonly #rankings: Rankings = new LRUCache({ max: RANKINGS_IN_MEMORY });
   readonly #guessed = new Leases((video, range) => this.#refile(video, range));
   readonly #fresh = new Leases((video, range) => this.#refile(video, range));
   readonly #nextSeeks: NextSeeks;
   readonly #window: RecencyWindow;
-  readonly #halfLifeMs: number;
-  readonly #halfLifeSeeks: number;
-  /** Old heat fades because each new seek weighs more, so nothing has to be updated as time passes. */
-  #weight = 1;
-  #weighedMs: number;
+  readonly #aging: Aging;
   #evictedValue = 0;
   /** What the least extents that keep their place are worth. Those on their way out are worth less. */
   #roomValue = 0;
   #isFrozen = false;
+  #isPlanning = false;
 
   constructor(
     private readonly context: PolicyContext,
     private readonly given: z.output<typeof options>,
   ) {
     const bySize = context.settings.capacityBytes / BYTES_PER_REMEMBERED_SEEK;
-    this.#halfLifeSeeks = given['half-life-seeks'] ?? Math.max(LEAST_REMEMBERED_SEEKS, bySize);
-    this.#halfLifeMs = given['half-life-days'] * 86_400_000;
-    this.#weighedMs = context.nowMs();
+    const halfLifeSeeks = given['half-life-seeks'] ?? Math.max(LEAST_REMEMBERED_SEEKS, bySize);
+    this.#aging = new Aging(halfLifeSeeks, given['half-life-days'] * 86_400_000, context.nowMs());
     this.#nextSeeks = new NextSeeks(context.settings, this.#guessed);
     this.#window = new RecencyWindow(context.settings.capacityBytes, this.#fresh);
   }
 
-  add(video: Video, past: readonly PastViewing[]): void {
-    const heat = new Heat(Math.max(1, video.durationSeconds), this.#mixture, this.#weight);
-    const plan = new VideoPlan(video, heat, this.given, this.context.settings);
+  add(video: Video, past: readonly PastViewing[], learnt?: object): void {
+    const heat = new Heat(Math.max(1, video.durationSeconds), this.#mixture, this.#aging.weight);
+    const plan = new VideoPlan(video, heat, this.given, this.context.settings, this.#rankings);
     this.#plans.set(video, plan);
+    const saved = savedAs<SavedVideo>(learnt);
+    const keys = saved && plan.restore(saved, this.#aging.factorFor(saved));
     past.forEach((viewing, i) => {
-      const ageMs = Math.max(0, this.context.nowMs() - viewing.atMs);
-      const halvings = (past.length - 1 - i) / this.#halfLifeSeeks + ageMs / this.#halfLifeMs;
-      const weight = this.#weight * 0.5 ** Math.min(60, halvings);
+      if (viewing.atMs <= plan.restoredMs) return;
+      const weight = this.#aging.weightOfPast(
+        past.length - 1 - i,
+        this.context.nowMs() - viewing.atMs,
+      );
       const from = Math.min(viewing.positionSeconds, video.durationSeconds);
       this.#addSeek(plan, from, weight, viewing.isExact === true);
       this.#addWatch(plan, from, from + viewing.watchedSeconds, weight);
     });
     const parts = new Set([...video.held].flatMap((range) => plan.partsWithBytes(range)));
     for (const part of parts) {
-      // Key 0 puts off ranking a long video until room is needed.
-      if (parts.size > RANKINGS_AT_ONCE) this.#cached.set(part, 0);
+      // A saved key, or else 0, puts off ranking a long video until room is needed.
+      if (parts.size > RANKINGS_AT_ONCE) this.#cached.set(part, keys?.get(part) ?? 0, -part.number);
       else this.#fileCached(part);
     }
-    this.#prefetchQueue.survey(plan);
+    this.#queueOf(plan).survey(plan);
   }
 
   forget(video: Video): void {
     const plan = this.#plans.get(video)!;
     for (const part of plan.parts.values()) this.#cached.delete(part);
-    this.#prefetchQueue.forget(plan);
+    this.#queueOf(plan).forget(plan);
+    plan.unrank();
     this.#plans.delete(video);
     this.#guessed.forget(video);
     this.#fresh.forget(video);
@@ -108,10 +114,11 @@ class SeekCost implements Policy {
   onStart(viewing: Viewing): void {
     const { video, positionSeconds, isExact } = viewing;
     const plan = this.#plans.get(video)!;
+    if (viewing.isResumed && viewing.atMs <= plan.restoredMs) return;
     if (!this.#isFrozen) this.#age();
     if (plan.hasFrames) this.#sizeWindow(plan, viewing);
-    if (!this.#isFrozen) this.#addSeek(plan, positionSeconds, this.#weight, isExact === true);
-    if (plan.heat.weight > 1.5 * plan.survey.heat) this.#prefetchQueue.survey(plan);
+    if (!this.#isFrozen) this.#addSeek(plan, positionSeconds, this.#aging.weight, isExact === true);
+    if (plan.heat.weight > 1.5 * plan.survey.heat) this.#queueOf(plan).survey(plan);
     if (plan.hasFrames && !isExact) this.#nextSeeks.guess(viewing);
   }
 
@@ -129,11 +136,11 @@ class SeekCost implements Policy {
 
   onRead(viewing: Viewing, range: ByteRange): void {
     const { video } = viewing;
-    this.#window.read(viewing, range, this.#weight);
+    this.#window.read(viewing, range, this.#aging.weight);
     if (this.#isFrozen) return;
     const map = video.map();
     const [from, to] = [secondsAtByte(map, range.start), secondsAtByte(map, range.end)];
-    this.#addWatch(this.#plans.get(video)!, from, to, this.#weight);
+    this.#addWatch(this.#plans.get(video)!, from, to, this.#aging.weight);
   }
 
   admit(video: Video, range: ByteRange, viewing: Viewing | undefined): void {
@@ -169,10 +176,10 @@ class SeekCost implements Policy {
     }
     this.#evictedValue = extent.value;
     this.#fileCached(part);
-    this.#prefetchQueue.reconsider(part);
+    this.#queueOf(part.plan).reconsider(part);
   }
 
-  wanted(budgetBytes: number): Wanted[] {
+  wanted(budgetBytes: number, link?: Link): Wanted[] {
     const { capacityBytes } = this.context.settings;
     const leftOverBytes = this.#evictedValue > 0 ? SPARE_SHARE * capacityBytes : 0;
     const displacedValue = Math.max(
@@ -181,11 +188,73 @@ class SeekCost implements Policy {
       // What falls out of the window leaves room for what comes in, not for prefetch.
       this.#window.sizeBytes && this.#roomValue,
     );
-    return this.#prefetchQueue.best(budgetBytes, {
+    const terms = {
       spareBytes: this.context.freeBytes() - leftOverBytes,
       leastValue: PREFETCH_MARGIN * displacedValue,
       largestBytes: 0.9 * capacityBytes,
+    };
+    const queues = [...this.#queues]
+      .filter(([own]) => !link || own === link)
+      .map(([, queue]) => queue);
+    const wanted = queues.flatMap((queue) => queue.best(budgetBytes, terms));
+    this.#isPlanning = queues.some((queue) => queue.isPlanning);
+    return wanted;
+  }
+
+  isPlanning(): boolean {
+    return this.#isPlanning;
+  }
+
+  onLinkChange(link: Link): void {
+    for (const plan of this.#plans.values()) {
+      if (plan.video.link !== link) continue;
+      plan.relink();
+      this.#queueOf(plan).survey(plan);
+    }
+  }
+
+  saveLearnt(video?: Video): SavedSite | SavedVideo | undefined {
+    const stamp = this.#aging.stamp(this.context.nowMs());
+    if (!video) {
+      const values = { evictedValue: this.#evictedValue, roomValue: this.#roomValue };
+      const skips = this.#nextSeeks.skips.save();
+      return {
+        ...stamp,
+        ...values,
+        mixture: this.#mixture.save(),
+        window: this.#window.save(),
+        skips,
+      };
+    }
+    const plan = this.#plans.get(video)!;
+    if (!plan.hasFrames) return undefined;
+    // Leases end with the process, and their bytes may be worth less than any that has a rank.
+    const leased = new Set(
+      [this.#fresh, this.#guessed].flatMap((leases) =>
+        [...leases.in(video)].flatMap((range) => plan.partsWithBytes(range)),
+      ),
+    );
+    const parts = [...plan.parts.values()].flatMap((part) => {
+      const key = leased.has(part) ? 0 : (this.#cached.keyOf(part) ?? 0);
+      return [part.number, key, part.rankedHeat, part.rankedVideoHeat, part.newHeat];
     });
+    return {
+      ...stamp,
+      heat: plan.heat.save(),
+      sizeBytes: video.sizeBytes,
+      parts: Float64Array.from(parts),
+    };
+  }
+
+  restoreLearnt(learnt: object): void {
+    const saved = savedAs<SavedSite>(learnt);
+    if (!saved || this.#plans.size > 0) return;
+    this.#aging.resume(saved);
+    this.#mixture.restore(saved.mixture);
+    this.#window.restore(saved.window);
+    this.#nextSeeks.skips.restore(saved.skips);
+    this.#evictedValue = saved.evictedValue;
+    this.#roomValue = saved.roomValue;
   }
 
   wantedNext(viewing: Viewing): readonly ByteRange[] {
@@ -194,6 +263,11 @@ class SeekCost implements Policy {
 
   chooseStart(video: Video, seconds: number): number {
     return cheapestStart(video, seconds, this.context.settings);
+  }
+
+  #queueOf({ video }: VideoPlan): PrefetchQueue {
+    if (!this.#queues.has(video.link)) this.#queues.set(video.link, new PrefetchQueue());
+    return this.#queues.get(video.link)!;
   }
 
   #refile(video: Video, range: ByteRange): void {
@@ -209,7 +283,7 @@ class SeekCost implements Policy {
   #sizeWindow(plan: VideoPlan, viewing: Viewing): void {
     const leastValue = this.#cached.least ? this.#cached.leastKey : this.#roomValue;
     this.#roomValue = Math.max(ROOM_VALUE_FADE * this.#roomValue, leastValue);
-    this.#window.resize(EXTENT_YIELD * this.#roomValue, LEAST_WINDOW_GAIN_MS * this.#weight);
+    this.#window.resize(EXTENT_YIELD * this.#roomValue, LEAST_WINDOW_GAIN_MS * this.#aging.weight);
     const { video, positionSeconds } = viewing;
     const prefix = prefixAt(video, positionSeconds, this.context.settings.blockBytes);
     if (!prefix.some((range) => this.#window.remembers(video, range))) return;
@@ -217,19 +291,14 @@ class SeekCost implements Policy {
   }
 
   #age(): void {
-    const nowMs = this.context.nowMs();
-    const halvings =
-      1 / this.#halfLifeSeeks + Math.max(0, nowMs - this.#weighedMs) / this.#halfLifeMs;
-    this.#weighedMs = nowMs;
-    this.#weight *= 2 ** Math.min(20, halvings);
-    if (this.#weight < MAX_WEIGHT) return;
-    const factor = 1 / MAX_WEIGHT;
-    this.#weight *= factor;
+    const factor = this.#aging.advance(this.context.nowMs());
+    if (!factor) return;
     this.#evictedValue *= factor;
     this.#roomValue *= factor;
     this.#window.scale(factor);
     this.#cached.scale(factor);
-    this.#prefetchQueue.scale(factor);
+    this.#rankings.clear();
+    for (const queue of this.#queues.values()) queue.scale(factor);
     for (const plan of this.#plans.values()) plan.scale(factor);
   }
 
@@ -243,7 +312,7 @@ class SeekCost implements Policy {
     for (const part of plan.partsNear(seconds, seconds)) {
       // One seek can make a new spot matter, however much has happened here before.
       part.newHeat += Math.max(weight, part.rankedHeat / 16);
-      this.#prefetchQueue.reconsider(part);
+      this.#queueOf(part.plan).reconsider(part);
     }
   }
 
@@ -259,7 +328,7 @@ class SeekCost implements Policy {
   #cheapest(): { part: Part; extent: Extent } | undefined {
     let best: { part: Part; extent: Extent } | undefined;
     for (let part, rankings = 0; (part = this.#cached.least);) {
-      if (part.plan.isStale(part) && ++rankings > RANKINGS_AT_ONCE && best) return best;
+      if (part.plan.needsRanking(part) && ++rankings > RANKINGS_AT_ONCE && best) return best;
       const extent = this.#fileCached(part);
       if (extent && this.#cached.least === part) return { part, extent };
       if (extent && extent.value < (best?.extent.value ?? Infinity)) best = { part, extent };

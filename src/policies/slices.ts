@@ -1,3 +1,4 @@
+import type { Link } from '../cache/link.js';
 import type { Wanted } from '../cache/policy.js';
 import type { Video, Viewing } from '../cache/video.js';
 import type { ByteRange } from '../frames/byte-range.js';
@@ -64,8 +65,8 @@ export class Slices<Entry extends Slice> {
   }
 
   /** The rest of each slice that is held in part, since a slice cache holds whole slices. */
-  wanted(budgetBytes: number): Wanted[] {
-    return missingFrom(this.#partial, budgetBytes, (entry) => ({
+  wanted(budgetBytes: number, link?: Link): Wanted[] {
+    return missingFrom(this.#partial, budgetBytes, link, (entry) => ({
       video: entry.video,
       ranges: [entry],
     }));

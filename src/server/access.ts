@@ -1,7 +1,9 @@
 // Who may use which route.
+import type { IncomingMessage } from 'node:http';
 import { Router, type Request, type RequestHandler } from 'express';
 import { SeekcacheError } from '../common/errors.js';
-import { nameIn, queryText, queryVideo } from './request.js';
+import type { Handler } from './chain.js';
+import { nameIn, pathOf, queryText, queryVideo } from './request.js';
 import type { Settings } from './settings.js';
 import { isSameSecret } from '../common/same-secret.js';
 import { checkLink, peerToken } from './signed-links.js';
@@ -10,8 +12,10 @@ const LOOPBACK_ADDRESS = /^(::1|(::ffff:)?127(\.\d+){3})$/;
 const LOOPBACK_HOST = /^(localhost|127(\.\d+){3}|\[::1\])(:\d+)?$/i;
 const PROXY_HEADER = /^(forwarded|x-forwarded-.*|x-real-ip|via|cdn-loop)$/;
 
+export type AdminSettings = Pick<Settings, 'adminToken' | 'trustProxy'>;
+
 /** Admits those with the admin token, or if there is none, programs on this machine. */
-export function adminOnly({ adminToken, trustProxy }: Settings): RequestHandler {
+export function adminOnly({ adminToken, trustProxy }: AdminSettings): RequestHandler {
   return (request, response, next) => {
     // A browser sends a remembered password, and reaches loopback, for any page that asks.
     if (isFromAnotherSite(request)) {
@@ -30,20 +34,31 @@ export function adminOnly({ adminToken, trustProxy }: Settings): RequestHandler 
   };
 }
 
-/** Closes a library: a video's routes need its signed link, and those about all videos the token. */
+function signedFor(
+  secret: string,
+  adminToken: string | undefined,
+  videoOf: (request: IncomingMessage) => string,
+): Handler {
+  return (request, _response, next) => {
+    const tokens = request.headers.authorization ? [adminToken, peerToken(secret)] : [];
+    if (!tokens.some((token) => token !== undefined && isSameSecret(tokenOf(request), token))) {
+      const [expires, signature] = ['expires', 'signature'].map((key) => queryText(request, key));
+      checkLink(secret, videoOf(request), { expires, signature });
+    }
+    next();
+  };
+}
+
+/** In a private library, a video's bytes need its signed link. */
+export function signedMedia(secret: string, adminToken: string | undefined): Handler {
+  return signedFor(secret, adminToken, (request) => nameIn(pathOf(request)));
+}
+
+/** Closes the rest of it: a video's routes need that link too, and those about all videos the token. */
 export function privateLibrary(secret: string, adminToken: string | undefined): Router {
   const isAdmin = (request: Request): boolean =>
     adminToken !== undefined && isSameSecret(tokenOf(request), adminToken);
-  const signedFor =
-    (videoOf: (request: Request) => string): RequestHandler =>
-    (request, _response, next) => {
-      const isPeer = (): boolean => isSameSecret(tokenOf(request), peerToken(secret));
-      if (!request.headers.authorization || !(isAdmin(request) || isPeer())) {
-        const [expires, signature] = ['expires', 'signature'].map((key) => queryText(request, key));
-        checkLink(secret, videoOf(request), { expires, signature });
-      }
-      next('router');
-    };
+  const admit: RequestHandler = (_request, _response, next) => next('router');
   const needsToken: RequestHandler = (request, response, next) => {
     if (isAdmin(request)) return next('router');
     // This makes a browser ask for the token, as a password.
@@ -54,23 +69,24 @@ export function privateLibrary(secret: string, adminToken: string | undefined): 
   return (
     Router()
       .use(
-        '/media',
-        signedFor(({ path }) => nameIn(path)),
+        ['/hls', '/dash'],
+        signedFor(secret, adminToken, (request) => nameIn(folderOf(pathOf(request)))),
+        admit,
       )
       .use(
-        ['/hls', '/dash'],
-        signedFor(({ path }) => nameIn(folderOf(path))),
+        ['/api/seek', '/api/hint', '/api/preview'],
+        signedFor(secret, adminToken, queryVideo),
+        admit,
       )
-      .use(['/api/seek', '/api/hint', '/api/preview'], signedFor(queryVideo))
       // Totals name no video, and the admin routes have their own guard.
-      .use(['/api/stats', '/api/admin'], (_request, _response, next) => next('router'))
+      .use(['/api/stats', '/api/admin'], admit)
       .use(['/api', '/library', '/dashboard'], needsToken)
       .get('/', needsToken)
   );
 }
 
 /** A bearer token, or the password of basic authentication. */
-function tokenOf(request: Request): string {
+function tokenOf(request: IncomingMessage): string {
   const [, scheme, value = ''] = /^(\w+) +(\S+)$/.exec(request.headers.authorization ?? '') ?? [];
   if (scheme?.toLowerCase() !== 'basic') return value;
   return Buffer.from(value, 'base64')

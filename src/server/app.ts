@@ -1,49 +1,84 @@
-import express, { type Express, type RequestHandler } from 'express';
+import type { IncomingMessage, RequestListener } from 'node:http';
+import express, { type Express } from 'express';
 import type { Logger } from 'pino';
-import type { Service } from '../delivery/service.js';
+import proxyAddress from 'proxy-addr';
 import { messageOf, SeekcacheError } from '../common/errors.js';
+import type { Service } from '../delivery/service.js';
 import type { LoopMark } from '../origin/cdn-loop.js';
-import { privateLibrary } from './access.js';
+import { Packager } from '../packaging/packager.js';
+import { privateLibrary, signedMedia } from './access.js';
 import { adminRoutes } from './admin-routes.js';
+import { chain, type Handler } from './chain.js';
 import { allowSites } from './cors.js';
-import { errorHandler } from './http-errors.js';
+import { errorHandler, sendError, type Report } from './http-errors.js';
 import { libraryRoutes } from './library-routes.js';
 import { refuseLoops } from './loops.js';
 import { mediaRoute } from './media-route.js';
-import { pageRoutes } from './page-routes.js';
+import { operationsOf } from './operations.js';
+import { outcomeOf } from './outcome.js';
 import { packagingRoutes } from './packaging-routes.js';
+import { pageRoutes } from './page-routes.js';
+import { pathOf } from './request.js';
 import { seekRoutes } from './seek-routes.js';
 import type { Settings } from './settings.js';
 import { statusRoutes } from './status-routes.js';
 
-/** What players on other sites use. */
-const PLAYER_ROUTES = [
-  '/media',
-  '/hls',
-  '/dash',
-  '/api/seek',
-  '/api/hint',
-  '/api/preview',
-  '/seekcache.js',
-];
+const MEDIA = '/media';
+/** What else players on other sites use. */
+const PLAYER_ROUTES = ['/hls', '/dash', '/api/seek', '/api/hint', '/api/preview', '/seekcache.js'];
 
-/** All of the cache's routes. It passes on what it does not know, so it can be mounted anywhere. */
-export function createApp(service: Service, settings: Settings, mark: LoopMark): Express {
+export interface Routes {
+  /** It passes on what it does not know, so it can be mounted anywhere. */
+  readonly app: Express;
+  /** The same for a server of its own. Media skip express, which costs more than a hit does. */
+  standAlone(): RequestListener;
+}
+
+/** Joins each route to the parts that it uses. */
+export function createRoutes(service: Service, settings: Settings, mark: LoopMark): Routes {
+  const { origin, cache, history, disk, store, indexes, files, viewings, fetcher } = service;
+  const { readers, lookup, indexer, titles, seeks, backpressure, metrics, log } = service;
+  const { linkSecret, adminToken, outage, policy } = settings;
+  const sendTimeoutMs = 1000 * settings.sendTimeout;
+  const trust = settings.trustProxy && trustedProxies(settings.trustProxy);
+  const logging = log.isLevelEnabled('debug') ? [logRequests(log)] : [];
+  const cors = allowSites(settings.cors);
+  const media = chain([
+    cors,
+    ...(linkSecret ? [signedMedia(linkSecret, adminToken)] : []),
+    refuseLoops(mark),
+    mediaRoute({ origin, lookup, indexer, viewings, readers, metrics, sendTimeoutMs }),
+  ]);
+  const packager = new Packager({ indexes, readers, viewings, fetcher, log });
+
   const app = express().disable('x-powered-by').disable('etag');
-  const { log } = service;
-  if (settings.trustProxy) trustProxies(app, settings.trustProxy);
-  if (log.isLevelEnabled('debug')) app.use(logRequests(log));
-  app.use(PLAYER_ROUTES, allowSites(settings.cors));
-  if (settings.linkSecret) app.use(privateLibrary(settings.linkSecret, settings.adminToken));
-  app.use('/media', refuseLoops(mark), mediaRoute(service, settings));
-  app.use('/api/admin', adminRoutes(service, settings));
-  app.use(seekRoutes(service));
-  app.use(packagingRoutes(service, settings));
-  app.use(statusRoutes(service, settings));
-  app.use(libraryRoutes(service));
+  if (trust) app.set('trust proxy', trust);
+  for (const handler of logging) app.use(handler);
+  app.use(MEDIA, media);
+  app.use(PLAYER_ROUTES, cors);
+  if (linkSecret) app.use(privateLibrary(linkSecret, adminToken));
+  app.use('/api/admin', adminRoutes(operationsOf(service), settings, log));
+  app.use(seekRoutes({ lookup, titles, seeks }));
+  app.use(packagingRoutes({ titles, packager, metrics, outage, sendTimeoutMs }));
+  app.use(
+    statusRoutes({ cache, disk, store, indexes, files, fetcher, backpressure, metrics, policy }),
+  );
+  app.use(libraryRoutes({ origin, cache, files, titles, indexes, history }));
   app.use(pageRoutes());
-  app.use(reportTo(log));
-  return app;
+  app.use(errorHandler(reportTo(log)));
+
+  const standAlone = (): RequestListener => {
+    withNotFound(app, log);
+    const report = reportTo(log);
+    const direct = chain([...logging, belowMedia, media]);
+    return (request: IncomingMessage & { ip?: string }, response) => {
+      if (!request.url!.startsWith(`${MEDIA}/`)) return void app(request, response);
+      if (trust) request.ip = proxyAddress(request, trust);
+      const path = pathOf(request);
+      direct(request, response, (error) => sendError(error, response, path, report));
+    };
+  };
+  return { app, standAlone };
 }
 
 /** Ends an app that stands alone: whatever no route took is a 404. */
@@ -51,35 +86,42 @@ export function withNotFound(app: Express, log: Logger): Express {
   app.use((request) => {
     throw new SeekcacheError('not-found', `There is no route ${request.method} ${request.path}.`);
   });
-  return app.use(reportTo(log));
+  return app.use(errorHandler(reportTo(log)));
 }
 
-function trustProxies(app: Express, proxies: readonly string[]): void {
+const belowMedia: Handler = (request, _response, next) => {
+  request.url = request.url!.slice(MEDIA.length);
+  next();
+};
+
+function trustedProxies(proxies: readonly string[]): ReturnType<typeof proxyAddress.compile> {
   try {
-    app.set('trust proxy', proxies);
+    return proxyAddress.compile([...proxies]);
   } catch (error) {
     throw new SeekcacheError('bad-input', `--trust-proxy: ${messageOf(error)}.`);
   }
 }
 
-function reportTo(log: Logger): ReturnType<typeof errorHandler> {
-  return errorHandler((error, path) => {
+function reportTo(log: Logger): Report {
+  return (error, path) => {
     // Siblings ask for what is not cached all day long.
     if (error instanceof SeekcacheError && error.code === 'not-cached') return;
     if (error instanceof SeekcacheError) log.warn({ path, code: error.code }, error.message);
     else log.error({ path, err: error }, 'Request failed');
-  });
+  };
 }
 
 /** Without the query or the address, which can identify a viewer or hold a signature. */
-function logRequests(log: Logger): RequestHandler {
+function logRequests(log: Logger): Handler {
   return (request, response, next) => {
     const startedMs = performance.now();
-    const { method, path } = request;
+    const asked = { method: request.method, path: pathOf(request), range: request.headers.range };
     response.once('close', () => {
       const ms = Math.round(performance.now() - startedMs);
-      const { range } = request.headers;
-      log.debug({ method, path, range, status: response.statusCode, ms }, 'Request');
+      log.debug(
+        { ...asked, status: response.statusCode, cache: outcomeOf(response), ms },
+        'Request',
+      );
     });
     next();
   };

@@ -1,16 +1,16 @@
-import type { RequestHandler } from 'express';
 import { SeekcacheError } from '../common/errors.js';
+import type { Handler } from './chain.js';
 
 const EXPOSED =
   'Accept-Ranges, Cache-Status, Content-Range, ETag, Seekcache-Degraded, Seekcache-Left-Out, Seekcache-Time';
 
 /** Lets the pages of `sites` read the routes behind it: `*` is all, and `none` none. */
-export function allowSites(sites: readonly string[]): RequestHandler {
+export function allowSites(sites: readonly string[]): Handler {
   const isOpen = sites.includes('*');
   const allowed = new Set(isOpen ? [] : sites.filter((site) => site !== 'none').map(originOf));
   return (request, response, next) => {
     const site = isOpen ? '*' : request.headers.origin;
-    if (allowed.size > 0) response.vary('Origin');
+    if (allowed.size > 0) response.appendHeader('Vary', 'Origin');
     if (site && (isOpen || allowed.has(site))) {
       response.setHeader('Access-Control-Allow-Origin', site);
       response.setHeader('Access-Control-Expose-Headers', EXPOSED);

@@ -1,3 +1,4 @@
+import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { ErrorRequestHandler } from 'express';
 import { HttpError, messageOf, SeekcacheError, type ErrorCode } from '../common/errors.js';
 
@@ -32,17 +33,41 @@ function describe(error: unknown): { status: number; code: string; error: string
   return { status: 500, code: 'internal', error: 'Internal error. The log has the details.' };
 }
 
-/** Answers every error as JSON `{ code, error }`, and reports those that are not the client's. */
-export function errorHandler(report: (error: unknown, path: string) => void): ErrorRequestHandler {
-  // eslint-disable-next-line @typescript-eslint/no-unused-vars -- express counts the parameters
-  return (error: unknown, request, response, _next) => {
-    // Work for a client that has left ends in an error too.
-    if (request.socket.destroyed) return;
-    const { status, ...body } = describe(error);
-    if (status >= 500 || response.headersSent) report(error, request.path);
-    // Cutting the connection is the only way left to say that a body is incomplete.
-    if (response.headersSent) return void response.destroy();
-    if (error instanceof HttpError) response.set(error.headers);
-    response.status(status).set('Cache-Control', 'no-store').json(body);
+export type Report = (error: unknown, path: string) => void;
+
+export function sendJson(
+  response: ServerResponse,
+  status: number,
+  body: object,
+  more: OutgoingHttpHeaders,
+): void {
+  const json = Buffer.from(JSON.stringify(body));
+  const headers = {
+    'Content-Type': 'application/json; charset=utf-8',
+    'Content-Length': json.length,
   };
+  response.writeHead(status, { ...headers, ...more }).end(json);
+}
+
+/** Answers an error as JSON `{ code, error }`, and reports it if it is not the client's. */
+export function sendError(
+  error: unknown,
+  response: ServerResponse,
+  path: string,
+  report: Report,
+): void {
+  // Work for a client that has left ends in an error too.
+  if (response.req.socket.destroyed) return;
+  const { status, ...body } = describe(error);
+  if (status >= 500 || response.headersSent) report(error, path);
+  // Cutting the connection is the only way left to say that a body is incomplete.
+  if (response.headersSent) return void response.destroy();
+  const own = error instanceof HttpError ? error.headers : {};
+  sendJson(response, status, body, { ...own, 'Cache-Control': 'no-store' });
+}
+
+export function errorHandler(report: Report): ErrorRequestHandler {
+  // eslint-disable-next-line @typescript-eslint/no-unused-vars -- express counts the parameters
+  return (error: unknown, request, response, _next) =>
+    sendError(error, response, request.path, report);
 }

@@ -1,10 +1,24 @@
 import { Router, type Request } from 'express';
-import type { Service } from '../delivery/service.js';
+import type { Cache } from '../cache/cache.js';
+import type { CachedFiles } from '../delivery/cached-files.js';
+import type { IndexCache } from '../delivery/index-cache.js';
+import type { Titles } from '../delivery/titles.js';
+import type { Origin } from '../origin/origin.js';
+import type { History } from '../store/history.js';
 import { SeekcacheError } from '../common/errors.js';
 import { readMoments } from './moments.js';
 import { queryText, queryVideo } from './request.js';
 import { timelineOf, type Timeline } from './timeline.js';
 import { VideoList } from './video-list.js';
+
+export interface LibraryParts {
+  readonly origin: Origin;
+  readonly cache: Pick<Cache, 'settings'>;
+  readonly files: Pick<CachedFiles, 'has' | 'knownNames'>;
+  readonly titles: Pick<Titles, 'find'>;
+  readonly indexes: Pick<IndexCache, 'loadTable'>;
+  readonly history: Pick<History, 'of' | 'busiest'>;
+}
 
 export interface VideoPage {
   readonly videos: { readonly name: string }[];
@@ -26,9 +40,9 @@ const DEFAULT_PAGE_SIZE = 50;
 const MAX_PAGE_SIZE = 1000;
 
 /** What the library and the dashboard show. None of it counts as watching. */
-export function libraryRoutes(service: Service): Router {
-  const { origin, files, history } = service;
-  const list = new VideoList(origin, () => files.names());
+export function libraryRoutes(parts: LibraryParts): Router {
+  const { origin, cache, files, titles, indexes, history } = parts;
+  const list = new VideoList(origin, () => files.knownNames());
   const router = Router();
 
   router.get(LIBRARY_ROUTES, (_request, response, next) => {
@@ -54,10 +68,11 @@ export function libraryRoutes(service: Service): Router {
     } satisfies VideoPage);
   });
 
-  router.get('/api/timeline', (request, response) => {
-    const file = files.get(queryVideo(request));
+  router.get('/api/timeline', async (request, response) => {
+    const file = (await titles.find(queryVideo(request)))?.renditions[0];
+    if (file?.isIndexed) await indexes.loadTable(file);
     const timeline = file?.isIndexed
-      ? timelineOf(file.video, history.of(file.name), service.cache.settings.blockBytes)
+      ? timelineOf(file.video, history.of(file.name), cache.settings.blockBytes)
       : null;
     response.json({ timeline, indexFailure: file?.indexFailure } satisfies TimelineAnswer);
   });

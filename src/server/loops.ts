@@ -1,14 +1,15 @@
-import type { Request, RequestHandler, Response } from 'express';
+import type { ServerResponse } from 'node:http';
 import { hasCode, SeekcacheError } from '../common/errors.js';
 import type { LoopMark } from '../origin/cdn-loop.js';
 import { readAll, type Origin } from '../origin/origin.js';
+import type { Handler } from './chain.js';
 import { viaOf } from './request.js';
 
 const SUSPICIOUS_MS = 2000;
 
 /** Refuses a request that has been here before, which would otherwise wait for itself. */
-export function refuseLoops(mark: LoopMark): RequestHandler {
-  return (request: Request, _response, next) => {
+export function refuseLoops(mark: LoopMark): Handler {
+  return (request, _response, next) => {
     if (!mark.isIn(viaOf(request))) return next();
     throw new SeekcacheError('loop-detected', 'These caches form a loop: check their origins.');
   };
@@ -19,10 +20,10 @@ export function refuseLoops(mark: LoopMark): RequestHandler {
  * round. So one that is slow to be answered sends a probe on, and this rejects if that comes round.
  */
 export function watchForLoop(
-  origin: Origin,
+  origin: Pick<Origin, 'read'>,
   name: string,
   via: string,
-  response: Response,
+  response: ServerResponse,
 ): Promise<never> {
   return new Promise((_resolve, reject) => {
     const timer = setTimeout(() => {

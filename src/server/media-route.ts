@@ -1,68 +1,75 @@
-import { randomUUID } from 'node:crypto';
-import type { OutgoingHttpHeaders } from 'node:http';
-import type { Request, RequestHandler, Response } from 'express';
-import { lookup } from 'mime-types';
-import type { CachedFile } from '../delivery/cached-file.js';
-import type { ReadOptions } from '../delivery/reader.js';
-import type { Service } from '../delivery/service.js';
+import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import { hasCode, SeekcacheError } from '../common/errors.js';
+import type { CachedFile } from '../delivery/cached-file.js';
+import type { Indexer } from '../delivery/indexer.js';
+import type { Lookup, Opened } from '../delivery/lookup.js';
+import type { Metrics } from '../delivery/metrics.js';
+import type { Readers } from '../delivery/readers.js';
+import type { Viewings, Watch } from '../delivery/viewings.js';
 import { totalLength, type ByteRange } from '../frames/byte-range.js';
 import { isBackgroundRequest } from '../origin/cdn-loop.js';
+import type { Origin } from '../origin/origin.js';
+import type { Handler } from './chain.js';
+import { sendJson } from './http-errors.js';
 import { watchForLoop } from './loops.js';
+import { frame, headersOf, multipart } from './media-body.js';
+import { cacheStatus, outcomeFor, setOutcome } from './outcome.js';
 import { failedPrecondition, firstRangeOf, requestedRanges } from './preconditions.js';
-import { clientOf, nameIn, signalOf, viaOf } from './request.js';
+import { clientOf, nameIn, pathOf, signalOf, viaOf } from './request.js';
 import { sendBody } from './send-body.js';
-import type { Settings } from './settings.js';
+
+export interface MediaParts {
+  readonly origin: Pick<Origin, 'read'>;
+  readonly lookup: Pick<Lookup, 'open' | 'openFresh'>;
+  readonly indexer: Pick<Indexer, 'begin'>;
+  readonly viewings: Pick<Viewings, 'watch'>;
+  readonly readers: Readers;
+  readonly metrics: Pick<Metrics, 'outcomes'>;
+  readonly sendTimeoutMs: number;
+}
+
+interface Call {
+  readonly request: IncomingMessage;
+  readonly response: ServerResponse;
+  readonly name: string;
+  readonly via: string | undefined;
+  readonly onlyIfCached: boolean;
+}
 
 /** A file that changes before anything is sent is opened again, this many times in all. */
 const MAX_ATTEMPTS = 3;
 
-/** `GET /media/PATH`: the origin's bytes. */
-export function mediaRoute(service: Service, settings: Settings): RequestHandler {
-  return async (request, response, next) => {
+/** `GET /media/PATH`: the origin's bytes. A hit in memory is answered without waiting for anything. */
+export function mediaRoute(parts: MediaParts): Handler {
+  return (request, response, next) => {
     if (request.method === 'OPTIONS') return next();
     if (request.method !== 'GET' && request.method !== 'HEAD') {
       const error = { code: 'bad-input', error: 'Media can only be read.' };
-      return void response.status(405).set('Allow', 'GET, HEAD, OPTIONS').json(error);
+      return sendJson(response, 405, error, { Allow: 'GET, HEAD, OPTIONS' });
     }
-    const name = nameIn(request.path);
+    const name = nameIn(pathOf(request));
     const via = viaOf(request);
-    const serving = serve({ service, settings, request, response }, name, via);
-    await (via
-      ? Promise.race([serving, watchForLoop(service.origin, name, via, response)])
-      : serving);
+    const onlyIfCached = /\bonly-if-cached\b/i.test(request.headers['cache-control'] ?? '');
+    const serving = serve(parts, { request, response, name, via, onlyIfCached });
+    if (!via || response.headersSent) return serving;
+    return Promise.race([serving, watchForLoop(parts.origin, name, via, response)]);
   };
 }
 
-interface Call {
-  readonly service: Service;
-  readonly settings: Settings;
-  readonly request: Request;
-  readonly response: Response;
-}
-
-interface Exchange extends Call {
-  readonly file: CachedFile;
-  /** Why opening the file took a request to the origin, in the words of RFC 9211. */
-  readonly forwarded: 'uri-miss' | 'stale' | undefined;
-}
-
-async function serve(call: Call, name: string, via: string | undefined): Promise<void> {
-  const { service, request, response } = call;
-  const options = {
-    via,
-    signal: signalOf(response),
-    range: request.method === 'GET' ? firstRangeOf(request.headers.range) : undefined,
-    onlyIfCached: /\bonly-if-cached\b/i.test(request.headers['cache-control'] ?? ''),
-  };
+async function serve(parts: MediaParts, call: Call): Promise<void> {
+  const { request, response, name, via, onlyIfCached } = call;
   for (let attempt = 1; ; attempt++) {
-    const known = service.files.get(name);
-    const checkedMs = known?.facts.checkedMs;
-    const file = await service.lookup.open(name, options);
-    const wasChecked = file.facts.checkedMs !== checkedMs && !service.origin.isLocal(name);
-    const forwarded = !known ? 'uri-miss' : file !== known || wasChecked ? 'stale' : undefined;
+    const opened =
+      parts.lookup.openFresh(name) ??
+      (await parts.lookup.open(name, {
+        via,
+        onlyIfCached,
+        signal: signalOf(response),
+        range: request.method === 'GET' ? firstRangeOf(request.headers.range) : undefined,
+      }));
     try {
-      return await answer({ ...call, file, forwarded }, options);
+      const sending = answer(parts, call, opened);
+      return sending && (await sending);
     } catch (error) {
       const mayRetry = !response.headersSent && attempt < MAX_ATTEMPTS;
       if (!mayRetry || !hasCode(error, 'origin-changed', 'data-unusable')) throw error;
@@ -70,51 +77,84 @@ async function serve(call: Call, name: string, via: string | undefined): Promise
   }
 }
 
-async function answer(exchange: Exchange, options: ReadOptions): Promise<void> {
-  const { service, request, response, file } = exchange;
+function answer(
+  parts: MediaParts,
+  call: Call,
+  { file, outcome }: Opened,
+): Promise<void> | undefined {
+  const { request, response, via, onlyIfCached } = call;
   const { info } = file.facts;
   const isHead = request.method === 'HEAD';
-  const headers = headersOf(file);
   const failed = failedPrecondition(request.headers, info);
   const asked = isHead ? undefined : requestedRanges(request.headers, info);
-  if (!options.onlyIfCached) service.indexer.begin(file, options.via);
-  headers['Cache-Status'] = cacheStatus(exchange, 0, 0);
+  const whole = [{ start: 0, end: info.sizeBytes }];
+  const takesStart = onlyIfCached && /\bcached-start\b/.test(String(request.headers.prefer));
+  const ranges =
+    takesStart && asked?.length === 1 ? [cachedStartOf(file, asked[0]!)] : (asked ?? whole);
+  const sent = isHead || failed ? [] : ranges;
+  const cachedBytes = sent.reduce((sum, range) => sum + file.present.bytesWithin(range), 0);
+  const isAllCached = cachedBytes === totalLength(sent);
+  if (!onlyIfCached) parts.indexer.begin(file, via);
+  else if (!isAllCached)
+    throw new SeekcacheError('not-cached', `That part of ${file.name} is not cached.`);
+  setOutcome(response, outcomeFor(outcome, isAllCached), parts.metrics);
+  const headers = headersOf(file);
+  headers['Cache-Status'] = cacheStatus(outcome, cachedBytes, totalLength(sent));
+
   if (failed === 304) {
     delete headers['Content-Type'];
     delete headers['Content-Encoding'];
     return void response.writeHead(304, headers).end();
   }
-  if (failed || asked?.length === 0) {
+  if (failed || ranges.length === 0) {
     const refusal = failed ? {} : { 'Content-Range': `bytes */${info.sizeBytes}` };
     return void response.writeHead(failed ?? 416, { ...refusal, 'Content-Length': 0 }).end();
   }
-
-  const wanted = isHead ? [] : (asked ?? [{ start: 0, end: info.sizeBytes }]);
-  const takesStart = options.onlyIfCached && /\bcached-start\b/.test(request.get('prefer') ?? '');
-  const sent = takesStart && asked?.length === 1 ? [cachedStartOf(file, asked[0]!)] : wanted;
-  const cachedBytes = sent.reduce((sum, range) => sum + file.present.bytesWithin(range), 0);
-  if (options.onlyIfCached && cachedBytes < totalLength(sent)) {
-    throw new SeekcacheError('not-cached', `That part of ${file.name} is not cached.`);
-  }
-  headers['Cache-Status'] = cacheStatus(exchange, cachedBytes, totalLength(sent));
-  const ranges = isHead ? [{ start: 0, end: info.sizeBytes }] : sent;
-  const parts = frame(headers, file, ranges, asked !== undefined);
-  const writeHead = (): void => void response.writeHead(asked ? 206 : 200, headers);
-  if (isHead) {
-    writeHead();
-    return void response.end();
-  }
+  const status = asked ? 206 : 200;
+  const pieces = frame(headers, file, ranges, asked !== undefined);
+  if (isHead) return void response.writeHead(status, headers).end();
 
   // A sibling's lookup and another cache's prefetch say nothing of what people here watch.
-  const isViewer = !(options.via && options.onlyIfCached) && !isBackgroundRequest(options.via);
+  const isViewer = !(via && onlyIfCached) && !isBackgroundRequest(via);
   const watch = isViewer
-    ? service.viewings.watch(file, clientOf(request), ranges[0]!.start)
+    ? parts.viewings.watch(file, clientOf(request), ranges[0]!.start)
     : undefined;
+  const chunks = ranges.length === 1 ? parts.readers.take(file, ranges[0]!, watch) : undefined;
+  if (!chunks) return stream(parts, call, { file, pieces, status, headers, watch });
+  watch?.end();
+  const last = chunks.pop();
+  response.writeHead(status, headers);
+  for (const chunk of chunks) response.write(chunk);
+  if (response.end(last).writableLength > 0 && !response.destroyed)
+    parts.readers.holdUntilClosed(response);
+  return undefined;
+}
+
+interface Body {
+  readonly file: CachedFile;
+  readonly pieces: readonly (ByteRange | Buffer)[];
+  readonly status: number;
+  readonly headers: OutgoingHttpHeaders;
+  readonly watch: Watch | undefined;
+}
+
+async function stream(
+  parts: MediaParts,
+  { response, via, onlyIfCached }: Call,
+  body: Body,
+): Promise<void> {
+  const { file, pieces, status, headers, watch } = body;
+  const options = { via, onlyIfCached, watch, signal: signalOf(response) };
   const read = (range: ByteRange): AsyncGenerator<Buffer> =>
-    service.read(file, range, { ...options, watch });
+    parts.readers.read(file, range, options);
   try {
-    const body = ranges.length === 1 ? read(ranges[0]!) : multipart(parts, read);
-    await sendBody(response, body, writeHead, 1000 * exchange.settings.sendTimeout);
+    const chunks = pieces.length === 1 ? read(pieces[0] as ByteRange) : multipart(pieces, read);
+    await sendBody(
+      response,
+      chunks,
+      () => response.writeHead(status, headers),
+      parts.sendTimeoutMs,
+    );
   } finally {
     watch?.end();
   }
@@ -124,66 +164,4 @@ async function answer(exchange: Exchange, options: ReadOptions): Promise<void> {
 function cachedStartOf(file: CachedFile, { start, end }: ByteRange): ByteRange {
   const gap = file.present.firstGapFrom(start);
   return { start, end: gap > start ? Math.min(gap, end) : end };
-}
-
-/** A hit is an answer for which nothing was asked of the origin, as things stand when it starts. */
-function cacheStatus({ forwarded }: Exchange, cachedBytes: number, totalBytes: number): string {
-  if (forwarded === 'uri-miss') return 'seekcache; fwd=uri-miss';
-  if (cachedBytes === totalBytes) return `seekcache; ${forwarded ? `fwd=${forwarded}` : 'hit'}`;
-  if (cachedBytes === 0) return 'seekcache; fwd=miss';
-  return `seekcache; fwd=partial; detail="${cachedBytes} of ${totalBytes} bytes cached"`;
-}
-
-function headersOf({ name, facts }: CachedFile): OutgoingHttpHeaders {
-  const { info } = facts;
-  const ageSeconds = (info.ageSeconds ?? 0) + Math.max(0, Date.now() - facts.checkedMs) / 1000;
-  const headers: OutgoingHttpHeaders = { 'Accept-Ranges': 'bytes', Age: Math.floor(ageSeconds) };
-  if (info.etag) headers.ETag = info.etag;
-  if (info.lastModified) headers['Last-Modified'] = info.lastModified;
-  if (info.cacheControl) headers['Cache-Control'] = info.cacheControl;
-  if (info.contentEncoding) headers['Content-Encoding'] = info.contentEncoding;
-  const type = info.contentType ?? (lookup(name) || 'application/octet-stream');
-  headers['Content-Type'] = type;
-  // A page from the origin must not run as a page of this server.
-  if (!/^(video|audio)\/[\w.-]+$/.test(type)) headers['Content-Security-Policy'] = 'sandbox';
-  return headers;
-}
-
-/** Sets the headers that describe the body, and returns its parts: ranges, and the text between. */
-function frame(
-  headers: OutgoingHttpHeaders,
-  file: CachedFile,
-  ranges: readonly ByteRange[],
-  isPartial: boolean,
-): (ByteRange | Buffer)[] {
-  const contentRange = ({ start, end }: ByteRange): string =>
-    `bytes ${start}-${end - 1}/${file.sizeBytes}`;
-  headers['Content-Length'] = totalLength(ranges);
-  if (ranges.length === 1) {
-    if (isPartial) headers['Content-Range'] = contentRange(ranges[0]!);
-    return [...ranges];
-  }
-  const boundary = randomUUID();
-  const type = String(headers['Content-Type']);
-  const heads = ranges.map((range, i) => {
-    const fields = `Content-Type: ${type}\r\nContent-Range: ${contentRange(range)}`;
-    return Buffer.from(`${i ? '\r\n' : ''}--${boundary}\r\n${fields}\r\n\r\n`, 'latin1');
-  });
-  const tail = Buffer.from(`\r\n--${boundary}--\r\n`);
-  headers['Content-Type'] = `multipart/byteranges; boundary=${boundary}`;
-  headers['Content-Length'] += Buffer.concat([...heads, tail]).length;
-  return [...ranges.flatMap((range, i) => [heads[i]!, range]), tail];
-}
-
-/** A part's head waits for its first bytes, so that an early failure still gets a status. */
-async function* multipart(
-  parts: readonly (ByteRange | Buffer)[],
-  read: (range: ByteRange) => AsyncGenerator<Buffer>,
-): AsyncGenerator<Buffer> {
-  const waiting: Buffer[] = [];
-  for (const part of parts) {
-    if (Buffer.isBuffer(part)) waiting.push(part);
-    else for await (const chunk of read(part)) yield* [...waiting.splice(0), chunk];
-  }
-  yield* waiting;
 }

@@ -1,11 +1,10 @@
 // What an operator can ask of a cache. The admin API and the commands both run these.
 import { z } from 'zod';
-import type { CachedFile } from '../delivery/cached-file.js';
-import type { Service } from '../delivery/service.js';
+import { sizeOfTitle, type Title, type TitleSize } from '../delivery/titles.js';
 import { SeekcacheError } from '../common/errors.js';
 import { cleanPath } from '../origin/clean-path.js';
 import { formatBytes } from '../common/units.js';
-import { warm } from './warm.js';
+import { warm, type WarmParts, type WarmReport } from './warm.js';
 
 /** Pins leave the policy the rest, or no other video could be cached. */
 const MAX_PINNED_SHARE = 0.9;
@@ -32,30 +31,40 @@ const warmRequest = z.strictObject({
   bytesPerSecond: z.number().positive().optional(),
 });
 
-export type WarmRequest = z.output<typeof warmRequest>;
-
 export interface VideosReport {
-  readonly videos: { name: string; sizeBytes: number; cachedBytes: number }[];
+  readonly videos: TitleSize[];
 }
 
-export const OPERATIONS = {
-  purge: operation(purgeRequest, purge),
-  pin: operation(someNames, pin),
-  unpin: operation(someNames, unpin),
-  pins: operation(z.strictObject({ videos: names }), async (service) => reportOn(pinsOf(service))),
-  warm: operation(warmRequest, warm),
-};
+type Operation<Report> = (request: unknown, signal: AbortSignal) => Promise<Report>;
 
-export type OperationName = keyof typeof OPERATIONS;
-export type ReportOf<Name extends OperationName> = Awaited<ReturnType<(typeof OPERATIONS)[Name]>>;
+export type Operations = Record<'purge' | 'pin' | 'unpin' | 'pins', Operation<VideosReport>> & {
+  warm: Operation<WarmReport>;
+};
+export type OperationName = keyof Operations;
+export type ReportOf<Name extends OperationName> = Awaited<ReturnType<Operations[Name]>>;
+
+export function operationsOf(parts: WarmParts): Operations {
+  const { titles } = parts;
+  return {
+    purge: operation(purgeRequest, (request) => purge(parts, request)),
+    pin: operation(someNames, ({ videos }, signal) => pin(parts, videos, signal)),
+    unpin: operation(someNames, async ({ videos }) => {
+      const chosen = titles.pinned().filter(({ name }) => videos.includes(name));
+      for (const title of chosen) titles.setPinned(title, false);
+      return reportOn(chosen);
+    }),
+    pins: operation(z.strictObject({ videos: names }), async () => reportOn(titles.pinned())),
+    warm: operation(warmRequest, (request, signal) => warm(parts, request, signal)),
+  };
+}
 
 function operation<Request, Report>(
   schema: z.ZodType<Request>,
-  run: (service: Service, request: Request, signal: AbortSignal) => Promise<Report>,
-): (service: Service, request: unknown, signal: AbortSignal) => Promise<Report> {
-  return async (service, request, signal) => {
+  run: (request: Request, signal: AbortSignal) => Promise<Report>,
+): Operation<Report> {
+  return async (request, signal) => {
     const parsed = schema.safeParse(request);
-    if (parsed.success) return run(service, parsed.data, signal);
+    if (parsed.success) return run(parsed.data, signal);
     const { path, message } = parsed.error.issues[0]!;
     const place = path.length > 0 ? ` at ${path.join('.')}` : '';
     throw new SeekcacheError('bad-input', `The request is wrong${place}: ${message}.`);
@@ -63,41 +72,30 @@ function operation<Request, Report>(
 }
 
 async function purge(
-  { files }: Service,
+  { titles, files }: Pick<WarmParts, 'titles' | 'files'>,
   { videos, folder, all }: z.output<typeof purgeRequest>,
 ): Promise<VideosReport> {
-  const named = new Set(videos);
-  const isMeant = (name: string): boolean =>
-    all || named.has(name) || (folder !== undefined && name.startsWith(`${folder}/`));
-  const purged: VideosReport['videos'] = [];
-  for (const name of files.names().filter(isMeant)) {
-    const file = files.get(name);
-    if (!file) continue;
-    purged.push(...reportOn([file]).videos);
-    // Or the pin would pass to the file's next version.
-    file.facts.isPinned = false;
-    files.discard(file);
-    await new Promise(setImmediate);
-  }
-  return { videos: purged };
+  const below = all || folder ? files.names(all ? '' : `${folder}/`) : [];
+  return { videos: [...(await titles.purge(videos)), ...(await titles.purge(below))] };
 }
 
 /** Pins all of the videos or none, and returns once they are cached whole. */
 async function pin(
-  service: Service,
-  { videos }: z.output<typeof someNames>,
+  { titles, cache, prefetchers }: Pick<WarmParts, 'titles' | 'cache' | 'prefetchers'>,
+  videos: readonly string[],
   signal: AbortSignal,
 ): Promise<VideosReport> {
-  const files: CachedFile[] = [];
-  for (const name of new Set(videos)) files.push(await service.openSettled(name));
-  const passing = files.find((file) => !file.stored || file.isDiscarded);
+  const chosen: Title[] = [];
+  for (const name of new Set(videos)) chosen.push(await titles.open(name));
+  const pinned = chosen.flatMap(({ resources }) => resources);
+  const passing = pinned.find((file) => !file.stored || file.isDiscarded);
   if (passing) {
     const cause = 'it is empty, is changing, or its origin forbids storing it';
     throw new SeekcacheError('conflict', `${passing.name} cannot be pinned: ${cause}.`);
   }
-  const all = new Set([...pinsOf(service), ...files]);
+  const all = new Set([...titles.pinned().flatMap(({ resources }) => resources), ...pinned]);
   const neededBytes = [...all].reduce((sum, file) => sum + file.sizeBytes, 0);
-  const roomBytes = MAX_PINNED_SHARE * service.cache.settings.capacityBytes;
+  const roomBytes = MAX_PINNED_SHARE * cache.settings.capacityBytes;
   if (neededBytes > roomBytes) {
     throw new SeekcacheError(
       'too-large',
@@ -105,36 +103,11 @@ async function pin(
         `(${100 * MAX_PINNED_SHARE}% of the cache). Unpin something, or raise --cache-size.`,
     );
   }
-  setPins(service, files, true);
-  await service.warmer.drain(signal, { pinned: files });
-  return reportOn(files);
+  for (const title of chosen) titles.setPinned(title, true);
+  await prefetchers.drain(signal, { pinned });
+  return reportOn(chosen);
 }
 
-async function unpin(
-  service: Service,
-  { videos }: z.output<typeof someNames>,
-): Promise<VideosReport> {
-  const files = pinsOf(service).filter((file) => videos.includes(file.name));
-  setPins(service, files, false);
-  return reportOn(files);
-}
-
-function setPins({ files }: Service, chosen: readonly CachedFile[], isPinned: boolean): void {
-  for (const file of chosen) files.renew(file, () => (file.facts.isPinned = isPinned));
-}
-
-function pinsOf({ files }: Service): CachedFile[] {
-  // Just after a start, some pinned files may not be loaded yet.
-  while (files.wakeNext());
-  return [...files.pinned];
-}
-
-function reportOn(files: readonly CachedFile[]): VideosReport {
-  return {
-    videos: files.map(({ name, sizeBytes, present }) => ({
-      name,
-      sizeBytes,
-      cachedBytes: present.totalBytes,
-    })),
-  };
+function reportOn(titles: readonly Title[]): VideosReport {
+  return { videos: titles.map(sizeOfTitle) };
 }

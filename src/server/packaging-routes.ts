@@ -1,12 +1,11 @@
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
 import { Router, type Request, type RequestHandler, type Response } from 'express';
-import type { Service } from '../delivery/service.js';
+import type { Titles } from '../delivery/titles.js';
 import { SeekcacheError } from '../common/errors.js';
 import { manifest } from '../packaging/dash.js';
 import { mainPlaylist, mediaPlaylist } from '../packaging/hls.js';
 import { initSegment } from '../packaging/movie-header.js';
-import { Packager } from '../packaging/packager.js';
 import { previewOf } from '../packaging/preview.js';
 import { Links, parseResource, trackNameOf, versionOf } from '../packaging/resource-names.js';
 import { box } from '../packaging/write-boxes.js';
@@ -19,8 +18,11 @@ import {
   signalOf,
   viaOf,
 } from './request.js';
-import { sendSegment, streamHeaders } from './send-segment.js';
-import type { Settings } from './settings.js';
+import { sendSegment, streamHeaders, type SegmentParts } from './send-segment.js';
+
+export interface PackagingParts extends SegmentParts {
+  readonly titles: Pick<Titles, 'find' | 'openIndexed'>;
+}
 
 const FORMATS = {
   hls: { entry: 'index.m3u8', type: 'application/vnd.apple.mpegurl', write: mainPlaylist },
@@ -31,17 +33,17 @@ const MAX_QUERY_LENGTH = 1024;
 const COMPRESS_FROM_BYTES = 4096;
 
 /** `/hls`, `/dash` and `/api/preview`: other views of the bytes that `/media` serves. */
-export function packagingRoutes(service: Service, settings: Settings): Router {
-  const packager = new Packager(service);
+export function packagingRoutes(parts: PackagingParts): Router {
+  const { titles, packager } = parts;
   const router = Router();
   for (const [name, format] of Object.entries(FORMATS)) {
-    router.use(`/${name}`, streamRoute(service, settings, packager, format));
+    router.use(`/${name}`, streamRoute(parts, format));
   }
 
   router.get('/api/preview', async (request, response) => {
     const name = queryVideo(request);
     const seconds = querySeconds(request);
-    const file = service.files.get(name);
+    const file = (await titles.find(name))?.renditions[0];
     const preview = file && (await previewOf(packager, file, seconds));
     if (!preview) {
       throw new SeekcacheError('not-found', `No keyframe of ${name} near ${seconds} s is cached.`);
@@ -53,9 +55,7 @@ export function packagingRoutes(service: Service, settings: Settings): Router {
 }
 
 function streamRoute(
-  service: Service,
-  settings: Settings,
-  packager: Packager,
+  parts: PackagingParts,
   format: (typeof FORMATS)[keyof typeof FORMATS],
 ): RequestHandler {
   return async (request, response, next) => {
@@ -67,7 +67,7 @@ function streamRoute(
       throw new SeekcacheError('not-found', `Ask for ${request.baseUrl}/PATH/${format.entry}.`);
     }
     const options = { signal: signalOf(response), via: viaOf(request) };
-    const file = await service.openIndexed(nameIn(request.path.slice(0, slash)), options);
+    const file = await parts.titles.openIndexed(nameIn(request.path.slice(0, slash)), options);
     const version = versionOf(file);
     if (resource && resource.version !== version) {
       throw new SeekcacheError(
@@ -75,9 +75,9 @@ function streamRoute(
         `${file.name} has changed. Load ${format.entry} again.`,
       );
     }
-    const presentation = packager.presentation(file);
+    const presentation = await parts.packager.presentation(file);
     // A picture can be held to the end of a segment, but not through parts that have none.
-    const hasParts = settings.outage === 'fail' && queryText(request, 'parts') !== 'off';
+    const hasParts = parts.outage === 'fail' && queryText(request, 'parts') !== 'off';
     const detail = hasParts ? 'parts' : 'segments';
     if (!resource) {
       const { leftOut } = presentation;
@@ -93,7 +93,7 @@ function streamRoute(
     if (!rendition) throw new SeekcacheError('not-found', `${file.name} has no such track.`);
     if (resource.kind === 'segment') {
       const playing = { file, rendition, client: clientOf(request), options };
-      return sendSegment({ packager, settings, request, response, playing }, resource);
+      return sendSegment(parts, { request, response, playing }, resource);
     }
     if (resource.kind === 'playlist') {
       const links = new Links(version, queryOf(request));

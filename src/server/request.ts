@@ -1,5 +1,5 @@
 // What routes read from a request.
-import type { Request, Response } from 'express';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Client } from '../delivery/viewings.js';
 import { SeekcacheError } from '../common/errors.js';
 import { cleanPath } from '../origin/clean-path.js';
@@ -7,16 +7,23 @@ import { cleanPath } from '../origin/clean-path.js';
 const MAX_AGENT_LENGTH = 200;
 const MAX_VIA_LENGTH = 2000;
 
-export function clientOf(request: Request): Client {
+/** `ip` is the address that trusted proxies give. */
+export function clientOf(request: IncomingMessage & { ip?: string | undefined }): Client {
   const agent = request.headers['user-agent']?.slice(0, MAX_AGENT_LENGTH) ?? '';
-  return { address: request.ip ?? '', agent };
+  return { address: request.ip ?? request.socket.remoteAddress ?? '', agent };
 }
 
 /** The caches that the request has passed. It is sent on, so its length is limited. */
-export function viaOf(request: Request): string | undefined {
+export function viaOf(request: IncomingMessage): string | undefined {
   const via = request.headers['cdn-loop'] as string | undefined;
   if (!via || (via.length <= MAX_VIA_LENGTH && /^[\t -~]*$/.test(via))) return via || undefined;
   throw new SeekcacheError('bad-input', 'CDN-Loop is too long, or is not ASCII.');
+}
+
+/** Below where its route is mounted, and still percent-encoded. */
+export function pathOf({ url = '/' }: IncomingMessage): string {
+  // A request may name the whole address.
+  return /^(?:\w+:\/\/[^/?#]*)?([^?#]*)/.exec(url)![1]!;
 }
 
 /** A percent-encoded path from a URL, as the name of a file. */
@@ -30,19 +37,19 @@ export function nameIn(encoded: string): string {
   return cleanPath(decoded);
 }
 
-export function queryText(request: Request, name: string): string | undefined {
-  const value = request.query[name];
-  if (value === undefined || typeof value === 'string') return value;
+export function queryText(request: IncomingMessage, name: string): string | undefined {
+  const values = new URLSearchParams(/\?([^#]*)/.exec(request.url!)?.[1]).getAll(name);
+  if (values.length <= 1) return values[0];
   throw new SeekcacheError('bad-input', `Give "${name}" only once.`);
 }
 
-export function queryVideo(request: Request): string {
+export function queryVideo(request: IncomingMessage): string {
   const video = queryText(request, 'video');
   if (!video) throw new SeekcacheError('bad-input', 'Name the video: ?video=PATH.');
   return cleanPath(video);
 }
 
-export function querySeconds(request: Request): number {
+export function querySeconds(request: IncomingMessage): number {
   const text = queryText(request, 't') ?? '';
   const seconds = /^(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text) ? Number(text) : NaN;
   if (Number.isFinite(seconds)) return seconds;
@@ -52,7 +59,7 @@ export function querySeconds(request: Request): number {
 const CLIENT_LEFT = new Error('The client left.');
 
 /** Aborts when the client goes away before the response is complete. */
-export function signalOf(response: Response): AbortSignal {
+export function signalOf(response: ServerResponse): AbortSignal {
   const controller = new AbortController();
   if (response.destroyed) controller.abort(CLIENT_LEFT);
   response.once('close', () => response.writableFinished || controller.abort(CLIENT_LEFT));

@@ -1,5 +1,6 @@
 import type { Request, Response } from 'express';
 import type { CachedFile } from '../delivery/cached-file.js';
+import type { Metrics } from '../delivery/metrics.js';
 import { SeekcacheError } from '../common/errors.js';
 import {
   fragmentOf,
@@ -13,12 +14,17 @@ import type { Packager, Playing } from '../packaging/packager.js';
 import type { Rendition, Run } from '../packaging/presentation.js';
 import { KEYFRAMES, PACKED, type Resource } from '../packaging/resource-names.js';
 import { thin } from '../packaging/thinning.js';
+import { outcomeFor, setOutcome } from './outcome.js';
 import { sendBody } from './send-body.js';
-import type { Settings } from './settings.js';
+
+export interface SegmentParts {
+  readonly packager: Packager;
+  readonly metrics: Pick<Metrics, 'outcomes'>;
+  readonly outage: 'fail' | 'hold';
+  readonly sendTimeoutMs: number;
+}
 
 interface Exchange {
-  readonly packager: Packager;
-  readonly settings: Settings;
   readonly request: Request;
   readonly response: Response;
   readonly playing: Playing;
@@ -45,10 +51,10 @@ function* fragmentsOf(
 
 /** Answers with a segment, one of its parts, or its keyframe alone. */
 export async function sendSegment(
-  exchange: Exchange,
+  { packager, metrics, outage, sendTimeoutMs }: SegmentParts,
+  { request, response, playing }: Exchange,
   resource: Extract<Resource, { kind: 'segment' }>,
 ): Promise<void> {
-  const { packager, settings, request, response, playing } = exchange;
   const { file, rendition, options } = playing;
   const segment = rendition.segment(resource.segment);
   const all = segment ? rendition.partsOf(segment) : [];
@@ -64,18 +70,23 @@ export async function sendSegment(
     more = {},
   ): Promise<void> => {
     let sizeBytes = 0;
-    for (const { pieces } of fragments) sizeBytes += sizeOf(pieces);
+    let isAllCached = true;
+    for (const { pieces } of fragments) {
+      sizeBytes += sizeOf(pieces);
+      isAllCached &&= pieces.every((piece) => Buffer.isBuffer(piece) || file.present.has(piece));
+    }
+    setOutcome(response, outcomeFor(file.stored ? 'hit' : 'bypass', isAllCached), metrics);
     const headers = { ...streamHeaders(file, rendition), 'Content-Length': sizeBytes, ...more };
     const writeHead = (): void => void response.writeHead(200, headers);
     if (isHead) response.writeHead(200, headers).end();
-    else await sendBody(response, body, writeHead, 1000 * settings.sendTimeout);
+    else await sendBody(response, body, writeHead, sendTimeoutMs);
   };
 
   if (resource.rendition === KEYFRAMES) {
     const fragment = keyframeFragment(rendition, segment);
     return send([fragment], packager.read(file, fragment.pieces, options));
   }
-  const mayThin = settings.outage === 'hold' && resource.part === undefined && !isHead;
+  const mayThin = outage === 'hold' && resource.part === undefined && !isHead;
   const isCutOff = mayThin && (await packager.isCutOff(playing, run));
   const thinned = isCutOff && thin(rendition, run, (range) => file.present.has(range));
   if (thinned) {

@@ -165,6 +165,12 @@ export const SETTINGS = {
     schema: numberBetween(0, 1e9),
     fallback: '604800',
   },
+  grace: {
+    placeholder: 'seconds',
+    help: 'How long a file that the origin answers 404 for keeps its cached bytes and its pin, in case it returns',
+    schema: numberBetween(0, 1e9),
+    fallback: '86400',
+  },
   ignoreCacheControl: {
     placeholder: 'directives',
     help: "Directives in the origin's Cache-Control to ignore, with commas, or all. For an origin that sends max-age=0, give max-age",

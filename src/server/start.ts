@@ -1,13 +1,12 @@
-import type { Express } from 'express';
 import { destination, pino, type Logger } from 'pino';
 import { loadModel } from '../tables/model-file.js';
 import { DEFAULT_SETTINGS } from '../cache/cache.js';
 import type { PolicyFactory } from '../cache/policy.js';
-import { Service } from '../delivery/service.js';
+import { startService, type Service } from '../delivery/service.js';
 import { LoopMark } from '../origin/cdn-loop.js';
 import type { Origin } from '../origin/origin.js';
 import { parsePolicy } from '../policies/registry.js';
-import { createApp, withNotFound } from './app.js';
+import { createRoutes, type Routes } from './app.js';
 import { listen } from './listen.js';
 import { originOf, upstreamOf } from './origin-of.js';
 import type { Settings } from './settings.js';
@@ -21,8 +20,7 @@ export interface Overrides {
   readonly log?: Logger | undefined;
 }
 
-export interface OpenCache {
-  readonly app: Express;
+export interface OpenCache extends Routes {
   readonly service: Service;
   close(): Promise<void>;
 }
@@ -47,7 +45,7 @@ export async function openCache(settings: Settings, overrides: Overrides = {}): 
   const model = settings.model ? loadModel(settings.model) : DEFAULT_SETTINGS;
   const log = overrides.log ?? createLog(settings.logLevel);
   const mark = new LoopMark();
-  const service = new Service({
+  const service = startService({
     policy: inTier(settings.tier, overrides.policy ?? parsePolicy(settings.policy)),
     origin: upstreamOf(overrides.origin ?? originOf(settings), settings, mark, log),
     log,
@@ -65,12 +63,13 @@ export async function openCache(settings: Settings, overrides: Overrides = {}): 
     warmBytesPerSecond: settings.warmRate,
     revalidateSeconds: settings.revalidate,
     staleSeconds: settings.stale,
+    graceSeconds: settings.grace,
     ignoredDirectives: settings.ignoreCacheControl,
     seekLimit: settings.seekLimit,
   });
   try {
     if (settings.record) recordTrace(settings.record, service.metrics, service.log);
-    return { app: createApp(service, settings, mark), service, close: () => service.close() };
+    return { ...createRoutes(service, settings, mark), service, close: () => service.close() };
   } catch (error) {
     await service.close();
     throw error;
@@ -83,7 +82,7 @@ export async function startServer(
 ): Promise<RunningServer> {
   const cache = await openCache(settings, overrides);
   try {
-    const app = withNotFound(cache.app, cache.service.log);
+    const app = cache.standAlone();
     const listening = await listen(app, settings.host, settings.port, 1000 * settings.sendTimeout);
     listening.server.maxConnections = settings.maxConnections;
     const close = async (): Promise<void> => {

@@ -2,7 +2,12 @@
 // of its viewings, so it asks for those once and then shares them with its siblings. It asks for the
 // rest at every viewing, and a parent keeps only what it is asked for again.
 import { LRUCache } from 'lru-cache';
-import type { Policy, PolicyContext, PolicyFactory } from '../cache/policy.js';
+import {
+  withMethods,
+  type Policy,
+  type PolicyContext,
+  type PolicyFactory,
+} from '../cache/policy.js';
 import { prefixAt } from '../cache/seek.js';
 import type { Viewing } from '../cache/video.js';
 import { RangeSet } from '../frames/range-set.js';
@@ -27,15 +32,14 @@ function asEdge(policy: Policy, { settings }: PolicyContext): Policy {
     }
     return prefixes.get(viewing)!;
   };
-  return {
-    ...callsTo(policy),
+  return withMethods(policy, {
     admit(video, range, viewing) {
       // Without a viewing it is a header, or what the policy has asked to have prefetched.
       for (const part of viewing ? prefixOf(viewing).within(range) : [range]) {
         policy.admit(video, part, viewing);
       }
     },
-  };
+  });
 }
 
 function asParent(policy: Policy): Policy {
@@ -43,10 +47,10 @@ function asParent(policy: Policy): Policy {
   const asked = new LRUCache<string, { once: RangeSet; again: RangeSet }>({
     max: MAX_REMEMBERED_VIDEOS,
   });
-  return {
-    ...callsTo(policy),
+  return withMethods(policy, {
     // What a policy prefetches is prefixes, which are the edges' business.
     wanted: undefined,
+    wantedNext: undefined,
     onRead(viewing, range) {
       const seen = asked.get(viewing.video.name) ?? { once: new RangeSet(), again: new RangeSet() };
       asked.set(viewing.video.name, seen);
@@ -59,21 +63,5 @@ function asParent(policy: Policy): Policy {
         policy.admit(video, part, viewing);
       }
     },
-  };
-}
-
-function callsTo(policy: Policy): Policy {
-  return {
-    layoutRule: policy.layoutRule,
-    add: policy.add.bind(policy),
-    forget: policy.forget.bind(policy),
-    admit: policy.admit.bind(policy),
-    evict: policy.evict.bind(policy),
-    onStart: policy.onStart?.bind(policy),
-    onRead: policy.onRead?.bind(policy),
-    onStop: policy.onStop?.bind(policy),
-    update: policy.update?.bind(policy),
-    wanted: policy.wanted?.bind(policy),
-    chooseStart: policy.chooseStart?.bind(policy),
-  };
+  });
 }

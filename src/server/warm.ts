@@ -1,11 +1,32 @@
 import type { CachedFile } from '../delivery/cached-file.js';
-import type { Service } from '../delivery/service.js';
-import type { Job } from '../delivery/warmer.js';
+import type { Cache } from '../cache/cache.js';
+import type { PrefetchJob } from '../cache/prefetcher.js';
+import type { CachedFiles } from '../delivery/cached-files.js';
+import type { Metrics } from '../delivery/metrics.js';
+import type { Prefetchers } from '../delivery/prefetchers.js';
+import type { Titles } from '../delivery/titles.js';
+import type { Origin } from '../origin/origin.js';
+import type { History } from '../store/history.js';
 import { SeekcacheError } from '../common/errors.js';
 import { totalLength } from '../frames/byte-range.js';
 import { hasVideoExtension } from '../origin/video-names.js';
-import type { WarmRequest } from './operations.js';
 import { prefixAt } from '../cache/seek.js';
+
+export interface WarmParts {
+  readonly origin: Pick<Origin, 'list'>;
+  readonly cache: Cache;
+  readonly files: Pick<CachedFiles, 'names'>;
+  readonly titles: Titles;
+  readonly history: Pick<History, 'record'>;
+  readonly prefetchers: Pick<Prefetchers, 'drain'>;
+  readonly metrics: Pick<Metrics, 'counts'>;
+}
+
+export interface WarmRequest {
+  readonly videos: readonly string[];
+  readonly moments: readonly { video: string; seconds: number }[];
+  readonly bytesPerSecond?: number | undefined;
+}
 
 export interface WarmReport {
   readonly videos: {
@@ -25,17 +46,17 @@ const OPENED_AT_ONCE = 4;
 
 /** Indexes videos, tells the policy of known moments, and fetches all that it then wants. */
 export async function warm(
-  service: Service,
+  parts: WarmParts,
   request: WarmRequest,
   signal: AbortSignal,
 ): Promise<WarmReport> {
-  const { cache, metrics, warmer } = service;
+  const { cache, metrics, titles, prefetchers } = parts;
   const startBytes = metrics.counts.originBytes;
   const momentsOf = new Map(request.videos.map((name) => [name, new Set<number>()]));
   for (const { video, seconds } of request.moments) {
     momentsOf.set(video, (momentsOf.get(video) ?? new Set<number>()).add(seconds));
   }
-  const pending = momentsOf.size > 0 ? [...momentsOf.keys()] : await libraryOf(service, signal);
+  const pending = momentsOf.size > 0 ? [...momentsOf.keys()] : await libraryOf(parts, signal);
   const opened = new Map<CachedFile, number[]>();
   const failed: WarmReport['failed'] = [];
 
@@ -43,10 +64,12 @@ export async function warm(
     for (let name; !signal.aborted && (name = pending.shift());) {
       try {
         const moments = [...(momentsOf.get(name) ?? [])];
-        const file = await (moments.length ? service.openIndexed(name) : service.openSettled(name));
+        const file = moments.length
+          ? await titles.openIndexed(name)
+          : (await titles.open(name)).renditions[0];
         if (file.sizeBytes === 0) throw new SeekcacheError('conflict', `${name} is empty.`);
         if (!file.stored) throw new SeekcacheError('conflict', `${name} may not be stored.`);
-        countMoments(service, file, moments);
+        countMoments(parts, file, moments);
         opened.set(file, moments);
       } catch (error) {
         if (!(error instanceof SeekcacheError)) throw error;
@@ -58,8 +81,8 @@ export async function warm(
 
   const { bytesPerSecond } = request;
   cache.update();
-  await warmer.drain(signal, { bytesPerSecond });
-  await warmer.drain(signal, { offered: stillMissing(service, opened), bytesPerSecond });
+  await prefetchers.drain(signal, { bytesPerSecond });
+  await prefetchers.drain(signal, { offered: stillMissing(parts, opened), bytesPerSecond });
 
   const videos = [...opened].map(([file, moments]) => ({
     name: file.name,
@@ -78,16 +101,17 @@ export async function warm(
  * Not every policy asks for prefixes. So each is offered those of the moments that are not ready,
  * and those of the openings while there is free room.
  */
-function stillMissing({ cache }: Service, opened: Map<CachedFile, number[]>): Job[] {
+function stillMissing({ cache }: WarmParts, opened: Map<CachedFile, number[]>): PrefetchJob[] {
   const { capacityBytes, blockBytes } = cache.settings;
-  let freeBytes = capacityBytes - cache.totals.usedBytes - cache.reservedBytes;
-  const offers: Job[] = [];
+  let freeBytes = capacityBytes - cache.storedBytes;
+  const offers: PrefetchJob[] = [];
   const offer = (file: CachedFile, seconds: number, needsRoom: boolean): void => {
     if (!file.isIndexed || file.isDiscarded) return;
     if (cache.decideSeek(file.video, seconds).isCached) return;
     const ranges = prefixAt(file.video, seconds, blockBytes);
     freeBytes -= totalLength(ranges.flatMap((range) => file.present.gaps(range)));
-    if (!needsRoom || freeBytes >= 0) offers.push(...ranges.map((range) => ({ file, range })));
+    if (!needsRoom || freeBytes >= 0)
+      offers.push(...ranges.map((range) => ({ video: file.video, range })));
   };
   for (const [file, moments] of opened) for (const seconds of moments) offer(file, seconds, false);
   for (const file of opened.keys()) if (freeBytes > 0) offer(file, 0, true);
@@ -95,8 +119,8 @@ function stillMissing({ cache }: Service, opened: Map<CachedFile, number[]>): Jo
 }
 
 /** What the origin lists, and what viewers have opened. */
-async function libraryOf({ origin, files }: Service, signal: AbortSignal): Promise<string[]> {
-  const names = new Set(files.names().filter(hasVideoExtension));
+async function libraryOf({ origin, files }: WarmParts, signal: AbortSignal): Promise<string[]> {
+  const names = new Set([...files.names()].filter(hasVideoExtension));
   for await (const name of origin.list?.() ?? []) {
     if (signal.aborted) break;
     if (hasVideoExtension(name)) names.add(name);
@@ -106,7 +130,7 @@ async function libraryOf({ origin, files }: Service, signal: AbortSignal): Promi
   throw new SeekcacheError('bad-input', `Name the videos to warm: ${cause}.`);
 }
 
-function countMoments({ cache, history }: Service, file: CachedFile, moments: number[]): void {
+function countMoments({ cache, history }: WarmParts, file: CachedFile, moments: number[]): void {
   const { video, name } = file;
   const late = moments.find((seconds) => seconds > video.durationSeconds);
   if (late !== undefined) {
@@ -116,7 +140,12 @@ function countMoments({ cache, history }: Service, file: CachedFile, moments: nu
   // In rounds, so that the last moment does not look more recent than the first.
   for (let round = 0; round < VIEWINGS_PER_MOMENT; round++) {
     for (const positionSeconds of moments) {
-      const viewing = cache.start(video, `moment ${round}`, positionSeconds, positionSeconds);
+      const viewing = cache.start(
+        video,
+        `moment ${round} ${positionSeconds}`,
+        positionSeconds,
+        positionSeconds,
+      );
       const watchedSeconds = Math.min(SECONDS_WATCHED, video.durationSeconds - positionSeconds);
       cache.stop(viewing, watchedSeconds);
       history.record(name, { atMs: viewing.atMs, positionSeconds, watchedSeconds });

@@ -1,58 +1,71 @@
-import { mkdirSync, rmSync } from 'node:fs';
-import { mkdir, readdir } from 'node:fs/promises';
+import { closeSync, constants, mkdirSync, openSync, rmSync } from 'node:fs';
+import { mkdir, opendir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { LRUCache } from 'lru-cache';
 import type { ByteRange } from '../frames/byte-range.js';
-import { BLOCK_BYTES, readBlock, writeBlock, type Piece } from './block.js';
-import type { BlockRow, Catalog } from './catalog.js';
-import { onDiskBytes, statsOf } from './disk-space.js';
+import { isMissing, readBlock, writeBlock, type BlockRow, type Piece } from './block.js';
+import type { Catalog } from './catalog.js';
+import { onDiskBytes, sizeOf } from './disk-space.js';
 
 const FOLDERS = Array.from({ length: 16 }, (_, i) => String(i));
+const REMEMBERED_ROWS = 8192;
 
 /**
  * Blocks' files and their rows. A row is written before its file and removed after it, so a crash
  * can leave a row without good bytes, which the next read notices, and never bytes without a row.
  */
 export class BlockDisk {
-  usedBytes = 0;
-  /** The part of `usedBytes` that only fills up pages. */
-  paddingBytes = 0;
   /** No block may take `usedBytes` past this. */
   limitBytes: number;
-  #isUnsure = true;
+  /** So that a hit on disk need not ask SQLite. */
+  readonly #rows = new LRUCache<string, BlockRow>({ max: REMEMBERED_ROWS });
+  #usedBytes: number | undefined;
+  #folder = '';
 
   constructor(
-    private readonly folder: string,
+    private readonly cacheFolder: string,
     private readonly catalog: Catalog,
     capacityBytes: number,
     private readonly onError: (error: unknown) => void,
   ) {
-    try {
-      if (catalog.isNew || !statsOf(folder)?.isDirectory()) {
-        rmSync(folder, { recursive: true, force: true });
-      }
-      mkdirSync(folder, { recursive: true });
-    } catch (error) {
-      onError(error);
-    }
     this.limitBytes = 1.1 * capacityBytes;
-    this.recountIfUnsure();
+    this.follow();
+  }
+
+  /** Takes up the blocks of the catalog that is open now. */
+  follow(): void {
+    const { db, isNew } = this.catalog.file;
+    // A catalog in memory knows nothing of the blocks on disk, and must leave them alone.
+    const temporary = join(this.cacheFolder, 'temporary');
+    this.#folder = db.memory ? temporary : join(this.cacheFolder, 'blocks');
+    this.#rows.clear();
+    this.#usedBytes = undefined;
+    try {
+      rmSync(temporary, { recursive: true, force: true });
+      if (isNew) rmSync(this.#folder, { recursive: true, force: true });
+      mkdirSync(this.#folder, { recursive: true });
+    } catch (error) {
+      this.onError(error);
+    }
+  }
+
+  get usedBytes(): number {
+    return (this.#usedBytes ??= this.catalog.totals().diskBytes);
   }
 
   /** What the folders themselves take. */
   get folderBytes(): number {
     return ['../..', '..', '.', ...FOLDERS].reduce(
-      (sum, name) => sum + onDiskBytes(statsOf(join(this.folder, name))?.size ?? 0),
+      (sum, name) => sum + onDiskBytes(sizeOf(join(this.#folder, name))),
       0,
     );
   }
 
-  /** After the catalog has failed, the running totals may be off. */
-  recountIfUnsure(): void {
-    const totals = this.#isUnsure ? this.catalog.blockTotals() : undefined;
-    if (!totals) return;
-    this.#isUnsure = false;
-    this.usedBytes = totals.diskBytes;
-    this.paddingBytes = totals.diskBytes - totals.bytes;
+  row(file: number, number: number): BlockRow | undefined {
+    const name = nameOf(file, number);
+    let row = this.#rows.get(name);
+    if (!row) this.#rows.set(name, (row = this.catalog.block(file, number)));
+    return row;
   }
 
   read(
@@ -64,10 +77,21 @@ export class BlockDisk {
     return readBlock(this.#path(file, row.number), file, row, range, allocate);
   }
 
+  /** Whether a stored block could be written again now. Without file handles it would be lost. */
+  canReplace(file: number, { number }: BlockRow): boolean {
+    try {
+      closeSync(openSync(this.#path(file, number), constants.O_RDONLY | constants.O_NONBLOCK));
+      return true;
+    } catch (error) {
+      return isMissing(error);
+    }
+  }
+
   /** The block must not be on disk. Returns whether it is now. */
   async write(file: number, row: BlockRow, data: Buffer): Promise<boolean> {
-    if (!this.catalog.saveBlock(file, row)) return false;
-    this.#count(row, 1);
+    // Another cache's folder may have come into its place, and uses the same names.
+    if (this.catalog.file.isMoved || !this.catalog.saveBlock(file, row)) return false;
+    this.#changed(file, row);
     const path = this.#path(file, row.number);
     try {
       await writeBlock(path, data).catch(async () => {
@@ -83,37 +107,46 @@ export class BlockDisk {
   }
 
   remove(file: number, row: BlockRow): void {
-    try {
-      rmSync(this.#path(file, row.number), { force: true, recursive: true });
-    } catch (error) {
-      this.onError(error);
-    }
-    if (this.catalog.deleteBlock(file, row.number)) this.#count(row, -1);
-    else this.#isUnsure = true;
+    if (!this.#unlink(this.#path(file, row.number))) return;
+    this.catalog.deleteBlock(file, row.number);
+    this.#changed(file, row);
   }
 
-  /** Removes files that have no row, as a power cut or a damaged database can leave. */
-  async sweep(signal: AbortSignal): Promise<void> {
-    this.#isUnsure = true;
-    for (const subfolder of FOLDERS) {
-      for (const name of await readdir(join(this.folder, subfolder)).catch(() => [])) {
-        if (signal.aborted) return;
+  /** Removes files that have no row, as a power cut can leave. It yields after each file. */
+  async *sweep(): AsyncGenerator<void> {
+    const { db } = this.catalog.file;
+    for (const folder of FOLDERS.map((name) => join(this.#folder, name))) {
+      for await (const { name } of await opendir(folder, { bufferSize: 256 }).catch(() => [])) {
+        if (this.catalog.file.db !== db) return;
         const [file = NaN, number = NaN] = name.split('-').map(Number);
         // Synchronous, so that the block cannot be written between the check and the removal.
-        if (!this.catalog.block(file, number)) {
-          rmSync(join(this.folder, subfolder, name), { force: true, recursive: true });
-        }
+        if (this.catalog.lacksBlock(file, number)) this.#unlink(join(folder, name));
+        yield;
       }
     }
   }
 
-  #count({ bytes }: BlockRow, sign: 1 | -1): void {
-    if (!Number.isInteger(bytes) || bytes < 0 || bytes > BLOCK_BYTES) this.#isUnsure = true;
-    this.usedBytes += sign * onDiskBytes(bytes);
-    this.paddingBytes += sign * (onDiskBytes(bytes) - bytes);
+  /** Returns false if the folder is no longer ours. */
+  #unlink(path: string): boolean {
+    if (this.catalog.file.isMoved) return false;
+    try {
+      rmSync(path, { force: true, recursive: true });
+    } catch (error) {
+      this.onError(error);
+    }
+    return true;
+  }
+
+  #changed(file: number, { number }: BlockRow): void {
+    this.#rows.delete(nameOf(file, number));
+    this.#usedBytes = undefined;
   }
 
   #path(file: number, number: number): string {
-    return join(this.folder, FOLDERS[file % FOLDERS.length]!, `${file}-${number}`);
+    return `${this.#folder}/${FOLDERS[file % FOLDERS.length]}/${nameOf(file, number)}`;
   }
+}
+
+export function nameOf(file: number, number: number): string {
+  return `${file}-${number}`;
 }

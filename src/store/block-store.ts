@@ -1,9 +1,10 @@
 import { setImmediate } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
+import { SeekcacheError } from '../common/errors.js';
 import { Heap } from '../common/heap.js';
 import { overlapOf, type ByteRange } from '../frames/byte-range.js';
 import { RangeSet, type ReadonlyRangeSet } from '../frames/range-set.js';
-import type { BlockDisk } from './block-disk.js';
+import { nameOf, type BlockDisk } from './block-disk.js';
 import {
   BLOCK_BYTES,
   blockRange,
@@ -11,18 +12,17 @@ import {
   rangeOf,
   runsOf,
   sliceOf,
+  type BlockRow,
   type Piece,
 } from './block.js';
 import { borrow } from './buffer-pool.js';
-import type { BlockRow, Catalog } from './catalog.js';
+import type { Catalog } from './catalog.js';
 import { onDiskBytes } from './disk-space.js';
 
 export interface StoredFile {
   readonly id: number;
   /** What `read` can give, from memory or disk. */
   readonly present: ReadonlyRangeSet;
-  /** Set when damage has taken bytes from `present`. Whoever takes note of that clears it. */
-  isDamaged?: boolean;
 }
 
 interface OwnFile extends StoredFile {
@@ -41,7 +41,8 @@ interface Change {
 export interface BlockStoreOptions {
   readonly capacityBytes: number;
   readonly memoryBytes: number;
-  onDamage(file: StoredFile, range: ByteRange): void;
+  /** Bytes have left `present` without being dropped: they were damaged, or could not be written. */
+  onLoss(file: StoredFile, damaged?: ByteRange): void;
 }
 
 /** New bytes wait this long for their neighbours, which saves rewriting the block for each chunk. */
@@ -56,6 +57,9 @@ const REMOVALS_AT_ONCE = 16;
 
 /** Cached bytes. Changes apply at once in memory and reach the disk one block at a time. */
 export class BlockStore {
+  /** The size of the blocks whose files are not open. */
+  closedBytes: number;
+  readonly #pendingByFile = new Map<number, number>();
   readonly #changes = new Map<string, Change>();
   readonly #memory: LRUCache<string, Piece[]>;
   readonly #passedOver: LRUCache<string, true>;
@@ -63,7 +67,7 @@ export class BlockStore {
   readonly #due = new Heap<Change>();
   #unwrittenBytes = 0;
   #removals = 0;
-  #turn: Promise<void> = Promise.resolve();
+  #turn: Promise<unknown> = Promise.resolve();
   #timer: NodeJS.Timeout | undefined;
   #timerDueMs = Infinity;
 
@@ -72,6 +76,7 @@ export class BlockStore {
     private readonly disk: BlockDisk,
     private readonly options: BlockStoreOptions,
   ) {
+    this.closedBytes = catalog.totals().bytes;
     this.#memory = new LRUCache({
       maxSize: Math.max(1, options.memoryBytes),
       sizeCalculation: (pieces) => bytesOf(pieces) + 256,
@@ -83,15 +88,45 @@ export class BlockStore {
     return this.#memory.calculatedSize + this.#unwrittenBytes;
   }
 
-  /** Call it once for each file. */
+  /** The file must not be open already. */
   open(id: number): StoredFile {
     const file = { id, present: new RangeSet() };
     for (const row of this.catalog.blocks(id)) {
       const runs = runsOf(row);
+      this.closedBytes -= Number(row.bytes) || 0;
       for (const run of runs) file.present.add(run);
       if (runs.length === 0) this.#change(file, row.number, 0);
     }
     return file;
+  }
+
+  /** Whether the disk is up to date with a file. */
+  isSettled(id: number): boolean {
+    return !this.#pendingByFile.has(id);
+  }
+
+  /** Leaves a settled file's blocks on disk. Whoever still holds the file finds nothing in it. */
+  close(stored: StoredFile): void {
+    const file = stored as OwnFile;
+    for (const { bytes } of this.catalog.blocks(file.id)) this.closedBytes += bytes;
+    file.present.remove({ start: 0, end: Infinity });
+  }
+
+  /** Forgets all that is in memory, and goes by the catalog that `reopen` leaves open. */
+  async startOver(reopen: () => Iterable<StoredFile> | undefined): Promise<boolean> {
+    return this.#inTurn(async () => {
+      const open = reopen();
+      if (!open) return false;
+      for (const file of [...open, ...[...this.#changes.values()].map(({ file }) => file)]) {
+        (file as OwnFile).present.remove({ start: 0, end: Infinity });
+      }
+      for (const change of this.#changes.values()) this.#finish(change);
+      this.#memory.clear();
+      this.#loading.clear();
+      this.disk.follow();
+      this.closedBytes = this.catalog.totals().bytes;
+      return true;
+    });
   }
 
   put(stored: StoredFile, piece: Piece): void {
@@ -120,6 +155,15 @@ export class BlockStore {
     }
   }
 
+  /** The start of a range that is `present`, if it is in memory. */
+  peek(file: StoredFile, range: ByteRange): Buffer | undefined {
+    const key = keyOf(file, Math.floor(range.start / BLOCK_BYTES));
+    return (
+      sliceOf(this.#memory.get(key) ?? [], range) ??
+      sliceOf(this.#changes.get(key)?.pieces ?? [], range)
+    );
+  }
+
   /**
    * The start of a range, as far as one run of one block has it. Undefined if those bytes are gone
    * or damaged, and then they are no longer `present`. A frugal read loads little more than it needs.
@@ -132,13 +176,11 @@ export class BlockStore {
       const end = Math.min(wanted.end, file.present.firstGapFrom(wanted.start));
       const range = { start: wanted.start, end };
       if (end <= wanted.start) return undefined;
-      const inMemory =
-        sliceOf(this.#memory.get(key) ?? [], range) ??
-        sliceOf(this.#changes.get(key)?.pieces ?? [], range);
+      const inMemory = this.peek(file, range);
       // A view would keep its whole block alive for as long as a slow viewer takes.
       if (inMemory) return isFrugal ? copyOf(inMemory) : inMemory;
 
-      const row = this.catalog.block(file.id, number);
+      const row = this.disk.row(file.id, number);
       const isKept = !isFrugal && this.#deservesMemory(key);
       const pieces =
         row &&
@@ -146,7 +188,11 @@ export class BlockStore {
       const fromDisk = sliceOf(pieces ?? [], range);
       if (fromDisk) return fromDisk;
       // The read may only have crossed a rewrite, so the writer is the one to judge the block.
-      await this.#inTurn(() => this.#rewrite(this.#change(file as OwnFile, number, 0)));
+      await this.#inTurn(async () => {
+        if (file.present.bytesWithin(range) === 0) return;
+        if (await this.#rewrite(this.#change(file as OwnFile, number, 0))) return;
+        throw new SeekcacheError('unavailable', "The cache's disk cannot be read just now.");
+      });
     }
   }
 
@@ -184,11 +230,13 @@ export class BlockStore {
     const key = keyOf(file, row.number);
     let loading = this.#loading.get(key);
     if (!loading) {
-      loading = this.disk.read(file.id, row, blockRange(row.number)).then((pieces) => {
-        this.#loading.delete(key);
-        if (pieces) this.#memory.set(key, pieces);
-        return pieces;
-      });
+      loading = this.disk
+        .read(file.id, row, blockRange(row.number))
+        .then((pieces) => {
+          if (this.#loading.get(key) === loading) this.#memory.set(key, pieces);
+          return pieces;
+        })
+        .finally(() => this.#loading.delete(key));
       this.#loading.set(key, loading);
     }
     return loading;
@@ -196,12 +244,25 @@ export class BlockStore {
 
   #change(file: OwnFile, number: number, delayMs: number): Change {
     const key = keyOf(file, number);
-    const change = this.#changes.get(key) ?? { file, number, pieces: [], dueMs: Infinity };
-    this.#changes.set(key, change);
+    let change = this.#changes.get(key);
+    if (!change) {
+      this.#changes.set(key, (change = { file, number, pieces: [], dueMs: Infinity }));
+      this.#pendingByFile.set(file.id, (this.#pendingByFile.get(file.id) ?? 0) + 1);
+    }
     change.dueMs = Math.min(change.dueMs, performance.now() + delayMs);
     this.#due.set(change, change.dueMs);
     this.#wake();
     return change;
+  }
+
+  #finish(change: Change): void {
+    const { file, number } = change;
+    this.#setPieces(change, []);
+    this.#due.delete(change);
+    this.#changes.delete(keyOf(file, number));
+    const pending = this.#pendingByFile.get(file.id)! - 1;
+    if (pending > 0) this.#pendingByFile.set(file.id, pending);
+    else this.#pendingByFile.delete(file.id);
   }
 
   #setPieces(change: Change, pieces: Piece[]): void {
@@ -223,8 +284,10 @@ export class BlockStore {
   }
 
   /** One change to the disk at a time keeps its size known. */
-  #inTurn(work: () => Promise<void>): Promise<void> {
-    return (this.#turn = this.#turn.then(work));
+  #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+    const done = this.#turn.then(work);
+    this.#turn = done.catch(() => {});
+    return done;
   }
 
   async #writeNext(): Promise<void> {
@@ -240,31 +303,41 @@ export class BlockStore {
   }
 
   #growthOf({ file, number }: Change): number {
-    const storedBytes = this.catalog.block(file.id, number)?.bytes ?? 0;
+    const storedBytes = this.disk.row(file.id, number)?.bytes ?? 0;
     return onDiskBytes(file.present.bytesWithin(blockRange(number))) - onDiskBytes(storedBytes);
   }
 
-  /** The old file goes before the new one is written, so the two never take room together. */
-  async #rewrite(change: Change): Promise<void> {
+  /**
+   * The old file goes before the new one is written, so the two never take room together. Returns
+   * false if the old one is out of reach for now. It then stays, and only the new bytes are lost.
+   */
+  async #rewrite(change: Change): Promise<boolean> {
     const { file, number } = change;
     const key = keyOf(file, number);
     const block = blockRange(number);
-    const old = this.catalog.block(file.id, number);
+    const old = this.disk.row(file.id, number);
     const uncovered = (pieces: readonly Piece[]): ByteRange[] => {
       const covered = new RangeSet(pieces.map(rangeOf));
       return file.present.within(block).flatMap((run) => covered.gaps(run));
     };
-    let pieces = this.#memory.peek(key) ?? [];
+    let pieces: Piece[] | undefined = this.#memory.peek(key) ?? [];
     if (old && uncovered([...pieces, ...change.pieces]).length > 0) {
-      pieces = (await this.disk.read(file.id, old, block)) ?? [];
+      pieces = await this.disk.read(file.id, old, block).then(
+        (read) => read ?? [],
+        () => undefined,
+      );
     }
-    pieces = [...pieces, ...change.pieces];
+    const isKept = file.present.bytesWithin(block) > 0;
+    if (old && isKept && (!pieces || !this.disk.canReplace(file.id, old))) {
+      for (const gap of new RangeSet(runsOf(old)).gaps(block)) file.present.remove(gap);
+      this.#finish(change);
+      this.options.onLoss(file);
+      return false;
+    }
+    pieces = [...(pieces ?? []), ...change.pieces];
     const damaged = uncovered(pieces);
     for (const range of damaged) file.present.remove(range);
-    if (damaged.length > 0) {
-      file.isDamaged = true;
-      this.options.onDamage(file, block);
-    }
+    if (damaged.length > 0) this.options.onLoss(file, block);
 
     const runs = file.present.within(block);
     const packed = packBlock(file.id, number, runs, pieces);
@@ -281,13 +354,14 @@ export class BlockStore {
     if (isWritten && this.#memory.has(key)) this.#memory.set(key, packed.pieces);
     else this.#memory.delete(key);
     this.#setPieces(change, change.pieces.slice(packed.pieces.length));
-    if (!this.#due.has(change)) this.#changes.delete(key);
+    if (!this.#due.has(change)) this.#finish(change);
     if (!isWritten && ++this.#removals % REMOVALS_AT_ONCE === 0) await setImmediate();
+    return true;
   }
 }
 
 function keyOf(file: StoredFile, number: number): string {
-  return `${file.id}-${number}`;
+  return nameOf(file.id, number);
 }
 
 function copyOf(data: Buffer): Buffer {

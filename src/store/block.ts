@@ -3,8 +3,8 @@
 import { closeSync, constants, openSync, read, writeFile } from 'node:fs';
 import { promisify } from 'node:util';
 import { crc32 } from 'node:zlib';
+import { messageOf, SeekcacheError } from '../common/errors.js';
 import { lengthOf, overlapOf, totalLength, type ByteRange } from '../frames/byte-range.js';
-import type { BlockRow } from './catalog.js';
 
 export const BLOCK_BYTES = 1024 * 1024;
 
@@ -15,6 +15,14 @@ const CHECKED_BYTES = 64 * 1024;
 // which under load costs far more than opening, closing or removing a file does.
 const readAt = promisify(read);
 const writeAll = promisify(writeFile);
+
+export interface BlockRow {
+  readonly number: number;
+  readonly bytes: number;
+  /** Both are lists of numbers, as JSON. */
+  readonly runs: string;
+  readonly checksums: string;
+}
 
 /** Bytes in memory, and where in their file they start. */
 export interface Piece {
@@ -39,7 +47,7 @@ export function sliceOf(pieces: readonly Piece[], range: ByteRange): Buffer | un
 }
 
 /** Empty if the row makes no sense. */
-export function runsOf(row: BlockRow): ByteRange[] {
+export function runsOf(row: Omit<BlockRow, 'checksums'>): ByteRange[] {
   const block = blockRange(row.number);
   const edges = numbersIn(row.runs).map((edge) => block.start + edge);
   const isSound = edges.every((edge, i) => edge <= block.end && edge > (edges[i - 1] ?? -1));
@@ -78,6 +86,11 @@ export async function writeBlock(path: string, data: Buffer): Promise<void> {
   }
 }
 
+/** Whether an error says that there is no such file. Any other may pass, and is no damage. */
+export function isMissing(error: unknown): boolean {
+  return /^E(NOENT|NOTDIR|ISDIR|SPIPE|LOOP)$/.test((error as NodeJS.ErrnoException).code ?? '');
+}
+
 /** Reads at least the stored part of `range`. Undefined if the file is not what the row says. */
 export async function readBlock(
   path: string,
@@ -100,8 +113,10 @@ export async function readBlock(
     handle = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
     const { bytesRead } = await readAt(handle, data, 0, data.length, from);
     if (bytesRead < data.length) return undefined;
-  } catch {
-    return undefined;
+  } catch (error) {
+    if (isMissing(error)) return undefined;
+    const { code = messageOf(error) } = error as NodeJS.ErrnoException;
+    throw new SeekcacheError('unavailable', `The cache's disk cannot be read just now (${code}).`);
   } finally {
     if (handle !== undefined) closeSync(handle);
   }

@@ -1,209 +1,171 @@
-import type Database from 'better-sqlite3';
-import { sqlite } from '../common/sqlite.js';
 import { crc32 } from 'node:zlib';
-import { BLOCK_BYTES } from './block.js';
+import type { PackedTable } from '../frames/packed-table.js';
+import type { BlockRow } from './block.js';
+import { checkCatalog, IS_PINNED, MIGRATIONS } from './catalog-schema.js';
 import { DatabaseFile } from './database.js';
-import { PAGE_BYTES, type DiskPlan } from './disk-space.js';
-import { squeeze, unsqueeze } from '../frames/squeeze.js';
 
-const MIGRATIONS = [
-  `CREATE TABLE files (
-     id INTEGER PRIMARY KEY,
-     name TEXT NOT NULL UNIQUE,
-     facts TEXT NOT NULL,
-     checksum INTEGER NOT NULL
-   );
-   CREATE TABLE indexes (
-     file INTEGER PRIMARY KEY,
-     checksum INTEGER NOT NULL,
-     is_squeezed INTEGER NOT NULL,
-     data BLOB NOT NULL
-   );
-   CREATE TABLE blocks (
-     file INTEGER NOT NULL,
-     number INTEGER NOT NULL,
-     bytes INTEGER NOT NULL,
-     runs TEXT NOT NULL,
-     checksums TEXT NOT NULL,
-     PRIMARY KEY (file, number)
-   ) WITHOUT ROWID;`,
-];
-
-/** Compressing a larger index holds up requests, so it is done only where the room matters. */
-const QUICKLY_SQUEEZED_BYTES = 2 * 1024 * 1024;
-/** An id seeds 32-bit checksums, and this leaves room to count on from it. */
-const MAX_ID = 2 ** 31;
-
-export interface FileRow<Facts> {
+export interface FileRow {
   readonly id: number;
   readonly name: string;
-  /** Undefined if the row was altered. */
-  readonly facts: Facts | undefined;
-  readonly storedBytes: number;
+  /** JSON. Undefined if the row was altered. */
+  readonly facts: string | undefined;
 }
 
-export interface BlockRow {
-  readonly number: number;
+export interface CatalogTotals {
+  readonly files: number;
+  /** The size of all blocks, and what they take in whole pages. */
   readonly bytes: number;
-  /** JSON, which `block.ts` reads and writes. */
-  readonly runs: string;
-  readonly checksums: string;
+  readonly diskBytes: number;
 }
 
 /** The cache's metadata in SQLite. A failed read finds nothing, and a failed write returns false. */
 export class Catalog {
-  readonly #file: DatabaseFile;
-  readonly #statements = new Map<string, Database.Statement>();
+  readonly file: DatabaseFile;
   #lastId = 0;
 
-  constructor(
-    path: string,
-    private readonly plan: DiskPlan,
-    onError: (error: unknown) => void,
-  ) {
-    const options = { path, migrations: MIGRATIONS, logBytes: plan.logBytes, isPrecious: false };
-    this.#file = new DatabaseFile({ ...options, onOpen: (db) => this.#check(db), onError });
-    this.#run('DELETE FROM indexes WHERE file NOT IN (SELECT id FROM files)');
-  }
-
-  get isNew(): boolean {
-    return this.#file.isNew;
-  }
-
-  get diskBytes(): number {
-    return this.#file.diskBytes;
-  }
-
-  get rowBytes(): number {
-    return this.#file.rowBytes;
-  }
-
-  /** Starts again empty if the file was damaged or deleted. Returns whether it did. */
-  repair(): boolean {
-    if (!this.#file.repair()) return false;
-    for (const table of ['files', 'indexes', 'blocks']) this.#run(`DELETE FROM ${table}`);
-    return true;
-  }
-
-  files<Facts>(): FileRow<Facts>[] {
-    type Row = { id: number; name: string; facts: string; checksum: number; storedBytes: number };
-    const rows = this.#all<Row>(
-      `SELECT *, (SELECT total(bytes) FROM blocks WHERE file = id) AS storedBytes FROM files`,
-    );
-    return rows.map(({ id, name, facts, checksum, storedBytes }) => {
-      const isIntact = checksumOf(id, name, facts) === checksum;
-      return { id, name, storedBytes, facts: isIntact ? (JSON.parse(facts) as Facts) : undefined };
+  constructor(path: string, logBytes: number, onError: (error: unknown) => void) {
+    this.file = new DatabaseFile({
+      path,
+      migrations: MIGRATIONS,
+      logBytes,
+      isPrecious: false,
+      onError,
+      onOpen: (db, isSmall) => (this.#lastId = Math.max(this.#lastId, checkCatalog(db, isSmall))),
     });
   }
 
-  /** Replaces any file of that name. No row and no block in memory has had the id before. */
-  addFile(name: string, facts: unknown): number | undefined {
-    const text = JSON.stringify(facts);
-    const id = ++this.#lastId;
-    const sql = 'INSERT OR REPLACE INTO files VALUES (?, ?, ?, ?)';
-    return this.#run(sql, id, name, text, checksumOf(id, name, text)) && id;
+  totals(): CatalogTotals {
+    const sql = 'SELECT files, bytes, disk_bytes AS diskBytes FROM totals';
+    return this.file.all<CatalogTotals>(sql)[0] ?? { files: 0, bytes: 0, diskBytes: 0 };
   }
 
-  updateFile(id: number, name: string, facts: unknown): void {
-    const text = JSON.stringify(facts);
+  fileNamed(name: string): FileRow | undefined {
+    return this.#files('name = ?', name)[0];
+  }
+
+  /** The first file after an id. */
+  nextFile(afterId: number): FileRow | undefined {
+    return this.#files('id > ? ORDER BY id LIMIT 1', afterId)[0];
+  }
+
+  pinnedFiles(): FileRow[] {
+    return this.#files(IS_PINNED);
+  }
+
+  indexedNames(): string[] {
+    return this.#names('id IN (SELECT file FROM seek_maps UNION ALL SELECT file FROM indexes)');
+  }
+
+  /** The names that start with a prefix, in order, read a page at a time. */
+  *names(prefix = ''): Generator<string> {
+    for (let last = prefix, page; ; last = page.at(-1)!) {
+      page = this.#names('name > ? ORDER BY name LIMIT 1000', last);
+      for (const name of page) {
+        if (!name.startsWith(prefix)) return;
+        yield name;
+      }
+      if (page.length === 0) return;
+    }
+  }
+
+  /** Replaces any file of that name. No row and no block in memory has had the id before. */
+  addFile(name: string, facts: string): number | undefined {
+    const id = ++this.#lastId;
+    const sql = 'INSERT OR REPLACE INTO files VALUES (?, ?, ?, ?)';
+    return this.file.run(sql, id, name, facts, checksumOf(id, name, facts)) && id;
+  }
+
+  updateFile(id: number, name: string, facts: string): void {
     const sql = 'UPDATE files SET facts = ?, checksum = ? WHERE id = ?';
-    this.#run(sql, text, checksumOf(id, name, text), id);
+    this.file.run(sql, facts, checksumOf(id, name, facts), id);
   }
 
   /** Leaves the file's blocks, which the block store removes together with their bytes. */
   deleteFile(id: number): void {
-    this.#run('DELETE FROM files WHERE id = ?', id);
-    this.#run('DELETE FROM indexes WHERE file = ?', id);
+    this.file.batch(() => {
+      this.file.run('DELETE FROM files WHERE id = ?', id);
+      this.deleteIndex(id);
+    });
   }
 
-  index(file: number): Buffer | undefined {
+  deleteIndex(file: number): void {
+    this.file.run('DELETE FROM indexes WHERE file = ?', file);
+    this.file.run('DELETE FROM seek_maps WHERE file = ?', file);
+  }
+
+  table(file: number): PackedTable | undefined {
     type Row = { checksum: number; is_squeezed: number; data: unknown };
-    const [row] = this.#all<Row>('SELECT * FROM indexes WHERE file = ?', file);
+    const [row] = this.file.all<Row>('SELECT * FROM indexes WHERE file = ?', file);
     if (!Buffer.isBuffer(row?.data)) return undefined;
-    if (crc32(row.data, crc32(`${file} ${row.is_squeezed}`)) !== row.checksum) return undefined;
-    return row.is_squeezed ? unsqueeze(row.data) : row.data;
+    const isIntact = crc32(row.data, crc32(`${file} ${row.is_squeezed}`)) === row.checksum;
+    return isIntact ? { data: row.data, isSqueezed: row.is_squeezed === 1 } : undefined;
   }
 
-  saveIndex(file: number, index: Buffer, videoBytes: number): boolean {
-    const isCostly = index.length > Math.min(videoBytes / 100, this.plan.spareBytes / 4);
-    const isSqueezed = Number(isCostly || index.length <= QUICKLY_SQUEEZED_BYTES);
-    const data = isSqueezed ? squeeze(index) : index;
-    const checksum = crc32(data, crc32(`${file} ${isSqueezed}`));
+  saveTable(file: number, { data, isSqueezed }: PackedTable): boolean {
+    const checksum = crc32(data, crc32(`${file} ${Number(isSqueezed)}`));
     const sql = 'INSERT OR REPLACE INTO indexes VALUES (?, ?, ?, ?)';
-    const isSaved = this.#run(sql, file, checksum, isSqueezed, data) !== undefined;
-    this.shrink();
+    const isSaved = this.file.run(sql, file, checksum, Number(isSqueezed), data) !== undefined;
+    this.file.shrink();
     return isSaved;
   }
 
-  blocks(file: number): BlockRow[] {
-    return this.#all('SELECT * FROM blocks WHERE file = ?', file);
+  map(file: number): Buffer | undefined {
+    type Row = { checksum: number; data: unknown };
+    const [row] = this.file.all<Row>('SELECT * FROM seek_maps WHERE file = ?', file);
+    const isIntact =
+      Buffer.isBuffer(row?.data) && crc32(row.data, crc32(`${file}`)) === row.checksum;
+    return isIntact ? (row.data as Buffer) : undefined;
+  }
+
+  saveMap(file: number, data: Buffer): boolean {
+    const sql = 'INSERT OR REPLACE INTO seek_maps VALUES (?, ?, ?)';
+    return this.file.run(sql, file, crc32(data, crc32(`${file}`)), data) !== undefined;
+  }
+
+  /** Without their checksums, which are most of a row. */
+  blocks(file: number): Omit<BlockRow, 'checksums'>[] {
+    return this.file.all('SELECT number, bytes, runs FROM blocks WHERE file = ?', file);
   }
 
   block(file: number, number: number): BlockRow | undefined {
     const sql = 'SELECT * FROM blocks WHERE file = ? AND number = ?';
-    return this.#all<BlockRow>(sql, file, number)[0];
+    return this.file.all<BlockRow>(sql, file, number)[0];
+  }
+
+  /** False also when it cannot tell. */
+  lacksBlock(file: number, number: number): boolean {
+    const sql = 'SELECT count(*) AS count FROM blocks WHERE file = ? AND number = ?';
+    return this.file.all<{ count: number }>(sql, file, number)[0]?.count === 0;
   }
 
   saveBlock(file: number, row: BlockRow): boolean {
     const sql = 'INSERT OR REPLACE INTO blocks VALUES (?, ?, ?, ?, ?)';
-    return this.#run(sql, file, row.number, row.bytes, row.runs, row.checksums) !== undefined;
+    return this.file.run(sql, file, row.number, row.bytes, row.runs, row.checksums) !== undefined;
   }
 
-  /** Returns whether there was such a row, and now is not. */
-  deleteBlock(file: number, number: number): boolean {
-    const sql = 'DELETE FROM blocks WHERE file = ? AND number = ?';
-    return this.#run(sql, file, number)?.changes === 1;
+  deleteBlock(file: number, number: number): void {
+    this.file.run('DELETE FROM blocks WHERE file = ? AND number = ?', file, number);
   }
 
-  /** Files whose removal was interrupted. */
-  orphanedFiles(): number[] {
-    const sql = 'SELECT DISTINCT file FROM blocks WHERE file NOT IN (SELECT id FROM files)';
-    return this.#all<{ file: number }>(sql).map((row) => row.file);
+  /** Each id that has blocks, and whether its file is gone: its removal was interrupted. */
+  *blockOwners(): Generator<{ id: number; isOrphan: number }> {
+    const sql = `SELECT file AS id, file NOT IN (SELECT id FROM files) AS isOrphan
+                 FROM blocks WHERE file > ? ORDER BY file LIMIT 1`;
+    type Row = { id: number; isOrphan: number };
+    for (let row: Row | undefined; (row = this.file.all<Row>(sql, row?.id ?? -1)[0]);) yield row;
   }
 
-  /** The size of all blocks, and what they take in whole pages. */
-  blockTotals(): { bytes: number; diskBytes: number } | undefined {
-    const sql = `SELECT total(bytes) AS bytes,
-                 total((bytes + $page - 1) / $page * $page) AS diskBytes FROM blocks`;
-    return this.#all<{ bytes: number; diskBytes: number }>(sql, { page: BigInt(PAGE_BYTES) })[0];
+  #files(condition: string, ...values: unknown[]): FileRow[] {
+    type Row = { id: number; name: string; facts: string; checksum: number };
+    const rows = this.file.all<Row>(`SELECT * FROM files WHERE ${condition}`, ...values);
+    return rows.map(({ id, name, facts, checksum }) => {
+      return { id, name, facts: checksumOf(id, name, facts) === checksum ? facts : undefined };
+    });
   }
 
-  shrink(): void {
-    this.#file.shrink();
-  }
-
-  close(): void {
-    this.#file.close();
-  }
-
-  /** Indexes are left out: they are large, and each has a checksum. */
-  #check(db: Database.Database): void {
-    this.#statements.clear();
-    const ids = [
-      'SELECT max(id), min(id), max(name), max(facts), max(checksum) FROM files',
-      'SELECT max(file), min(file), max(runs), max(checksums) FROM blocks',
-      'SELECT max(file), min(file) FROM indexes',
-    ].flatMap((sql) => (db.prepare(sql).raw().get() as unknown[]).slice(0, 2).map(Number));
-    db.prepare('SELECT checksum, is_squeezed, data FROM indexes');
-    const odd = db.prepare(`SELECT 1 FROM blocks WHERE number NOT BETWEEN 0 AND 1e7
-      OR bytes NOT BETWEEN 1 AND ${BLOCK_BYTES} OR typeof(file + number + bytes) != 'integer'`);
-    if (odd.get() || !ids.every((id) => id >= 0 && id < MAX_ID)) {
-      throw new (sqlite().SqliteError)('a row makes no sense', 'SQLITE_CORRUPT');
-    }
-    this.#lastId = Math.max(this.#lastId, ...ids);
-  }
-
-  #statement(sql: string): Database.Statement {
-    if (!this.#statements.has(sql)) this.#statements.set(sql, this.#file.db.prepare(sql));
-    return this.#statements.get(sql)!;
-  }
-
-  #all<Row>(sql: string, ...values: unknown[]): Row[] {
-    return this.#file.attempt(() => this.#statement(sql).all(...values) as Row[]) ?? [];
-  }
-
-  #run(sql: string, ...values: unknown[]): Database.RunResult | undefined {
-    return this.#file.attempt(() => this.#statement(sql).run(...values));
+  #names(condition: string, ...values: unknown[]): string[] {
+    const sql = `SELECT name FROM files WHERE ${condition}`;
+    return this.file.all<{ name: string }>(sql, ...values).map(({ name }) => String(name));
   }
 }
 

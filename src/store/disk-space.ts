@@ -1,5 +1,5 @@
 // How the room that a data folder may take, 110% of the cache's size, is shared out.
-import { statSync, type Stats } from 'node:fs';
+import { statSync } from 'node:fs';
 
 /** File systems and SQLite hand out room in pages, commonly of this size. */
 export const PAGE_BYTES = 4096;
@@ -26,7 +26,7 @@ export function planDisk(capacityBytes: number): DiskPlan {
     logBytes: share(0.004, 64 * KIB, 4096 * KIB),
     historyBytes: share(0.02, 256 * KIB, 256 * KIB * KIB),
     catalogBytes: share(0.3, 512 * KIB),
-    maxFiles: share(1 / (32 * KIB), 1000, 200_000),
+    maxFiles: share(1 / (32 * KIB), 1000),
   };
 }
 
@@ -34,11 +34,11 @@ export function onDiskBytes(bytes: number): number {
   return Math.ceil(bytes / PAGE_BYTES) * PAGE_BYTES;
 }
 
-/** Undefined for any path that cannot be looked at. */
-export function statsOf(path: string): Stats | undefined {
+/** Zero for any path that cannot be looked at. */
+export function sizeOf(path: string): number {
   try {
-    return statSync(path, { throwIfNoEntry: false });
+    return statSync(path, { throwIfNoEntry: false })?.size ?? 0;
   } catch {
-    return undefined;
+    return 0;
   }
 }

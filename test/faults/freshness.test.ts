@@ -24,7 +24,7 @@ describe.each(['public, max-age=0', 'no-cache'])('behind an origin that says %s'
   test('a seek does not wait, and the request for its bytes shares its check', async () => {
     const { origin, cache } = await setUp({ 'cache-control': value });
     await cache.read('a.mp4');
-    await cache.service.openIndexed('a.mp4');
+    await cache.service.titles.openIndexed('a.mp4');
     origin.requests = [];
     const release = origin.hold();
     expect(await cache.seek('a.mp4', 2.5)).toMatchObject({ cached: true, expectedWaitMs: 60_000 });
@@ -46,7 +46,7 @@ describe.each(['public, max-age=0', 'no-cache'])('behind an origin that says %s'
   ])('a miss is fetched beside the check, and the file is %s', async (_state, data) => {
     const { origin, cache, warnings } = await setUp({ 'cache-control': value });
     await cache.read('a.bin', 0, 100_000);
-    await cache.service.openSettled('a.bin');
+    await cache.service.titles.open('a.bin');
     origin.files['a.bin'] = data;
     origin.requests = [];
     const release = origin.hold();

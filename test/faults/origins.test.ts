@@ -32,8 +32,6 @@ describe('a folder', () => {
     expect((await ask(cache.mediaUrl('a.bin'))).body.equals(NEW)).toBe(true);
     rmSync(path);
     expect((await ask(cache.mediaUrl('a.bin'))).status).toBe(404);
-    vi.useRealTimers();
-    expect((await cache.stats()).usedBytes).toBe(0);
   });
 
   test('cuts a response whose file is overwritten under it', async () => {
@@ -86,7 +84,7 @@ describe('a web server', () => {
     await cache.read('a.bin');
     origin.files['a.bin'] = NEW;
     const opening = Array.from({ length: 10 }, () => cache.service.lookup.open('a.bin'));
-    expect(new Set(await Promise.all(opening)).size).toBe(1);
+    expect(new Set((await Promise.all(opening)).map(({ file }) => file)).size).toBe(1);
   });
 
   test('is hung up on when the only viewer of a cold file leaves', async () => {
@@ -109,7 +107,7 @@ describe('a web server', () => {
     origin.files['b.bin'] = OLD;
     await cache.read('b.bin', 0, 100_000);
     origin.files['b.bin'] = NEW;
-    cache.service.files.discard(await cache.service.openSettled('b.bin'));
+    cache.service.files.discard((await cache.service.titles.open('b.bin')).renditions[0]);
     expect((await cache.read('b.bin', 2_000_000)).equals(NEW.subarray(2_000_000))).toBe(true);
   });
 
@@ -117,7 +115,7 @@ describe('a web server', () => {
     const { origin, cache } = await setUp({ roundTrip: 300 });
     origin.behave = ({ headers, answer }) => (delete headers.etag, answer());
     await cache.read('a.bin', 0, 300_000);
-    await cache.service.openSettled('a.bin');
+    await cache.service.titles.open('a.bin');
     origin.files['a.bin'] = NEW;
     const release = origin.hold();
     const reading = cache.read('a.bin', 2_000_000, 2_100_000);
@@ -152,9 +150,11 @@ describe('a web server', () => {
       response.end();
     };
     const cache = await startCache({ origin: origin.url, ...NEAR });
-    const file = await cache.service.openIndexed('a.mp4');
+    const file = await cache.service.titles.openIndexed('a.mp4');
     const range = { start: clip.length - 1000, end: clip.length };
-    await cache.service.warmer.drain(new AbortController().signal, { offered: [{ file, range }] });
+    await cache.service.prefetchers.drain(new AbortController().signal, {
+      offered: [{ video: file.video, range }],
+    });
     expect(file.present.totalBytes).toBe(clip.length);
     expect((await cache.stats()).originBytes).toBeLessThan(1.5 * clip.length);
     expect((await cache.read('a.mp4')).equals(clip)).toBe(true);

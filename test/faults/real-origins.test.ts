@@ -80,7 +80,7 @@ describe('an origin that asks for a pause', () => {
   ])('gets it from every reader, and cached bytes go out (%i)', async (status, headers) => {
     const { origin, cache } = await setUp({ revalidate: 0, stale: 0 });
     await cache.read('a.mp4');
-    await cache.service.openSettled('a.mp4');
+    await cache.service.titles.open('a.mp4');
     origin.behave = ({ response }) => response.writeHead(status, headers).end();
     await expect(cache.read('b.mp4')).rejects.toThrow(/^503.*pause/);
     const asked = origin.requests.length;
@@ -114,7 +114,7 @@ test('a short-lived address is used until it fails, and may be raw UTF-8', async
   store.behave = ({ request, response, answer }) =>
     request.url!.endsWith(`=${token}`) ? answer() : response.writeHead(403).end();
   expect((await cache.read('a.mp4')).equals(VIDEO)).toBe(true);
-  await cache.service.openSettled('a.mp4');
+  await cache.service.titles.open('a.mp4');
   expect(origin.requests).toHaveLength(1);
   token++;
   expect((await cache.read('a.mp4')).equals(VIDEO)).toBe(true);

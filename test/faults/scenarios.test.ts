@@ -24,7 +24,8 @@ describe.concurrent.each(Object.entries(SCENARIOS))('%s', (kind, scenarios) => {
         const settings = parseSettings({ ...given, origin, revalidate, data });
         const { url, service, close } = await startServer(settings);
         // Prefetch that meets a replaced file may end in an error, which is not for a viewer to see.
-        const idle = () => service.warmer.drain(AbortSignal.timeout(500), budget).catch(() => {});
+        const idle = () =>
+          service.prefetchers.drain(AbortSignal.timeout(500), budget).catch(() => {});
         return { url, idle, stop: close };
       };
       await expect(Stage.play(scenario, start, 100_000)).resolves.toBeUndefined();

@@ -61,7 +61,7 @@ describeInBrowser('stock players', () => {
 
   test('a video element shows a preview', async () => {
     const { cache } = await serve(await makeClip());
-    await cache.service.openIndexed('a.mp4');
+    await cache.service.titles.openIndexed('a.mp4');
     await cache.read('a.mp4');
     const page = await newPage();
     await page.goto(`${cache.url}/healthz`);

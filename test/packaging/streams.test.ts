@@ -203,7 +203,7 @@ test('a preview is the nearest cached keyframe, and never asks the origin', asyn
   const urlOf = (seconds: number) => `${cache.url}/api/preview?video=a.mp4&t=${seconds}`;
   expect((await fetch(urlOf(20))).status).toBe(404);
   expect(origin.requests).toEqual([]);
-  const file = await cache.service.openIndexed('a.mp4');
+  const file = await cache.service.titles.openIndexed('a.mp4');
   await cache.read('a.mp4', file.video.index().video.offsets[30 * 25]!);
   await expect.poll(() => origin.open).toBe(0);
   const asked = origin.requests.length;
@@ -222,7 +222,7 @@ test("after a restart, previews and playlists need neither the origin nor the fi
   const path = await makeClip({ seconds: 40, videoKbps: 800 });
   const settings = { policy: 'lru', cacheSize: '1MB', data: tempDir() };
   const { origin, cache } = await serve(path, settings);
-  await cache.service.openIndexed('a.mp4');
+  await cache.service.titles.openIndexed('a.mp4');
   await cache.read('a.mp4', 1_000_000);
   await cache.close();
   await origin.stop();

@@ -79,7 +79,7 @@ export async function serveCutOff(path: string, settings: GivenSettings = { outa
     ...link,
     ...settings,
   });
-  await served.cache.service.openIndexed('a.mp4');
+  await served.cache.service.titles.openIndexed('a.mp4');
   await served.cache.read('a.mp4');
   served.origin.behave = ({ response }) => response.writeHead(503).end();
   return served;

@@ -58,8 +58,8 @@ test.each([
   const origin = await startOrigin({ 'a.mp4': long, 'other.bin': noise(12e6) });
   const policy = `cdc:variant=${variant}:slot-seconds=0.5`;
   const cache = await startCache({ origin: origin.url, policy, cacheSize: 1_600_000, ...NEAR });
-  await cache.service.openIndexed('a.mp4');
-  await cache.service.openSettled('other.bin');
+  await cache.service.titles.openIndexed('a.mp4');
+  await cache.service.titles.open('other.bin');
   const read = async (agent: string, step: number) => {
     const [start, end] = [step * stepBytes, Math.min(long.length, (step + 1) * stepBytes)];
     if (start < 0 || start >= end) return;

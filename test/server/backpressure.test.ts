@@ -7,12 +7,12 @@ import { NEAR, noise, startCache } from '../support/server.js';
 
 test('in a busy crowd, a reader far ahead of playback waits until there is time', async () => {
   const { service } = await startCache({ origin: packagePath('media') });
-  const file = await service.openIndexed('news.mp4');
+  const file = await service.titles.openIndexed('news.mp4');
   vi.spyOn(service.backpressure, 'isDense', 'get').mockReturnValue(true);
   const busy = vi.spyOn(service.backpressure, 'isBusy', 'get').mockReturnValue(true);
   const chunks: Buffer[] = [];
   const reading = (async () => {
-    for await (const chunk of service.read(file, { start: 0, end: file.sizeBytes }))
+    for await (const chunk of service.readers.read(file, { start: 0, end: file.sizeBytes }))
       chunks.push(chunk);
   })();
   await expect.poll(() => busy.mock.calls.length).toBeGreaterThan(1);
@@ -29,7 +29,7 @@ test('a crowd does not wait for a disk that is behind, and what it misses is not
   const data = noise(3_000_000);
   const origin = await startOrigin({ 'a.bin': data });
   const { service, read } = await startCache({ origin: origin.url });
-  const file = await service.openSettled('a.bin');
+  const file = (await service.titles.open('a.bin')).renditions[0];
   await expect.poll(() => service.fetcher.runningCount).toBe(0);
   const keptBytes = file.present.totalBytes;
   vi.spyOn(service.backpressure, 'isDense', 'get').mockReturnValue(true);
@@ -45,8 +45,8 @@ test('clients that stop reading give up their look-ahead when memory is short, a
   const data = noise(20_000_000);
   const origin = await startOrigin({ 'a.bin': data });
   const { service } = await startCache({ origin: origin.url, cacheSize: '1MB', ...NEAR });
-  const file = await service.openSettled('a.bin');
-  const readFrom = (start: number) => service.read(file, { start, end: start + 3_000_000 });
+  const file = (await service.titles.open('a.bin')).renditions[0];
+  const readFrom = (start: number) => service.readers.read(file, { start, end: start + 3_000_000 });
   const stalled = readFrom(5_000_000);
   const chunks = [(await stalled.next()).value as Buffer];
   const isHeld = () => [...file.fetches].some((fetch) => fetch.covers(5_200_000));
@@ -66,7 +66,7 @@ test('clients that stop reading give up their look-ahead when memory is short, a
 
 test('a large crowd takes its memory from the memory tier', async () => {
   const { service, read } = await startCache({ origin: packagePath('media') });
-  await service.openIndexed('news.mp4');
+  await service.titles.openIndexed('news.mp4');
   await read('news.mp4');
   await service.store.flush();
   await read('news.mp4');

@@ -155,7 +155,7 @@ test('a cached prefix goes out while the origin holds back the rest, which is as
   const origin = await startOrigin({ 'a.bin': noise(MIB) });
   const cache = await startCache({ origin: origin.url });
   await cache.read('a.bin', 0, 300_000);
-  await cache.service.openSettled('a.bin');
+  await cache.service.titles.open('a.bin');
   const release = origin.hold();
   const response = await fetch(cache.mediaUrl('a.bin'));
   expect(response.headers.get('cache-status')).toContain('fwd=partial');
@@ -180,7 +180,7 @@ test('a read goes on when planning it evicts the very bytes it was about to send
     },
   });
   const cache = await startCache({ origin: origin.url }, { policy });
-  await cache.service.openIndexed('a.mp4');
+  await cache.service.titles.openIndexed('a.mp4');
   await cache.read('a.mp4', 400_000, 500_000);
   const bytes = await cache.read('a.mp4', 400_000, 600_000);
   expect(bytes.equals(clip.subarray(400_000, 600_000))).toBe(true);

@@ -15,7 +15,7 @@ const FAR = { roundTrip: 300, originRate: '4Mbit' };
 async function setUp(settings = {}) {
   const origin = await startOrigin({ 'a.mp4': clip, 'b.mp4': clip, 'noise.mp4': noise(5000) });
   const cache = await startCache({ origin: origin.url, ...FAR, ...settings });
-  const file = await cache.service.openIndexed('a.mp4');
+  const file = await cache.service.titles.openIndexed('a.mp4');
   const { video, gopStarts } = file.video.index();
   /** Reads as Chromium would, from the block with this second's keyframe. */
   const play = (second: number, name = 'a.mp4', bytes = 150_000) => {

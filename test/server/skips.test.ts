@@ -2,8 +2,7 @@ import { readFileSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { TYPICAL_LINK } from '../../src/cache/link.js';
-import { LinkGate } from '../../src/delivery/link-gate.js';
-import { Metrics } from '../../src/delivery/metrics.js';
+import { LinkGate } from '../../src/cache/link-gate.js';
 import { makeClip } from '../support/clips.js';
 import { startOrigin } from '../support/origin.js';
 import { startCache } from '../support/server.js';
@@ -17,14 +16,14 @@ test("a skipping viewer's next prefix is fetched beside its own read, and gives 
   const { service } = cache;
   // Leaves the guess as the only prefetch.
   service.cache.wanted = () => [];
-  const file = await service.openIndexed('a.mp4');
+  const file = await service.titles.openIndexed('a.mp4');
   const { video, gopStarts } = file.video.index();
   const keyframeByte = (second: number) => video.offsets[gopStarts[second]!]!;
   const guessAt = (second: number) =>
     [...file.fetches].find((fetch) => fetch.isBackground && fetch.covers(keyframeByte(second)));
   const client = { address: '', agent: '' };
   const skipTo = async (second: number) => {
-    const decision = service.seek(file, second + 0.1, client);
+    const decision = service.seeks.seek(service.titles.of(file), second + 0.1, client);
     await setImmediate();
     return decision;
   };
@@ -43,9 +42,9 @@ test("a skipping viewer's next prefix is fetched beside its own read, and gives 
   const start = keyframeByte(24);
   const watch = service.viewings.watch(file, client, start);
   const range = { start, end: keyframeByte(28) };
-  const own = service.read(file, range, { watch });
+  const own = service.readers.read(file, range, { watch });
   await own.next();
-  expect([service.fetcher.isBusy(file.video.link), guess.isOver]).toEqual([true, false]);
+  expect([service.fetcher.loadOn(file.video.link).isBusy(), guess.isOver]).toEqual([true, false]);
   const other = cache.read('a.mp4', keyframeByte(37), keyframeByte(38));
   await expect.poll(() => guess.isCancelled).toBe(true);
   release();
@@ -53,13 +52,13 @@ test("a skipping viewer's next prefix is fetched beside its own read, and gives 
 });
 
 test('a link on which someone always waits is used while it is mostly empty', () => {
-  const metrics = new Metrics();
+  const traffic = { link: TYPICAL_LINK, receivedBytes: 0, isBusy: () => true };
   let nowMs = 0;
-  const gate = new LinkGate({ isBusy: () => true }, metrics, () => nowMs);
+  const gate = new LinkGate(traffic);
   const stateAfter = (seconds: number, share: number) => {
     nowMs += 1000 * seconds;
-    metrics.counts.originBytes += seconds * share * TYPICAL_LINK.bytesPerSecond;
-    return gate.stateOf(TYPICAL_LINK);
+    traffic.receivedBytes += seconds * share * TYPICAL_LINK.bytesPerSecond;
+    return gate.stateAt(nowMs);
   };
   expect([stateAfter(0, 0), stateAfter(9, 0.1)]).toEqual(['taken', 'taken']);
   expect([stateAfter(1, 0.1), stateAfter(5, 0.1)]).toEqual(['roomy', 'roomy']);

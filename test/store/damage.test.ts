@@ -100,7 +100,8 @@ test.each([
   "UPDATE files SET facts = replace(facts, '1200000', '1100000')",
   'UPDATE indexes SET data = zeroblob(100)',
   'DELETE FROM files',
-  'DROP TABLE indexes',
+  'UPDATE seek_maps SET data = zeroblob(100)',
+  'UPDATE totals SET bytes = 1e12, files = 1e9',
   'PRAGMA user_version = -5',
 ])('a catalog that is sound SQLite and wrong: %s', async (sql) => {
   const filled = await filledCache();

@@ -14,18 +14,18 @@ const plan = planDisk(10_000_000);
 test('a catalog that breaks in use starts again, and gives out no id twice', () => {
   const path = join(tempDir(), 'cache.sqlite');
   const errors: unknown[] = [];
-  const catalog = new Catalog(path, planDisk(1e10), (error) => errors.push(error));
-  onTestFinished(() => catalog.close());
-  const id = catalog.addFile('a', {})!;
+  const catalog = new Catalog(path, 4e6, (error) => errors.push(error));
+  onTestFinished(() => catalog.file.close());
+  const id = catalog.addFile('a', '{}')!;
   // Larger than SQLite's own page cache, so that reading it has to go to the file.
-  catalog.saveIndex(id, noise(20_000_000), 1e10);
-  expect(catalog.repair()).toBe(false);
+  catalog.saveTable(id, { data: noise(20_000_000), isSqueezed: false });
+  expect(catalog.file.reopen()).toBe(false);
   truncateSync(path, 8192);
-  expect(catalog.index(id)).toBeUndefined();
+  expect(catalog.table(id)).toBeUndefined();
   expect(errors).not.toEqual([]);
-  expect(catalog.repair()).toBe(true);
-  expect(catalog.files()).toEqual([]);
-  expect(catalog.addFile('a', {})).toBeGreaterThan(id);
+  expect(catalog.file.reopen()).toBe(true);
+  expect([...catalog.names()]).toEqual([]);
+  expect(catalog.addFile('a', '{}')).toBeGreaterThan(id);
 });
 
 test('popularity levels off, and its oldest viewings go first', () => {

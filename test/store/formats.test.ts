@@ -56,7 +56,7 @@ test.each(['cache/cache.sqlite', 'popularity.sqlite'])(
   },
 );
 
-test('with any bits flipped in its databases, a folder opens and gives the right bytes', async () => {
+test('with any bits flipped in its databases, a folder gives the right bytes or is refused', async () => {
   const origin = await startOrigin({ 'talks/clip.mp4': clip, 'plain.bin': noise(2_000_000) });
   const random = seededRandom(1);
   for (let round = 0; round < 12; round++) {
@@ -68,7 +68,11 @@ test('with any bits flipped in its databases, a folder opens and gives the right
       bytes[used[Math.floor(random() * used.length)]!]! ^= 1 << Math.floor(random() * 8);
       fs.writeFileSync(path, bytes);
     }
-    const cache = await startCache({ origin: origin.url, data });
+    // An altered schema cannot be told from a mistake in a migration.
+    const cache = await startCache({ origin: origin.url, data }).catch((error) => {
+      expect(error.message).toMatch(/no such (column|table).* It is left as it is/);
+    });
+    if (!cache) continue;
     expect((await cache.read('talks/clip.mp4')).equals(clip), `round ${round}`).toBe(true);
     const bytes = await cache.read('plain.bin', 1_047_000, 1_050_000);
     expect(bytes.equals(origin.files['plain.bin']!.subarray(1_047_000, 1_050_000))).toBe(true);

@@ -42,7 +42,11 @@ export function newCore(
     /** Grants the policy's wishes until it has none, and returns the bytes that took. */
     warm() {
       let bytes = 0;
-      for (let round = 0, wanted; (wanted = cache.wanted(1e6)).length > 0; round++) {
+      for (
+        let round = 0, wanted;
+        (wanted = cache.wanted(1e6)).length > 0 || cache.isPlanning;
+        round++
+      ) {
         if (round > 10_000) throw new Error('The policy never stops wanting.');
         for (const { video, range } of wanted) {
           bytes += range.end - range.start;

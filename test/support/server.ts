@@ -44,6 +44,6 @@ export async function startCache(given: GivenSettings, overrides?: Overrides) {
       fetcher.linger = (fetch, _ms, holder) => linger(fetch, 3_600_000, holder);
     },
     /** Fetches all that the policy wants, now. */
-    warm: () => server.service.warmer.drain(new AbortController().signal),
+    warm: () => server.service.prefetchers.drain(new AbortController().signal),
   };
 }

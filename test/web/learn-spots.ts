@@ -11,7 +11,7 @@ export async function learnSpots(
   spots: number[],
 ) {
   const { service } = cache;
-  const file = await service.openIndexed(name);
+  const file = await service.titles.openIndexed(name);
   const untilIdle = () => expect.poll(() => service.fetcher.runningCount).toBe(0);
   await untilIdle();
   for (const seconds of spots) {

@@ -17,6 +17,19 @@ const PRIOR_SEEKS = 1;
 const GUESSES = ['repeated', 'spot', 'near', 'around', 'watched', 'anywhere'] as const;
 type Shares = Record<(typeof GUESSES)[number], number>;
 
+export interface SavedMixture {
+  readonly shares: Shares;
+  readonly lessons: number;
+}
+
+export interface SavedHeat {
+  readonly totals: Record<string, number>;
+  /** Each page's number and seek weight; its two rows of bins; each spot's three figures. */
+  readonly pages: Float64Array;
+  readonly bins: Float32Array;
+  readonly spots: Float64Array;
+}
+
 /**
  * How far to trust each guess. Players with bookmarks and people who skim differ widely, so it is
  * learnt from how well each guess foretold the seeks that came (online expectation maximisation).
@@ -24,6 +37,15 @@ type Shares = Record<(typeof GUESSES)[number], number>;
 export class Mixture {
   readonly shares = Object.fromEntries(GUESSES.map((name) => [name, 1 / GUESSES.length])) as Shares;
   #lessons = 30;
+
+  save(): SavedMixture {
+    return { shares: { ...this.shares }, lessons: this.#lessons };
+  }
+
+  restore({ shares, lessons }: SavedMixture): void {
+    Object.assign(this.shares, shares);
+    this.#lessons = lessons;
+  }
 
   learn(densities: Shares): void {
     const total = GUESSES.reduce((sum, name) => sum + this.shares[name] * densities[name], 0);
@@ -142,6 +164,38 @@ export class Heat {
       }
     }
     return landings.sort((a, b) => a.seconds - b.seconds);
+  }
+
+  save(): SavedHeat {
+    const pages = [...this.#pages];
+    const bins = new Float32Array(2 * PAGE_BINS * pages.length);
+    const spots: number[] = [];
+    pages.forEach(([, page], i) => {
+      bins.set(page.seeks, 2 * PAGE_BINS * i);
+      bins.set(page.watched, 2 * PAGE_BINS * i + PAGE_BINS);
+      for (const { seconds, weight, repeated } of page.spots.values())
+        spots.push(seconds, weight, repeated);
+    });
+    return {
+      totals: { ...this.#totals },
+      pages: Float64Array.from(pages.flatMap(([number, { seekWeight }]) => [number, seekWeight])),
+      bins,
+      spots: Float64Array.from(spots),
+    };
+  }
+
+  restore({ totals, pages, bins, spots }: SavedHeat): void {
+    Object.assign(this.#totals, totals);
+    for (let i = 0, at = 0; i < pages.length; i += 2) {
+      const page = this.#page(pages[i]!);
+      page.seekWeight = pages[i + 1]!;
+      for (const row of [page.seeks, page.watched]) row.set(bins.subarray(at, (at += PAGE_BINS)));
+    }
+    for (let i = 0; i < spots.length; i += 3) {
+      const spot = { seconds: spots[i]!, weight: spots[i + 1]!, repeated: spots[i + 2]! };
+      const page = this.#page(Math.floor(spot.seconds / PAGE_SECONDS));
+      page.spots.set(Math.floor(spot.seconds / SPOT_SECONDS), spot);
+    }
   }
 
   scale(factor: number): void {

@@ -15,7 +15,7 @@ const MAX_FETCH_SECONDS = 0.75;
 
 /** The prefixes for viewers' next skips. They are kept whatever their rank, for a few seconds. */
 export class NextSeeks {
-  readonly #skips = new Skips();
+  readonly skips = new Skips();
   readonly #byViewing = new Map<Viewing, readonly ByteRange[]>();
   #bytes = 0;
 
@@ -31,7 +31,7 @@ export class NextSeeks {
   guess(viewing: Viewing): void {
     const { video } = viewing;
     const ranges: ByteRange[] = [];
-    for (const seconds of this.#skips.note(viewing)) {
+    for (const seconds of this.skips.note(viewing)) {
       const prefix = this.#missingPrefix(video, seconds);
       if (this.#bytes + totalLength(prefix) > MAX_SHARE * this.settings.capacityBytes) break;
       this.#bytes += totalLength(prefix);

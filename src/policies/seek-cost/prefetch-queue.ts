@@ -13,9 +13,8 @@ export interface Terms {
   readonly largestBytes: number;
 }
 
-/** Rankings in one round. A round takes a few milliseconds, for which requests have to wait. */
+/** Rankings in one look. They take a few milliseconds, for which requests have to wait. */
 const ROUND_RANKINGS = 12;
-const MAX_ROUNDS = 16;
 
 /** The missing extents that would save most. Regions are ranked only as they come into question. */
 export class PrefetchQueue {
@@ -24,6 +23,8 @@ export class PrefetchQueue {
   readonly #unsurveyed = new Heap<VideoPlan>();
   /** Parts whose place may be too low. */
   readonly #changed = new Set<Part>();
+  /** Whether the last look left out regions that could matter. */
+  isPlanning = false;
 
   reconsider(part: Part): void {
     if (part.plan.hasFrames) this.#changed.add(part);
@@ -51,18 +52,15 @@ export class PrefetchQueue {
   }
 
   best(budgetBytes: number, terms: Terms): Wanted[] {
-    for (let round = 1; ; round++) {
-      const isUpToDate = this.#rankSome(terms.spareBytes > 0 ? 0 : terms.leastValue);
-      const wanted = this.#pick(budgetBytes, terms);
-      if (wanted.length > 0 || isUpToDate || round === MAX_ROUNDS) return wanted;
-    }
+    this.isPlanning = !this.#rankSome(terms.spareBytes > 0 ? 0 : terms.leastValue);
+    return this.#pick(budgetBytes, terms);
   }
 
   /** Returns whether nothing that matters is left to rank. */
   #rankSome(leastValue: number): boolean {
     let rankings = ROUND_RANKINGS;
     for (const part of this.#changed) {
-      if (part.plan.isStale(part) && rankings-- <= ROUND_RANKINGS / 3) break;
+      if (part.plan.needsRanking(part) && rankings-- <= ROUND_RANKINGS / 3) break;
       this.#file(part);
     }
     for (let plan; (plan = this.#unsurveyed.least); rankings--) {

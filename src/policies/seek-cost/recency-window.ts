@@ -17,6 +17,12 @@ export interface Saving {
   readonly ms: number;
 }
 
+export interface SavedWindow {
+  readonly sizeBytes: number;
+  /** By size, from the smallest. */
+  readonly savedMs: readonly number[];
+}
+
 interface Arrival {
   readonly video: Video;
   readonly start: number;
@@ -106,6 +112,15 @@ export class RecencyWindow {
       this.#heldBytes -= lengthOf(arrival);
       this.leases.release(arrival.video, arrival);
     }
+  }
+
+  save(): SavedWindow {
+    return { sizeBytes: this.sizeBytes, savedMs: this.#sizes.map(({ savedMs }) => savedMs) };
+  }
+
+  restore({ sizeBytes, savedMs }: SavedWindow): void {
+    this.#sizes.forEach((size, i) => (size.savedMs = savedMs[i] ?? 0));
+    this.sizeBytes = Math.min(sizeBytes, this.#sizes.at(-1)?.bytes ?? 0);
   }
 
   scale(factor: number): void {

@@ -23,6 +23,16 @@ interface Odds {
   tries: number;
 }
 
+interface SavedGuesser {
+  readonly score: number;
+  readonly steps: Float32Array;
+  readonly seeks: number;
+  readonly second: Odds;
+  readonly further: Odds;
+}
+
+export type SavedSkips = readonly [fromStart: SavedGuesser, fromTarget: SavedGuesser];
+
 interface Last {
   readonly videoId: number;
   readonly fromSeconds: number;
@@ -70,6 +80,19 @@ class Guesser {
     return guesses;
   }
 
+  save(): SavedGuesser {
+    const odds = { second: { ...this.#second }, further: { ...this.#further } };
+    return { score: this.score, steps: this.#steps.slice(), seeks: this.#seeks, ...odds };
+  }
+
+  restore({ score, steps, seeks, second, further }: SavedGuesser): void {
+    this.score = score;
+    this.#steps.set(steps);
+    this.#seeks = seeks;
+    Object.assign(this.#second, second);
+    Object.assign(this.#further, further);
+  }
+
   /** Fades the steps as it passes them. */
   #commonGuesses(fromSeconds: number): Guess[] {
     const steps = this.#steps;
@@ -103,6 +126,15 @@ function bestOf(all: readonly Guess[]): number[] {
 export class Skips {
   readonly #fromStart = new Guesser();
   readonly #fromTarget = new Guesser();
+
+  save(): SavedSkips {
+    return [this.#fromStart.save(), this.#fromTarget.save()];
+  }
+
+  restore([fromStart, fromTarget]: SavedSkips): void {
+    this.#fromStart.restore(fromStart);
+    this.#fromTarget.restore(fromTarget);
+  }
 
   /** Learns from a seek, and returns the moments where this viewer may well go next, likeliest first. */
   note(viewing: Viewing): readonly number[] {

@@ -1,3 +1,4 @@
+import type { LRUCache } from 'lru-cache';
 import { atFirst, fetchMs, snapshotOf, type Link } from '../../cache/link.js';
 import { toBlocks } from '../../cache/playback.js';
 import type { CacheSettings } from '../../cache/policy.js';
@@ -8,6 +9,7 @@ import { type SeekMap } from '../../frames/seek-map.js';
 import { RangeSet } from '../../frames/range-set.js';
 import { floorIndex } from '../../frames/search.js';
 import type { Heat } from './heat.js';
+import type { SavedVideo } from './learnt.js';
 import { rank, type Extent } from './ranking.js';
 import type { Saving } from './recency-window.js';
 import { cutsOf, marginSeconds, regionOf, type Cuts, type Region } from './region.js';
@@ -30,22 +32,26 @@ export interface Part {
   newHeat: number;
 }
 
+/** The rankings that are in memory. Others are made again when they are needed. */
+export type Rankings = LRUCache<Part, { region: Region; extents: readonly Extent[] }>;
+
 /** One video's regions, and the ranking of each. */
 export class VideoPlan {
   readonly parts = new Map<number, Part>();
   readonly hasFrames: boolean;
   /** How far the search for regions worth prefetching has come, and the heat it began with. */
   readonly survey = { next: 0, heat: 0 };
+  /** When the heat that it was restored from was saved. */
+  restoredMs = -Infinity;
   readonly #cuts: Cuts;
-  readonly #link: Link;
-  /** Worked out from the index, and unloaded with it. */
-  #ranked = new WeakMap<SeekMap, Map<number, { region: Region; extents: readonly Extent[] }>>();
+  #link: Link;
 
   constructor(
     readonly video: Video,
     readonly heat: Heat,
     private readonly given: { readonly 'traffic-weight': number; readonly 'miss-ms': number },
     private readonly settings: CacheSettings,
+    private readonly rankings: Rankings,
   ) {
     const map = video.map();
     this.hasFrames = map.kind === 'frames';
@@ -93,7 +99,39 @@ export class VideoPlan {
     return this.#between(floorIndex(seconds, first), floorIndex(seconds, last));
   }
 
-  isStale(part: Part): boolean {
+  /** Returns the value of each part's cheapest cached extent. `factor` turns saved weights into today's. */
+  restore({ atMs, heat, sizeBytes, parts }: SavedVideo, factor: number): Map<Part, number> {
+    const keys = new Map<Part, number>();
+    this.restoredMs = atMs;
+    this.heat.restore(heat);
+    for (let i = 0; sizeBytes === this.video.sizeBytes && i < parts.length; i += 5) {
+      const [number, key, rankedHeat, rankedVideoHeat, newHeat] = parts.subarray(i, i + 5);
+      if (number! >= this.regionCount) continue;
+      keys.set(
+        Object.assign(this.part(number!), { rankedHeat, rankedVideoHeat, newHeat }),
+        key! * factor,
+      );
+    }
+    this.scale(factor);
+    return keys;
+  }
+
+  /** Takes up the link as it is now. */
+  relink(): void {
+    this.#link = snapshotOf(this.video.link);
+    this.unrank();
+  }
+
+  unrank(): void {
+    for (const part of this.parts.values()) this.rankings.delete(part);
+  }
+
+  /** Whether `extents` would take time. */
+  needsRanking(part: Part): boolean {
+    return part.number !== HEADER && (this.#isStale(part) || !this.rankings.has(part));
+  }
+
+  #isStale(part: Part): boolean {
     return (
       part.newHeat > STALE_GROWTH * part.rankedHeat ||
       this.heat.weight > (1 + STALE_GROWTH) * part.rankedVideoHeat
@@ -103,23 +141,21 @@ export class VideoPlan {
   /** Best first. */
   extents(part: Part): readonly Extent[] {
     const map = this.video.map();
-    const isStale = this.isStale(part);
+    const isStale = this.#isStale(part);
     if (isStale) {
       part.rankedHeat += part.newHeat;
       part.newHeat = 0;
       part.rankedVideoHeat = this.heat.weight;
     }
     if (part.number === HEADER) return this.#headerExtents(map, part);
-    if (!this.#ranked.has(map)) this.#ranked.set(map, new Map());
-    const ranked = this.#ranked.get(map)!;
-    const known = ranked.get(part.number);
+    const known = this.rankings.get(part);
     if (known && !isStale) return known.extents;
     const region =
       known?.region ?? regionOf(map, this.#cuts, part.number, this.#link, this.settings);
     const watchMsPerByte = (this.given['traffic-weight'] * 1000) / this.#link.bytesPerSecond;
     const prices = { watchMsPerByte, missMs: this.given['miss-ms'] };
     const extents = rank(region, this.heat, prices, this.settings);
-    ranked.set(part.number, { region, extents });
+    this.rankings.set(part, { region, extents });
     return extents;
   }
 
@@ -149,7 +185,6 @@ export class VideoPlan {
   scale(factor: number): void {
     this.heat.scale(factor);
     this.survey.heat *= factor;
-    this.#ranked = new WeakMap();
     for (const part of this.parts.values()) {
       part.rankedHeat *= factor;
       part.rankedVideoHeat *= factor;

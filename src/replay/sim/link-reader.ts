@@ -1,7 +1,7 @@
 import type { Cache } from '../../cache/cache.js';
+import { planFetches } from '../../cache/fetch-plan.js';
 import { inFlightBytes } from '../../cache/link.js';
 import type { Viewing } from '../../cache/video.js';
-import { fetchWindowBytes, MAX_FETCHES, spanToFetch } from '../../delivery/fetch-sizes.js';
 import type { ByteRange } from '../../frames/byte-range.js';
 import type { Clock } from './clock.js';
 import type { Meter } from './meter.js';
@@ -87,36 +87,15 @@ export class LinkReader implements Holder {
   #plan(): void {
     const { link } = this.parts;
     const { video } = this.viewing;
-    const windowBytes = fetchWindowBytes(this.#pipeBytes);
-    const horizon = Math.min(this.range.end, this.at + windowBytes);
-    for (let from = video.held.firstGapFrom(this.at); from < horizon;) {
-      let transfer = this.#covering(from) ?? this.#join(from);
-      if (!transfer) {
-        const running = this.#transfers.filter((own) => !own.isOver);
-        const comingBytes = running.reduce((sum, own) => sum + own.end - link.reached(own), 0);
-        const isFull = comingBytes > this.#pipeBytes || running.length >= MAX_FETCHES;
-        if (from > this.at && isFull) return;
-        const rest = { start: from, end: this.range.end };
-        const others = [...link.running(video), ...this.#transfers];
-        const span = spanToFetch(video.held, rest, others, this.#pipeBytes, windowBytes);
-        this.#announce(span.end);
-        this.#transfers.push((transfer = link.request(video, span, this)));
-      }
-      from = video.held.firstGapFrom(transfer.end);
+    const wanted = { start: this.at, end: this.range.end };
+    const plan = planFetches({ ...link.stateOf(video), wanted, own: this.#transfers });
+    for (const { joins, ...range } of plan) {
+      this.#announce(Math.min(range.end, wanted.end));
+      this.#transfers.push(joins ?? link.request(video, range, this));
+      if (joins) link.join(joins, this);
     }
-  }
-
-  #join(byte: number): Transfer | undefined {
-    const { link } = this.parts;
-    for (const transfer of link.running(this.viewing.video)) {
-      if (byte < transfer.start || byte >= transfer.end) continue;
-      if (byte === this.at && byte - link.reached(transfer) > this.#pipeBytes) continue;
-      this.#transfers.push(transfer);
-      this.#announce(Math.min(transfer.end, this.range.end));
-      link.join(transfer, this);
-      return transfer;
-    }
-    return undefined;
+    // Hearing of the read, the policy may have evicted bytes that were to go next.
+    if (plan.length > 0) this.#plan();
   }
 
   #announce(end: number): void {

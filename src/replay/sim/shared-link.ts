@@ -1,5 +1,8 @@
 import type { Cache } from '../../cache/cache.js';
 import { Heap } from '../../common/heap.js';
+import type { FetchNeed } from '../../cache/fetch-plan.js';
+import type { LinkTraffic } from '../../cache/link-gate.js';
+import type { Outlasts } from '../../cache/prefetcher.js';
 import type { Link } from '../../cache/link.js';
 import type { Video, Viewing } from '../../cache/video.js';
 import type { ByteRange } from '../../frames/byte-range.js';
@@ -10,8 +13,7 @@ import type { Meter } from './meter.js';
 export interface Holder {
   /** Absent for a prefetch. */
   readonly viewing?: Viewing;
-  /** The viewing whose next seek a prefetch is for. That viewing's requests do not end it. */
-  readonly beside?: Viewing;
+  readonly outlasts?: Outlasts;
   /** The next byte that it wants to be told of. It is told of the end in any case. */
   awaitedByte?(transfer: Transfer): number;
   notify(): void;
@@ -54,7 +56,8 @@ export class Transfer implements ByteRange {
 }
 
 /** A request takes a round trip to start flowing, and those that flow share the rate equally. */
-export class SharedLink {
+export class SharedLink implements LinkTraffic {
+  receivedBytes = 0;
   /** What a transfer that had always been flowing would have had. It orders all their events. */
   #served = 0;
   #servedMs = 0;
@@ -71,32 +74,27 @@ export class SharedLink {
     private readonly meter: Meter,
   ) {}
 
-  /** Whether a viewer is waiting for the origin. */
-  get isBusy(): boolean {
-    return this.#runningCount > this.#prefetches.size;
+  isBusy(except?: Viewing): boolean {
+    const isOwn = ({ holders }: Transfer): boolean =>
+      [...holders].some(({ viewing }) => viewing === except);
+    const own = except ? [...(this.#running.get(except.video) ?? [])].filter(isOwn) : [];
+    return this.#runningCount > this.#prefetches.size + own.length;
   }
 
-  /** Whether no other viewer is waiting for the origin. */
-  isLeftTo(viewing: Viewing): boolean {
-    const own = [...this.running(viewing.video)].filter(({ holders }) =>
-      [...holders].some((holder) => holder.viewing === viewing),
-    );
-    return this.#runningCount === this.#prefetches.size + own.length;
-  }
-
-  /** Calls back once, when no viewer is waiting for the origin any more. */
   whenFree(callback: () => void): void {
     this.#onFree = callback;
   }
 
-  running(video: Video): Iterable<Transfer> {
-    return this.#running.get(video) ?? [];
+  /** A video's side of a fetch plan. */
+  stateOf(video: Video): Omit<FetchNeed<Transfer>, 'wanted'> {
+    const inFlight = this.#running.get(video) ?? [];
+    return { cached: video.held, inFlight, arrivedOf: this.#reached, link: this.link };
   }
 
   /** A viewer's request ends every prefetch that no viewer has joined. */
   request(video: Video, range: ByteRange, holder: Holder): Transfer {
-    for (const [prefetch, { beside }] of this.#prefetches) {
-      if (holder.viewing && holder.viewing !== beside) this.#cancel(prefetch);
+    for (const [prefetch, { outlasts }] of this.#prefetches) {
+      if (holder.viewing && !outlasts?.(holder.viewing)) this.#cancel(prefetch);
     }
     const transfer = new Transfer(video, range, holder.viewing);
     transfer.holders.add(holder);
@@ -115,12 +113,12 @@ export class SharedLink {
   }
 
   /** How far a transfer has come by now. */
-  reached(transfer: Transfer): number {
+  readonly #reached = (transfer: Transfer): number => {
     if (transfer.isOver || transfer.flowsFrom === undefined) return transfer.arrived;
     this.#serve();
     const byte = transfer.start + Math.round(this.#served - transfer.flowsFrom);
     return Math.max(transfer.arrived, Math.min(transfer.end, byte));
-  }
+  };
 
   /** Call it when a holder awaits an earlier byte than it did. */
   watch(transfer: Transfer): void {
@@ -175,9 +173,10 @@ export class SharedLink {
   };
 
   #deliver(transfer: Transfer): void {
-    const range = { start: transfer.arrived, end: this.reached(transfer) };
+    const range = { start: transfer.arrived, end: this.#reached(transfer) };
     if (range.end === range.start) return;
     transfer.advance(range.end, this.clock.nowMs);
+    this.receivedBytes += range.end - range.start;
     this.meter.counts.originBytes += range.end - range.start;
     if (!transfer.viewing) this.meter.counts.prefetchBytes += range.end - range.start;
     this.cache.admit(transfer.video, range, transfer.viewing);
@@ -194,7 +193,7 @@ export class SharedLink {
     this.#running.get(transfer.video)!.delete(transfer);
     this.#runningCount--;
     this.#prefetches.delete(transfer);
-    if (!this.isBusy) {
+    if (!this.isBusy()) {
       this.#onFree?.();
       this.#onFree = undefined;
     }

@@ -4,7 +4,7 @@ import { successionOf } from '../workload/workload.js';
 import { Clock } from './clock.js';
 import { Meter } from './meter.js';
 import { playAtOnce, playOverLink } from './players.js';
-import { Prefetcher } from './prefetcher.js';
+import { prefetcherOn } from './prefetch.js';
 import { indexingReads } from './indexing.js';
 import { SharedLink } from './shared-link.js';
 import { Site, type SiteOptions } from './site.js';
@@ -27,7 +27,7 @@ export function simulate(run: Run): Measures {
   const { cache } = site;
   const parts = { clock, cache, meter, link: new SharedLink(model.link, clock, cache, meter) };
   const isLinked = model.delivery === 'link';
-  const prefetcher = new Prefetcher(parts, isLinked ? model.prefetchBytesPerSecond : 0);
+  const prefetcher = prefetcherOn(parts, isLinked ? model.prefetchBytesPerSecond : 0);
   const outcomes = new Outcomes();
   const { next, opens } = successionOf(seeks);
   const firstMeasured = Math.floor(model.warmUpShare * seeks.length);

@@ -1,5 +1,5 @@
 import { Cache } from '../../cache/cache.js';
-import type { Policy, PolicyFactory } from '../../cache/policy.js';
+import { withMethods, type Policy, type PolicyFactory } from '../../cache/policy.js';
 import type { PastViewing, Video } from '../../cache/video.js';
 import { openMap } from '../../frames/compact-map.js';
 import { compactMap, exactMap } from '../../frames/table-map.js';
@@ -18,7 +18,7 @@ export interface SiteOptions {
 
 /** Policies that cut videos into segments rank them by popularity, so they can use foresight. */
 export function canForesee(policy: Policy): boolean {
-  return policy.layoutRule !== undefined;
+  return policy.layoutRule !== undefined || policy.freeze !== undefined;
 }
 
 /** The policy without the calls that it learns from. */
@@ -26,12 +26,7 @@ function frozen(policy: Policy): Policy {
   policy.freeze?.();
   if (policy.freeze || !canForesee(policy)) return policy;
   const deaf = { onStart: undefined, onRead: undefined, onStop: undefined, update: undefined };
-  return new Proxy(policy, {
-    get(target, key: keyof Policy) {
-      const member = key in deaf ? undefined : target[key];
-      return typeof member === 'function' ? member.bind(target) : member;
-    },
-  });
+  return withMethods(policy, deaf);
 }
 
 /** The real cache on a virtual clock. As in the server, it meets a video at its first request. */

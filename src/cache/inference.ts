@@ -1,0 +1,72 @@
+// Players send byte ranges, and policies think in viewings. This works out one from the other.
+import {
+  keyframeByte,
+  meanBytesPerSecond,
+  pointAtByte,
+  secondsAtByte,
+  type SeekMap,
+} from '../frames/seek-map.js';
+import { PLAYER_BLOCK_BYTES } from './playback.js';
+
+/** A viewing with no request for this long is over. Segment players pause for a few seconds. */
+export const VIEWING_IDLE_MS = 12_000;
+
+/** What has been read in one open viewing. */
+export interface ReadSoFar {
+  readonly firstByte: number;
+  readonly lastByte: number;
+  /** Set when the player asked where to start. */
+  readonly seek?: unknown;
+}
+
+/**
+ * The viewing that a read belongs to, among one client's open ones, oldest first. Undefined if it
+ * begins a new one. A `part` is one of many small reads, as in HLS.
+ */
+export function viewingOfRead<Open extends ReadSoFar>(
+  map: SeekMap,
+  open: readonly Open[],
+  start: number,
+  isPart: boolean,
+): { viewing: Open; isPlayback: boolean } | undefined {
+  const slack = slackBytes(map);
+  const followed = open.findLast(
+    ({ firstByte, lastByte, seek }) =>
+      start >= firstByte - slack &&
+      start <= lastByte + slack &&
+      (start !== firstByte || isPart || seek !== undefined),
+  );
+  if (followed) return { viewing: followed, isPlayback: true };
+  const latest = start > 0 && isBesideFrames(map, start) ? open.at(-1) : undefined;
+  return latest && { viewing: latest, isPlayback: false };
+}
+
+/** A player reads from just before a keyframe, and shows a moment somewhere in that GOP. */
+export function guessPosition(map: SeekMap, byte: number): number {
+  if (map.kind === 'slices') return secondsAtByte(map, byte);
+  if (byte === 0 || isBesideFrames(map, byte)) return 0;
+  const before = pointAtByte(map, byte);
+  const nextByte = before + 1 < map.pointCount ? keyframeByte(map, before + 1) : Infinity;
+  const isLeadIn = byte > keyframeByte(map, before) && nextByte - byte <= slackBytes(map);
+  const point = isLeadIn ? before + 1 : before;
+  return point === 0 ? 0 : (map.pointSeconds(point) + map.pointSeconds(point + 1)) / 2;
+}
+
+/** Players read ahead, so the clock bounds what was watched as much as the bytes do. */
+export function guessWatchedSeconds(
+  map: SeekMap,
+  startSeconds: number,
+  lastByte: number,
+  elapsedMs: number,
+): number {
+  return Math.max(0, Math.min(secondsAtByte(map, lastByte) - startSeconds, elapsedMs / 1000));
+}
+
+/** How far a request may start from its keyframe: a player's block, and some interleaved audio. */
+function slackBytes(map: SeekMap): number {
+  return 2 * PLAYER_BLOCK_BYTES + meanBytesPerSecond(map) / 2;
+}
+
+function isBesideFrames({ frames: { start, end } }: SeekMap, byte: number): boolean {
+  return byte < start || byte >= Math.max(end - PLAYER_BLOCK_BYTES, end * 0.99);
+}

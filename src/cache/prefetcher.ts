@@ -1,0 +1,200 @@
+import type { Clock } from '../common/clock.js';
+import { lengthOf, type ByteRange } from '../frames/byte-range.js';
+import type { Cache } from './cache.js';
+import { MAX_PREFETCH_BYTES } from './fetch-plan.js';
+import { LinkGate, PREFETCH_SHARE, type LinkTraffic } from './link-gate.js';
+import type { Wanted } from './policy.js';
+import { missingToPlay } from './seek.js';
+import type { Viewing } from './video.js';
+
+export interface PrefetchJob extends Wanted {
+  /** A spot that a viewer may be about to seek to. It stays at hand even if the policy declines it. */
+  readonly isHint?: boolean;
+}
+
+export interface PrefetchResult {
+  readonly bytes: number;
+  readonly isKept: boolean;
+  /** It ended early, because a viewer took the link or because of the failure. */
+  readonly isCut: boolean;
+  readonly failure?: unknown;
+}
+
+/** Whether a prefetch goes on when this viewing asks the origin for something. */
+export type Outlasts = (viewing: Viewing | undefined) => boolean;
+
+/** When the bytes that have been prefetched are paid for. Prefetchers may share one. */
+export interface PrefetchBudget {
+  spentUntilMs: number;
+}
+
+export interface PrefetcherParts {
+  readonly clock: Clock;
+  readonly cache: Pick<Cache, 'settings' | 'wantedNext' | 'isPlanning'>;
+  readonly traffic: LinkTraffic;
+  readonly budget: PrefetchBudget;
+  /** By default a quarter of the link's rate, up to 8 Mbit/s. Zero leaves only `fetchAll`. */
+  readonly bytesPerSecond: number | undefined;
+  /** Pauses double up to this while there is nothing to do. */
+  readonly longestIdleMs: number;
+  wanted(budgetBytes: number): PrefetchJob[];
+  /** The requests that a job takes. */
+  plan(job: PrefetchJob): ByteRange[];
+  /** `done` is called later, and once. */
+  fetch(job: PrefetchJob, outlasts: Outlasts, done: (result: PrefetchResult) => void): void;
+  onError?(error: unknown): void;
+}
+
+const MAX_RUNNING = 8;
+const MAX_HINTS = 8;
+const PAUSE_MS = { batch: 10, busy: 250, idle: 1000, longestAfterFailure: 60_000 };
+/** A policy that fetches its cache this many times over with no new seek is going in circles. */
+const MAX_REFILLS = 2;
+/** A viewer gets this much to play before a guess at the next seek may share the link. */
+const HEAD_START_SECONDS = 1;
+/** Guesses cannot wait, so they may spend the budget this far ahead. */
+const GUESS_CREDIT_MS = 2000;
+
+/** Fetches what the policy wants of one origin, within a budget, while no viewer needs its link. */
+export class Prefetcher {
+  readonly #gate: LinkGate;
+  #hints: PrefetchJob[] = [];
+  #state: 'idle' | 'due' | 'fetching' = 'idle';
+  #idlePauseMs = PAUSE_MS.idle;
+  #failures = 0;
+  #bytesSinceRoused = 0;
+
+  constructor(private readonly parts: PrefetcherParts) {
+    this.#gate = new LinkGate(parts.traffic);
+  }
+
+  /** Whether it has nothing to fetch, and could fetch something at once. */
+  get hasSpareTime(): boolean {
+    const { clock, budget, traffic } = this.parts;
+    return this.#state === 'idle' && clock.nowMs >= budget.spentUntilMs && !traffic.isBusy();
+  }
+
+  get isLinkTaken(): boolean {
+    return this.#gate.stateAt(this.parts.clock.nowMs) === 'taken';
+  }
+
+  /** Something has happened that may change what is wanted. */
+  rouse(delayMs = PAUSE_MS.idle / 2): void {
+    this.#bytesSinceRoused = 0;
+    this.#idlePauseMs = PAUSE_MS.idle;
+    if (this.#state === 'idle' && this.#bytesPerSecond > 0) this.#stepAfter(delayMs);
+  }
+
+  /** Asks for these bytes ahead of all else. The latest hints win. */
+  hint(jobs: readonly Wanted[]): void {
+    this.#hints = [...jobs.map((job) => ({ ...job, isHint: true })), ...this.#hints];
+    this.#hints.splice(MAX_HINTS);
+    if (this.#state !== 'fetching' && this.#bytesPerSecond > 0) this.#stepAfter(0);
+  }
+
+  /** Fetches what a viewer's next seek may need, once that viewer has had a head start. */
+  prepareNext(viewing: Viewing): void {
+    const { clock, cache, budget, traffic } = this.parts;
+    const { video, startSeconds } = viewing;
+    const { bytesPerSecond, roundTripMs } = traffic.link;
+    if (this.#bytesPerSecond === 0 || cache.wantedNext(viewing).length === 0) return;
+    // Half of the link must keep the viewer playing.
+    if (bytesPerSecond < (2.5 * video.sizeBytes) / video.durationSeconds) return;
+    const aheadSeconds = HEAD_START_SECONDS + roundTripMs / 1000;
+    const firstBytes = missingToPlay(video, startSeconds, aheadSeconds, cache.settings.blockBytes);
+    clock.at(clock.nowMs + (1000 * firstBytes) / bytesPerSecond, () => {
+      if (budget.spentUntilMs > clock.nowMs + GUESS_CREDIT_MS) return;
+      if (this.#gate.stateAt(clock.nowMs, viewing) === 'taken') return;
+      const jobs = cache.wantedNext(viewing).map((range) => ({ video, range }));
+      this.spend(
+        clock.nowMs,
+        this.fetchAll(jobs, () => {}, viewing),
+      );
+    });
+  }
+
+  spend(fromMs: number, bytes: number): void {
+    const { budget } = this.parts;
+    const ms = (1000 * bytes) / this.#bytesPerSecond;
+    budget.spentUntilMs = Math.max(budget.spentUntilMs, fromMs) + ms;
+  }
+
+  /**
+   * Fetches what the jobs lack, whatever the budget, and returns how much that is. A viewer's fetch
+   * cuts it short, unless the link has room for both or it is `beside` that viewing.
+   */
+  fetchAll(
+    jobs: readonly PrefetchJob[],
+    done: (all: PrefetchResult) => void,
+    beside?: Viewing,
+  ): number {
+    const isRoomy = this.#gate.stateAt(this.parts.clock.nowMs) === 'roomy';
+    const outlasts: Outlasts = (viewing) => isRoomy || (!!beside && viewing === beside);
+    const queue = jobs.flatMap((job) => this.parts.plan(job).map((range) => ({ ...job, range })));
+    const plannedBytes = queue.reduce((sum, { range }) => sum + lengthOf(range), 0);
+    const all = { bytes: 0, isKept: false, isCut: false, failure: undefined as unknown };
+    let running = 0;
+    const goOn = (): void => {
+      for (let job; !all.isCut && running < MAX_RUNNING && (job = queue.shift()); running++) {
+        this.parts.fetch(job, outlasts, ({ bytes, isKept, isCut, failure }) => {
+          all.bytes += bytes;
+          all.isKept ||= isKept;
+          all.isCut ||= isCut;
+          all.failure ??= failure;
+          running--;
+          goOn();
+        });
+      }
+      if (running === 0) done(all);
+    };
+    goOn();
+    return plannedBytes;
+  }
+
+  get #bytesPerSecond(): number {
+    const { bytesPerSecond, traffic } = this.parts;
+    return bytesPerSecond ?? Math.min(1_000_000, PREFETCH_SHARE * traffic.link.bytesPerSecond);
+  }
+
+  readonly #step = (): void => {
+    const { clock, cache, budget, traffic } = this.parts;
+    const startedMs = clock.nowMs;
+    if (startedMs < budget.spentUntilMs) return this.#stepAfter(0);
+    if (this.isLinkTaken) {
+      // Half a pause lets the viewer's next request come first. Or the link may prove roomy.
+      traffic.whenFree(() => this.#state === 'due' && this.#stepAfter(PAUSE_MS.busy / 2));
+      return this.#stepAfter(PAUSE_MS.idle);
+    }
+    this.#state = 'idle';
+    if (this.#bytesSinceRoused > MAX_REFILLS * cache.settings.capacityBytes) return this.#rest();
+    const seconds = Math.max(1, traffic.link.roundTripMs / 500);
+    const batchBytes = Math.min(MAX_PREFETCH_BYTES, this.#bytesPerSecond * seconds);
+    const isHinted = this.#hints.length > 0;
+    const jobs = isHinted ? this.#hints.splice(0, 2) : this.parts.wanted(batchBytes);
+    this.#state = 'fetching';
+    this.fetchAll(jobs, ({ bytes, isKept, isCut, failure }) => {
+      this.#bytesSinceRoused += bytes;
+      if (bytes > 0) this.spend(startedMs, bytes);
+      if (failure) {
+        this.parts.onError?.(failure);
+        const pauseMs = PAUSE_MS.idle * 2 ** this.#failures++;
+        return this.#stepAfter(Math.min(PAUSE_MS.longestAfterFailure, pauseMs));
+      }
+      if (isKept) this.#failures = 0;
+      const hasMore = isKept || isHinted || (jobs.length === 0 && cache.isPlanning);
+      if (isCut || hasMore) this.#stepAfter(isCut ? PAUSE_MS.busy : PAUSE_MS.batch);
+      else this.#rest();
+    });
+  };
+
+  #stepAfter(ms: number, state: 'idle' | 'due' = 'due'): void {
+    const { clock, budget } = this.parts;
+    this.#state = state;
+    clock.at(Math.max(budget.spentUntilMs, clock.nowMs + ms), this.#step);
+  }
+
+  #rest(): void {
+    this.#stepAfter(this.#idlePauseMs, 'idle');
+    this.#idlePauseMs = Math.min(this.parts.longestIdleMs, 2 * this.#idlePauseMs);
+  }
+}

@@ -1,0 +1,42 @@
+import type { LinkTraffic } from '../cache/link-gate.js';
+import type { Link } from '../cache/link.js';
+import type { Viewing } from '../cache/video.js';
+import type { Fetch, Holder } from './fetch.js';
+
+/** The fetches that are under way to one origin. */
+export class LinkLoad implements LinkTraffic {
+  receivedBytes = 0;
+  /** Each with whoever started it. */
+  readonly running = new Map<Fetch, Holder>();
+  #onFree: (() => void) | undefined;
+
+  constructor(readonly link: Link) {}
+
+  isBusy(except?: Viewing): boolean {
+    for (const fetch of this.running.keys()) {
+      if (!fetch.isBackground && !(except && fetch.viewing === except)) return true;
+    }
+    return false;
+  }
+
+  whenFree(callback: () => void): void {
+    this.#onFree = callback;
+  }
+
+  /** Ends the prefetches that must give way to a viewer's request. */
+  makeWayFor(viewing: Viewing | undefined): void {
+    for (const [fetch, starter] of this.running) {
+      if (!starter.isBackground || !fetch.isBackground || starter.outlasts?.(viewing)) continue;
+      fetch.file.fetches.delete(fetch);
+      fetch.controller.abort();
+    }
+  }
+
+  finish(fetch: Fetch): void {
+    this.running.delete(fetch);
+    const onFree = this.#onFree;
+    if (!onFree || this.isBusy()) return;
+    this.#onFree = undefined;
+    onFree();
+  }
+}

@@ -1,0 +1,184 @@
+import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
+import type { Cache } from '../cache/cache.js';
+import { MAX_PREFETCH_BYTES, planFetches } from '../cache/fetch-plan.js';
+import type { Link } from '../cache/link.js';
+import {
+  Prefetcher,
+  type Outlasts,
+  type PrefetchJob,
+  type PrefetchResult,
+} from '../cache/prefetcher.js';
+import { RealClock, type Clock } from '../common/clock.js';
+import { lengthOf, overlapOf, type ByteRange } from '../frames/byte-range.js';
+import type { BlockStore } from '../store/block-store.js';
+import type { CachedFile } from './cached-file.js';
+import type { CachedFiles } from './cached-files.js';
+import type { Fetcher } from './fetcher.js';
+
+export interface PrefetchersParts {
+  readonly cache: Cache;
+  readonly files: Pick<CachedFiles, 'fileOf' | 'pinned'>;
+  readonly fetcher: Fetcher;
+  readonly store: Pick<BlockStore, 'flush'>;
+  /** For all origins together. By default each has a share of its own link. */
+  readonly bytesPerSecond: number | undefined;
+  readonly signal: AbortSignal;
+  onError(error: unknown): void;
+}
+
+export interface DrainOptions {
+  /** Fills these pinned files, and nothing else. */
+  readonly pinned?: readonly CachedFile[];
+  /** Fetched first, and once, whether or not the policy keeps them. */
+  readonly offered?: readonly PrefetchJob[];
+  readonly bytesPerSecond?: number | undefined;
+}
+
+const BUSY_PAUSE_MS = 100;
+const LONGEST_IDLE_MS = 1000;
+const HINT_LINGER_MS = 15_000;
+const OFFERS_AT_ONCE = 8;
+
+/** A prefetcher for each origin, so that none waits for another's viewers or faults. */
+export class Prefetchers {
+  readonly #byLink = new Map<Link, Prefetcher>();
+  readonly #budget = { spentUntilMs: 0 };
+  readonly #clock: Clock;
+
+  constructor(private readonly parts: PrefetchersParts) {
+    this.#clock = new RealClock(parts.signal, parts.onError);
+  }
+
+  on(link: Link): Prefetcher {
+    const { cache, fetcher, bytesPerSecond, onError } = this.parts;
+    let prefetcher = this.#byLink.get(link);
+    if (prefetcher) return prefetcher;
+    prefetcher = new Prefetcher({
+      clock: this.#clock,
+      cache,
+      traffic: fetcher.loadOn(link),
+      budget: bytesPerSecond === undefined ? { spentUntilMs: 0 } : this.#budget,
+      bytesPerSecond,
+      longestIdleMs: LONGEST_IDLE_MS,
+      wanted: (budgetBytes) => this.#wanted(link, budgetBytes),
+      plan: (job) => this.#plan(job),
+      fetch: (...job) => this.#fetch(...job),
+      onError,
+    });
+    this.#byLink.set(link, prefetcher);
+    prefetcher.rouse(LONGEST_IDLE_MS);
+    return prefetcher;
+  }
+
+  /** Fetches all that is wanted now, ignoring the budget but not viewers. Returns the bytes fetched. */
+  async drain(signal: AbortSignal, options: DrainOptions = {}): Promise<number> {
+    const bytesPerSecond = (options.bytesPerSecond ?? Infinity) / this.#byLink.size;
+    const results = await Promise.allSettled(
+      [...this.#byLink.keys()].map((link) =>
+        this.#drain(link, signal, { ...options, bytesPerSecond }),
+      ),
+    );
+    return results.reduce((sum, result) => {
+      if (result.status === 'rejected') throw result.reason;
+      return sum + result.value;
+    }, 0);
+  }
+
+  async #drain(link: Link, signal: AbortSignal, options: DrainOptions): Promise<number> {
+    const { pinned, bytesPerSecond = Infinity } = options;
+    const prefetcher = this.on(link);
+    const offered = (options.offered ?? []).filter(({ video }) => video.link === link);
+    const budgetBytes = Math.ceil(Math.min(MAX_PREFETCH_BYTES, bytesPerSecond));
+    const startedMs = performance.now();
+    const next = (): PrefetchJob[] =>
+      pinned ? this.#unfilled(pinned, link, budgetBytes) : this.#wanted(link, budgetBytes);
+    let bytes = 0;
+    while (!signal.aborted && !this.parts.signal.aborted) {
+      const offers = offered.slice(0, OFFERS_AT_ONCE);
+      const jobs = offers.length > 0 ? offers : next();
+      if (jobs.length === 0 && (pinned || !this.parts.cache.isPlanning)) break;
+      const heldBytes = this.#presentBytes(jobs);
+      let isCut = jobs.length > 0 && prefetcher.isLinkTaken;
+      if (!isCut) {
+        const result = await new Promise<PrefetchResult>((done) => prefetcher.fetchAll(jobs, done));
+        bytes += result.bytes;
+        if (result.failure && !(result.failure instanceof NotKept)) throw result.failure;
+        // With nothing to ask for, someone else is fetching those bytes.
+        isCut = result.isCut || (result.bytes === 0 && jobs.some((job) => this.#isComing(job)));
+      }
+      const isDeclined = jobs.length > 0 && !isCut && this.#presentBytes(jobs) <= heldBytes;
+      // The cache can take no more, and would only ask for the same bytes again.
+      if (isDeclined && offers.length === 0) break;
+      if (!isCut) offered.splice(0, offers.length);
+      const dueMs = startedMs + (1000 * bytes) / bytesPerSecond;
+      const pauseMs = Math.max(isCut ? BUSY_PAUSE_MS : 0, dueMs - performance.now());
+      await (pauseMs > 0 ? sleep(pauseMs, undefined, { signal }).catch(() => {}) : setImmediate());
+    }
+    return bytes;
+  }
+
+  /** What pinned files lack, then what the policy asks for. */
+  #wanted(link: Link, budgetBytes: number): PrefetchJob[] {
+    const unfilled = this.#unfilled(this.parts.files.pinned, link, budgetBytes);
+    return unfilled.length > 0 ? unfilled : this.parts.cache.wanted(budgetBytes, link);
+  }
+
+  /** Leaves out pins that no longer fit, because a file has grown or the cache has shrunk. */
+  #unfilled(chosen: Iterable<CachedFile>, link: Link, budgetBytes: number): PrefetchJob[] {
+    const { cache, files } = this.parts;
+    let roomBytes = cache.settings.capacityBytes;
+    for (const file of files.pinned) roomBytes -= file.present.totalBytes;
+    for (const file of chosen) {
+      const [gap] = file.present.gaps({ start: 0, end: file.sizeBytes });
+      const fits = file.sizeBytes - file.present.totalBytes <= roomBytes;
+      if (!gap || !fits || !files.pinned.has(file) || file.video.link !== link) continue;
+      const end = Math.min(gap.end, gap.start + Math.ceil(budgetBytes));
+      return [{ video: file.video, range: { start: gap.start, end } }];
+    }
+    return [];
+  }
+
+  #presentBytes(jobs: readonly PrefetchJob[]): number {
+    const bytesOf = ({ video, range }: PrefetchJob): number =>
+      this.parts.files.fileOf(video).present.bytesWithin(range);
+    return jobs.reduce((sum, job) => sum + bytesOf(job), 0);
+  }
+
+  #isComing({ video, range }: PrefetchJob): boolean {
+    const { fetches } = this.parts.files.fileOf(video);
+    return [...fetches].some((fetch) => !fetch.isOver && lengthOf(overlapOf(fetch, range)) > 0);
+  }
+
+  #plan({ video, range }: PrefetchJob): ByteRange[] {
+    const file = this.parts.files.fileOf(video);
+    if (file.isDiscarded) return [];
+    const plan = planFetches({ ...file.fetchState, wanted: range, windowBytes: Infinity });
+    // Bytes that were evicted may still be at hand, and are then not fetched again.
+    for (const { joins } of plan)
+      if (joins?.isOver) this.parts.fetcher.offerAgain(joins, joins.start);
+    return plan.filter(({ joins }) => !joins);
+  }
+
+  #fetch(job: PrefetchJob, outlasts: Outlasts, done: (result: PrefetchResult) => void): void {
+    const { files, fetcher, store } = this.parts;
+    const file = files.fileOf(job.video);
+    const finish = async (): Promise<void> => {
+      fetcher.release(fetch, holder);
+      // No policy stands between a pin and a full disk, so only the write can refuse it.
+      if (file.facts.isPinned) await store.flush();
+      const isKept = file.present.bytesWithin(fetch) > 0;
+      const hasFailed = !fetch.isCancelled && !file.isDiscarded && fetch.failure;
+      const isLost = !fetch.failure && !isKept && file.video.held.bytesWithin(fetch) > 0;
+      const failure = hasFailed || (isLost ? new NotKept() : undefined);
+      done({ bytes: fetch.arrived - fetch.start, isKept, isCut: !!fetch.failure, failure });
+    };
+    const holder = { isBackground: true, outlasts, notify: () => fetch.isOver && void finish() };
+    const fetch = fetcher.start(file, job.range, holder);
+    if (job.isHint) fetcher.linger(fetch, HINT_LINGER_MS);
+  }
+}
+
+/** Asking again at once would fetch the same bytes for ever. */
+class NotKept extends Error {
+  override readonly message = 'The prefetched bytes could not be stored.';
+}

@@ -1,0 +1,83 @@
+import type { Cache, SeekDecision } from '../cache/cache.js';
+import { prefixAt } from '../cache/seek.js';
+import type { Viewing } from '../cache/video.js';
+import type { CachedFile } from './cached-file.js';
+import type { Fetcher } from './fetcher.js';
+import type { Metrics } from './metrics.js';
+import type { Prefetchers } from './prefetchers.js';
+import type { Title } from './titles.js';
+import type { Client, Viewings } from './viewings.js';
+
+export interface SeeksParts {
+  readonly cache: Pick<Cache, 'decideSeek' | 'settings'>;
+  readonly viewings: Pick<Viewings, 'seek'>;
+  readonly fetcher: Fetcher;
+  readonly prefetchers: Pick<Prefetchers, 'on'>;
+  readonly metrics: Pick<Metrics, 'counts'>;
+  readonly signal: AbortSignal;
+  onError(error: unknown): void;
+}
+
+/** A player that has not come for the bytes by then had them already, or has moved on. */
+const PATIENCE_MS = 300;
+
+/** Answers the players that ask where to start. */
+export class Seeks {
+  constructor(private readonly parts: SeeksParts) {}
+
+  /** Decides where a seek starts, and counts it. */
+  seek(
+    { renditions: [file] }: Title,
+    seconds: number,
+    client: Client,
+    session?: string,
+  ): SeekDecision {
+    const { cache, viewings, metrics, onError } = this.parts;
+    const { counts } = metrics;
+    const decision = file.isIndexed
+      ? cache.decideSeek(file.video, seconds)
+      : { startSeconds: seconds, isCached: false, waitMs: file.video.link.roundTripMs, stallMs: 0 };
+    const { startSeconds } = decision;
+    if (file.isIndexed) {
+      const viewing = viewings.seek(file, client, session, {
+        positionSeconds: seconds,
+        startSeconds,
+      });
+      if (viewing) this.#fetchFor(file, viewing, decision).catch(onError);
+      else counts.uncountedSeeks++;
+    }
+    counts.seeks++;
+    if (decision.isCached) counts.cachedSeeks++;
+    counts.earlySeconds += seconds - startSeconds;
+    return decision;
+  }
+
+  /** Prefetches what a seek to this moment would need, within the prefetch budget. */
+  hint({ renditions: [file] }: Title, seconds: number): void {
+    const { cache, prefetchers } = this.parts;
+    if (!file.isIndexed || !file.stored) return;
+    const { video } = file;
+    const prefix = prefixAt(
+      video,
+      cache.decideSeek(video, seconds).startSeconds,
+      cache.settings.blockBytes,
+    );
+    prefetchers.on(video.link).hint(prefix.map((range) => ({ video, range })));
+  }
+
+  /** Asks for what a seek lacks while the answer is still on its way to the player. */
+  async #fetchFor(file: CachedFile, viewing: Viewing, { isCached }: SeekDecision): Promise<void> {
+    const { cache, fetcher, prefetchers, signal } = this.parts;
+    await new Promise(setImmediate);
+    const { video, startSeconds } = viewing;
+    if (file.isDiscarded || file.video !== video || signal.aborted) return;
+    fetcher.stopLingeringFor(viewing.session);
+    const prefix = isCached ? [] : prefixAt(video, startSeconds, cache.settings.blockBytes);
+    const [gap] = prefix.flatMap((range) => file.present.gaps(range));
+    const holder = { isBackground: false, viewing };
+    const fetch = gap && fetcher.startEarly(file, { start: gap.start, end: Infinity }, holder);
+    if (fetch) fetcher.linger(fetch, PATIENCE_MS, holder);
+    // Without Range, a guess would take the one body that the viewer reads on from.
+    if (!file.isRangeIgnored) prefetchers.on(video.link).prepareNext(viewing);
+  }
+}
