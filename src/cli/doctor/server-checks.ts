@@ -19,7 +19,7 @@ export interface Patient {
 
 const SOME_SITE = 'https://www.example.org';
 const VERSION_PROBES = 4;
-const DEFAULTS = { revalidateSeconds: 60, staleSeconds: 0 };
+const DEFAULTS = { revalidateSeconds: 60, staleSeconds: 0, graceSeconds: 0 };
 
 /** Returns whether the file can be read, so that the other checks make sense. */
 export async function* checkServer(patient: Patient): AsyncGenerator<Finding, boolean> {
