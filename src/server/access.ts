@@ -2,17 +2,17 @@
 import type { IncomingMessage } from 'node:http';
 import { Router, type Request, type RequestHandler } from 'express';
 import { SeekcacheError } from '../common/errors.js';
-import type { Handler } from './chain.js';
-import { nameIn, pathOf, queryText, queryVideo } from './request.js';
 import type { Settings } from './settings.js';
 import { isSameSecret } from '../common/same-secret.js';
-import { checkLink, peerToken } from './signed-links.js';
+import { peerToken } from './signed-links.js';
 
 const LOOPBACK_ADDRESS = /^(::1|(::ffff:)?127(\.\d+){3})$/;
 const LOOPBACK_HOST = /^(localhost|127(\.\d+){3}|\[::1\])(:\d+)?$/i;
 const PROXY_HEADER = /^(forwarded|x-forwarded-.*|x-real-ip|via|cdn-loop)$/;
 
 export type AdminSettings = Pick<Settings, 'adminToken' | 'trustProxy'>;
+export type StaffSettings = Pick<Settings, 'adminToken' | 'linkSecret'>;
+export type IsStaff = (request: IncomingMessage) => boolean;
 
 /** Admits those with the admin token, or if there is none, programs on this machine. */
 export function adminOnly({ adminToken, trustProxy }: AdminSettings): RequestHandler {
@@ -34,52 +34,28 @@ export function adminOnly({ adminToken, trustProxy }: AdminSettings): RequestHan
   };
 }
 
-function signedFor(
-  secret: string,
-  adminToken: string | undefined,
-  videoOf: (request: IncomingMessage) => string,
-): Handler {
-  return (request, _response, next) => {
-    const tokens = request.headers.authorization ? [adminToken, peerToken(secret)] : [];
-    if (!tokens.some((token) => token !== undefined && isSameSecret(tokenOf(request), token))) {
-      const [expires, signature] = ['expires', 'signature'].map((key) => queryText(request, key));
-      checkLink(secret, videoOf(request), { expires, signature });
-    }
-    next();
-  };
+/** Whether a request comes from the operator or from another cache, who need no link and no login. */
+export function staffOf({ adminToken, linkSecret }: StaffSettings): IsStaff {
+  const tokens = [adminToken, linkSecret && peerToken(linkSecret)].filter((token) => !!token);
+  return (request) =>
+    request.headers.authorization !== undefined &&
+    tokens.some((token) => isSameSecret(tokenOf(request), token!));
 }
 
-/** In a private library, a video's bytes need its signed link. */
-export function signedMedia(secret: string, adminToken: string | undefined): Handler {
-  return signedFor(secret, adminToken, (request) => nameIn(pathOf(request)));
-}
-
-/** Closes the rest of it: a video's routes need that link too, and those about all videos the token. */
-export function privateLibrary(secret: string, adminToken: string | undefined): Router {
-  const isAdmin = (request: Request): boolean =>
-    adminToken !== undefined && isSameSecret(tokenOf(request), adminToken);
+/** In a library of signed links, the pages and routes about all videos need the admin token. */
+export function privateLibrary(adminToken: string | undefined): Router {
   const admit: RequestHandler = (_request, _response, next) => next('router');
   const needsToken: RequestHandler = (request, response, next) => {
-    if (isAdmin(request)) return next('router');
+    if (adminToken !== undefined && isSameSecret(tokenOf(request), adminToken))
+      return next('router');
     // This makes a browser ask for the token, as a password.
     response.set('WWW-Authenticate', 'Basic realm="seekcache"');
     throw new SeekcacheError('unauthorized', 'In a private library, this needs the admin token.');
   };
-  const folderOf = (path: string): string => path.replace(/\/[^/]*\/?$/, '');
   return (
     Router()
-      .use(
-        ['/hls', '/dash'],
-        signedFor(secret, adminToken, (request) => nameIn(folderOf(pathOf(request)))),
-        admit,
-      )
-      .use(
-        ['/api/seek', '/api/hint', '/api/preview'],
-        signedFor(secret, adminToken, queryVideo),
-        admit,
-      )
-      // Totals name no video, and the admin routes have their own guard.
-      .use(['/api/stats', '/api/admin'], admit)
+      // The gate guards the first three, totals name no video, and admin routes have their own guard.
+      .use(['/api/seek', '/api/hint', '/api/preview', '/api/stats', '/api/admin'], admit)
       .use(['/api', '/library', '/dashboard'], needsToken)
       .get('/', needsToken)
   );

@@ -6,10 +6,11 @@ import { messageOf, SeekcacheError } from '../common/errors.js';
 import type { Service } from '../delivery/service.js';
 import type { LoopMark } from '../origin/cdn-loop.js';
 import { Packager } from '../packaging/packager.js';
-import { privateLibrary, signedMedia } from './access.js';
+import { privateLibrary, staffOf } from './access.js';
 import { adminRoutes } from './admin-routes.js';
 import { chain, type Handler } from './chain.js';
 import { allowSites } from './cors.js';
+import { Gate } from './gate.js';
 import { errorHandler, sendError, type Report } from './http-errors.js';
 import { libraryRoutes } from './library-routes.js';
 import { refuseLoops } from './loops.js';
@@ -21,7 +22,9 @@ import { pageRoutes } from './page-routes.js';
 import { pathOf } from './request.js';
 import { seekRoutes } from './seek-routes.js';
 import type { Settings } from './settings.js';
+import { linkCheck } from './signed-links.js';
 import { statusRoutes } from './status-routes.js';
+import { guardMedia, guardTitles } from './title-routes.js';
 
 const MEDIA = '/media';
 /** What else players on other sites use. */
@@ -43,10 +46,11 @@ export function createRoutes(service: Service, settings: Settings, mark: LoopMar
   const trust = settings.trustProxy && trustedProxies(settings.trustProxy);
   const logging = log.isLevelEnabled('debug') ? [logRequests(log)] : [];
   const cors = allowSites(settings.cors);
+  const gate = new Gate([...(linkSecret ? [linkCheck(linkSecret, staffOf(settings))] : [])]);
   const media = chain([
     cors,
-    ...(linkSecret ? [signedMedia(linkSecret, adminToken)] : []),
     refuseLoops(mark),
+    guardMedia(gate),
     mediaRoute({ origin, lookup, indexer, viewings, readers, metrics, sendTimeoutMs }),
   ]);
   const packager = new Packager({ indexes, readers, viewings, fetcher, log });
@@ -56,14 +60,15 @@ export function createRoutes(service: Service, settings: Settings, mark: LoopMar
   for (const handler of logging) app.use(handler);
   app.use(MEDIA, media);
   app.use(PLAYER_ROUTES, cors);
-  if (linkSecret) app.use(privateLibrary(linkSecret, adminToken));
+  if (linkSecret) app.use(privateLibrary(adminToken));
+  app.use(guardTitles(gate));
   app.use('/api/admin', adminRoutes(operationsOf(service), settings, log));
   app.use(seekRoutes({ lookup, titles, seeks }));
   app.use(packagingRoutes({ titles, packager, metrics, outage, sendTimeoutMs }));
   app.use(
     statusRoutes({ cache, disk, store, indexes, files, fetcher, backpressure, metrics, policy }),
   );
-  app.use(libraryRoutes({ origin, cache, files, titles, indexes, history }));
+  app.use(libraryRoutes({ gate, origin, cache, files, titles, indexes, history }));
   app.use(pageRoutes());
   app.use(errorHandler(reportTo(log)));
 

@@ -6,12 +6,14 @@ import type { Titles } from '../delivery/titles.js';
 import type { Origin } from '../origin/origin.js';
 import type { History } from '../store/history.js';
 import { SeekcacheError } from '../common/errors.js';
+import type { Gate } from './gate.js';
 import { readMoments } from './moments.js';
 import { queryText, queryVideo } from './request.js';
 import { timelineOf, type Timeline } from './timeline.js';
 import { VideoList } from './video-list.js';
 
 export interface LibraryParts {
+  readonly gate: Pick<Gate, 'visible'>;
   readonly origin: Origin;
   readonly cache: Pick<Cache, 'settings'>;
   readonly files: Pick<CachedFiles, 'has' | 'knownNames'>;
@@ -41,7 +43,7 @@ const MAX_PAGE_SIZE = 1000;
 
 /** What the library and the dashboard show. None of it counts as watching. */
 export function libraryRoutes(parts: LibraryParts): Router {
-  const { origin, cache, files, titles, indexes, history } = parts;
+  const { gate, origin, cache, files, titles, indexes, history } = parts;
   const list = new VideoList(origin, () => files.knownNames());
   const router = Router();
 
@@ -57,10 +59,11 @@ export function libraryRoutes(parts: LibraryParts): Router {
     if (order !== 'name' && order !== 'popular') {
       throw new SeekcacheError('bad-input', '"order" must be name or popular.');
     }
-    const names =
+    const all =
       order === 'name'
         ? await list.find(queryText(request, 'search') ?? '')
         : history.busiest().filter((name) => files.has(name));
+    const names = await gate.visible(request, all, offset + limit + 1);
     response.json({
       videos: names.slice(offset, offset + limit).map((name) => ({ name })),
       total: names.length,

@@ -15,7 +15,7 @@ import { watchForLoop } from './loops.js';
 import { frame, headersOf, multipart } from './media-body.js';
 import { cacheStatus, outcomeFor, setOutcome } from './outcome.js';
 import { failedPrecondition, firstRangeOf, requestedRanges } from './preconditions.js';
-import { clientOf, nameIn, pathOf, signalOf, viaOf } from './request.js';
+import { clientOf, signalOf, viaOf, videoOf } from './request.js';
 import { sendBody } from './send-body.js';
 
 export interface MediaParts {
@@ -47,7 +47,7 @@ export function mediaRoute(parts: MediaParts): Handler {
       const error = { code: 'bad-input', error: 'Media can only be read.' };
       return sendJson(response, 405, error, { Allow: 'GET, HEAD, OPTIONS' });
     }
-    const name = nameIn(pathOf(request));
+    const name = videoOf(request);
     const via = viaOf(request);
     const onlyIfCached = /\bonly-if-cached\b/i.test(request.headers['cache-control'] ?? '');
     const serving = serve(parts, { request, response, name, via, onlyIfCached });

@@ -11,12 +11,12 @@ import { Links, parseResource, trackNameOf, versionOf } from '../packaging/resou
 import { box } from '../packaging/write-boxes.js';
 import {
   clientOf,
-  nameIn,
   querySeconds,
   queryText,
   queryVideo,
   signalOf,
   viaOf,
+  videoOf,
 } from './request.js';
 import { sendSegment, streamHeaders, type SegmentParts } from './send-segment.js';
 
@@ -67,7 +67,7 @@ function streamRoute(
       throw new SeekcacheError('not-found', `Ask for ${request.baseUrl}/PATH/${format.entry}.`);
     }
     const options = { signal: signalOf(response), via: viaOf(request) };
-    const file = await parts.titles.openIndexed(nameIn(request.path.slice(0, slash)), options);
+    const file = await parts.titles.openIndexed(videoOf(request), options);
     const version = versionOf(file);
     if (resource && resource.version !== version) {
       throw new SeekcacheError(

@@ -43,7 +43,21 @@ export function queryText(request: IncomingMessage, name: string): string | unde
   throw new SeekcacheError('bad-input', `Give "${name}" only once.`);
 }
 
-export function queryVideo(request: IncomingMessage): string {
+const VIDEO = Symbol('video');
+
+type Named = IncomingMessage & { [VIDEO]?: string };
+
+export function setVideo(request: Named, name: string): void {
+  request[VIDEO] = name;
+}
+
+/** The name that the gate has admitted. */
+export function videoOf(request: Named): string {
+  return request[VIDEO]!;
+}
+
+export function queryVideo(request: Named): string {
+  if (request[VIDEO]) return request[VIDEO];
   const video = queryText(request, 'video');
   if (!video) throw new SeekcacheError('bad-input', 'Name the video: ?video=PATH.');
   return cleanPath(video);

@@ -1,6 +1,11 @@
 import { createHmac } from 'node:crypto';
 import { SeekcacheError } from '../common/errors.js';
 import { isSameSecret } from '../common/same-secret.js';
+import type { IsStaff } from './access.js';
+import type { Check } from './gate.js';
+import { queryText } from './request.js';
+
+const PROOF_KEYS = ['expires', 'signature'];
 
 export interface LinkProof {
   /** Unix time, in whole seconds. */
@@ -14,18 +19,23 @@ export function signLink(secret: string, video: string, expiresSeconds: number):
   return { expires, signature: mac(secret, `${expires}\n${video}`) };
 }
 
-export function checkLink(secret: string, video: string, proof: Partial<LinkProof>): void {
-  const { expires = '', signature } = proof;
-  if (!signature) throw new SeekcacheError('forbidden', 'This library needs a signed link.');
-  if (
-    !/^\d{1,15}$/.test(expires) ||
-    !isSameSecret(signature, mac(secret, `${expires}\n${video}`))
-  ) {
-    throw new SeekcacheError('forbidden', 'The link is not signed for this video.');
-  }
-  if (1000 * Number(expires) <= Date.now()) {
-    throw new SeekcacheError('forbidden', 'The link has expired.');
-  }
+/** Admits a file with a link that is signed for it, or for a title that it is part of. */
+export function linkCheck(secret: string, isStaff: IsStaff): Check {
+  return {
+    isPersonal: true,
+    refusalOf({ request, titles, purpose }) {
+      // A download may outlast its link.
+      if (purpose === 'resume' || isStaff(request)) return undefined;
+      const [expires = '', signature] = PROOF_KEYS.map((key) => queryText(request, key));
+      if (!signature) return new SeekcacheError('forbidden', 'This library needs a signed link.');
+      const isFor = (title: string): boolean =>
+        isSameSecret(signature, mac(secret, `${expires}\n${title}`));
+      if (!/^\d{1,15}$/.test(expires) || !titles.some(isFor))
+        return new SeekcacheError('forbidden', 'The link is not signed for this video.');
+      if (1000 * Number(expires) > Date.now()) return undefined;
+      return new SeekcacheError('forbidden', 'The link has expired.');
+    },
+  };
 }
 
 /** Lets caches that share a secret read each other's media. No link signs this text. */
