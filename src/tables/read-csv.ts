@@ -19,7 +19,7 @@ export interface Columns<Name extends string> {
   readonly required: readonly Name[];
   readonly optional?: readonly Name[];
   /** Recognises the header of another layout, in a file that lacks the required columns. */
-  readonly orHeader?: (cells: readonly string[]) => boolean;
+  readonly orHeader?: (cells: readonly string[], separator: string) => boolean;
 }
 
 /** Its rows are read as they are asked for, and again each time that it is iterated. */
@@ -137,7 +137,7 @@ function findHeader(
       const absent = required.filter((name) => !keys.includes(keyOf(name)));
       if (absent.length === 0) return header;
       if (absent.length < missing.length) missing = absent;
-      if (!other && orHeader?.(header.cells)) other = header;
+      if (!other && orHeader?.(header.cells, separator)) other = header;
     }
   }
   if (other) return other;
