@@ -8,6 +8,7 @@ const INLINED = [
   'fast-xml-parser',
   'fluent-ffmpeg',
   'jstat',
+  'markdown-it',
   'prom-client',
   'simple-statistics',
 ];

@@ -2,19 +2,26 @@ import { Router, type Request, type RequestHandler } from 'express';
 import { z } from 'zod';
 import { SeekcacheError } from '../src/common/errors.js';
 import { isSameSecret } from '../src/common/same-secret.js';
-import { analyze, type Analysis } from './analysis/analyze.js';
+import { checked } from '../src/tables/schema.js';
+import { analyze, SCREENINGS, type Analysis } from './analysis/analyze.js';
 import { formatModel } from './analysis/model-file.js';
 import { ratingsOfExport } from './analysis/ratings.js';
-import type { AnswerStore } from './answer-store.js';
+import type { AnswerStore, StudySummary } from './answer-store.js';
 import { bearerOf } from './bearer.js';
-import { exportCsv, exportOf, type SurveyExport } from './export.js';
-import type { Results } from './protocol.js';
-import { checked } from './study-schema.js';
-import type { Study } from './study.js';
+import { deletePerson } from './delete-person.js';
+import { answersCsv, exportOf, participantsCsv, type SurveyExport } from './export.js';
+import type { Study } from './study/study.js';
+
+export interface Results extends Analysis, Pick<SurveyExport, 'turnout'> {
+  readonly study: Pick<Study, 'id' | 'title' | 'scale' | 'method'>;
+  readonly studies: readonly StudySummary[];
+  readonly visits: SurveyExport['participants'];
+  readonly figures: readonly { clip: string; description: string; svg: string }[];
+}
 
 const querySchema = z.object({
   study: z.string().optional(),
-  screening: z.enum(['none', 'bt500']).default('bt500'),
+  screening: z.enum(SCREENINGS).default('bt500'),
   removeBias: z.stringbool().default(false),
 });
 
@@ -30,29 +37,39 @@ export function adminRoutes(store: AnswerStore, servedId: string, adminToken: st
   };
   const read = (request: Request): { study: Study; data: SurveyExport; analysis(): Analysis } => {
     const { study: id = servedId, ...method } = checked(querySchema, request.query, 'The query');
-    const study = store.study(id);
-    const data = exportOf(study, store.participants(id));
-    return { study, data, analysis: () => analyze(ratingsOfExport(data), method) };
+    const record = store.record(id);
+    const data = exportOf(record);
+    return { study: record.study, data, analysis: () => analyze(ratingsOfExport(data), method) };
   };
   return Router()
     .get('/api/results', adminOnly, async (request, response) => {
-      const { drawFigure } = await figures();
+      const { drawFigure, panelsOf } = await figures();
       const { study, data, analysis: run } = read(request);
       const analysis = run();
+      const { id, title, scale, method } = study;
       response.json({
         ...analysis,
-        study: { id: study.id, title: study.title, scale: study.scale },
+        study: { id, title, scale, method },
         studies: store.studies(),
         turnout: data.turnout,
-        figures: analysis.clips.map(({ name }) => ({
-          clip: name,
-          svg: drawFigure(analysis, study.scale, [name]),
+        visits: data.participants,
+        figures: panelsOf(analysis, scale).map((panel) => ({
+          clip: panel.title,
+          description: panel.description,
+          svg: drawFigure([panel]),
         })),
       } satisfies Results);
     })
     .get('/api/answers.csv', adminOnly, (request, response) => {
-      const csv = exportCsv(read(request).data);
+      const csv = answersCsv(read(request).data);
       response.attachment('answers.csv').send(csv);
+    })
+    .get('/api/participants.csv', adminOnly, (request, response) => {
+      const csv = participantsCsv(read(request).data);
+      response.attachment('participants.csv').send(csv);
+    })
+    .delete('/api/participants/:name', adminOnly, (request, response) => {
+      response.json({ deleted: deletePerson(store, String(request.params.name)) });
     })
     .get('/api/answers.json', adminOnly, (request, response) => {
       const { data } = read(request);
@@ -63,9 +80,9 @@ export function adminRoutes(store: AnswerStore, servedId: string, adminToken: st
       response.attachment('model.json').send(model);
     })
     .get('/api/figure.svg', adminOnly, async (request, response) => {
-      const { drawFigure } = await figures();
+      const { drawFigure, panelsOf } = await figures();
       const { study, analysis } = read(request);
-      const svg = drawFigure(analysis(), study.scale);
+      const svg = drawFigure(panelsOf(analysis(), study.scale));
       response.attachment('figure.svg').send(svg);
     });
 }

@@ -5,15 +5,15 @@ import { adminRoutes } from './admin-routes.js';
 import { adminTokenFor } from './admin-token.js';
 import { AnswerStore } from './answer-store.js';
 import { participantRoutes } from './participant-routes.js';
-import { loadStudy, type Study } from './study.js';
+import { loadStudy, type StudySource } from './study/load.js';
+import type { Study } from './study/study.js';
 
-export interface SurveyOptions {
-  /** Answers go to `survey.sqlite` in this folder. */
-  readonly dataDir: string;
-  /** A study file. Without one it is the PAPA paper's test. */
-  readonly studyPath?: string;
-  /** The files for a study that names none, in place of the three samples. */
-  readonly defaultClips?: string[];
+/** Answers go to `survey.sqlite` in `dataDir`. */
+export interface SurveyOptions extends StudySource {
+  /** Participants follow one another at one computer. */
+  readonly isLab?: boolean;
+  /** A sample does not become the study that `survey export` reads by default. */
+  readonly isSample?: boolean;
   /** Without one, a token is made and kept in `dataDir`. */
   readonly adminToken?: string;
   readonly onError?: (error: unknown, path: string) => void;
@@ -38,18 +38,17 @@ const HEADERS = {
 
 /** Relative URLs resolve only below the final slash. */
 const addFinalSlash: RequestHandler = (request, response, next) => {
-  const [path = ''] = request.originalUrl.split('?');
+  const [path = '', query = ''] = request.originalUrl.split(/(?=\?)(.*)/);
   if (path.endsWith('/')) next();
-  else response.redirect(`./${path.split('/').at(-1)}/`);
+  else response.redirect(`./${path.split('/').at(-1)}/${query}`);
 };
 
 export async function openSurvey(options: SurveyOptions): Promise<Survey> {
-  const loaded = await loadStudy(options.studyPath, options.defaultClips);
-  const { study } = loaded;
-  const store = AnswerStore.open(options.dataDir, { create: true });
+  const loaded = await loadStudy(options);
+  const store = AnswerStore.open(options.dataDir, 'write');
   try {
     const adminToken = adminTokenFor(options.dataDir, options.adminToken);
-    store.addStudy(study);
+    const study = store.addStudy(loaded.study, { isLatest: !options.isSample });
     const router = Router({ strict: true })
       .use((_request, response, next) => {
         response.set(HEADERS);
@@ -57,7 +56,8 @@ export async function openSurvey(options: SurveyOptions): Promise<Survey> {
       })
       .get('/', addFinalSlash)
       .get('/results/', (_request, response) => response.redirect('../results'))
-      .use(participantRoutes(store, loaded), adminRoutes(store, study.id, adminToken))
+      .use(participantRoutes(store, { ...loaded, study }, options.isLab ?? false))
+      .use(adminRoutes(store, study.id, adminToken))
       .use(express.static(packagePath('dist/survey/web'), { extensions: ['html'] }))
       .use(errorHandler(options.onError ?? ((error, path) => console.error(path, error))));
     // Browsers never send a fragment, so the token stays out of proxies' logs.

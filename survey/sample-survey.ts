@@ -2,7 +2,7 @@ import { Router } from 'express';
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { openSurvey, type Survey } from './app.js';
-import { SAMPLE_CLIPS } from './study.js';
+import { SAMPLE_CLIPS } from './study/load.js';
 import { hasCode, messageOf, SeekcacheError } from '../src/common/errors.js';
 
 type SampleSurvey = Omit<Survey, 'study'>;
@@ -24,7 +24,7 @@ export async function openSampleSurvey(
   const defaultClips = SAMPLE_CLIPS.map((name) => resolve(clipsFolder, name)).filter(existsSync);
   if (defaultClips.length === 0) return turnOff(`It needs one of ${SAMPLE_CLIPS.join(', ')}.`);
   try {
-    return await openSurvey({ dataDir, defaultClips });
+    return await openSurvey({ dataDir, defaultClips, isSample: true });
   } catch (error) {
     if (!hasCode(error, 'bad-input')) throw error;
     return turnOff(messageOf(error));

@@ -1,11 +1,17 @@
-import { createHash, randomInt } from 'node:crypto';
+import { randomInt } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import { SeekcacheError } from '../src/common/errors.js';
-import type { AnswerStore, Participant } from './answer-store.js';
-import type { Answer, Progress } from './protocol.js';
-import { checked } from './study-schema.js';
-import type { Study } from './study.js';
-import { planTrials } from './trial-plan.js';
+import { checked } from '../src/tables/schema.js';
+import type { AnswerStore } from './answer-store.js';
+import { conditionOf } from './condition.js';
+import { externalIdIn } from './external-id.js';
+import { fill } from './fill.js';
+import { failedAttention, failedScreening, stageOf, type Participant } from './participant.js';
+import type { Answer, NextTrial, Progress } from './protocol.js';
+import { answerSchemaOf, joiningSchema, repliesSchemaOf } from './requests.js';
+import { sha256, wordingIdOf, type Study } from './study/study.js';
+import { planTrials, withNextDelay } from './trial-plan.js';
 
 /** No vowels, to spell no words, and nothing that is misread as another character. */
 const CODE_LETTERS = 'BCDFGHJKMNPQRSTVWXZ';
@@ -18,11 +24,35 @@ function newCompletionCode(): string {
 
 /** Only a hash is stored, so a shared database lets nobody answer for a participant. */
 function hashOf(key: string): string {
-  if (/^[\w-]{32,128}$/.test(key)) return createHash('sha256').update(key).digest('hex');
+  if (/^[\w-]{32,128}$/.test(key)) return sha256(key);
   throw new SeekcacheError(
     'unauthorized',
     'Send a random key of 32 to 128 letters and digits as a Bearer token.',
   );
+}
+
+const conflict = (message: string): SeekcacheError => new SeekcacheError('conflict', message);
+
+function nextTrialOf({ wording }: Study, { trials, answers }: Participant): NextTrial {
+  const trial = trials[answers.length]!;
+  const { clip, moment, second, expectedRating } = trial;
+  const rating = second
+    ? expectedRating === 1
+      ? wording.firstSeek
+      : wording.secondSeek
+    : expectedRating;
+  return {
+    index: answers.length,
+    clip,
+    momentSeconds: moment.seconds,
+    ...conditionOf((factor) => trial[factor]),
+    second,
+    task: fill(wording.task, { moment: moment.label }),
+    question:
+      expectedRating === undefined
+        ? wording.question
+        : fill(wording.attention, { rating: second ? `“${rating}”` : rating! }),
+  };
 }
 
 /** Takes participants through one study. Each is known by a random key that their browser made. */
@@ -32,74 +62,156 @@ export class Sessions {
   constructor(
     private readonly store: AnswerStore,
     private readonly study: Study,
+    private readonly isLab: boolean,
   ) {
-    this.answerSchema = z.strictObject({
-      index: z.int().min(0),
-      rating: z.int().min(study.scale.min).max(study.scale.max),
-      shownDelayMs: z.number().min(0).max(1e10),
-      shownEarlySeconds: z.number().min(-1e6).max(1e6),
-      stallMs: z.number().min(0).max(1e10),
-      hidden: z.boolean(),
-    });
+    this.answerSchema = answerSchemaOf(study);
   }
 
   /** Joining again with the same key changes nothing. */
   join(key: string, body: unknown): Progress {
-    const { study } = checked(z.object({ study: z.string() }), body, 'The request');
-    this.requireCurrent(study);
-    this.store.addParticipant(hashOf(key), {
-      studyId: this.study.id,
-      completionCode: newCompletionCode(),
-      trials: planTrials(this.study, Math.random),
+    const joining = checked(joiningSchema, body, 'The request');
+    const { store, study, isLab } = this;
+    this.requireCurrent(joining.study);
+    const wordingId = joining.wording || wordingIdOf(study);
+    const { idParameter, keepParameters, requireId } = study.platform;
+    const given = new Map(Object.entries(joining.parameters ?? {}));
+    const externalId = externalIdIn(given.get(idParameter)) ?? null;
+    if (requireId && !externalId) {
+      throw new SeekcacheError('bad-input', `This study needs ${idParameter} in its link.`);
+    }
+    const parameters = Object.fromEntries(
+      [...given].filter(([name]) => keepParameters.includes(name)),
+    );
+    store.atomically(() => {
+      const sameBrowser = joining.earlierKey
+        ? store.participant(hashOf(joining.earlierKey))
+        : undefined;
+      // Two ids in one browser are two people at one computer.
+      const first = [
+        ...(externalId ? store.withExternalId(externalId) : []),
+        ...(sameBrowser && !sameBrowser.externalId ? [sameBrowser] : []),
+      ].find(({ studyId }) => studyId === study.id);
+      store.addParticipant(hashOf(key), {
+        studyId: study.id,
+        wordingId,
+        completionCode: newCompletionCode(),
+        externalId,
+        repeatOf: first ? (first.repeatOf ?? first.id) : null,
+        details: { parameters, screen: joining.screen, isLab },
+        trials: withNextDelay(planTrials(store.study(study.id, wordingId), Math.random), []),
+      });
     });
     return this.progress(key);
   }
 
   progress(key: string): Progress {
-    const { trials, answers, completionCode } = this.find(key);
-    const practiceCount = this.study.practiceTrials;
-    const trial = trials[answers.length];
-    if (!trial) return { practiceCount, trialCount: trials.length, completionCode };
-    const { task, question, attention } = this.study.wording;
-    const { clip, moment, delaySeconds, earlySeconds, expectedRating } = trial;
-    const next = {
-      index: answers.length,
-      clip,
-      momentSeconds: moment.seconds,
-      delaySeconds,
-      earlySeconds,
-      task: task.replaceAll('{moment}', () => moment.label),
-      question:
-        expectedRating === undefined
-          ? question
-          : attention.replaceAll('{rating}', String(expectedRating)),
-    };
-    return { practiceCount, trialCount: trials.length, next };
+    const participant = this.find(key);
+    const { wordingId, trials } = participant;
+    const worded = this.store.study(this.study.id, wordingId);
+    const counts = { wordingId, practiceCount: worded.practiceTrials, trialCount: trials.length };
+    const stage = stageOf(worded, participant);
+    if (stage === 'done') return { ...counts, ...this.endingOf(participant) };
+    if (stage === 'trials') return { ...counts, next: nextTrialOf(worded, participant) };
+    const questions = worded.questionnaire
+      .filter(({ when }) => when === stage)
+      .map(({ id, question, options, range, optional }) => ({
+        id,
+        question,
+        options,
+        range,
+        optional,
+      }));
+    return { ...counts, questionnaire: { when: stage, questions } };
   }
 
   /** Stores the next trial's answer. Sending a stored answer again succeeds and changes nothing. */
   answer(key: string, body: unknown): Progress {
-    this.store.atomically(() => {
-      const { id, trials, answers } = this.find(key);
+    return this.change(key, (participant) => {
+      const { id, trials, answers } = participant;
       const answer = checked(this.answerSchema, body, 'The answer');
       const stored = answers[answer.index];
-      if (stored) {
-        const fields = Object.keys(stored) as (keyof Answer)[];
-        if (fields.every((field) => stored[field] === answer[field])) return;
-        throw new SeekcacheError('conflict', `Trial ${answer.index} already has another answer.`);
-      }
-      if (answers.length === trials.length) {
-        throw new SeekcacheError('conflict', 'This participant has finished.');
-      }
+      if (isDeepStrictEqual(stored, answer)) return undefined;
+      if (stored) throw conflict(`Trial ${answer.index} already has another answer.`);
+      const stage = stageOf(this.study, participant);
+      if (stage === 'before') throw conflict('The questionnaire comes first.');
+      if (stage !== 'trials') throw conflict('This participant has finished.');
       if (answer.index !== answers.length) {
-        throw new SeekcacheError(
-          'conflict',
-          `Trial ${answers.length} is next, not ${answer.index}.`,
-        );
+        throw conflict(`Trial ${answers.length} is next, not ${answer.index}.`);
       }
       this.store.addAnswer(id, answer);
+      const all = [...answers, answer];
+      return { ...participant, answers: all, trials: withNextDelay(trials, all) };
+    });
+  }
+
+  /** Stores the replies to the questionnaire that is due, with the same rule for retries. */
+  reply(key: string, body: unknown): Progress {
+    return this.change(key, (participant) => {
+      const { details, wordingId } = participant;
+      const { when } = checked(
+        z.object({ when: z.enum(['before', 'after']) }),
+        body,
+        'The request',
+      );
+      const questions = this.store
+        .study(this.study.id, wordingId)
+        .questionnaire.filter((q) => q.when === when);
+      const { replies } = checked(
+        z.object({ replies: repliesSchemaOf(questions) }),
+        body,
+        'The request',
+      );
+      if (isDeepStrictEqual(details.replies?.[when], replies)) return undefined;
+      if (stageOf(this.study, participant) !== when)
+        throw conflict('These questions are not next.');
+      return {
+        ...participant,
+        details: { ...details, replies: { ...details.replies, [when]: replies } },
+      };
+    });
+  }
+
+  /** Deletes this visit, whatever study it was to. Doing so again succeeds. */
+  withdraw(key: string): void {
+    const participant = this.store.participant(hashOf(key));
+    if (participant) this.store.delete([participant]);
+  }
+
+  private change(key: string, work: (old: Participant) => Participant | undefined): Progress {
+    this.store.atomically(() => {
+      const changed = work(this.find(key));
+      if (!changed) return;
+      const isDone = stageOf(this.study, changed) === 'done';
+      const { completionCode = '' } = isDone ? this.endingOf(changed) : changed;
+      this.store.updateParticipant({ ...changed, completionCode });
     });
     return this.progress(key);
+  }
+
+  private endingOf(
+    participant: Participant,
+  ): Pick<Progress, 'isScreenedOut' | 'completionCode' | 'completionUrl'> {
+    const { completed, screenedOut, idParameter } = this.study.platform;
+    // Coming back does not undo being screened out.
+    const earlier = this.store.visitsOf(participant).filter(({ id }) => id < participant.id);
+    const isScreenedOut = [...earlier, participant].some(
+      (visit) => failedScreening(this.study, visit) || (screenedOut && failedAttention(visit)),
+    );
+    const own = { code: participant.completionCode, url: undefined };
+    const ending = isScreenedOut ? screenedOut : (completed ?? own);
+    const values = {
+      ...participant.details.parameters,
+      [idParameter]: participant.externalId ?? '',
+    };
+    const escaped = Object.entries(values).map(([name, value]) => [
+      name,
+      new URLSearchParams({ _: value }).toString().slice(2),
+    ]);
+    return {
+      isScreenedOut,
+      completionCode: ending?.code || undefined,
+      completionUrl: ending?.url && fill(ending.url, Object.fromEntries(escaped)),
+    };
   }
 
   private find(key: string): Participant {
@@ -111,6 +223,6 @@ export class Sessions {
 
   private requireCurrent(studyId: string): void {
     if (studyId === this.study.id) return;
-    throw new SeekcacheError('conflict', 'The study has changed. Reload the page to start again.');
+    throw conflict('The study has changed. Reload the page to start again.');
   }
 }

@@ -1,108 +1,152 @@
-// Fits rating = level + b × delay + c × early start by least squares, with one level for each
-// participant and clip. The exchange rate is c ÷ b: the wait that costs as much as an early second.
-import { mean } from 'simple-statistics';
+// Fits rating = level + b × delay + c × early start + d × low start by least squares, with one level
+// for each participant and clip. The rates are c ÷ b and d ÷ b.
 import { bootstrapInterval } from '../../src/stats/bootstrap.js';
-import { groupBy } from '../../src/stats/group-by.js';
-import type { Condition } from '../condition.js';
-import type { Rating } from './ratings.js';
-import { meanRating } from './screening.js';
+import { solveNormalEquations } from '../../src/stats/normal-equations.js';
+import { meanOver, runsOf, type Rows } from '../../src/stats/row-groups.js';
+import { FACTORS, TRADES, type Factor, type Trade } from '../condition.js';
+import {
+  fitted,
+  MIN_PARTICIPANTS,
+  NAMES,
+  tooFew,
+  unfitted,
+  type Rate,
+  type RateFit,
+} from './rate.js';
+import type { RatingTable } from './rating-table.js';
 
-/** Resampling fewer people than this gives an interval that means little. */
-const MIN_PARTICIPANTS = 8;
+/** Beyond this, participants are resampled in blocks, which gives the same interval in less time. */
+const MAX_UNITS = 400;
 
-export interface FittedRate {
-  readonly fitted: true;
-  readonly msPerEarlySecond: number;
-  /** The 95% bootstrap interval. */
-  readonly low: number;
-  readonly high: number;
-  readonly participants: number;
-  /** Scale points that one second adds to a rating. */
-  readonly pointsPerDelaySecond: number;
-  readonly pointsPerEarlySecond: number;
+export interface SeekRatings {
+  readonly table: RatingTable;
+  /** In order of participant, and for each in order of clip. */
+  readonly rows: Rows;
+  readonly clipOf: (row: number) => number;
+  /** The comfortable end of the scale. Left out, it is the end that waiting leads from. */
+  readonly best?: 'min' | 'max';
+  /** By participant. */
+  readonly weights?: Float64Array;
 }
 
-export type ExchangeRate = FittedRate | { readonly fitted: false; readonly reason: string };
+/** Sums of products of the factors and the rating, each less its mean: a row for each factor. */
+type Sums = number[];
+const RATING = FACTORS.length;
+const placeOf = (i: number, j: number): number => i * (RATING + 1) + j;
+const noSums = (): Sums => new Array<number>(placeOf(RATING, 0)).fill(0);
 
-type SeekRating = Required<Rating>;
+function addTo(sums: Sums, part: Sums, weight = 1): Sums {
+  for (let at = 0; at < sums.length; at++) sums[at]! += weight * part[at]!;
+  return sums;
+}
 
-/** Sums of products of delay (d), early start (e) and rating (r), each less its mean. */
-type Sums = Record<'dd' | 'de' | 'ee' | 'dr' | 'er', number>;
-
-function total(parts: readonly Sums[]): Sums {
-  const sums = { dd: 0, de: 0, ee: 0, dr: 0, er: 0 };
-  for (const { dd, de, ee, dr, er } of parts) {
-    sums.dd += dd;
-    sums.de += de;
-    sums.ee += ee;
-    sums.dr += dr;
-    sums.er += er;
+function sumsOf(own: Rows, { table, clipOf }: SeekRatings, isAsShown: boolean): Sums {
+  const { shown, stimuli, stimulus, rating } = table;
+  const secondsOf =
+    (factor: Factor) =>
+    (row: number): number =>
+      isAsShown && shown ? shown[factor][row]! : stimuli[stimulus[row]!]!.seek!.condition[factor];
+  const columns = [...FACTORS.map(secondsOf), (row: number): number => rating[row]!];
+  const [sums, centred] = [noSums(), [0, 0, 0, 0]];
+  for (const group of runsOf(own, clipOf)) {
+    const means = columns.map((valueOf) => meanOver(group, valueOf));
+    for (const row of group) {
+      for (let j = 0; j <= RATING; j++) centred[j] = columns[j]!(row) - means[j]!;
+      for (let i = 0; i < RATING; i++) {
+        for (let j = 0; j <= RATING; j++) sums[placeOf(i, j)]! += centred[i]! * centred[j]!;
+      }
+    }
   }
   return sums;
 }
 
-function sumsOf(own: readonly SeekRating[], source: 'condition' | 'shown'): Sums {
-  const products = [...groupBy(own, ({ seek }) => seek.clip).values()].flatMap((group) => {
-    const centred = (key: keyof Condition): number[] => {
-      const values = group.map(({ seek }) => seek[source][key]);
-      const centre = mean(values);
-      return values.map((value) => value - centre);
-    };
-    const [delays, earlies] = [centred('delaySeconds'), centred('earlySeconds')];
-    const level = meanRating(group);
-    return group.map(({ rating }, at) => {
-      const [d, e, r] = [delays[at]!, earlies[at]!, rating - level];
-      return { dd: d * d, de: d * e, ee: e * e, dr: d * r, er: e * r };
-    });
+/** The slope of delay, and then those of these trades. */
+function slopesOf(sums: Sums, trades: readonly Trade[]): number[] | undefined {
+  const predictors = [0, ...trades.map((trade) => FACTORS.indexOf(trade))];
+  return solveNormalEquations(
+    predictors,
+    (i, j) => sums[placeOf(i, j)]!,
+    (i) => sums[placeOf(i, RATING)]!,
+  );
+}
+
+/** One participant, or a block of them. */
+interface Unit {
+  readonly planned: Sums;
+  readonly shown: Sums;
+  /** How many of them rated each trade apart from delay. */
+  readonly raters: Record<Trade, number>;
+}
+
+function unitsOf(ratings: SeekRatings): { units: Unit[]; people: number } {
+  const { participant, shown } = ratings.table;
+  const byParticipant = (): Iterable<Rows> => runsOf(ratings.rows, (row) => participant[row]!);
+  let people = 0;
+  for (const own of byParticipant()) people += Math.sign(own.length);
+  const blockSize = Math.ceil(people / MAX_UNITS);
+  const units: Unit[] = [];
+  let used = 0;
+  for (const own of byParticipant()) {
+    if (own.length < 3) continue;
+    // The conditions as planned decide this. Jitter in what was shown is no basis for a slope.
+    const planned = sumsOf(own, ratings, false);
+    const trades = TRADES.filter((trade) => slopesOf(planned, [trade]));
+    if (trades.length === 0) continue;
+    if (used++ % blockSize === 0) {
+      units.push({
+        planned: noSums(),
+        shown: noSums(),
+        raters: { earlySeconds: 0, lowSeconds: 0 },
+      });
+    }
+    const unit = units.at(-1)!;
+    const weight = ratings.weights?.[participant[own[0]!]!];
+    addTo(unit.planned, planned);
+    addTo(unit.shown, shown ? sumsOf(own, ratings, true) : planned, weight);
+    for (const trade of trades) unit.raters[trade]++;
+  }
+  return { units, people };
+}
+
+function rateOf(trade: Trade, units: readonly Unit[], best: SeekRatings['best']): Rate {
+  const total = (sample: readonly Unit[], source: 'planned' | 'shown'): Sums =>
+    sample.reduce((sums, unit) => addTo(sums, unit[source]), noSums());
+  const planned = total(units, 'planned');
+  // The other trade joins the fit if it varies, or its effect would be laid to this one.
+  const others = TRADES.filter((other) => {
+    const at = FACTORS.indexOf(other);
+    return other !== trade && planned[placeOf(at, at)]! > 1e-9;
   });
-  return total(products);
-}
-
-const separatesBoth = ({ dd, de, ee }: Sums): boolean => dd * ee - de * de > 1e-9 * (1 + dd * ee);
-
-function slopes({ dd, de, ee, dr, er }: Sums): { delay: number; early: number } {
-  const determinant = dd * ee - de * de;
-  return { delay: (dr * ee - er * de) / determinant, early: (er * dd - dr * de) / determinant };
-}
-
-/** `best` is the comfortable end of the scale. Left out, it is the end that waiting leads from. */
-export function fitExchangeRate(
-  ratings: readonly SeekRating[],
-  best?: 'min' | 'max',
-): ExchangeRate {
-  const people = [...groupBy(ratings, ({ participant }) => participant).values()];
-  if (people.length < MIN_PARTICIPANTS) {
-    const reason = `Too few answers: a fit needs ${MIN_PARTICIPANTS} usable participants and has ${people.length}.`;
-    return { fitted: false, reason };
+  const trades = [trade, ...others];
+  const raters = units.reduce((sum, unit) => sum + unit.raters[trade], 0);
+  const participants = slopesOf(planned, trades) ? raters : 0;
+  if (participants < MIN_PARTICIPANTS) {
+    const who = `participants who rated delays and ${NAMES[trade].plural} that vary independently`;
+    return tooFew(who, participants);
   }
-  // The conditions as planned decide this. Jitter in what was shown is no basis for a slope.
-  const parts = people
-    .filter((own) => separatesBoth(sumsOf(own, 'condition')))
-    .map((own) => sumsOf(own, 'shown'));
-  if (parts.length < MIN_PARTICIPANTS) {
-    const reason = `Too few answers: a fit needs ${MIN_PARTICIPANTS} participants who rated delays and early starts that vary independently, and has ${parts.length}.`;
-    return { fitted: false, reason };
-  }
-  const { delay, early } = slopes(total(parts));
+  const slopesIn = (sample: readonly Unit[]): number[] => {
+    const shown = total(sample, 'shown');
+    // A resample may lack the few who rated the other trade.
+    return slopesOf(shown, trades) ?? slopesOf(shown, [trade]) ?? [0, 0];
+  };
+  const [delay, own] = slopesIn(units) as [number, number];
   const worse = best ? { min: 1, max: -1 }[best] : Math.sign(delay);
-  const rateOf = (sample: readonly Sums[]): number => {
-    const slope = slopes(total(sample));
-    // If waiting does no harm, no wait matches an early start. If an early start does none, it is free.
-    return slope.delay * worse > 1e-9 ? Math.max(0, (1000 * slope.early) / slope.delay) : Infinity;
+  const msOf = (sample: readonly Unit[]): number => {
+    const [delay, own] = slopesIn(sample) as [number, number];
+    // If waiting does no harm, no wait matches the trade. If the trade does none, it is free.
+    return delay * worse > 1e-9 ? Math.max(0, (1000 * own) / delay) : Infinity;
   };
-  const { low, high } = bootstrapInterval(parts, rateOf);
-  const msPerEarlySecond = rateOf(parts);
-  if (!Number.isFinite(high + msPerEarlySecond)) {
-    const reason = 'Ratings do not clearly worsen with delay, so no rate can be fitted.';
-    return { fitted: false, reason };
+  const estimate = { msPerSecond: msOf(units), ...bootstrapInterval(units, msOf), participants };
+  if (!Number.isFinite(estimate.high + estimate.msPerSecond)) {
+    return unfitted('Ratings do not clearly worsen with delay, so no rate can be fitted.');
   }
-  return {
-    fitted: true,
-    msPerEarlySecond,
-    low,
-    high,
-    participants: parts.length,
-    pointsPerDelaySecond: delay,
-    pointsPerEarlySecond: early,
-  };
+  return { ...fitted(trade, estimate), pointsPerDelaySecond: delay, [NAMES[trade].points]: own };
+}
+
+export function fitToRatings(ratings: SeekRatings): RateFit {
+  const { units, people } = unitsOf(ratings);
+  return (trade, share = 1) =>
+    people < MIN_PARTICIPANTS
+      ? tooFew('usable participants', people)
+      : rateOf(trade, units.slice(0, Math.round(share * units.length)), ratings.best);
 }

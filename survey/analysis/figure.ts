@@ -1,80 +1,98 @@
-// One panel for each clip, like Figure 2 of the PAPA paper: ratings of delays against early starts.
+// A panel for each clip, like Figure 2 of the PAPA paper, and one for each rate as it settles.
 import { LineChart } from 'echarts/charts';
 import { GridComponent, TitleComponent } from 'echarts/components';
 import { init, use } from 'echarts/core';
 import { SVGRenderer } from 'echarts/renderers';
 import { SeekcacheError } from '../../src/common/errors.js';
-import type { Study } from '../study.js';
+import { factorsIn, TRADES, type Condition, type Factor, type Trade } from '../condition.js';
+import type { Study } from '../study/study.js';
 import type { Analysis, StimulusResult } from './analyze.js';
+import { NAMES } from './rate.js';
 
 use([LineChart, GridComponent, TitleComponent, SVGRenderer]);
 
-const PANEL = { width: 360, height: 360, perRow: 3 };
+const PANEL = { width: 360, height: 410, perRow: 3 };
+const MAX_POINTS = 2000;
 const INK = '#1d2733';
-// Shape and dashes repeat what colour says, for print and colour blindness.
-const DELAY = { key: 'delaySeconds', color: '#b3261e', symbol: 'circle', dashes: 'solid' } as const;
-const EARLY = { key: 'earlySeconds', color: '#1d5fa8', symbol: 'rect', dashes: 'dashed' } as const;
-const BOTH = { key: 'delaySeconds', color: '#5d4a8c', symbol: 'triangle', dashes: null } as const;
 
-function curve(
-  points: readonly StimulusResult[],
-  { key, color, symbol, dashes }: typeof DELAY | typeof EARLY | typeof BOTH,
-  place: object,
-): object[] {
-  const common = { ...place, type: 'line', itemStyle: { color } };
-  const bars = points
-    .filter(({ low }) => low !== null)
-    .map((point) => ({
-      ...common,
-      data: [point.low, point.high].map((rating) => [point[key], rating]),
-      symbol: 'rect',
-      symbolSize: [8, 1.2],
-      lineStyle: { width: 1.2 },
-    }));
-  // Labels point inwards, so the panel's edge does not cut them.
-  const middleSeconds = Math.max(...points.map((point) => point.delaySeconds!)) / 2;
-  const data = points.map((point) => ({
-    value: [point[key], point.mean],
-    label: {
-      show: !dashes,
-      color,
-      position: point.delaySeconds! > middleSeconds ? 'left' : 'right',
-      formatter: `${point.earlySeconds} s early`,
-    },
-  }));
-  const lineStyle = { width: dashes ? 2 : 0, type: dashes ?? 'solid' };
-  return [...bars, { ...common, data, symbol, symbolSize: 8, lineStyle }];
+interface Style {
+  readonly color: string;
+  readonly symbol: string;
+  readonly dashes?: string;
 }
 
-function secondsAxis(name: string, color: string, position: string, most: number): object {
+// Shape and dashes repeat what colour says, for print and colour blindness.
+const STYLES = {
+  delaySeconds: { color: '#b3261e', symbol: 'circle', dashes: 'solid', label: '● Delay (s)' },
+  earlySeconds: { color: '#1d5fa8', symbol: 'rect', dashes: 'dashed', label: '■ Early start (s)' },
+  lowSeconds: { color: '#1b7349', symbol: 'diamond', dashes: 'dotted', label: '◆ Low start (s)' },
+};
+const MIXED: Style = { color: '#5d4a8c', symbol: 'triangle' };
+
+interface Point {
+  readonly x: number;
+  readonly y: number;
+  readonly low: number | null;
+  readonly high: number | null;
+  readonly label?: object;
+}
+
+export interface Panel {
+  readonly title: string;
+  /** What it shows, for those who cannot see it. */
+  readonly description: string;
+  readonly caption: string;
+  /** Each with its curves. */
+  readonly xAxes: readonly { axis: object; curves: { points: Point[]; style: Style }[] }[];
+  readonly yAxis: object;
+}
+
+function axisOf(
+  position: string,
+  most: number,
+  styles: readonly { color: string; label: string }[],
+): object {
+  const color = styles.length === 1 ? styles[0]!.color : INK;
   return {
     type: 'value',
-    name,
     position,
     min: 0,
     // The margin keeps the last error bar off the edge.
     max: (most || 1) * 1.08,
+    name: styles.map(({ label }, at) => `{s${at}|${label}}`).join('    '),
+    nameTextStyle: {
+      rich: Object.fromEntries(styles.map(({ color }, at) => [`s${at}`, { color }])),
+    },
     nameLocation: 'middle',
     nameGap: 26,
-    nameTextStyle: { color },
     axisLabel: { color, showMaxLabel: false },
     axisLine: { show: true, onZero: false, lineStyle: { color } },
     splitLine: { show: false },
   };
 }
 
-/** An SVG of these clips, or of all. Without a scale, the axis spans the data. */
-export function drawFigure(
-  analysis: Analysis,
-  scale?: Study['scale'],
-  clips = analysis.clips.map(({ name }) => name),
-): string {
-  if (clips.length === 0) {
-    throw new SeekcacheError('conflict', 'There are no ratings of delays or early starts to draw.');
-  }
-  const all = analysis.stimuli.filter(({ clip }) => clip !== undefined);
-  const most = (key: 'delaySeconds' | 'earlySeconds'): number =>
-    Math.max(...all.map((stimulus) => stimulus[key]!));
+function seriesOf(points: readonly Point[], { color, symbol, dashes }: Style): object[] {
+  const common = { type: 'line', itemStyle: { color } };
+  const bars = points
+    .filter(({ low }) => low !== null)
+    .map(({ x, low, high }) => ({
+      ...common,
+      data: [low, high].map((y) => [x, y]),
+      symbol: 'rect',
+      symbolSize: [8, 1.2],
+      lineStyle: { width: 1.2 },
+    }));
+  const data = points.map(({ x, y, label }) => ({ value: [x, y], label }));
+  const lineStyle = { width: dashes ? 2 : 0, type: dashes ?? 'solid' };
+  return [...bars, { ...common, data, symbol, symbolSize: 9, lineStyle }];
+}
+
+/** Without a scale, the axis spans the data. */
+function clipPanels({ stimuli, clips, trades }: Analysis, scale?: Study['scale']): Panel[] {
+  const all = stimuli.filter((s): s is StimulusResult & Condition => s.clip !== undefined);
+  if (all.length === 0 || all.length > MAX_POINTS) return [];
+  const most = (...factors: Factor[]): number =>
+    Math.max(...all.flatMap((s) => factors.map((f) => s[f])));
   // Bias removal can move a mean just off the scale.
   const min = Math.floor(
     Math.min(...all.map(({ low, mean }) => Math.min(mean, scale?.min ?? low ?? mean))),
@@ -82,63 +100,140 @@ export function drawFigure(
   const max = Math.ceil(
     Math.max(...all.map(({ high, mean }) => Math.max(mean, scale?.max ?? high ?? mean))),
   );
-  const panels = clips.map((clip, at) => {
-    const left = (at % PANEL.perRow) * PANEL.width;
-    const top = Math.floor(at / PANEL.perRow) * PANEL.height;
-    const own = all.filter((stimulus) => stimulus.clip === clip);
-    const lower = { xAxisIndex: 2 * at, yAxisIndex: at };
-    const upper = { ...lower, xAxisIndex: 2 * at + 1 };
-    const delayed = own.filter(({ earlySeconds }) => !earlySeconds);
-    const early = own.filter(({ delaySeconds }) => !delaySeconds);
-    const both = own.filter(({ delaySeconds, earlySeconds }) => delaySeconds && earlySeconds);
+  return clips.map(({ name }) => {
+    const own = all.filter(({ clip }) => clip === name);
+    const curveOf = (factor: Factor): { points: Point[]; style: Style } => ({
+      style: STYLES[factor],
+      points: own
+        .filter((stimulus) => factorsIn(stimulus).every((present) => present === factor))
+        .map((stimulus) => ({ ...stimulus, x: stimulus[factor], y: stimulus.mean })),
+    });
+    const mixed = own
+      .filter((stimulus) => factorsIn(stimulus).length > 1)
+      .map((stimulus) => {
+        const words = TRADES.filter((trade) => stimulus[trade] > 0).map(
+          (trade) => `${stimulus[trade]} s ${trade.replace('Seconds', '')}`,
+        );
+        // Labels point inwards, so the panel's edge does not cut them.
+        const position = stimulus.delaySeconds > most('delaySeconds') / 2 ? 'left' : 'right';
+        const label = { show: true, color: MIXED.color, position, formatter: words.join(', ') };
+        return { ...stimulus, x: stimulus.delaySeconds, y: stimulus.mean, label };
+      });
     return {
-      title: {
-        text: analysis.simulated ? `${clip} (simulated raters)` : clip,
-        left: left + 8,
-        top: top + 6,
-        textStyle: { fontSize: 15, color: INK, width: PANEL.width - 24, overflow: 'truncate' },
-      },
-      grid: { left: left + 52, top: top + 80, width: 288, height: 228, outerBoundsMode: 'none' },
-      xAxis: [
-        secondsAxis('● Delay (s)', DELAY.color, 'bottom', most('delaySeconds')),
-        secondsAxis('■ Early start (s)', EARLY.color, 'top', most('earlySeconds')),
-      ].map((axis) => ({ ...axis, gridIndex: at })),
-      yAxis: {
-        gridIndex: at,
-        min,
-        max,
-        interval: scale && 1,
-        name: scale
-          ? `${scale.min} ${scale.minLabel} – ${scale.max} ${scale.maxLabel}`
-          : 'Mean rating',
-        nameLocation: 'middle',
-        nameGap: 30,
-        nameTextStyle: { color: INK },
-        axisLabel: { color: INK },
-      },
-      series: [
-        ...curve(early, EARLY, upper),
-        ...curve(delayed, DELAY, lower),
-        ...curve(both, BOTH, lower),
+      title: name,
+      description: `Mean ratings for ${name}, with 95% intervals. The tables below hold the values.`,
+      // Each label is isolated, so that one in a right-to-left script leaves its number in place.
+      caption: scale
+        ? `${scale.max} = \u2068${scale.maxLabel}\u2069\n${scale.min} = \u2068${scale.minLabel}\u2069`
+        : '',
+      xAxes: [
+        {
+          axis: axisOf(
+            'top',
+            most(...TRADES),
+            trades.map((trade) => STYLES[trade]),
+          ),
+          curves: trades.map(curveOf),
+        },
+        {
+          axis: axisOf('bottom', most('delaySeconds'), [STYLES.delaySeconds]),
+          curves: [curveOf('delaySeconds'), { points: mixed, style: MIXED }],
+        },
       ],
+      yAxis: { min, max, interval: scale && 1, name: 'Mean rating' },
     };
   });
+}
+
+function ratePanels({ running }: Analysis, trade: Trade): Panel[] {
+  const points = (running[trade] ?? []).map((rate) => ({
+    ...rate,
+    x: rate.participants,
+    y: rate.msPerSecond,
+  }));
+  if (points.length === 0) return [];
+  const axis = axisOf('bottom', points.at(-1)!.x, [{ color: INK, label: 'Participants' }]);
+  const title = `Rate of ${NAMES[trade].plural}`;
+  return [
+    {
+      title,
+      description: `${title} with its 95% interval, as participants were added.`,
+      caption: 'The estimate and its 95% interval, as participants were added',
+      xAxes: [{ axis: { ...axis, minInterval: 1 }, curves: [{ points, style: STYLES[trade] }] }],
+      yAxis: { min: 0, name: 'ms of waiting per second' },
+    },
+  ];
+}
+
+export function panelsOf(analysis: Analysis, scale?: Study['scale']): Panel[] {
+  const panels = [
+    ...clipPanels(analysis, scale),
+    ...TRADES.flatMap((trade) => ratePanels(analysis, trade)),
+  ];
+  const suffix = analysis.simulated ? ' (simulated raters)' : '';
+  return panels.map((panel) => ({ ...panel, title: panel.title + suffix }));
+}
+
+export function drawFigure(panels: readonly Panel[]): string {
+  if (panels.length === 0) {
+    throw new SeekcacheError('conflict', 'There are no ratings of seeks and no rates to draw.');
+  }
+  const option = {
+    title: [] as object[],
+    grid: [] as object[],
+    xAxis: [] as object[],
+    yAxis: [] as object[],
+    series: [] as object[],
+  };
+  for (const [at, { title, caption, xAxes, yAxis }] of panels.entries()) {
+    const left = (at % PANEL.perRow) * PANEL.width;
+    const top = Math.floor(at / PANEL.perRow) * PANEL.height;
+    const text = { color: INK, width: PANEL.width - 24 };
+    option.title.push(
+      {
+        text: title,
+        left: left + 8,
+        top: top + 6,
+        textStyle: { ...text, fontSize: 15, overflow: 'truncate' },
+      },
+      {
+        text: caption,
+        left: left + 8,
+        top: top + 350,
+        textStyle: { ...text, fontSize: 11, fontWeight: 400, overflow: 'break' },
+      },
+    );
+    option.grid.push({
+      left: left + 56,
+      top: top + 80,
+      width: 284,
+      height: 222,
+      outerBoundsMode: 'none',
+    });
+    const words = {
+      nameLocation: 'middle',
+      nameGap: 38,
+      nameTextStyle: { color: INK },
+      axisLabel: { color: INK },
+    };
+    option.yAxis.push({ ...yAxis, ...words, gridIndex: at });
+    for (const { axis, curves } of xAxes) {
+      const place = {
+        xAxisIndex: option.xAxis.push({ ...axis, gridIndex: at }) - 1,
+        yAxisIndex: at,
+      };
+      const series = curves.flatMap(({ points, style }) => seriesOf(points, style));
+      option.series.push(...series.map((each) => ({ ...each, ...place })));
+    }
+  }
   const chart = init(null, null, {
     renderer: 'svg',
     ssr: true,
-    width: Math.min(clips.length, PANEL.perRow) * PANEL.width,
-    height: Math.ceil(clips.length / PANEL.perRow) * PANEL.height,
+    width: Math.min(panels.length, PANEL.perRow) * PANEL.width,
+    height: Math.ceil(panels.length / PANEL.perRow) * PANEL.height,
   });
   try {
-    chart.setOption({
-      animation: false,
-      backgroundColor: '#fff',
-      title: panels.map(({ title }) => title),
-      grid: panels.map(({ grid }) => grid),
-      xAxis: panels.flatMap(({ xAxis }) => xAxis),
-      yAxis: panels.map(({ yAxis }) => yAxis),
-      series: panels.flatMap(({ series }) => series),
-    });
+    chart.setOption({ animation: false, backgroundColor: '#fff', ...option });
     return chart.renderToSVGString();
   } finally {
     chart.dispose();

@@ -1,28 +1,38 @@
 import { SeekcacheError } from '../../src/common/errors.js';
 import { MODEL_VERSION } from '../../src/tables/model-file.js';
-import type { Analysis } from './analyze.js';
-import type { FittedRate } from './exchange-rate.js';
+import type { Analysis, Comparison } from './analyze.js';
+import { describeRates } from './tables.js';
 
-function rounded({ msPerEarlySecond, low, high, participants }: FittedRate): object {
-  const round = (ms: number): number => Math.round(ms * 10) / 10;
-  const interval = [round(low), round(high)];
-  return { msPerEarlySecond: round(msPerEarlySecond), interval, participants };
+const round = (ms: number): number => Math.round(ms * 10) / 10;
+
+/** A rate that was not fitted is left out, so that the cache keeps its default. */
+function ratesOf({ exchangeRate: early, lowRate: low }: Comparison): object | undefined {
+  if (!early.fitted && !low.fitted) return undefined;
+  return {
+    ...(early.fitted && {
+      msPerEarlySecond: round(early.msPerSecond),
+      interval: [round(early.low), round(early.high)],
+      participants: early.participants,
+    }),
+    ...(low.fitted && {
+      msPerLowSecond: round(low.msPerSecond),
+      lowInterval: [round(low.low), round(low.high)],
+      lowParticipants: low.participants,
+    }),
+  };
 }
 
 /** The text of the file that `loadModel` reads. It is refused if no rate was fitted. */
-export function formatModel({ exchangeRate, clips, studyId, simulated, method }: Analysis): string {
-  if (!exchangeRate.fitted) {
-    throw new SeekcacheError('conflict', `There is no model to write. ${exchangeRate.reason}`);
+export function formatModel(analysis: Analysis): string {
+  const { studyId, simulated, method } = analysis;
+  const rates = ratesOf(analysis);
+  if (!rates) {
+    const reasons = describeRates(analysis).map(({ finding }) => finding);
+    throw new SeekcacheError('conflict', `There is no model to write. ${reasons.join(' ')}`);
   }
-  const model = {
-    version: MODEL_VERSION,
-    ...rounded(exchangeRate),
-    clips: clips.flatMap(({ name, exchangeRate: rate }) =>
-      rate.fitted ? [{ name, ...rounded(rate) }] : [],
-    ),
-    studyId,
-    simulated,
-    method,
-  };
+  const clips = analysis.clips
+    .filter(ratesOf)
+    .map((clip) => ({ name: clip.name, ...ratesOf(clip) }));
+  const model = { version: MODEL_VERSION, ...rates, clips, studyId, simulated, method };
   return `${JSON.stringify(model, null, 2)}\n`;
 }

@@ -1,130 +1,287 @@
+// Reads ratings and choices from CSV: the survey's own export, or a file from elsewhere.
 import { SeekcacheError } from '../../src/common/errors.js';
-import { readCsv, type CsvRow } from '../../src/tables/read-csv.js';
-import { conditionName, parseStimulus, type Condition } from '../condition.js';
-import type { SurveyExport } from '../export.js';
-import type { Study } from '../study.js';
-
-const MAX_RATING = 1e6;
-
-export interface Score {
-  readonly participant: string;
-  readonly stimulus: string;
-  readonly rating: number;
-}
-
-/** A rating of a seek whose condition is known. */
-export interface Seek {
-  readonly clip: string;
-  readonly condition: Condition;
-  /** What the player measured, or else the condition again. */
-  readonly shown: Condition;
-}
-
-export interface Rating extends Score {
-  readonly seek?: Seek;
-}
+import { foldName, Names } from '../../src/tables/names.js';
+import { openCsv, parseCsv, type CsvRow } from '../../src/tables/read-csv.js';
+import { detached } from '../../src/tables/read-text.js';
+import {
+  conditionName,
+  conditionOf,
+  FACTORS,
+  parseStimulus,
+  REFERENCE,
+  stimulusName,
+  UNNAMED_CLIP,
+  type Condition,
+  type Factor,
+} from '../condition.js';
+import { answersCsv, secondColumn, type SurveyExport } from '../export.js';
+import { gridOf, isSummary, type Grid } from './layouts.js';
+import { choiceOf, type Choice } from './pairs.js';
+import { RatingRows, type RatingTable, type Stimulus } from './rating-table.js';
+import { ScaleCheck, type Range } from './scale-check.js';
+import { Tally, type ConditionTally } from './tally.js';
 
 export interface RatingSet {
   /** Those that count. */
-  readonly ratings: readonly Rating[];
-  /** How many do not, by reason. */
+  readonly table: RatingTable;
+  /** The same for pairs. `participant` is a place in the table's `participants`. */
+  readonly choices: readonly (Choice & { readonly participant: number; readonly clip: string })[];
+  /** How many do not count, by reason. */
   readonly excluded: Readonly<Record<string, number>>;
+  readonly trials: readonly ConditionTally[];
+  /** What was assumed or set aside while reading, a sentence each. */
+  readonly notes: readonly string[];
   readonly simulated: boolean;
   readonly studyId?: string;
-  readonly scale?: Study['scale'];
+  readonly scale?: NonNullable<SurveyExport['study']>['scale'];
 }
 
-function metrics(reasons: readonly string[]): Record<string, number> {
-  const counts = new Map<string, number>();
-  for (const reason of reasons) counts.set(reason, (counts.get(reason) ?? 0) + 1);
-  return Object.fromEntries(counts);
-}
-
-export function ratingsOfExport({ study, answers }: SurveyExport): RatingSet {
-  const ratings = answers
-    .filter(({ excluded }) => !excluded)
-    .map(({ participant, stimulus, rating, clip, delaySeconds, earlySeconds, ...row }) => {
-      const shown = { delaySeconds: row.shownDelayMs / 1000, earlySeconds: row.shownEarlySeconds };
-      const seek = { clip, condition: { delaySeconds, earlySeconds }, shown };
-      return { participant, stimulus, rating, seek };
-    });
-  const excluded = metrics(answers.flatMap((row) => row.excluded ?? []));
-  return { ratings, excluded, simulated: false, studyId: study?.id, scale: study?.scale };
-}
-
+const SHOWN = {
+  delaySeconds: 'shownDelayMs',
+  earlySeconds: 'shownEarlySeconds',
+  lowSeconds: 'shownLowSeconds',
+};
+const SEEK_COLUMNS = [...FACTORS, ...Object.values(SHOWN)];
 const COLUMNS = {
   required: ['participant', 'stimulus', 'rating'],
   optional: [
-    'clip',
-    'delaySeconds',
-    'earlySeconds',
-    'shownDelayMs',
-    'shownEarlySeconds',
-    'excluded',
-    'simulated',
-    'study',
+    ...['clip', ...SEEK_COLUMNS, ...SEEK_COLUMNS.map(secondColumn), 'choice'],
+    ...['excluded', 'offTarget', 'scaleMin', 'scaleMax', 'simulated', 'study'],
   ],
-} as const;
-type Column = (typeof COLUMNS)[keyof typeof COLUMNS][number];
-type Row = CsvRow<Column>;
+};
+type Row = CsvRow<string>;
 
-const NO = /^(0|false|no|n|falsch|faux|falso|onwaar)$/i;
-const MISSING = /^(#?n\/?a|nan|null|-)$/i;
+const NO = /^(0([.,]0+)?|f|false|no|n|none|nein|non|nee|falsch|faux|falso|onwaar)$/i;
+const MISSING = /^(#?n\/?[av]|<na>|nan|null|none|[-–—.?])$/i;
+const MAX_EXAMPLES = 5;
 
-const isSet = (row: Row, column: Column): boolean => row.has(column) && !NO.test(row.text(column));
+const isGiven = (row: Row, column: string | number): boolean =>
+  row.has(column) && !MISSING.test(row.text(column));
+const isSet = (row: Row, column: string): boolean =>
+  isGiven(row, column) && !NO.test(row.text(column));
 
-/** Names that look the same are the same, even if one was pasted with a no-break space. */
-const nameIn = (row: Row, column: Column): string => row.text(column).replace(/\s+/g, ' ');
-
-function exclusionOf(row: Row): string | undefined {
-  if (isSet(row, 'excluded')) return row.text('excluded');
-  return row.has('rating') && !MISSING.test(row.text('rating')) ? undefined : 'no-rating';
+function examples(names: readonly string[]): string {
+  const more = names.length > MAX_EXAMPLES ? ` and ${names.length - MAX_EXAMPLES} more` : '';
+  return `${names
+    .slice(0, MAX_EXAMPLES)
+    .map((name) => `"${name}"`)
+    .join(', ')}${more}`;
 }
 
-function seekOf(row: Row): Seek | undefined {
-  const numberOr = (column: Column, fallback: number): number =>
-    row.has(column) ? row.number(column) : fallback;
-  const named = parseStimulus(nameIn(row, 'stimulus'));
-  if (!named && !row.has('delaySeconds') && !row.has('earlySeconds')) return undefined;
-  const delaySeconds = numberOr('delaySeconds', named?.condition.delaySeconds ?? 0);
-  const earlySeconds = numberOr('earlySeconds', named?.condition.earlySeconds ?? 0);
-  if (Math.min(delaySeconds, earlySeconds) < 0) {
-    throw row.error('a delay or an early start cannot be negative');
-  }
-  return {
-    clip: row.has('clip') ? nameIn(row, 'clip') : (named?.clip ?? 'all clips'),
-    condition: { delaySeconds, earlySeconds },
-    shown: {
-      delaySeconds: numberOr('shownDelayMs', delaySeconds * 1000) / 1000,
-      earlySeconds: numberOr('shownEarlySeconds', earlySeconds),
-    },
-  };
+/** The seconds in a row's columns. A cell that is not given comes from `fallback`. */
+function secondsIn(row: Row, columnOf: (factor: Factor) => string, fallback: Condition): Condition {
+  return conditionOf((factor) => {
+    const column = columnOf(factor);
+    if (!isGiven(row, column)) return fallback[factor];
+    const seconds = row.number(column) / (column.endsWith('Ms') ? 1000 : 1);
+    // A player may resume a little after the moment.
+    if (seconds >= (/shownEarly/i.test(column) ? -5 : 0)) return seconds;
+    throw row.error(`${column} cannot be negative. Leave the cell empty if it is not known`);
+  });
 }
 
-/** Reads `participant,stimulus,rating`, and the export's further columns where they are present. */
-export function readRatings(path: string): RatingSet {
-  const rows = readCsv(path, COLUMNS);
-  const studyIds = new Set(rows.filter((row) => row.has('study')).map((row) => row.text('study')));
-  if (studyIds.size > 1) {
-    const some = [...studyIds].slice(0, 3).join(', ');
-    throw new SeekcacheError('bad-input', `${path} mixes studies (${some}). Analyze each alone.`);
+class RatingReader {
+  readonly #rows = new RatingRows();
+  readonly #choices: RatingSet['choices'][number][] = [];
+  readonly #participants = new Names();
+  readonly #spellings = new Names();
+  readonly #clips = new Names();
+  readonly #stimuli: Stimulus[] = [];
+  /** Places in `#stimuli`: for each of `#spellings`, and by the usual spelling of a seek's name. */
+  readonly #bySpelling: number[] = [];
+  readonly #byUsualName = new Map<string, number>();
+  readonly #respelled: string[] = [];
+  readonly #summaries = new Set<string>();
+  readonly #tally = new Tally();
+  readonly #scaleCheck: ScaleCheck;
+  readonly #isDescribed: boolean;
+  readonly #isMeasured: boolean;
+  #studyId: string | undefined;
+  #simulated = false;
+
+  constructor(
+    private readonly source: string,
+    hasColumn: (name: string) => boolean,
+    private readonly scale?: Range,
+  ) {
+    this.#scaleCheck = new ScaleCheck(source);
+    this.#isDescribed = ['clip', ...FACTORS].some(hasColumn);
+    this.#isMeasured = Object.values(SHOWN).some(hasColumn);
   }
-  const meanings = new Map<string, string>();
-  const ratingOf = (row: Row): Rating => {
-    const [stimulus, rating, seek] = [nameIn(row, 'stimulus'), row.number('rating'), seekOf(row)];
-    if (Math.abs(rating) > MAX_RATING) throw row.error(`rating ${rating} is beyond any scale`);
-    const meaning = seek ? `${seek.clip}, ${conditionName(seek.condition)}` : 'no condition';
-    const earlier = meanings.get(stimulus) ?? meaning;
-    if (earlier !== meaning) {
-      throw row.error(`stimulus "${stimulus}" is (${meaning}) here but (${earlier}) above`);
+
+  addRow(row: Row): void {
+    this.#noteOrigin(row);
+    if (row.has('participant') && this.#isSummary(row.text('participant'))) return;
+    if (isGiven(row, 'choice')) this.#addChoice(row);
+    else this.#addRating(row, 'rating', () => [row.text('participant'), row.text('stimulus')]);
+  }
+
+  addGridRow(row: Row, header: readonly string[], { rows, nameColumn, ratingColumns }: Grid): void {
+    this.#noteOrigin(row);
+    const name = row.text(nameColumn);
+    if (this.#isSummary(name)) return;
+    for (const column of ratingColumns) {
+      const other = header[column]!.normalize();
+      if (this.#summaries.has(other)) continue;
+      this.#addRating(row, column, () => (rows === 'participant' ? [name, other] : [other, name]));
     }
-    meanings.set(stimulus, meaning);
-    return { participant: nameIn(row, 'participant'), stimulus, rating, seek };
-  };
-  return {
-    ratings: rows.filter((row) => !exclusionOf(row)).map(ratingOf),
-    excluded: metrics(rows.flatMap((row) => exclusionOf(row) ?? [])),
-    simulated: rows.some((row) => isSet(row, 'simulated')),
-    studyId: [...studyIds][0],
-  };
+  }
+
+  /** Notes a summary row or column, to be left out. */
+  #isSummary(name: string): boolean {
+    return isSummary(name) && Boolean(this.#summaries.add(detached(name)));
+  }
+
+  leaveOutSummaries(names: readonly string[]): void {
+    for (const name of names) this.#isSummary(name);
+  }
+
+  #noteOrigin(row: Row): void {
+    this.#simulated ||= isSet(row, 'simulated');
+    if (!isGiven(row, 'study')) return;
+    const id = row.text('study');
+    if (id === (this.#studyId ??= detached(id)) || foldName(id) === foldName(this.#studyId)) return;
+    const message = `${this.source} mixes studies (${this.#studyId}, ${id}). Analyze each alone.`;
+    throw new SeekcacheError('bad-input', message);
+  }
+
+  #addRating(row: Row, column: string | number, names: () => [string, string]): void {
+    if (isSet(row, 'excluded') || !isGiven(row, column)) {
+      const reason = isSet(row, 'excluded') ? row.text('excluded') : 'no-rating';
+      const name =
+        typeof column === 'number' ? names()[1] : row.has('stimulus') ? row.text('stimulus') : '';
+      return this.#tally.leaveOut(reason, this.#seekOf(row, name)?.condition);
+    }
+    const [participant, name] = names();
+    const rating = row.number(column);
+    const hasScale = isGiven(row, 'scaleMin') && isGiven(row, 'scaleMax');
+    const own = hasScale ? { min: row.number('scaleMin'), max: row.number('scaleMax') } : undefined;
+    this.#scaleCheck.add(rating, row.line, this.scale ?? own);
+    const stimulus = this.#stimulusOf(row, name);
+    const planned = this.#stimuli[stimulus]!.seek?.condition;
+    const shown = this.#isMeasured
+      ? secondsIn(row, (f) => SHOWN[f], planned ?? REFERENCE)
+      : undefined;
+    if (planned)
+      this.#tally.count(planned, (shown ?? planned).delaySeconds, isSet(row, 'offTarget'));
+    this.#rows.add(this.#participants.numberOf(participant), stimulus, rating, shown);
+  }
+
+  #addChoice(row: Row): void {
+    const first = secondsIn(row, String, REFERENCE);
+    const second = secondsIn(row, secondColumn, REFERENCE);
+    const traded = first.earlySeconds + first.lowSeconds > 0 ? first : second;
+    if (isSet(row, 'excluded')) return this.#tally.leaveOut(row.text('excluded'), traded);
+    const better = row.number('choice');
+    if (better !== 1 && better !== 2) throw row.error(`choice is ${better}, and must be 1 or 2`);
+    const shown = [
+      secondsIn(row, (f) => SHOWN[f], first),
+      secondsIn(row, (f) => secondColumn(SHOWN[f]), second),
+    ] as const;
+    const choice = choiceOf([first, second], shown, better);
+    if (!choice) throw row.error('a pair must be a delay against either an early or a low start');
+    this.#tally.count(traded, choice.tradedDelaySeconds, isSet(row, 'offTarget'));
+    const clip = this.#clipNamed(row.has('clip') ? row.text('clip') : UNNAMED_CLIP);
+    this.#choices.push({
+      ...choice,
+      clip,
+      participant: this.#participants.numberOf(row.text('participant')),
+    });
+  }
+
+  #clipNamed(spelling: string): string {
+    return this.#clips.list[this.#clips.numberOf(spelling)]!;
+  }
+
+  /** Columns say more than a name does. */
+  #seekOf(row: Row, name: string, named = parseStimulus(name)): Stimulus['seek'] {
+    if (!named && !FACTORS.some((factor) => isGiven(row, factor))) return undefined;
+    return {
+      clip: row.has('clip') ? row.text('clip') : (named?.clip ?? UNNAMED_CLIP),
+      condition: secondsIn(row, String, named?.condition ?? REFERENCE),
+    };
+  }
+
+  #stimulusOf(row: Row, spelling: string): number {
+    const spelled = this.#spellings.numberOf(spelling);
+    const known = this.#bySpelling[spelled];
+    if (known !== undefined && !this.#isDescribed) return known;
+    const name = this.#spellings.list[spelled]!;
+    const named = parseStimulus(name);
+    const read = this.#seekOf(row, name, named);
+    const seek = read && { ...read, clip: this.#clipNamed(read.clip) };
+    const usualName = named && foldName(stimulusName(named.clip, named.condition));
+    const place = known ?? (usualName ? this.#byUsualName.get(usualName) : undefined);
+    if (place === undefined) {
+      if (usualName) this.#byUsualName.set(usualName, this.#stimuli.length);
+      return (this.#bySpelling[spelled] =
+        this.#stimuli.push({ name: name.replace(/\s+/g, ' '), seek }) - 1);
+    }
+    const earlier = this.#stimuli[place]!;
+    if (known === undefined) this.#respelled.push(`${name}" as "${earlier.name}`);
+    const [here, above] = [seek, earlier.seek].map((each) =>
+      each ? `${each.clip}, ${conditionName(each.condition)}` : 'no condition',
+    );
+    if (here !== above)
+      throw row.error(`stimulus "${name}" is (${here}) here but (${above}) above`);
+    return (this.#bySpelling[spelled] = place);
+  }
+
+  finish(): RatingSet {
+    // Among ratings of picture quality, a name that ends in "ref" is no seek.
+    const isOfSeeks = this.#stimuli.some(
+      ({ seek }) => seek && conditionName(seek.condition) !== 'reference',
+    );
+    const stimuli = isOfSeeks ? this.#stimuli : this.#stimuli.map(({ name }) => ({ name }));
+    const namesOf = (test: (stimulus: Stimulus) => boolean): string[] =>
+      isOfSeeks ? stimuli.filter(test).map(({ name }) => name) : [];
+    const unread = namesOf(({ seek }) => !seek);
+    const clipless =
+      this.#clips.list.length > 1 ? namesOf(({ seek }) => seek?.clip === UNNAMED_CLIP) : [];
+    const notes = [
+      this.#scaleCheck.finish(),
+      this.#participants.note('participant'),
+      this.#spellings.note('stimulus') ?? this.#clips.note('clip'),
+      this.#respelled.length > 0 &&
+        `Names of one condition are merged: read ${examples(this.#respelled)}.`,
+      this.#summaries.size > 0 &&
+        `Left out as summaries, not ratings: ${examples([...this.#summaries])}.`,
+      unread.length > 0 &&
+        `Left out of the paired test and the rates, since they name no condition as news/delay-3s does: ${examples(unread)}.`,
+      clipless.length > 0 &&
+        `These name no clip, so they are left out of each clip's test and rates, and form a clip of their own: ${examples(clipless)}.`,
+    ];
+    return {
+      table: this.#rows.table(this.#participants.list, stimuli),
+      choices: this.#choices,
+      ...this.#tally.totals(),
+      notes: notes.filter((note) => typeof note === 'string'),
+      simulated: this.#simulated,
+      studyId: this.#studyId,
+    };
+  }
+}
+
+/** Reads `participant,stimulus,rating` with the export's further columns, or a grid of ratings. */
+export function readRatings(path: string, scale?: Range): RatingSet {
+  // With a space for a separator, any title would do for a grid's header.
+  const orHeader = (cells: readonly string[], separator: string): boolean =>
+    separator !== ' ' && gridOf(cells) !== undefined;
+  const table = openCsv(path, { ...COLUMNS, orHeader });
+  const reader = new RatingReader(path, (name) => table.places.has(name), scale);
+  const grid = table.places.has('rating') ? undefined : gridOf(table.header);
+  if (grid) reader.leaveOutSummaries(table.header);
+  for (const row of table) {
+    if (grid) reader.addGridRow(row, table.header, grid);
+    else reader.addRow(row);
+  }
+  return reader.finish();
+}
+
+/** Stored answers take the way of their CSV, so the two cannot give different results. */
+export function ratingsOfExport(data: SurveyExport): RatingSet {
+  const source = 'The stored answers';
+  const reader = new RatingReader(source, () => true);
+  for (const row of parseCsv(answersCsv(data), source, COLUMNS)) reader.addRow(row);
+  return { ...reader.finish(), studyId: data.study?.id, scale: data.study?.scale };
 }

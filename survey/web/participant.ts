@@ -1,43 +1,35 @@
-import { messageOf } from '../../src/common/errors.js';
-import type { Answer, NextTrial, Progress, PublicStudy } from '../protocol.js';
-import { loadClips } from './parts/clips.js';
-import { create } from '../../src/web/lib/dom.js';
-import { byId, nextEvent, setText, showScreen } from './parts/dom.js';
-import { playTrial } from './parts/player.js';
-import { askRating, buildScale, hideRatingForm } from './parts/rating-form.js';
+import type { Condition } from '../condition.js';
+import { externalIdIn } from '../external-id.js';
+import type { Answer, Joining, NextTrial, Progress, PublicStudy, Shown } from '../protocol.js';
+import type { Word } from '../study/wording.js';
+import { loadClips, type LocalClip } from './parts/clips.js';
+import { byId, nextEvent, setText, showScreen, sleep } from './parts/dom.js';
+import { forgetIdentity, identityFor, type Identity } from './parts/identity.js';
+import { playSeek } from './parts/player.js';
+import { askQuestions } from './parts/questionnaire.js';
+import { askRating, buildOptions, hideRatingForm } from './parts/rating-form.js';
 import { persistently, Refusal, request } from './parts/requests.js';
+import { Failure, say, showWording } from './parts/words.js';
 
-function call<Result>(url: string, key?: string, body?: object): Promise<Result> {
-  return persistently(async () => (await request(url, key, body)).json() as Promise<Result>);
-}
+/** Time to read the thanks before the page goes to the completion address. */
+const FAREWELL_MS = 3000;
+const WITHDRAWN = '#withdrawn';
 
-/** The random key that this browser is known by. It is made here so that joining can be retried. */
-function keyFor(study: PublicStudy): { key: string; isNew: boolean } {
-  const name = `seekcache-survey-${study.id}`;
-  const bytes = crypto.getRandomValues(new Uint8Array(24));
-  const fresh = Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('');
-  try {
-    const stored = localStorage.getItem(name);
-    if (stored) return { key: stored, isNew: false };
-    localStorage.setItem(name, fresh);
-  } catch {
-    // With storage blocked the study still runs, but a reload starts it again.
-  }
-  return { key: fresh, isNew: true };
-}
+const served = JSON.parse(document.body.dataset.study!) as PublicStudy;
+const { idParameter, keepParameters, requireId } = served.platform;
+const link = new URLSearchParams(location.search);
+const confirmation = byId<HTMLDialogElement>('confirm');
 
-function fillWording({ title, minutes, clips, wording, scale }: PublicStudy): void {
-  const fill = (id: string, tag: 'p' | 'li', text: string): void =>
-    byId(id).append(...text.split(/\n\s*\n/).map((paragraph) => create(tag, {}, paragraph)));
-  const megabytes = Math.ceil(clips.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0) / 1e6);
-  document.title = title;
-  setText('title', title);
-  setText('length', `About ${minutes} min · downloads ${megabytes} MB of video`);
-  setText('buffering', wording.buffering);
-  fill('consent', 'p', wording.consent);
-  fill('instructions', 'li', wording.instructions);
-  fill('thanks', 'p', wording.thanks);
-  buildScale(scale);
+function call<Result>(
+  url: string,
+  token?: string,
+  body?: object,
+  method?: string,
+): Promise<Result> {
+  return persistently(say('retrying'), async (signal) => {
+    const response = await request(url, { token, body, signal, ...(method && { method }) });
+    return response.json() as Promise<Result>;
+  });
 }
 
 async function resume(key: string): Promise<Progress | undefined> {
@@ -49,38 +41,66 @@ async function resume(key: string): Promise<Progress | undefined> {
   }
 }
 
-async function join(study: PublicStudy, key: string): Promise<Progress> {
+async function join({ key, earlierKey }: Identity): Promise<Progress> {
+  const linkedId = externalIdIn(link.get(idParameter));
+  if (requireId && !linkedId && !served.isLab) throw new Failure('missingId');
+  const typed = Object.assign(byId<HTMLInputElement>('lab-id'), { value: linkedId ?? '' });
+  typed.required = served.isLab && requireId;
   showScreen('welcome');
   await nextEvent(byId('consent-form'), 'submit');
   showScreen('loading');
-  return call('api/session', key, { study: study.id });
+  const kept = [...link].filter(([name]) => keepParameters.includes(name));
+  return call('api/session', key, {
+    study: served.id,
+    wording: served.wordingId,
+    parameters: { ...Object.fromEntries(kept), [idParameter]: typed.value },
+    earlierKey: served.isLab ? undefined : earlierKey,
+    screen: { width: screen.width, height: screen.height, pixelRatio: devicePixelRatio },
+  } satisfies Joining);
 }
 
 /** The click that ends a pause is also what lets a browser play sound. */
-async function pause(title: string, text: string): Promise<void> {
-  setText('pause-title', title);
-  setText('pause-text', text);
+async function pause(title: Word, ...words: Word[]): Promise<void> {
+  setText('pause-title', say(title));
+  setText('pause-text', words.map((word) => say(word)).join(' '));
   showScreen('pause');
   await nextEvent(byId('continue'), 'click');
 }
 
-function showTrial({ practiceCount, trialCount }: Progress, { index, task }: NextTrial): void {
+async function runTrial(
+  study: PublicStudy,
+  progress: Progress,
+  trial: NextTrial,
+  clip: LocalClip,
+): Promise<Answer> {
+  const { practiceCount, trialCount } = progress;
+  const { index, momentSeconds, second } = trial;
   const round =
     index < practiceCount
-      ? `Practice ${index + 1} of ${practiceCount}`
-      : `Round ${index - practiceCount + 1} of ${trialCount - practiceCount}`;
+      ? say('practiceRound', { number: index + 1, count: practiceCount })
+      : say('round', { number: index - practiceCount + 1, count: trialCount - practiceCount });
   setText('round', round);
   Object.assign(byId('answered'), { max: trialCount, value: index });
-  setText('task', task);
+  setText('task', trial.task);
   hideRatingForm();
-  showScreen('trial');
+  const play = (condition: Condition, which: Word): Promise<Shown> => {
+    setText('which', second ? say(which) : '');
+    showScreen('trial');
+    return playSeek({ ...condition, clip, momentSeconds, watchSeconds: study.watchSeconds });
+  };
+  const shown = {
+    ...(await play(trial, 'firstSeek')),
+    second: second && (await play(second, 'secondSeek')),
+  };
+  setText('which', '');
+  return { index, ...shown, ...(await askRating(trial.question)) };
 }
 
-async function submit(key: string, answer: Answer): Promise<Progress> {
+async function submit(url: string, key: string, body: object): Promise<Progress> {
   try {
-    return await call('api/answers', key, answer);
+    return await call(url, key, body);
   } catch (error) {
-    // Another tab has answered this trial. Carry on from wherever the server is.
+    // Another tab has answered this. Carry on from wherever the server is.
     if (error instanceof Refusal && error.status === 409) return call('api/session', key);
     throw error;
   }
@@ -88,39 +108,110 @@ async function submit(key: string, answer: Answer): Promise<Progress> {
 
 async function runTrials(study: PublicStudy, key: string, start: Progress): Promise<Progress> {
   showScreen('loading');
-  const urls = await loadClips(study);
-  if (start.next!.index > 0) {
-    await pause('Welcome back', 'Your answers so far are saved. Carry on where you left off.');
-  } else {
-    const practice =
-      start.practiceCount > 0 ? ' You begin with practice, which does not count.' : '';
-    await pause('Ready', `Keep this page in view while a video plays.${practice}`);
-  }
+  const clips = await loadClips(study);
+  if (start.next!.index > 0) await pause('resumeTitle', 'resume');
+  else
+    await pause('readyTitle', 'ready', ...(start.practiceCount > 0 ? ['practice' as const] : []));
+  byId('hand-over').hidden = true;
   let progress = start;
   for (let trial = progress.next; trial; trial = progress.next) {
     if (trial.index === progress.practiceCount && progress !== start) {
-      await pause('Practice is over', 'From here on your ratings count.');
+      await pause('practiceOverTitle', 'practiceOver');
     }
-    showTrial(progress, trial);
-    const shown = await playTrial(trial, urls.get(trial.clip)!, study.watchSeconds);
-    const rating = await askRating(trial.question);
-    progress = await submit(key, { index: trial.index, rating, ...shown });
+    const answer = await runTrial(study, progress, trial, clips.get(trial.clip)!);
+    progress = await submit('api/answers', key, answer);
   }
   return progress;
 }
 
-async function main(): Promise<void> {
-  const study = await call<PublicStudy>('api/study');
-  fillWording(study);
-  const { key, isNew } = keyFor(study);
-  const start = (isNew ? undefined : await resume(key)) ?? (await join(study, key));
-  const end = start.next ? await runTrials(study, key, start) : start;
-  setText('code', end.completionCode!);
-  showScreen('done');
+async function runQuestionnaire(key: string, { questionnaire }: Progress): Promise<Progress> {
+  const replies = await askQuestions(questionnaire!);
+  showScreen('starting');
+  return submit('api/replies', key, { when: questionnaire!.when, replies });
 }
 
-main().catch((error: unknown) => {
-  byId<HTMLVideoElement>('video').pause();
-  setText('failure', messageOf(error));
+async function showEnding(ending: Progress, isFresh: boolean): Promise<void> {
+  const { isScreenedOut = false, completionCode, completionUrl } = ending;
+  const url = served.isLab ? undefined : completionUrl;
+  byId('thanks').hidden = isScreenedOut;
+  byId('screened-out').hidden = !isScreenedOut;
+  byId('completion').hidden = !completionCode;
+  byId('hand-over').hidden = true;
+  setText('code', completionCode ?? '');
+  Object.assign(byId('finish'), { hidden: !url, href: url });
+  showScreen('done');
+  // Someone who opens the link again stays here, where they can withdraw.
+  if (!url || !isFresh) return;
+  await sleep(FAREWELL_MS);
+  if (!confirmation.open && !confirmation.inert) location.assign(url);
+}
+
+function offerWithdrawal(key: string): void {
+  const withdraw = async (): Promise<void> => {
+    confirmation.inert = true;
+    await call('api/session', key, undefined, 'DELETE');
+    forgetIdentity(served.id);
+    // Loading the page anew also ends whatever was under way.
+    location.hash = WITHDRAWN;
+    location.reload();
+  };
+  byId('exits').hidden = false;
+  byId('withdraw').addEventListener('click', () => confirmation.showModal());
+  confirmation.addEventListener('close', () => {
+    if (confirmation.returnValue === 'yes') withdraw().catch(fail);
+  });
+}
+
+function setUpLab(): void {
+  for (const element of document.querySelectorAll<HTMLElement>('[data-lab]'))
+    element.hidden = false;
+  for (const button of document.querySelectorAll('.next-participant')) {
+    button.addEventListener('click', () => {
+      forgetIdentity(served.id);
+      location.replace(location.pathname);
+    });
+  }
+}
+
+async function main(): Promise<void> {
+  showWording(served);
+  if (served.isLab) setUpLab();
+  if (location.hash === WITHDRAWN) {
+    history.replaceState(null, '', location.pathname + location.search);
+    return showScreen('withdrawn');
+  }
+  const identity = identityFor(served.id, externalIdIn(link.get(idParameter)));
+  const { key } = identity;
+  const resumed = identity.isNew ? undefined : await resume(key);
+  const start = resumed ?? (await join(identity));
+  offerWithdrawal(key);
+  // Whoever reloads a lab's page may be the next in the queue.
+  byId('hand-over').hidden = !(served.isLab && resumed);
+
+  const isCurrent = start.wordingId === served.wordingId;
+  const study = isCurrent
+    ? served
+    : await call<PublicStudy>(`api/study?wording=${start.wordingId}`);
+  showWording(study);
+  buildOptions(study);
+  let progress = start;
+  while (progress.next ?? progress.questionnaire) {
+    progress = await (progress.next
+      ? runTrials(study, key, progress)
+      : runQuestionnaire(key, progress));
+  }
+  await showEnding(progress, progress !== start);
+}
+
+function fail(error: unknown): void {
+  console.error(error);
+  for (const video of document.querySelectorAll('video')) video.pause();
+  const hasChanged = error instanceof Refusal && error.status === 409;
+  setText(
+    'failure',
+    say(error instanceof Failure ? error.word : hasChanged ? 'changed' : 'failed'),
+  );
   showScreen('failed');
-});
+}
+
+main().catch(fail);

@@ -132,6 +132,7 @@ describeInBrowser('the survey in Chromium', () => {
     expect(
       await page
         .locator('#figures img')
+        .first()
         .evaluate((img: HTMLImageElement) => img.decode().then(() => img.naturalWidth)),
     ).toBe(360);
     await expectAccessible(page);

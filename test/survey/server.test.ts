@@ -3,20 +3,19 @@ import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { AnswerStore } from '../../survey/answer-store.js';
+import { reachableUrls } from '../../survey/invitation.js';
 import { runCli, startCli } from '../support/cli.js';
 import { tempDir } from '../support/temp-dir.js';
 import {
   ADMIN,
   answerTo,
   call,
+  exported,
   joinStudy,
   mountStudy,
   simulateParticipant,
   writeStudy,
 } from './short-study.js';
-
-const exported = async (url, query = '') =>
-  (await call(`${url}/api/answers.json${query}`, ADMIN)).body;
 
 test('retries count once, and other answers to a trial are refused', async () => {
   const { url, study } = await mountStudy();
@@ -79,19 +78,27 @@ test('an acknowledged answer and the admin token survive kill -9', async () => {
 test("results and exports need the admin token, not a participant's key", async () => {
   const { url } = await mountStudy();
   const { key } = await simulateParticipant(url);
-  for (const name of ['results', 'answers.csv', 'answers.json', 'model.json', 'figure.svg']) {
+  for (const name of [
+    'results',
+    'answers.csv',
+    'participants.csv',
+    'answers.json',
+    'model.json',
+    'figure.svg',
+  ]) {
     for (const token of ['', key, `${ADMIN}x`]) {
       expect((await call(`${url}/api/${name}`, token)).status).toBe(401);
     }
   }
+  expect((await call(`${url}/api/participants/p1`, key, undefined, 'DELETE')).status).toBe(401);
   expect((await call(`${url}/api/study`, '')).body).not.toHaveProperty('conditions');
 });
 
-test('an edited study starts empty, and the old answers stay under the old id', async () => {
+test('a new design starts empty, and the old answers stay under the old id', async () => {
   const old = await mountStudy();
   await simulateParticipant(old.url);
   const { key, progress } = await joinStudy(old.url);
-  const { url, dataDir } = await mountStudy({ wording: { question: 'Well?' } }, old.dataDir);
+  const { url, dataDir } = await mountStudy({ watchSeconds: 0.2 }, old.dataDir);
 
   expect((await call(`${url}/api/answers`, key, answerTo(progress.next))).status).toBe(409);
   expect((await call(`${url}/api/session`, 'a'.repeat(48), { study: old.study.id })).status).toBe(
@@ -107,7 +114,7 @@ test('an edited study starts empty, and the old answers stay under the old id', 
 test('flagged trials and unreliable participants are exported but not counted', async () => {
   const { url } = await mountStudy();
   await simulateParticipant(url, (trial) => (trial.earlySeconds ? { hidden: true } : {}));
-  await simulateParticipant(url, (trial) => (trial.delaySeconds ? { shownDelayMs: 851 } : {}));
+  await simulateParticipant(url, (trial) => (trial.delaySeconds ? { shownDelayMs: 5601 } : {}));
   await simulateParticipant(url, (trial) => (trial.earlySeconds ? { shownEarlySeconds: 2 } : {}));
   await simulateParticipant(url, (trial) => (trial.delaySeconds ? { stallMs: 501 } : {}));
   await simulateParticipant(url, () => ({ rating: 0 }));
@@ -120,6 +127,11 @@ test('flagged trials and unreliable participants are exported but not counted', 
       'off-target': 3,
       'failed-attention': 3,
     },
+    trials: [
+      { name: 'reference', counted: 4, leftOut: { 'failed-attention': 1 } },
+      { name: 'delay-0.6s', counted: 2, leftOut: { 'off-target': 2 } },
+      { name: 'early-1s', counted: 2, leftOut: { 'hidden-tab': 1, 'off-target': 1 } },
+    ],
     stimuli: [
       { name: 'match/reference', count: 4, mean: 0 },
       { name: 'match/delay-0.6s', count: 2, mean: 6 },
@@ -147,13 +159,111 @@ test('the CSV export holds no formula, and analyzes like the database', async ()
 });
 
 test.each([
-  ['newer', (path) => openSqlite(path).exec('PRAGMA user_version = 2').close(), /newer seekcache/],
+  ['newer', (path) => openSqlite(path).exec('PRAGMA user_version = 3').close(), /newer seekcache/],
   ['damaged', (path) => writeFileSync(path, 'not a database'.repeat(99)), /not a database/],
 ])('a %s database is refused and left as it is', (_, make, message) => {
   const dataDir = tempDir();
   const path = AnswerStore.pathIn(dataDir);
   make(path);
   const before = readFileSync(path);
-  expect(() => AnswerStore.open(dataDir, { create: true })).toThrow(message);
+  expect(() => AnswerStore.open(dataDir, 'write')).toThrow(message);
   expect(readFileSync(path)).toEqual(before);
+});
+
+test('trials that a slow device starts late are fitted with the delay that it showed', async () => {
+  const { url } = await mountStudy({ conditions: [{ delaySeconds: 0.8 }, { earlySeconds: 1 }] });
+  for (let rater = 0; rater < 8; rater++) {
+    await simulateParticipant(url, (trial) => {
+      const delaySeconds = Math.max(trial.delaySeconds, 0.4);
+      return { ...answerTo({ ...trial, delaySeconds }), shownDelayMs: 1000 * delaySeconds };
+    });
+  }
+  const results = (await call(`${url}/api/results`, ADMIN)).body;
+  // The planned delays would give 600.
+  expect(results.exchangeRate.msPerEarlySecond).toBeCloseTo(300);
+  expect(results.trials[2]).toMatchObject({ name: 'early-1s', counted: 8, late: 8 });
+  expect(results.trials[2].meanShownDelayMs).toBeCloseTo(400);
+});
+
+test('a corrected wording continues the study, and each person keeps the one they agreed to', async () => {
+  const { clips } = JSON.parse(readFileSync(await writeStudy(), 'utf8'));
+  const old = await mountStudy({
+    wording: { question: 'How did taht feel?' },
+    clips: [{ ...clips[0], name: 'mtach' }],
+    attentionChecks: 0,
+  });
+  await simulateParticipant(old.url);
+  const midway = await joinStudy(old.url);
+  const { url, study } = await mountStudy(
+    { wording: { question: 'Well?' }, attentionChecks: 0 },
+    old.dataDir,
+  );
+  expect(study.id).toBe(old.study.id);
+
+  const { wordingId, next } = (await call(`${url}/api/session`, midway.key)).body;
+  expect(next).toMatchObject({ question: 'How did taht feel?', clip: 'mtach' });
+  expect((await call(`${url}/api/study?wording=${wordingId}`, '')).body.clips[0].name).toBe(
+    'mtach',
+  );
+  await simulateParticipant(url);
+  const { answers, wordings } = await exported(url);
+  const questionOf = (row) => wordings.find(({ id }) => id === row.wording).wording.question;
+  expect([
+    ...new Set(answers.map((row) => `${row.participant} ${row.clip} ${questionOf(row)}`)),
+  ]).toEqual(['p1 match How did taht feel?', 'p3 match Well?']);
+});
+
+test("a start on a busy port, or the demo's, leaves the running study as the one to export", async () => {
+  const { url, dataDir } = await mountStudy();
+  await simulateParticipant(url);
+  const other = ['--study', await writeStudy({ watchSeconds: 1 }), '--data', dataDir];
+  const failed = await runCli(['survey', 'serve', '--port', new URL(url).port, ...other]);
+  expect(failed.stderr).toContain('the port is in use');
+  await mountStudy({ watchSeconds: 2 }, dataDir, { isSample: true });
+  const out = join(tempDir(), 'answers.csv');
+  await runCli(['survey', 'export', '--data', dataDir, '--out', out]);
+  const full = readFileSync(out, 'utf8');
+  expect(full.trim().split('\n')).toHaveLength(6);
+
+  const empty = await runCli(['survey', 'export', '--data', tempDir(), '--out', out]);
+  expect(empty).toMatchObject({ code: 1, stderr: expect.stringContaining('is left as it is') });
+  expect(readFileSync(out, 'utf8')).toBe(full);
+});
+
+test('the invitation is an address that others can open', () => {
+  const interfaces: any = () => ({
+    lo: [{ address: '127.0.0.1', family: 'IPv4', internal: true }],
+    eth0: [
+      { address: 'fe80::1', family: 'IPv6' },
+      { address: '2001:db8::7', family: 'IPv6' },
+      { address: '192.0.2.7', family: 'IPv4' },
+    ],
+  });
+  expect(reachableUrls('http://0.0.0.0:8090', interfaces)).toEqual(['http://192.0.2.7:8090']);
+  expect(reachableUrls('http://[::]:80', interfaces)).toEqual([
+    'http://192.0.2.7',
+    'http://[2001:db8::7]',
+  ]);
+  expect(reachableUrls('http://127.0.0.1:81', interfaces)).toEqual(['http://127.0.0.1:81']);
+  expect(reachableUrls('http://0.0.0.0:81', () => ({}))).toEqual(['http://localhost:81']);
+});
+
+test('links and lists in the consent text work, and the rest stays text', async () => {
+  const consent = `See https://example.org/a?b=1&c=2, www.example.com or [our notice](https://example.org/n).
+Write to ethics@example.org.
+• <b>one</b> *two* {title}
+• [no](javascript:alert(1))`;
+  const { url } = await mountStudy({ title: '"><i>{study}', wording: { consent } });
+  const html = (await call(`${url}/api/study`, '')).body.html.consent;
+  expect([...html.matchAll(/href="(.*?)"/g)].map((match) => match[1])).toEqual([
+    'https://example.org/a?b=1&amp;c=2',
+    'http://www.example.com',
+    'https://example.org/n',
+    'mailto:ethics@example.org',
+  ]);
+  expect(html).toContain('<li>&lt;b&gt;one&lt;/b&gt; *two* {title}</li>');
+  expect(html).toContain('<li>[no](javascript:alert(1))</li>');
+  expect(await (await fetch(`${url}/`)).text()).toContain(
+    '<title>&quot;&gt;&lt;i&gt;{study}</title>',
+  );
 });

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { listen } from '../../src/server/listen.js';
 import { openSurvey } from '../../survey/app.js';
+import { loadStudy } from '../../survey/study/load.js';
 import { makeClip } from '../support/clips.js';
 import { tempDir } from '../support/temp-dir.js';
 
@@ -26,10 +27,20 @@ export async function writeStudy(changes = {}) {
   return path;
 }
 
+/** A clip whose lower rendition is given, so that none has to be made. */
+export async function clipWithLow(changes = {}) {
+  const [file, lowFile] = await Promise.all([makeClip(), makeClip({ width: 48, height: 28 })]);
+  return { name: 'match', file, lowFile, moments: [{ seconds: 6, label: 'Goal' }], ...changes };
+}
+
+export async function load(studyPath?: string, warn?: (message: string) => void) {
+  return (await loadStudy({ dataDir: tempDir(), studyPath, warn })).study;
+}
+
 /** Serves a study below a prefix, as the demo does. */
-export async function mountStudy(changes = {}, dataDir = tempDir()) {
+export async function mountStudy(changes = {}, dataDir = tempDir(), options = {}) {
   const studyPath = await writeStudy(changes);
-  const survey = await openSurvey({ dataDir, studyPath, adminToken: ADMIN });
+  const survey = await openSurvey({ dataDir, studyPath, adminToken: ADMIN, ...options });
   const server = await listen(express().use('/survey', survey.router), '127.0.0.1', 0);
   onTestFinished(async () => {
     await server.close();
@@ -38,9 +49,9 @@ export async function mountStudy(changes = {}, dataDir = tempDir()) {
   return { url: `${server.url}/survey`, dataDir, study: survey.study };
 }
 
-export async function call(url: string, token: string, body?: unknown) {
+export async function call(url: string, token: string, body?: unknown, method?: string) {
   const response = await fetch(url, {
-    method: body === undefined ? 'GET' : 'POST',
+    method: method ?? (body === undefined ? 'GET' : 'POST'),
     headers: { authorization: `Bearer ${token}`, 'content-type': 'application/json' },
     body: JSON.stringify(body),
   });
@@ -60,22 +71,26 @@ export function answerTo({ index, delaySeconds, earlySeconds, question }: any) {
   };
 }
 
-export async function joinStudy(url: string) {
+export async function joinStudy(url: string, joining = {}) {
   const key = randomBytes(24).toString('hex');
   const study = (await call(`${url}/api/study`, '')).body.id;
-  return { key, progress: (await call(`${url}/api/session`, key, { study })).body };
+  return { key, progress: (await call(`${url}/api/session`, key, { study, ...joining })).body };
 }
 
 /** Takes a simulated rater through the whole study. `change` alters an answer. */
 export async function simulateParticipant(
   url: string,
   change: (trial: any) => object = () => ({}),
+  joining = {},
 ) {
-  const { key, progress: first } = await joinStudy(url);
+  const { key, progress: first } = await joinStudy(url, joining);
   let progress = first;
   while (progress.next) {
     const answer = { ...answerTo(progress.next), ...change(progress.next) };
     progress = (await call(`${url}/api/answers`, key, answer)).body;
   }
-  return { key, completionCode: progress.completionCode };
+  return { key, ...progress };
 }
+
+export const exported = async (url: string, query = '') =>
+  (await call(`${url}/api/answers.json${query}`, ADMIN)).body;

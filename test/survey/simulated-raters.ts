@@ -1,7 +1,7 @@
 // Simulated raters: no person gave these ratings. They exist to test the arithmetic.
 import { randomNormal } from 'd3-random';
 import { seededRandom } from '../../src/stats/random.js';
-import { stimulusName, type Condition } from '../../survey/condition.js';
+import { REFERENCE, stimulusName, type Condition } from '../../survey/condition.js';
 
 const PAPA = [
   [0, 0],
@@ -11,7 +11,7 @@ const PAPA = [
   [0, 5],
   [0, 10],
   [0, 15],
-].map(([delaySeconds, earlySeconds]) => ({ delaySeconds, earlySeconds }));
+].map(([delaySeconds, earlySeconds]) => ({ ...REFERENCE, delaySeconds, earlySeconds }));
 
 /** Whole ratings from 0 to 9, by raters who differ in bias and in how much they mind. */
 export function simulateRatings({
@@ -34,7 +34,7 @@ export function simulateRatings({
           stimulus: stimulusName(clip, condition),
           rating: Math.min(9, Math.max(0, rating)),
           simulated: true,
-          seek: { clip, condition, shown: condition },
+          shownDelayMs: 1000 * condition.delaySeconds,
         };
       }),
     );

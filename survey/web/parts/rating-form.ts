@@ -1,18 +1,34 @@
-import type { PublicStudy } from '../../protocol.js';
+import type { Answer, PublicStudy } from '../../protocol.js';
 import { create } from '../../../src/web/lib/dom.js';
 import { byId, nextEvent, setText } from './dom.js';
+import { say } from './words.js';
 
 const form = byId<HTMLFormElement>('rating');
 const nextButton = byId<HTMLButtonElement>('next');
 
-export function buildScale({ min, max, minLabel, maxLabel }: PublicStudy['scale']): void {
-  for (let point = min; point <= max; point++) {
-    const value = String(point);
-    const input = create('input', { type: 'radio', name: 'rating', value, required: true });
-    const end = { [min]: minLabel, [max]: maxLabel }[point];
-    if (end) input.setAttribute('aria-label', `${value}, ${end}`);
-    byId('scale').append(create('label', {}, input, create('span', {}, value)));
-  }
+function option(value: number, text: string, end?: string): HTMLElement {
+  const input = create('input', {
+    type: 'radio',
+    name: 'rating',
+    value: `${value}`,
+    required: true,
+  });
+  if (end) input.setAttribute('aria-label', `${text}, ${end}`);
+  return create('label', {}, input, create('span', {}, text));
+}
+
+/** The scale's points, or the two seeks of a pair. */
+export function buildOptions({ method, scale }: PublicStudy): void {
+  const { min, max, minLabel, maxLabel } = scale;
+  const points = Array.from({ length: max - min + 1 }, (_, at) => min + at);
+  const options =
+    method === 'pairs'
+      ? [option(1, say('firstSeek')), option(2, say('secondSeek'))]
+      : points.map((point) =>
+          option(point, `${point}`, { [min]: minLabel, [max]: maxLabel }[point]),
+        );
+  byId('scale').replaceChildren(...options);
+  byId('ends').hidden = method === 'pairs';
   setText('min-label', minLabel);
   setText('max-label', maxLabel);
 }
@@ -22,7 +38,7 @@ export function hideRatingForm(): void {
 }
 
 /** The form stays in view, disabled, while the answer is being saved. */
-export async function askRating(question: string): Promise<number> {
+export async function askRating(question: string): Promise<Pick<Answer, 'rating' | 'responseMs'>> {
   const setEnabled = (isEnabled: boolean): void => {
     form.querySelector('fieldset')!.disabled = nextButton.disabled = !isEnabled;
   };
@@ -32,8 +48,9 @@ export async function askRating(question: string): Promise<number> {
   form.hidden = false;
   byId('question').focus({ preventScroll: true });
   form.scrollIntoView({ block: 'nearest' });
+  const askedMs = performance.now();
   await nextEvent(form, 'submit');
   const rating = Number(new FormData(form).get('rating'));
   setEnabled(false);
-  return rating;
+  return { rating, responseMs: Math.round(performance.now() - askedMs) };
 }

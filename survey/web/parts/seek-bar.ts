@@ -1,4 +1,5 @@
 import { byId, setText } from './dom.js';
+import { say } from './words.js';
 
 /** The bar runs from 0 to 100. Letting go this near the marker seeks to the moment itself. */
 const REACH = 4;
@@ -26,11 +27,12 @@ export function untilSought(video: HTMLVideoElement, momentSeconds: number): Pro
   const { duration } = video;
   const target = (100 * momentSeconds) / duration;
   const marker = byId('marker');
-  marker.textContent = clock(momentSeconds);
+  const time = clock(momentSeconds);
+  marker.textContent = time;
   marker.style.setProperty('--share', String(target / 100));
   marker.style.setProperty('--reach', String(REACH / 100));
   showPosition(0, duration);
-  setText('hint', `Drag the seek bar to the marker at ${clock(momentSeconds)} and let go.`);
+  setText('hint', say('drag', { time }));
   bar.disabled = false;
 
   const listening = new AbortController();
@@ -44,8 +46,7 @@ export function untilSought(video: HTMLVideoElement, momentSeconds: number): Pro
         listening.abort();
         resolve();
       } else {
-        const side = bar.valueAsNumber < target ? 'right' : 'left';
-        setText('hint', `Not quite. Go further ${side}, to the marker at ${clock(momentSeconds)}.`);
+        setText('hint', say(bar.valueAsNumber < target ? 'goRight' : 'goLeft', { time }));
       }
     };
     const follow = (): void => {
@@ -60,8 +61,7 @@ export function untilSought(video: HTMLVideoElement, momentSeconds: number): Pro
       isHeld = true;
       showPosition((bar.valueAsNumber / 100) * duration, duration);
       if (!isByKeyboard) return;
-      const keys = `Use the arrow keys to reach ${clock(momentSeconds)}, then press Enter.`;
-      const hint = isOnTarget() ? 'You are on the marker. Press Enter.' : keys;
+      const hint = say(isOnTarget() ? 'onMarker' : 'useKeys', { time });
       if (byId('hint').textContent !== hint) setText('hint', hint);
     };
     const press = ({ key }: KeyboardEvent): void => {

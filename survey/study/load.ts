@@ -1,0 +1,83 @@
+import { dirname, join } from 'node:path';
+import { messageOf, SeekcacheError } from '../../src/common/errors.js';
+import { packagePath } from '../../src/common/package-path.js';
+import { isMapping, readYaml, type YamlFile } from '../../src/tables/read-yaml.js';
+import { checked } from '../../src/tables/schema.js';
+import { ClipLoader } from './clips.js';
+import { firstRepeat, studySchema, type StudyFile } from './schema.js';
+import { designIdOf, type Clip, type Study } from './study.js';
+import type { Word } from './wording.js';
+
+export const SAMPLE_CLIPS = ['sport.mp4', 'news.mp4', 'movie.mp4'];
+
+export interface StudySource {
+  /** Lower renditions that had to be made are kept in this folder. */
+  readonly dataDir: string;
+  /** A study file. Without one it is the PAPA paper's test. */
+  readonly studyPath?: string;
+  /** The files for a study that names none, in place of the three samples. */
+  readonly defaultClips?: string[];
+  readonly warn?: (message: string) => void;
+}
+
+export interface LoadedStudy {
+  readonly study: Study;
+  /** By a clip's `sha256` or its lower rendition's `id`. */
+  readonly videos: ReadonlyMap<string, Buffer>;
+}
+
+function warningsAbout({ language, title, scale, wording, method, platform }: StudyFile): string[] {
+  const english = studySchema.parse({ method });
+  const labels = [english.scale.minLabel, english.scale.maxLabel];
+  const untranslated = [
+    ...(title === english.title ? ['title'] : []),
+    ...(['minLabel', 'maxLabel'] as const).filter(
+      (end) => method === 'ratings' && labels.includes(scale[end]),
+    ),
+    ...(Object.keys(wording) as Word[]).filter((word) => wording[word] === english.wording[word]),
+  ];
+  return [
+    !/^en\b/i.test(language) &&
+      untranslated.length > 0 &&
+      `The language is ${language}, but this wording is still in English: ${untranslated.join(', ')}.`,
+    platform.completed &&
+      !platform.screenedOut &&
+      'There is no platform.screenedOut, so those who fail an attention check get the usual completion code.',
+  ].filter((warning) => typeof warning === 'string');
+}
+
+/** Reads and checks a study file with its clips. */
+export async function loadStudy({
+  dataDir,
+  studyPath,
+  defaultClips = SAMPLE_CLIPS.map((name) => packagePath(`media/${name}`)),
+  warn = (): void => {},
+}: StudySource): Promise<LoadedStudy> {
+  const source = studyPath ?? 'The default study';
+  const refuse = (problem: string): SeekcacheError =>
+    new SeekcacheError('bad-input', `${source} is not valid. ${problem.replace(/\.$/, '')}.`);
+  const { value, lineOf }: Partial<YamlFile> =
+    studyPath === undefined ? { value: {} } : readYaml(studyPath);
+  if (!isMapping(value)) throw refuse('It holds no settings, such as "conditions:"');
+  const file = checked(studySchema, value, source, lineOf);
+  warningsAbout(file).forEach((warning) => warn(warning));
+
+  const folders = {
+    study: dirname(studyPath ?? '.'),
+    lowRenditions: join(dataDir, 'survey-clips'),
+  };
+  const loader = new ClipLoader(file, folders, warn);
+  const clips: Clip[] = [];
+  for (const [at, entry] of (file.clips ?? defaultClips.map((file) => ({ file }))).entries()) {
+    clips.push(
+      await loader.load(entry).catch((error: unknown) => {
+        throw refuse(`clips[${at}] (${entry.file}): ${messageOf(error)}`);
+      }),
+    );
+  }
+  const twice = firstRepeat(clips.map(({ name }) => name));
+  if (twice) throw refuse(`clips: two are named "${twice}". Give each its own name`);
+
+  const definition = { ...file, clips };
+  return { study: { id: designIdOf(definition), ...definition }, videos: loader.videos };
+}
