@@ -47,6 +47,14 @@ export async function startNginxOrigin(root: string, port?: number): Promise<Run
   return startNginx(scratchFolder(), port ?? (await freePort()), '', `root "${root}";`);
 }
 
+/** The same, with `access.log` in its folder: the combined format, the range and the time taken. */
+export async function startLoggingNginx(root: string): Promise<RunningNginx> {
+  const http = `log_format ranges '$remote_addr - $remote_user [$time_local] "$request" $status '
+    '$body_bytes_sent "$http_referer" "$http_user_agent" "$http_range" $request_time';`;
+  const server = `root "${root}"; access_log access.log ranges;`;
+  return startNginx(scratchFolder(), await freePort(), http, server);
+}
+
 export async function startNginxCache(options: NginxCacheOptions): Promise<RunningNginx> {
   const { origin, cacheBytes, slice, validSeconds = 86_400, folder = scratchFolder() } = options;
   const http = `

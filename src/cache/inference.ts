@@ -11,6 +11,9 @@ import { PLAYER_BLOCK_BYTES } from './playback.js';
 /** A viewing with no request for this long is over. Segment players pause for a few seconds. */
 export const VIEWING_IDLE_MS = 12_000;
 
+/** How many viewings of one file one client may have open: people can share an address. */
+export const MAX_OPEN_VIEWINGS = 32;
+
 /** What has been read in one open viewing. */
 export interface ReadSoFar {
   readonly firstByte: number;

@@ -38,7 +38,7 @@ function localInput(name: string, path: string, link: Link): Input {
   };
 }
 
-function remoteInput(origin: Origin, path: string, signal: AbortSignal): Input {
+export function remoteInput(origin: Origin, path: string, signal: AbortSignal): Input {
   return {
     name: path,
     address: origin.locate(path),

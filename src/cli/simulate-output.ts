@@ -19,6 +19,7 @@ export interface GivenOutput {
   readonly csv?: string | true;
   readonly html?: string;
   readonly trace?: string;
+  readonly accessLog?: readonly string[];
   readonly saveTrace?: string;
 }
 
@@ -33,11 +34,12 @@ export function addOutputFlags(command: Command): void {
 const withVideos = (trace?: string): string[] => (trace ? [trace, videosPathOf(trace)] : []);
 
 /** Refuses, before a long run, what could not be written after it or would overwrite its input. */
-export function checkOutputs({ json, csv, html, trace, saveTrace }: GivenOutput): void {
+export function checkOutputs(given: GivenOutput): void {
+  const { json, csv, html, trace, accessLog = [], saveTrace } = given;
   if (json && csv === true) {
     throw new SeekcacheError('bad-input', 'With --json, give --csv a file to write.');
   }
-  const taken = withVideos(trace);
+  const taken = [...withVideos(trace), ...accessLog];
   for (const path of [csv, html, ...withVideos(saveTrace)]) {
     if (typeof path !== 'string') continue;
     checkWritable(path, taken, 'this run uses it');

@@ -2,9 +2,10 @@ import { Option, type Command } from 'commander';
 import { existsSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { z } from 'zod';
+import { SeekcacheError } from '../common/errors.js';
 import { byteSize } from '../common/units.js';
 import { parsePolicy, POLICIES } from '../policies/registry.js';
-import { runExperiment, takesForesight } from '../replay/experiment.js';
+import { evictsByFrame, runExperiment, takesForesight } from '../replay/experiment.js';
 import type { Arm, CacheSize, Dispatch } from '../replay/experiment.js';
 import { PRESETS } from '../replay/presets/registry.js';
 import { describeModel } from '../replay/sim/model.js';
@@ -16,8 +17,9 @@ import { numberBetween, text } from '../server/setting-values.js';
 import { Progress } from './progress.js';
 import { addFlags, addWorkloadFlags, flag, LIBRARY_FLAGS, listFlag } from './simulate-flags.js';
 import { share, type Given } from './simulate-flags.js';
+import { DEFAULT_LOG_VIEWINGS, logsOf, type GivenLogs } from './simulate-logs.js';
 import * as output from './simulate-output.js';
-import { armsOf, encodingOf, PLAIN, presetOf, type GivenPlan, type Plan } from './simulate-plan.js';
+import { armsOf, encodingOf, PLAIN, presetOf, type Plan } from './simulate-plan.js';
 import { ENCODING_FLAGS, SITE_FLAGS } from './simulate-site.js';
 import { withThreads } from './simulate-threads.js';
 import { indexVideos } from './simulate-videos.js';
@@ -49,7 +51,7 @@ const EXPERIMENT_FLAGS = {
   threads: flag('n', 'Runs at a time', numberBetween(1, 256, true), 'one for each core, up to 8'),
 };
 
-type Options = GivenPlan &
+type Options = GivenLogs &
   output.GivenOutput &
   Given<typeof EXPERIMENT_FLAGS> & { videos?: string[]; foresight?: boolean };
 
@@ -82,7 +84,17 @@ async function run(given: Options): Promise<void> {
   policies.forEach(parsePolicy);
   output.checkOutputs(given);
   const progress = new Progress();
-  const plan = await planOf(given, progress);
+  if (given.origin !== undefined && !given.accessLog) {
+    throw new SeekcacheError(
+      'bad-input',
+      '--origin goes with --access-log. For a trace, use --videos.',
+    );
+  }
+  const needsFrames = policies.some((policy) => evictsByFrame(policy, preset.model));
+  const logs = given.accessLog && (await logsOf(given, needsFrames, progress));
+  const plan = logs
+    ? { given: { ...given, originRate: logs.originRate }, table: logs.table }
+    : await planOf(given, progress);
   const arms = armsOf(plan);
   const [{ model, workload }] = arms as [Arm];
   const seeds = Array.from({ length: given.seeds ?? 1 }, (_, i) => (given.seed ?? 1) + i);
@@ -92,8 +104,11 @@ async function run(given: Options): Promise<void> {
     progress.say(`${policy} has no row with foresight: it does not rank seeks by popularity.`);
   }
 
-  const about = output.describe(workload(seeds[0]!), given.trace ?? preset.name);
-  const wantsSizing = preset === PLAIN && given.html !== undefined;
+  const about = output.describe(
+    workload(seeds[0]!),
+    logs ? 'Access log' : (given.trace ?? preset.name),
+  );
+  const wantsSizing = preset === PLAIN && (given.html ?? logs) !== undefined;
   const sizes = sizesOf(given, wantsSizing);
   const startedMs = performance.now();
   const runWith = (dispatch?: Dispatch): ReturnType<typeof runExperiment> =>
@@ -109,7 +124,7 @@ async function run(given: Options): Promise<void> {
   const isOneRun = arms.length * policies.length * sizes.length * seeds.length === 1;
   const found = await (threads === 1 || isOneRun ? runWith() : withThreads(plan, threads, runWith));
   progress.clear();
-  const caveats: string[] = [];
+  const caveats = logs?.caveats ?? [];
   if (model.delivery === 'link' && found.runs.some((row) => row.meanStallMs > OVERLOAD_STALL_MS)) {
     caveats.push('The link cannot carry this workload, so viewers queue. See --origin-rate.');
     progress.say(caveats.at(-1)!);
@@ -117,7 +132,7 @@ async function run(given: Options): Promise<void> {
   const method = describeModel(model);
   const command = found.sizing && output.serveCommand(found.sizing.chosen, given);
   const results = { workload: about, method, seeds, ...found, command, caveats };
-  await output.report({ version: 1, ...results }, given);
+  await output.report({ version: 1, ...results, viewings: logs?.viewings, log: logs?.log }, given);
 }
 
 function listing(title: string, items: readonly { name: string; summary: string }[]): string {
@@ -127,7 +142,9 @@ function listing(title: string, items: readonly { name: string; summary: string 
 export function register(program: Command): void {
   const command = program
     .command('simulate')
-    .description('Compare policies and cache sizes on a trace, a Zipf workload or a preset');
+    .description(
+      'Compare policies and cache sizes on an access log, a trace, a Zipf workload or a preset',
+    );
   addFlags(command, 'Experiment:', EXPERIMENT_FLAGS);
   command.option('--foresight', 'Add rows in which a policy knows every seek beforehand');
   command.addOption(
@@ -136,6 +153,18 @@ export function register(program: Command): void {
       .conflicts(Object.keys(LIBRARY_FLAGS)),
   );
   addWorkloadFlags(command, DEFAULT_ZIPF, LIBRARY_FLAGS);
+  const others = command.options.filter(
+    ({ helpGroupHeading }) => helpGroupHeading === 'Zipf workload:',
+  );
+  command
+    .optionsGroup('Access log:')
+    .addOption(
+      new Option(
+        '--access-log <file...>',
+        `Logs of nginx, Apache, CloudFront, S3 or seekcache, gzipped or not, or folders of them. The first ${DEFAULT_LOG_VIEWINGS} viewings are run, or --requests`,
+      ).conflicts(['trace', 'videos', 'preset', ...others.map((option) => option.attributeName())]),
+    )
+    .option('--origin <url|dir>', "Where the log's videos are");
   addFlags(command, 'Link, player and cache:', { ...SITE_FLAGS, ...ENCODING_FLAGS });
   output.addOutputFlags(command);
   command.addHelpText(

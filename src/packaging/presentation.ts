@@ -141,6 +141,15 @@ function videoCuts(index: SampleTable, { first, end }: Timeline): number[] {
   return cuts;
 }
 
+/** When each segment of pictures begins, and then when the last one ends. */
+export function segmentSecondsOf(table: SampleTable): Float64Array {
+  const edited = streamTableOf(table);
+  const index = { ...edited, gopStarts: safeStartsOf(edited) };
+  const pictures = new Timeline(index, index.video);
+  const ticks = videoCuts(index, pictures).map((frame) => pictures.shownTicks(frame));
+  return Float64Array.from([...ticks, pictures.endTicks], (at) => at / pictures.timescale);
+}
+
 function audioCuts(audio: Timeline, keyframeSeconds: readonly number[]): number[] {
   const cuts = [audio.first];
   const wanted = keyframeSeconds.map((seconds) => audio.sampleAt(seconds - AUDIO_LEAD_SECONDS));

@@ -1,3 +1,4 @@
+import type { Policy } from '../cache/policy.js';
 import { parsePolicy } from '../policies/registry.js';
 import type { Measures } from './measures.js';
 import { overSeeds, type Label, type ResultRow } from './results.js';
@@ -76,11 +77,20 @@ interface Contender extends Label {
   readonly job: Omit<Job, 'size' | 'seed'>;
 }
 
+function policyOf(spelling: string, model: SiteModel): Policy {
+  const workload = { videos: [], seeks: [] };
+  const options = { workload, model, policy: parsePolicy(spelling), capacityBytes: 1, seed: 0 };
+  return new Site(new Clock(), options).cache.policy;
+}
+
 /** Whether `hasForesight` adds rows for this policy. */
 export function takesForesight(policy: string, model: SiteModel): boolean {
-  const workload = { videos: [], seeks: [] };
-  const options = { workload, model, policy: parsePolicy(policy), capacityBytes: 1, seed: 0 };
-  return canForesee(new Site(new Clock(), options).cache.policy);
+  return canForesee(policyOf(policy, model));
+}
+
+/** Whether it needs a video's every frame, and not only its seek map. */
+export function evictsByFrame(policy: string, model: SiteModel): boolean {
+  return policyOf(policy, model).layoutRule !== undefined;
 }
 
 function contendersOf({ arms, policies, hasForesight }: Experiment): Contender[] {

@@ -56,20 +56,21 @@ function mixedDecoder(): Decoder {
 /** Text in UTF-8, UTF-16 or Windows-1252, piece by piece. The first chunk shows which. */
 export function* decodeChunks(chunks: Iterable<Buffer>): Generator<string> {
   let decoder: Decoder | undefined;
-  let text = '';
+  let held = '';
   for (const chunk of chunks) {
-    if (decoder) {
-      yield text;
-      text = decoder.write(chunk);
-    } else {
+    const isFirst = !decoder;
+    if (!decoder) {
       const encoding = wideEncodingOf(chunk);
       decoder = encoding ? iconv.getDecoder(encoding) : mixedDecoder();
-      text = decoder.write(chunk).replace(/^\uFEFF+/, '');
     }
+    const text = held + decoder.write(chunk);
+    // DOS tools end a file with Ctrl-Z, so one is held until more text follows.
+    held = text.endsWith('\x1A') ? '\x1A' : '';
+    const body = held ? text.slice(0, -1) : text;
+    yield isFirst ? body.replace(/^\uFEFF+/, '') : body;
   }
-  text += decoder?.end() ?? '';
-  // DOS tools end a file with Ctrl-Z.
-  yield text.endsWith('\x1A') ? text.slice(0, -1) : text;
+  const rest = decoder?.end();
+  yield rest ? held + rest : '';
 }
 
 /** The text of a whole file, without its byte-order mark. */

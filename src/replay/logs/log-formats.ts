@@ -1,0 +1,228 @@
+// One line of an access log, in any of the three shapes that servers write: the common log format
+// with its extensions (nginx, Apache, S3), W3C's named fields (CloudFront), and JSON.
+import { parseTimestamp } from '../../tables/times.js';
+
+export type LogFormat = 'nginx or Apache' | 'S3' | 'CloudFront' | 'W3C' | 'JSON' | 'seekcache';
+
+/** It holds addresses and tokens, so none of its text may reach any output. */
+export interface LogRequest {
+  readonly format: LogFormat;
+  /** Seconds since 1970, as the line has it. Most servers write when the response ended. */
+  readonly loggedSeconds: number;
+  /** Both are `loggedSeconds` if the line does not say how long the request took. */
+  readonly beganSeconds: number;
+  readonly endedSeconds: number;
+  /** The same for one viewer's requests. */
+  readonly client: string;
+  readonly method: string;
+  /** With its escapes and its query. */
+  readonly url: string;
+  readonly status: number;
+  readonly sentBytes: number;
+  /** Where its range begins. Negative counts from the end. */
+  readonly firstByte: number | undefined;
+  /** A question to seekcache's seek API, and the answer. */
+  readonly seek?: { title: string; targetSeconds: number; startSeconds: number } | undefined;
+}
+
+const QUOTED = String.raw`"([^"\\]*(?:\\.[^"\\]*)*)"`;
+const COMMON = new RegExp(String.raw`\[([^[\]]{19,40})\] ([^"]*)${QUOTED} (\d{3}) (.*)`);
+const S3_OPERATION = /^(\S+) \S+ \S+ [A-Z\d]+\.[A-Z_.]+ /;
+const S3_REST = new RegExp(String.raw`^\S+ (\S+) \S+ (\S+) \S+ (?:-|${QUOTED}) (?:-|${QUOTED})`);
+/** What syslog or `docker compose logs` puts before a line. It may hold a time. */
+const SYSLOG_PREFIX = /^.*(?:: | \| )/;
+/** An empty field, a referrer, a range, a time or a cache's status. */
+const NO_AGENT = /^(?:-?$|https?:|bytes[= ]|[\d.:, ]+$|(?:HIT|MISS|BYPASS|EXPIRED)$)/;
+/** As the Range header has it, or Content-Range. A referrer's query may hold the same words. */
+const RANGE = /(?:^|[\s"]|range[=:])bytes[= ](\d*)-(\d*)/i;
+/** nginx's `$request_time`. */
+const TAKEN = /(?:^|\s|\b(?:rt|request_time)=)"?(\d+\.\d{3})(?=["\s]|$)/;
+const FORWARDED_FOR = /^(?:(?:\d+\.){3}\d+|[\da-f]*:[\da-f]*:[\da-f:.]+)(?:,|$)/i;
+/** A longer time is `$msec`, the clock, and no duration. */
+const MAX_TAKEN_SECONDS = 1e6;
+
+function firstByteIn(text: string): number | undefined {
+  const [, first, last] = RANGE.exec(text) ?? [];
+  if (first) return Number(first);
+  return last ? -Number(last) : undefined;
+}
+
+/** Many lines in a row have the same time. */
+let latest = { text: '', seconds: NaN };
+
+function secondsOf(text: string): number {
+  if (text !== latest.text) {
+    const number = Number(text || NaN);
+    const counted = number > 1e11 ? number / 1000 : number;
+    latest = { text, seconds: counted || (parseTimestamp(text)?.dayFirst ?? NaN) };
+  }
+  return latest.seconds;
+}
+
+type Details = Pick<LogRequest, 'format' | 'client' | 'sentBytes' | 'firstByte'> & {
+  /** From the logged time to the request's other end. */
+  readonly otherSeconds: number;
+};
+
+function s3Details(address: string, rest: string): Details {
+  const [, bytes, totalMs, , agent] = S3_REST.exec(rest) ?? [];
+  const [sentBytes, otherSeconds] = [Number(bytes) || 0, (Number(totalMs) || 0) / 1000];
+  return {
+    format: 'S3',
+    client: `${address} ${agent}`,
+    sentBytes,
+    firstByte: undefined,
+    otherSeconds,
+  };
+}
+
+/** Sites add their own fields anywhere after the size, so those are known by their looks. */
+function webDetails(address: string, rest: string): Details {
+  const parts = rest.split('"');
+  const texts = parts.filter((text, at) => at % 2 === 1 && !NO_AGENT.test(text));
+  const forwarded = parts.find((text) => FORWARDED_FOR.test(text));
+  const takenSeconds = Number(TAKEN.exec(rest)?.[1]);
+  return {
+    format: 'nginx or Apache',
+    client: `${address}${texts[0]} ${forwarded}`,
+    sentBytes: parseInt(rest) || 0,
+    firstByte: firstByteIn(rest),
+    otherSeconds: takenSeconds < MAX_TAKEN_SECONDS ? -takenSeconds : 0,
+  };
+}
+
+function parseCommon(line: string): LogRequest | undefined {
+  const match = COMMON.exec(line);
+  if (!match) return undefined;
+  const [, time = '', between = '', request = '', status, rest = ''] = match;
+  const [method = '', url = ''] = request.split(' ', 2);
+  const loggedSeconds = secondsOf(time);
+  const s3Address = S3_OPERATION.exec(between)?.[1];
+  const details = s3Address
+    ? s3Details(s3Address, rest)
+    : webDetails(line.slice(0, match.index).replace(SYSLOG_PREFIX, ''), rest);
+  return {
+    format: details.format,
+    loggedSeconds,
+    beganSeconds: loggedSeconds + Math.min(0, details.otherSeconds),
+    endedSeconds: loggedSeconds + Math.max(0, details.otherSeconds),
+    client: details.client,
+    method,
+    url,
+    status: Number(status),
+    sentBytes: details.sentBytes,
+    firstByte: details.firstByte,
+  };
+}
+
+/** The names that servers and their users give each field, the most telling first. */
+const FIELDS = {
+  date: ['date'],
+  time: ['timestamp(ms)', 'msec', 'time', 'time_iso8601', 'time_local', 'timestamp', '@timestamp'],
+  address: ['client', 'c-ip', 'remote_addr', 'remote_ip', 'client_ip', 'ip'],
+  forwarded: ['x-forwarded-for', 'http_x_forwarded_for'],
+  agent: ['cs(User-Agent)', 'http_user_agent', 'user_agent', 'agent'],
+  request: ['request'],
+  method: ['method', 'cs-method', 'request_method'],
+  url: ['path', 'cs-uri-stem', 'request_uri', 'uri', 'url'],
+  status: ['status', 'sc-status'],
+  sent: ['bytes', 'body_bytes_sent', 'sc-bytes', 'bytes_sent', 'size'],
+  length: ['sc-content-len'],
+  range: ['range', 'http_range', 'cs(Range)', 'sent_http_content_range'],
+  rangeStart: ['sc-range-start'],
+  taken: ['time-taken', 'request_time'],
+} as const;
+type Field = keyof typeof FIELDS;
+
+function fromFields(
+  format: LogFormat,
+  get: (field: Field) => string,
+  seek?: LogRequest['seek'],
+): LogRequest {
+  const time = get('time');
+  const loggedSeconds = secondsOf(
+    time.length < 13 && get('date') ? `${get('date')} ${time}` : time,
+  );
+  const [method = '', url = ''] = get('request').split(' ', 2);
+  const rangeStart = parseInt(get('rangeStart'));
+  const firstByte = Number.isNaN(rangeStart) ? firstByteIn(get('range')) : rangeStart;
+  // CloudFront counts the headers as sent, and logs 000 for a viewer who hung up.
+  const status = Number(get('status') || NaN);
+  return {
+    format,
+    loggedSeconds,
+    // Microsoft's W3C logs count milliseconds, and CloudFront's seconds.
+    beganSeconds: loggedSeconds - (Number(get('taken')) || 0) / (format === 'W3C' ? 1000 : 1),
+    endedSeconds: loggedSeconds,
+    client: `${get('address')} ${get('agent')} ${get('forwarded')}`,
+    method: get('method') || method || 'GET',
+    url: get('url') || url,
+    status: status === 0 && firstByte !== undefined ? 206 : status,
+    sentBytes: Math.min(Number(get('sent')) || 0, Number(get('length')) || Infinity),
+    firstByte,
+    seek,
+  };
+}
+
+function parseJson(line: string): LogRequest | undefined {
+  let record: Record<string, unknown>;
+  try {
+    record = JSON.parse(line) as typeof record;
+  } catch {
+    return undefined;
+  }
+  const get = (field: Field): string => {
+    for (const name of FIELDS[field]) {
+      const value = record[name];
+      if (typeof value === 'string' || typeof value === 'number') return String(value);
+    }
+    return '';
+  };
+  const { title, target, start } = record;
+  const isSeek = typeof title === 'string' && typeof target === 'number';
+  const startSeconds = typeof start === 'number' ? start : Number(target);
+  const seek = isSeek ? { title, targetSeconds: target, startSeconds } : undefined;
+  const isOwn = 'client' in record && 'path' in record;
+  return fromFields(isOwn ? 'seekcache' : 'sc-status' in record ? 'CloudFront' : 'JSON', get, seek);
+}
+
+/** For a CloudFront log that has lost its header to `grep`. */
+const CLOUDFRONT_FIELDS =
+  'date time x-edge-location sc-bytes c-ip cs-method cs(Host) cs-uri-stem sc-status cs(Referer) ' +
+  'cs(User-Agent) cs-uri-query cs(Cookie) x-edge-result-type x-edge-request-id x-host-header ' +
+  'cs-protocol cs-bytes time-taken x-forwarded-for ssl-protocol ssl-cipher ' +
+  'x-edge-response-result-type cs-protocol-version fle-status fle-encrypted-fields c-port ' +
+  'time-to-first-byte x-edge-detailed-result-type sc-content-type sc-content-len sc-range-start';
+
+function placesIn(header: string): Record<Field, number> {
+  const names = header.trim().split(/\s+/);
+  const placeOf = (aliases: readonly string[]): number =>
+    names.indexOf(aliases.find((name) => names.includes(name))!);
+  const places = Object.entries(FIELDS).map(([field, aliases]) => [field, placeOf(aliases)]);
+  return Object.fromEntries(places) as Record<Field, number>;
+}
+
+const MAX_LINE_CHARACTERS = 2 ** 16;
+
+/** Reads one file's lines in turn, since a `#Fields` line says what those after it mean. */
+export function lineParser(): (line: string) => LogRequest | 'comment' | 'unreadable' {
+  let places = placesIn(CLOUDFRONT_FIELDS);
+  const parse = (line: string): LogRequest | undefined => {
+    if (line.startsWith('{')) return parseJson(line);
+    const common = line.includes('"') ? parseCommon(line) : undefined;
+    if (common) return common;
+    const isTabbed = line.includes('\t');
+    const cells = line.split(isTabbed ? '\t' : ' ');
+    return fromFields(isTabbed ? 'CloudFront' : 'W3C', (field) =>
+      places[field] < 0 ? '' : (cells[places[field]] ?? ''),
+    );
+  };
+  return (text) => {
+    // A log that was truncated under its writer begins with zeros.
+    const line = (text.startsWith('\0') ? text.replace(/^\0+/, '') : text).trim();
+    if (line.startsWith('#Fields:')) places = placesIn(line.slice('#Fields:'.length));
+    if (line === '' || line.startsWith('#')) return 'comment';
+    const request = line.length > MAX_LINE_CHARACTERS ? undefined : parse(line);
+    return request && request.loggedSeconds > 0 && request.status >= 0 ? request : 'unreadable';
+  };
+}

@@ -1,0 +1,37 @@
+import type { SampleTable } from '../../frames/sample-table.js';
+import type { SeekMap } from '../../frames/seek-map.js';
+import type { Indexed } from '../../ingest/format.js';
+import type { Origin } from '../../origin/origin.js';
+import { detached } from '../../tables/read-text.js';
+
+export interface LoggedVideo {
+  readonly name: string;
+  readonly map: SeekMap;
+  /** Without it, the simulator goes by the map. */
+  readonly table?: SampleTable | undefined;
+  /** It is an origin's HLS title, simulated as one file of its highest bit rate. */
+  readonly isStandIn: boolean;
+}
+
+export interface Resource {
+  readonly video: LoggedVideo;
+  /** Absent for a file that is read by ranges. */
+  readonly segment?: { readonly fromSeconds: number; readonly toSeconds: number };
+}
+
+export type Unusable = 'other' | 'companion' | 'unknown' | 'unlisted' | 'unindexable';
+export type Found = Resource | Unusable;
+
+export interface LibraryParts {
+  readonly origin: Origin;
+  index(name: string): Promise<Indexed>;
+  /** Whether to keep this video's frames. A long film's take fifty times the room of its map. */
+  keepsFrames(table: SampleTable): boolean;
+  warn(message: string): void;
+}
+
+/** The value for a key, made at its first use. */
+export function once<Value>(known: Map<string, Value>, key: string, make: () => Value): Value {
+  if (!known.has(key)) known.set(detached(key), make());
+  return known.get(key)!;
+}
