@@ -8,6 +8,7 @@ import {
   type SeekMap,
 } from '../frames/seek-map.js';
 import { RangeSet } from '../frames/range-set.js';
+import { EvictionLog, type Appraisal, type Worth } from './appraisal.js';
 import { Layout, type LayoutRule } from './layout.js';
 import { hasDrifted, snapshotOf, type Link } from './link.js';
 import { PLAYER_BLOCK_BYTES } from './playback.js';
@@ -53,6 +54,7 @@ export class Cache {
   readonly #totals = { usedBytes: 0, keptBytes: 0, droppedBytes: 0, evictions: 0 };
   /** Each link as the policy last heard of it, and the byte rate of its fastest video. */
   readonly #links = new Map<Link, { known: Link; videoBytesPerSecond: number; videos: number }>();
+  readonly #evicted = new EvictionLog();
   #pinnedBytes = 0;
   #asideBytes = 0;
   #offer: Wanted | undefined;
@@ -67,7 +69,7 @@ export class Cache {
       random: () => options.random(),
       freeBytes: () => this.freeBytes,
       keep: (video, range) => this.#keep(video, range),
-      drop: (video, range) => this.#drop(video, range),
+      drop: (video, range, worth) => this.#drop(video, range, worth),
     });
   }
 
@@ -88,6 +90,19 @@ export class Cache {
 
   get isPlanning(): boolean {
     return this.policy.isPlanning?.() ?? false;
+  }
+
+  /** Latest first. */
+  recentEvictions(): (Appraisal & { ageMs: number })[] {
+    const nowMs = this.#options.nowMs();
+    return this.#evicted
+      .latestFirst()
+      .map(({ atMs, ...rest }) => ({ ...rest, ageMs: nowMs - atMs }));
+  }
+
+  /** Nothing, for a pinned video or from a policy that does not tell. */
+  appraise(video: Video, range: ByteRange): Appraisal[] {
+    return (this.#isManaged(video) && this.policy.appraise?.(video, range)) || [];
   }
 
   learnt(video?: Video): object | undefined {
@@ -194,6 +209,12 @@ export class Cache {
     this.#shrinkTo(this.settings.capacityBytes - this.#asideBytes);
   }
 
+  /** Lowers the capacity and evicts down to it. What a policy sized at its start stays as it was. */
+  shrink(capacityBytes: number): void {
+    Object.assign(this.settings, { capacityBytes });
+    this.trim(Infinity);
+  }
+
   /** Evicts up to this much of what is over the capacity, videos not yet added included. */
   trim(mostBytes: number): void {
     this.#shrinkTo(Math.max(this.#roomBytes, this.#totals.usedBytes - mostBytes));
@@ -263,12 +284,13 @@ export class Cache {
     return bytes;
   }
 
-  #drop(video: Video, range: ByteRange): number {
+  #drop(video: Video, range: ByteRange, worth?: Worth): number {
     const entry = this.#entries.get(video);
     const bytes = entry?.held.remove(range);
     if (!entry || !bytes) return 0;
     this.#account(entry, -bytes);
     this.#totals.evictions++;
+    this.#evicted.add({ video, range, worth, atMs: this.#options.nowMs() });
     this.#options.onDrop?.(video, range);
     return bytes;
   }

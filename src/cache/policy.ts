@@ -1,4 +1,5 @@
 import type { ByteRange } from '../frames/byte-range.js';
+import type { Appraisal, Worth } from './appraisal.js';
 import type { LayoutRule } from './layout.js';
 import type { Link } from './link.js';
 import type { PastViewing, Video, Viewing } from './video.js';
@@ -20,7 +21,7 @@ export interface PolicyContext {
   /** Caches the part of `range` that is on offer in `admit`, and returns how many bytes were new. */
   keep(video: Video, range: ByteRange): number;
   /** Evicts whatever is held in `range`, and returns how many bytes left. */
-  drop(video: Video, range: ByteRange): number;
+  drop(video: Video, range: ByteRange, worth?: Worth): number;
 }
 
 export interface Wanted {
@@ -72,6 +73,10 @@ export interface Policy {
   wantedNext?(viewing: Viewing): readonly ByteRange[];
   /** Where a seek should start. The core holds it to the early-start limit. Exact by default. */
   chooseStart?(video: Video, seconds: number): number;
+  /** For the frame view: what the pieces that meet a range are worth, cached or not. */
+  appraise?(video: Video, range: ByteRange): Appraisal[];
+  /** For the frame view: what `evict` would drop next if nothing else happened, in order. */
+  nextToLeave?(count: number): Appraisal[];
   /** Keeps popularity as `add` gave it. Only the simulator's foresight calls it. */
   freeze?(): void;
   /** Whether the policy's paper would turn this viewer away. Only the simulator asks. */

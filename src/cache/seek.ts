@@ -82,7 +82,7 @@ export function cheapestStart(video: Video, seconds: number, settings: CacheSett
 }
 
 /** Latest first: the moment itself, then in each GOP the last point its cached head allows, and its keyframe. */
-function* startCandidates(
+export function* startCandidates(
   video: Video,
   seconds: number,
   settings: CacheSettings,

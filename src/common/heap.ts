@@ -23,6 +23,18 @@ export class Heap<Item> {
     return this.#nodes[0]?.key ?? Infinity;
   }
 
+  /** The `count` least items, in order. */
+  leastOf(count: number): Item[] {
+    const items: Item[] = [];
+    const edge = this.#nodes.slice(0, 1);
+    for (let node; items.length < count && (node = edge.pop());) {
+      items.push(node.item);
+      edge.push(...this.#nodes.slice(2 * node.position + 1, 2 * node.position + 3));
+      edge.sort((a, b) => (precedes(a, b) ? 1 : -1));
+    }
+    return items;
+  }
+
   has(item: Item): boolean {
     return this.#nodeOf.has(item);
   }

@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import type { Comparison } from './ordinary-cache.js';
 
 const RECENT_WAITS = 1000;
 
@@ -46,6 +47,15 @@ export class Metrics extends EventEmitter<{ wait: [ms: number]; viewing: [Viewin
   };
   /** From a viewing's first request until the bytes of its first picture were sent. Oldest first. */
   readonly recentWaitsMs: number[] = [];
+
+  readonly comparison: Comparison = {
+    seeks: 0,
+    atOnce: 0,
+    ordinaryAtOnce: 0,
+    ordinaryLacksHistory: false,
+  };
+  /** How many of the seeks were the demo's simulated viewers'. */
+  simulatedSeeks: number | undefined;
 
   addWait(ms: number): void {
     if (this.recentWaitsMs.push(ms) > RECENT_WAITS) this.recentWaitsMs.shift();

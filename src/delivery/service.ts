@@ -16,6 +16,7 @@ import { IndexCache } from './index-cache.js';
 import { Indexer } from './indexer.js';
 import { Lookup } from './lookup.js';
 import { Metrics } from './metrics.js';
+import { OrdinaryCache } from './ordinary-cache.js';
 import { Prefetchers } from './prefetchers.js';
 import { Readers } from './readers.js';
 import { SeekAllowance } from './seek-allowance.js';
@@ -86,7 +87,9 @@ export function startService(options: ServiceOptions) {
     // Not at once, since the policy may be in the middle of using it.
     onLost: (file) => queueMicrotask(() => files.dropIndex(file)),
   });
+  const ordinary = new OrdinaryCache(capacityBytes, metrics.comparison);
   const viewings = new Viewings({
+    ordinary,
     cache,
     history,
     metrics,
@@ -146,6 +149,7 @@ export function startService(options: ServiceOptions) {
   );
 
   files.start();
+  metrics.comparison.ordinaryLacksHistory = cache.storedBytes > 0;
   const mayDiscover = options.warmBytesPerSecond !== 0 && cache.policy.wanted && origin.list;
   const discovery = {
     origin,

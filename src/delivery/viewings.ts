@@ -3,6 +3,7 @@ import type { Cache } from '../cache/cache.js';
 import {
   guessPosition,
   guessWatchedSeconds,
+  MAX_OPEN_VIEWINGS,
   VIEWING_IDLE_MS,
   viewingOfRead,
 } from '../cache/inference.js';
@@ -14,6 +15,7 @@ import type { History } from '../store/history.js';
 import type { CachedFile } from './cached-file.js';
 import { SeekAllowance } from './seek-allowance.js';
 import type { Metrics } from './metrics.js';
+import type { OrdinaryCache } from './ordinary-cache.js';
 
 /** Who asks. It stays in memory, and is never stored or logged. */
 export interface Client {
@@ -56,10 +58,8 @@ export interface ViewingsParts {
   readonly history: History;
   readonly allowance: SeekAllowance;
   readonly metrics: Metrics;
+  readonly ordinary: Pick<OrdinaryCache, 'read' | 'judge'>;
 }
-
-/** How many viewings of one file one client may have open: people can share an address. */
-const MAX_OPEN = 32;
 
 /** More than this from one client is a load test or a crowd behind a proxy, and a sample will do. */
 const MAX_INFERRED = { count: 1000, ms: 10_000 };
@@ -168,10 +168,12 @@ export class Viewings {
       historyId: undefined,
     };
     const entries = this.#entries(file, client);
-    if (entries.length >= MAX_OPEN) this.#stop(entries.find((e) => !e.openReads) ?? entries[0]!);
+    if (entries.length >= MAX_OPEN_VIEWINGS)
+      this.#stop(entries.find((e) => !e.openReads) ?? entries[0]!);
     if (!this.#open.has(file)) this.#open.set(file, new Map());
     this.#open.get(file)!.set(keyOf(client), [...this.#entries(file, client), entry]);
     if (this.parts.allowance.take(client.address)) this.#start(entry);
+    if (entry.viewing && file.isIndexed) this.parts.ordinary.judge(entry.viewing);
     return entry;
   }
 
@@ -212,6 +214,7 @@ export class Viewings {
       },
       sent: (end) => {
         if (!isPlayback) return;
+        this.parts.ordinary.read(entry.file.video, start, end);
         this.#pay(entry, end - start);
         start = end;
         entry.lastByte = Math.max(entry.lastByte, end);

@@ -2,6 +2,7 @@
 // fetched is kept, a read renews the slices it meets, and a slice comes in and leaves whole.
 import { z } from 'zod';
 import { Heap } from '../common/heap.js';
+import type { Appraisal } from '../cache/appraisal.js';
 import type { Link } from '../cache/link.js';
 import type { Policy, PolicyContext, Wanted } from '../cache/policy.js';
 import type { PastViewing, Video, Viewing } from '../cache/video.js';
@@ -44,6 +45,10 @@ class Lru implements Policy {
     this.#byLastUse.delete(slice);
     this.#slices.delete(slice);
     this.context.drop(slice.video, slice);
+  }
+
+  nextToLeave(count: number): Appraisal[] {
+    return this.#byLastUse.leastOf(count).map((slice) => ({ video: slice.video, range: slice }));
   }
 
   wanted(budgetBytes: number, link?: Link): Wanted[] {

@@ -5,6 +5,7 @@
 // the requests for its frames. A seek starts where its segment does.
 import { z } from 'zod';
 import { Heap } from '../common/heap.js';
+import type { Appraisal, Worth } from '../cache/appraisal.js';
 import type { Layout, LayoutRule } from '../cache/layout.js';
 import type { Link } from '../cache/link.js';
 import type { Policy, PolicyContext, Wanted } from '../cache/policy.js';
@@ -43,6 +44,8 @@ interface Segment {
   suffixBytes: number;
   missingPrefixBytes: number;
 }
+
+type Requested = Pick<Segment, 'video' | 'number' | 'requests'>;
 
 interface Request {
   readonly segment: Segment;
@@ -120,11 +123,10 @@ class Papa implements Policy {
     const segment = this.#suffixes.least ?? this.#prefixes.least!;
     const { video, number, cursor } = segment;
     const layout = video.layout();
-    const ranges =
-      number === HEADER
-        ? layout.outside
-        : [layout.frameRange(number, this.#dropOrder(layout, number)[cursor]!)];
-    for (const range of ranges) this.context.drop(video, range);
+    const frame = number === HEADER ? undefined : this.#dropOrder(layout, number)[cursor]!;
+    const ranges = frame === undefined ? layout.outside : [layout.frameRange(number, frame)];
+    const worth = worthOf(segment, segment.heap === this.#suffixes, segment.weight, frame);
+    for (const range of ranges) this.context.drop(video, range, worth);
     if (segment.heap === this.#prefixes) this.#complete.delete(video);
     this.#rank(segment, cursor);
   }
@@ -170,8 +172,50 @@ class Papa implements Policy {
     return isTooEarly ? cheapestStart(video, seconds, settings) : start;
   }
 
+  appraise(video: Video, { start, end }: ByteRange): Appraisal[] {
+    const layout = video.layout();
+    const pieces: Appraisal[] = [];
+    for (
+      let number = layout.segmentAtByte(start);
+      number <= layout.segmentAtByte(end - 1);
+      number++
+    ) {
+      const requests = this.#segments.get(video)!.get(number)?.requests ?? 0;
+      for (const piece of this.#piecesOf({ video, number, requests })) pieces.push(piece);
+    }
+    return pieces;
+  }
+
+  nextToLeave(count: number): Appraisal[] {
+    const isHeld = ({ video, range }: Appraisal): boolean => video.held.bytesWithin(range) > 0;
+    const stage = ({ measure }: Worth): number => Number(measure === 'weighted-waiting-time');
+    return [...this.#suffixes.leastOf(count), ...this.#prefixes.leastOf(count)]
+      .flatMap((segment) => this.#piecesOf(segment).filter(isHeld).slice(0, count))
+      .sort(
+        ({ worth: a }, { worth: b }) =>
+          stage(a) - stage(b) || a.value - b.value || a.weight! - b.weight!,
+      )
+      .slice(0, count);
+  }
+
+  /** A segment's frames in the order that they leave. */
+  #piecesOf(segment: Requested): (Appraisal & { worth: Worth })[] {
+    const { video, number } = segment;
+    const layout = video.layout();
+    if (number === HEADER) {
+      const worth = worthOf(segment, false, totalLength(layout.outside));
+      return layout.outside.map((range) => ({ video, range, worth }));
+    }
+    return Array.from(this.#dropOrder(layout, number), (frame) => {
+      const range = layout.frameRange(number, frame);
+      const isSuffix = frame >= layout.suffixFrame[number]!;
+      const weight = isSuffix ? layout.index.distortion[frame]! : lengthOf(range);
+      return { video, range, worth: worthOf(segment, isSuffix, weight, frame) };
+    });
+  }
+
   /** Requested segments by weighted waiting time, then the others of videos that have viewers. */
-  *#incompletePrefixes(link?: Link): Generator<Pick<Segment, 'video' | 'number' | 'requests'>> {
+  *#incompletePrefixes(link?: Link): Generator<Requested> {
     const requested = [...this.#segments.values()]
       .flatMap((segments) => [...segments.values()])
       .filter(({ requests, video }) => requests > 0 && (!link || video.link === link));
@@ -309,7 +353,15 @@ class Papa implements Policy {
   }
 }
 
-function rateOf(segment: Segment): number {
+/** `given` is a suffix frame's distortion, or a prefix frame's size. */
+function worthOf(segment: Requested, isSuffix: boolean, given: number, frame?: number): Worth {
+  const { requests } = segment;
+  const weight = isSuffix ? given : (1000 * given) / rateOf(segment);
+  const measure = isSuffix ? 'weighted-distortion' : 'weighted-waiting-time';
+  return { measure, value: requests * weight, requests, weight, frame };
+}
+
+function rateOf(segment: Requested): number {
   return segment.video.link.bytesPerSecond;
 }
 

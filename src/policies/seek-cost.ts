@@ -5,6 +5,7 @@
 import { LRUCache } from 'lru-cache';
 import { z } from 'zod';
 import { Heap } from '../common/heap.js';
+import type { Appraisal } from '../cache/appraisal.js';
 import type { Link } from '../cache/link.js';
 import type { Policy, PolicyContext, Wanted } from '../cache/policy.js';
 import { cheapestStart, prefixAt } from '../cache/seek.js';
@@ -20,6 +21,7 @@ import { NextSeeks } from './seek-cost/next-seeks.js';
 import type { Extent } from './seek-cost/ranking.js';
 import { RecencyWindow } from './seek-cost/recency-window.js';
 import { VideoPlan, type Part, type Rankings } from './seek-cost/video-plan.js';
+import { appraisePart, cheapestOf, worthOf } from './seek-cost/worth.js';
 import { PrefetchQueue } from './seek-cost/prefetch-queue.js';
 
 const options = z.object({
@@ -171,8 +173,9 @@ class SeekCost implements Policy {
     }
     const { part, extent } = cheapest ?? this.#cheapest()!;
     const { video } = part.plan;
+    const worth = worthOf(extent, this.#aging.weight);
     for (const range of extent.ranges) {
-      for (const free of this.#unleased(video, range)) this.context.drop(video, free);
+      for (const free of this.#unleased(video, range)) this.context.drop(video, free, worth);
     }
     this.#evictedValue = extent.value;
     this.#fileCached(part);
@@ -264,6 +267,18 @@ class SeekCost implements Policy {
   chooseStart(video: Video, seconds: number): number {
     return cheapestStart(video, seconds, this.context.settings);
   }
+
+  appraise(video: Video, range: ByteRange): Appraisal[] {
+    return this.#plans.get(video)!.partsWithBytes(range).flatMap(this.#appraise);
+  }
+
+  nextToLeave(count: number): Appraisal[] {
+    this.#cheapest();
+    return cheapestOf(this.#cached.leastOf(count).flatMap(this.#appraise), count);
+  }
+
+  readonly #appraise = (part: Part): Appraisal[] =>
+    appraisePart(part, this.#aging.weight, (range) => this.#unleased(part.plan.video, range));
 
   #queueOf({ video }: VideoPlan): PrefetchQueue {
     if (!this.#queues.has(video.link)) this.#queues.set(video.link, new PrefetchQueue());

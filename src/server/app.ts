@@ -24,6 +24,7 @@ import { seekRoutes } from './seek-routes.js';
 import type { Settings } from './settings.js';
 import { linkCheck } from './signed-links.js';
 import { statusRoutes } from './status-routes.js';
+import { timelineRoutes } from './timeline-routes.js';
 import { guardMedia, guardTitles } from './title-routes.js';
 
 const MEDIA = '/media';
@@ -68,7 +69,8 @@ export function createRoutes(service: Service, settings: Settings, mark: LoopMar
   app.use(
     statusRoutes({ cache, disk, store, indexes, files, fetcher, backpressure, metrics, policy }),
   );
-  app.use(libraryRoutes({ gate, origin, cache, files, titles, indexes, history }));
+  app.use(libraryRoutes({ gate, origin, files, history }));
+  app.use(timelineRoutes({ cache, titles, indexes, history, packager }));
   app.use(pageRoutes());
   app.use(errorHandler(reportTo(log)));
 

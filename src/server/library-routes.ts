@@ -1,25 +1,18 @@
 import { Router, type Request } from 'express';
-import type { Cache } from '../cache/cache.js';
 import type { CachedFiles } from '../delivery/cached-files.js';
-import type { IndexCache } from '../delivery/index-cache.js';
-import type { Titles } from '../delivery/titles.js';
 import type { Origin } from '../origin/origin.js';
 import type { History } from '../store/history.js';
 import { SeekcacheError } from '../common/errors.js';
 import type { Gate } from './gate.js';
 import { readMoments } from './moments.js';
 import { queryText, queryVideo } from './request.js';
-import { timelineOf, type Timeline } from './timeline.js';
 import { VideoList } from './video-list.js';
 
 export interface LibraryParts {
   readonly gate: Pick<Gate, 'visible'>;
   readonly origin: Origin;
-  readonly cache: Pick<Cache, 'settings'>;
   readonly files: Pick<CachedFiles, 'has' | 'knownNames'>;
-  readonly titles: Pick<Titles, 'find'>;
-  readonly indexes: Pick<IndexCache, 'loadTable'>;
-  readonly history: Pick<History, 'of' | 'busiest'>;
+  readonly history: Pick<History, 'busiest'>;
 }
 
 export interface VideoPage {
@@ -29,21 +22,14 @@ export interface VideoPage {
   readonly complete: boolean;
 }
 
-export interface TimelineAnswer {
-  /** Null until the video is indexed. */
-  readonly timeline: Timeline | null;
-  /** Why it never will be. */
-  readonly indexFailure?: string | undefined;
-}
-
-const LIBRARY_ROUTES = ['/api/videos', '/api/timeline', '/api/moments'];
+const LIBRARY_ROUTES = ['/api/videos', '/api/moments'];
 
 const DEFAULT_PAGE_SIZE = 50;
 const MAX_PAGE_SIZE = 1000;
 
 /** What the library and the dashboard show. None of it counts as watching. */
 export function libraryRoutes(parts: LibraryParts): Router {
-  const { gate, origin, cache, files, titles, indexes, history } = parts;
+  const { gate, origin, files, history } = parts;
   const list = new VideoList(origin, () => files.knownNames());
   const router = Router();
 
@@ -69,15 +55,6 @@ export function libraryRoutes(parts: LibraryParts): Router {
       total: names.length,
       complete: origin.list !== undefined,
     } satisfies VideoPage);
-  });
-
-  router.get('/api/timeline', async (request, response) => {
-    const file = (await titles.find(queryVideo(request)))?.renditions[0];
-    if (file?.isIndexed) await indexes.loadTable(file);
-    const timeline = file?.isIndexed
-      ? timelineOf(file.video, history.of(file.name), cache.settings.blockBytes)
-      : null;
-    response.json({ timeline, indexFailure: file?.indexFailure } satisfies TimelineAnswer);
   });
 
   router.get('/api/moments', async (request, response) => {

@@ -75,6 +75,8 @@ function statsOf(parts: StatusParts): Record<string, unknown> {
     ...Object.fromEntries(Object.entries(GAUGES).map(([name, [, read]]) => [name, read(parts)])),
     ...counts,
     requests: parts.metrics.outcomes,
+    comparison: parts.metrics.comparison,
+    simulatedSeeks: parts.metrics.simulatedSeeks,
     evictions: parts.cache.totals.evictions,
     byteHitRatio: share(counts.hitBytes, counts.hitBytes + counts.missBytes),
     meanEarlySeconds: share(counts.earlySeconds, counts.seeks),

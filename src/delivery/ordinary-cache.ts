@@ -1,0 +1,77 @@
+// What a cache of the same size would hold if it kept slices by last use, as nginx does.
+import { LRUCache } from 'lru-cache';
+import { bytesToPlay, PLAYER_BLOCK_BYTES, PLAYER_LEAD_SECONDS } from '../cache/playback.js';
+import type { Video, Viewing } from '../cache/video.js';
+import type { ByteRange } from '../frames/byte-range.js';
+import { pointAt } from '../frames/seek-map.js';
+
+export interface Comparison {
+  /** With or without the seek API. Opening a video at its start is no seek. */
+  seeks: number;
+  /** Those whose first picture needed nothing from the origin. */
+  atOnce: number;
+  /** An estimate of the same for an ordinary cache, which starts each seek exactly. */
+  ordinaryAtOnce: number;
+  /** The real cache came through a restart, and the other has not caught up yet. */
+  ordinaryLacksHistory: boolean;
+}
+
+const SLICE_BYTES = 2 ** 20;
+/** A very large cache gets larger slices, which keeps the list to about 10 MB. */
+const MAX_SLICES = 2 ** 16;
+
+/** It holds no media, only the slices' names. */
+export class OrdinaryCache {
+  readonly #sliceBytes: number;
+  readonly #slices: LRUCache<string, true>;
+  #latest = { name: '', slice: -1 };
+
+  constructor(
+    capacityBytes: number,
+    private readonly comparison: Comparison,
+  ) {
+    this.#sliceBytes = Math.max(SLICE_BYTES, Math.ceil(capacityBytes / MAX_SLICES));
+    this.#slices = new LRUCache({
+      maxSize: Math.max(1, Math.floor(capacityBytes)),
+      dispose: (_value, _key, reason) => {
+        if (reason === 'evict') this.comparison.ordinaryLacksHistory = false;
+      },
+    });
+  }
+
+  /** A viewer was sent these bytes. */
+  read({ name, sizeBytes }: Video, start: number, end: number): void {
+    const size = this.#sliceBytes;
+    for (let slice = Math.floor(start / size); slice * size < end; slice++) {
+      if (slice === this.#latest.slice && name === this.#latest.name) continue;
+      this.#latest = { name, slice };
+      const key = `${slice} ${name}`;
+      if (this.#slices.get(key)) continue;
+      // Many small files must not make the list longer than large ones would.
+      const bytes = Math.max(size / 4, Math.min(size, sizeBytes - slice * size));
+      this.#slices.set(key, true, { size: Math.ceil(bytes) });
+    }
+  }
+
+  /** Call it before the viewing's bytes are fetched. */
+  judge({ video, positionSeconds, startSeconds }: Viewing): void {
+    if (positionSeconds === 0) return;
+    const map = video.map();
+    const neededAt = (seconds: number): ByteRange[] =>
+      bytesToPlay(map, pointAt(map, seconds), seconds + PLAYER_LEAD_SECONDS, PLAYER_BLOCK_BYTES);
+    const { comparison } = this;
+    comparison.seeks++;
+    if (neededAt(startSeconds).every((range) => video.held.has(range))) comparison.atOnce++;
+    if (neededAt(positionSeconds).every((range) => this.#has(video, range))) {
+      comparison.ordinaryAtOnce++;
+    }
+  }
+
+  #has({ name }: Video, { start, end }: ByteRange): boolean {
+    const size = this.#sliceBytes;
+    for (let slice = Math.floor(start / size); slice * size < end; slice++) {
+      if (!this.#slices.has(`${slice} ${name}`)) return false;
+    }
+    return true;
+  }
+}

@@ -1,0 +1,101 @@
+// What the pages show of one video. None of it counts as watching.
+import { Router, type Request } from 'express';
+import type { Cache } from '../cache/cache.js';
+import { hasCode, SeekcacheError } from '../common/errors.js';
+import type { CachedFile } from '../delivery/cached-file.js';
+import type { IndexCache } from '../delivery/index-cache.js';
+import type { Titles } from '../delivery/titles.js';
+import type { SampleTable } from '../frames/sample-table.js';
+import type { Packager } from '../packaging/packager.js';
+import { previewOf } from '../packaging/preview.js';
+import type { History } from '../store/history.js';
+import { frameWindowOf, type Appraiser } from './frame-view.js';
+import { querySeconds, queryText, queryVideo, signalOf } from './request.js';
+import { choicesOf } from './seek-choices.js';
+import { coverageOf, timelineOf, type Span, type Timeline } from './timeline.js';
+
+export interface TimelineParts {
+  readonly cache: Appraiser & Pick<Cache, 'settings' | 'decideSeek'>;
+  readonly titles: Pick<Titles, 'find' | 'open' | 'openIndexed'>;
+  readonly indexes: Pick<IndexCache, 'loadTable'>;
+  readonly history: Pick<History, 'of'>;
+  readonly packager: Packager;
+}
+
+export interface TimelineAnswer {
+  /** Null until the video is indexed. */
+  readonly timeline: Timeline | null;
+  /** Why it never will be. */
+  readonly indexFailure?: string | undefined;
+}
+
+/** Bounds the work of one answer, as the number of cells bounds its size. */
+const MAX_WINDOW_SECONDS = 600;
+/** Far enough in to be past the titles. */
+const POSTER_SHARE = 0.1;
+
+function spanOf(request: Request): Span {
+  const [from, to] = ['from', 'to'].map((name) => Number(queryText(request, name) || NaN)) as Span;
+  if (from >= 0 && to > from && to - from <= MAX_WINDOW_SECONDS + 1e-6) return [from, to];
+  const message = `"from" and "to" must be seconds, in order and at most ${MAX_WINDOW_SECONDS} apart.`;
+  throw new SeekcacheError('bad-input', message);
+}
+
+export function timelineRoutes(parts: TimelineParts): Router {
+  const { cache, titles, indexes, history, packager } = parts;
+  const known = async (request: Request): Promise<CachedFile | undefined> =>
+    (await titles.find(queryVideo(request)))?.renditions[0];
+  const tableOf = async (file: CachedFile): Promise<SampleTable | undefined> =>
+    file.hasTable ? indexes.loadTable(file) : undefined;
+  const router = Router();
+
+  router.use('/api/timeline', (_request, response, next) => {
+    response.set('Cache-Control', 'no-store');
+    next();
+  });
+
+  router.get('/api/timeline', async (request, response) => {
+    const file =
+      queryText(request, 'wait') === 'index'
+        ? (await titles.open(queryVideo(request), { signal: signalOf(response) })).renditions[0]
+        : await known(request);
+    const table = file && (await tableOf(file));
+    const timeline = file?.isIndexed
+      ? timelineOf(file.video, coverageOf(file.video, table, cache.settings), history.of(file.name))
+      : null;
+    response.json({ timeline, indexFailure: file?.indexFailure } satisfies TimelineAnswer);
+  });
+
+  router.get('/api/timeline/frames', async (request, response) => {
+    const span = spanOf(request);
+    const file = await known(request);
+    if (!file?.isIndexed) return void response.json({ window: null });
+    const table = await tableOf(file);
+    const { prefixes } = coverageOf(file.video, table, cache.settings);
+    response.json({ window: frameWindowOf(cache, file.video, { span, table, prefixes }) });
+  });
+
+  router.get('/api/timeline/choices', async (request, response) => {
+    const seconds = querySeconds(request);
+    const file = await known(request);
+    response.json(file?.isIndexed ? choicesOf(cache, file.video, seconds) : null);
+  });
+
+  router.get('/api/timeline/poster', async (request, response) => {
+    const file = await titles.openIndexed(queryVideo(request), { signal: signalOf(response) });
+    const { durationSeconds } = file.video;
+    const poster = await previewOf(packager, file, POSTER_SHARE * durationSeconds, true).catch(
+      (error: unknown) => {
+        if (!hasCode(error, 'not-indexable', 'unsupported')) throw error;
+      },
+    );
+    response.set({
+      'Cache-Control': 'private, max-age=300',
+      'Seekcache-Duration': String(durationSeconds),
+    });
+    if (poster) response.type('video/mp4').send(poster.mp4);
+    else response.status(204).end();
+  });
+
+  return router;
+}
