@@ -46,6 +46,10 @@ export function controlRoutes(stage: Stage, host: string): Router {
       control(z.object({ policy: z.string() }), ({ policy }) => stage.restart(policy)),
     )
     .post(
+      '/size',
+      control(z.object({ share: z.number().min(0.01).max(1) }), ({ share }) => stage.resize(share)),
+    )
+    .post(
       '/replay',
       control(z.object({ video: z.string() }), ({ video }) => stage.startReplay(video)),
     );

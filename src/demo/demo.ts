@@ -65,7 +65,7 @@ function sideRoutes(stage: Stage, name: SideName): Router {
   return Router()
     .use(
       '/media',
-      paceTakes((video) => stage.sides[name].service.files.get(video)),
+      paceTakes((video) => stage.sides[name].fileOf(video)),
     )
     .use((request, response, next) => void stage.sides[name].app(request, response, next));
 }

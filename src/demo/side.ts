@@ -1,13 +1,22 @@
 import type { Express } from 'express';
+import type { Logger } from 'pino';
+import type { Cache } from '../cache/cache.js';
 import type { Link } from '../cache/link.js';
 import { bytesToPlay } from '../cache/playback.js';
-import type { Service } from '../delivery/service.js';
 import { messageOf } from '../common/errors.js';
+import type { CachedFile } from '../delivery/cached-file.js';
+import type { CachedFiles } from '../delivery/cached-files.js';
+import type { Metrics } from '../delivery/metrics.js';
+import type { Prefetchers } from '../delivery/prefetchers.js';
+import type { Readers } from '../delivery/readers.js';
+import type { Seeks } from '../delivery/seeks.js';
+import type { Titles } from '../delivery/titles.js';
+import type { Viewings } from '../delivery/viewings.js';
 import { pointAt } from '../frames/seek-map.js';
 import { openOrigin } from '../origin/open-origin.js';
 import { readAll } from '../origin/origin.js';
 import { parseSettings, type GivenSettings } from '../server/settings.js';
-import { openCache, type OpenCache } from '../server/start.js';
+import { openCache } from '../server/start.js';
 import type { Visit } from './crowd.js';
 import { openingBytes } from './pacing.js';
 import { SlowLink } from './slow-link.js';
@@ -17,19 +26,30 @@ const OPEN_LINK: Link = { roundTripMs: 0, bytesPerSecond: Infinity };
 /** Keeps simulated viewers quick when someone drops in a clip with a high bit rate. */
 const MAX_VISIT_BYTES = 2_000_000;
 
+interface SideParts {
+  readonly cache: Pick<Cache, 'settings' | 'update' | 'shrink'>;
+  readonly files: Pick<CachedFiles, 'get'>;
+  readonly titles: Pick<Titles, 'of' | 'openIndexed'>;
+  readonly seeks: Pick<Seeks, 'seek'>;
+  readonly viewings: Pick<Viewings, 'watch'>;
+  readonly readers: Pick<Readers, 'read'>;
+  readonly prefetchers: Pick<Prefetchers, 'drain'>;
+  readonly metrics: Pick<Metrics, 'recentWaitsMs' | 'simulatedSeeks'>;
+  readonly log: Pick<Logger, 'warn'>;
+  close(): Promise<void>;
+}
+
 /** One of the demo's two caches, behind a slow link of its own. */
 export class Side {
-  readonly app: Express;
-  readonly service: Service;
   #visitors = 0;
 
   private constructor(
-    private readonly cache: OpenCache,
+    readonly app: Express,
+    /** Whether its policy ever moves a seek. */
+    readonly startsEarly: boolean,
+    private readonly parts: SideParts,
     private readonly slow: SlowLink,
-  ) {
-    this.app = cache.app;
-    this.service = cache.service;
-  }
+  ) {}
 
   /** Changes to `link` take effect at once. */
   static async open(originPort: number, link: Link, given: GivenSettings): Promise<Side> {
@@ -38,17 +58,37 @@ export class Side {
     // The cache is told the link, because fast-forwarding would fool its measurements.
     const origin = openOrigin(await slow.listen(), { fixedLink: link });
     try {
-      return new Side(await openCache(settings, { origin }), slow);
+      const { app, service, close } = await openCache(settings, { origin });
+      const { cache, files, titles, seeks, viewings, readers, prefetchers, metrics, log } = service;
+      const parts = { cache, files, titles, seeks, viewings, readers, prefetchers, metrics, log };
+      return new Side(app, cache.policy.chooseStart !== undefined, { ...parts, close }, slow);
     } catch (error) {
       await slow.close();
       throw error;
     }
   }
 
+  get msPerEarlySecond(): number {
+    return this.parts.cache.settings.msPerEarlySecond;
+  }
+
+  fileOf(video: string): CachedFile | undefined {
+    return this.parts.files.get(video);
+  }
+
+  /** Returns the clip's length in seconds. */
+  async index(video: string): Promise<number> {
+    return (await this.parts.titles.openIndexed(video)).video.durationSeconds;
+  }
+
+  shrink(cacheBytes: number): void {
+    this.parts.cache.shrink(cacheBytes);
+  }
+
   /** Does some work with the link at full speed, so that minutes of viewing take a moment. */
   async fastForward<Result>(work: () => Promise<Result>): Promise<Result> {
     const { link } = this.slow;
-    const { recentWaitsMs } = this.service.metrics;
+    const { recentWaitsMs } = this.parts.metrics;
     const realWaitsMs = [...recentWaitsMs];
     this.slow.link = OPEN_LINK;
     try {
@@ -61,37 +101,38 @@ export class Side {
 
   /** Seeks and reads as a player would. Returns whether the first picture was cached. */
   async watch({ video, seconds, watchSeconds }: Visit): Promise<boolean> {
-    const { service } = this;
+    const { cache, titles, seeks, viewings, readers, metrics } = this.parts;
     const client = { address: `simulated-${this.#visitors++}`, agent: '' };
-    const file = await service.titles.openIndexed(video);
-    const { startSeconds, isCached } = service.seeks.seek(service.titles.of(file), seconds, client);
+    metrics.simulatedSeeks = this.#visitors;
+    const file = await titles.openIndexed(video);
+    const { startSeconds, isCached } = seeks.seek(titles.of(file), seconds, client);
     const map = file.video.map();
-    const { blockBytes } = service.cache.settings;
+    const { blockBytes } = cache.settings;
     const ranges = bytesToPlay(map, pointAt(map, startSeconds), seconds + watchSeconds, blockBytes);
     for (const { start, end } of ranges) {
-      const watch = service.viewings.watch(file, client, start);
+      const watch = viewings.watch(file, client, start);
       const range = { start, end: Math.min(end, start + MAX_VISIT_BYTES) };
-      await readAll(service.readers.read(file, range, { watch })).finally(() => watch.end());
+      await readAll(readers.read(file, range, { watch })).finally(() => watch.end());
     }
     return isCached;
   }
 
   /** Reads what a player needs before it can seek at all. */
   async readOpening(video: string): Promise<void> {
-    const file = await this.service.titles.openIndexed(video);
-    await readAll(this.service.readers.read(file, { start: 0, end: openingBytes(file) }));
+    const file = await this.parts.titles.openIndexed(video);
+    await readAll(this.parts.readers.read(file, { start: 0, end: openingBytes(file) }));
   }
 
   /** Fetches all that the policy wants now. */
   async prefetch(signal: AbortSignal): Promise<void> {
-    this.service.cache.update();
-    await this.service.prefetchers.drain(signal).catch((error) => {
-      this.service.log.warn({ cause: messageOf(error) }, 'Prefetching stopped');
+    this.parts.cache.update();
+    await this.parts.prefetchers.drain(signal).catch((error) => {
+      this.parts.log.warn({ cause: messageOf(error) }, 'Prefetching stopped');
     });
   }
 
   async close(): Promise<void> {
-    await this.cache.close();
+    await this.parts.close();
     await this.slow.close();
   }
 }

@@ -23,6 +23,12 @@ export interface StageState {
   readonly link: Link;
   readonly policy: string;
   readonly policies: { name: string; summary: string }[];
+  /** Whether the policy ever moves a seek. */
+  readonly startsEarly: boolean;
+  /** Counts the times that both caches were built. */
+  readonly starts: number;
+  /** Of all clips together. */
+  readonly cacheShare: number;
   readonly cacheBytes: number;
   readonly earlierViewers: number;
   readonly msPerEarlySecond: number;
@@ -40,7 +46,7 @@ export interface StageOptions {
 
 const SIDE_NAMES = ['lru', 'seekcache'] as const;
 const CACHE_SHARE = 0.25;
-const MAX_CACHE_BYTES = 200_000_000;
+const MAX_FIRST_CACHE_BYTES = 200_000_000;
 const ROUND_TRIP_MS = 600;
 const LEAST_BYTES_PER_SECOND = 250_000;
 const EARLIER_VIEWERS = 40;
@@ -53,7 +59,7 @@ const VIEWERS_PER_PREFETCH = 10;
 export class Stage {
   sides!: Sides;
   readonly #link = { roundTripMs: ROUND_TRIP_MS, bytesPerSecond: LEAST_BYTES_PER_SECOND };
-  readonly #cacheBytes: number;
+  readonly #libraryBytes: number;
   readonly #stopping = new AbortController();
   #clips: readonly PlayableClip[] = [];
   #scratch = '';
@@ -61,10 +67,12 @@ export class Stage {
   #work: Promise<unknown> | undefined;
   #replay: Replay | undefined;
   #waves = 0;
+  #starts = 0;
+  #cacheShare: number;
 
   private constructor(private readonly options: StageOptions) {
-    const totalBytes = options.clips.reduce((sum, clip) => sum + clip.sizeBytes, 0);
-    this.#cacheBytes = Math.min(MAX_CACHE_BYTES, Math.ceil(CACHE_SHARE * totalBytes));
+    this.#libraryBytes = options.clips.reduce((sum, clip) => sum + clip.sizeBytes, 0);
+    this.#cacheShare = Math.min(CACHE_SHARE, MAX_FIRST_CACHE_BYTES / this.#libraryBytes);
   }
 
   static async open(options: StageOptions): Promise<Stage> {
@@ -79,9 +87,12 @@ export class Stage {
       link: this.#link,
       policy: this.#policy,
       policies: POLICIES.map(({ name, summary }) => ({ name, summary })),
-      cacheBytes: this.#cacheBytes,
+      startsEarly: this.sides.seekcache.startsEarly,
+      starts: this.#starts,
+      cacheShare: this.#cacheShare,
+      cacheBytes: this.#bytesOf(this.#cacheShare),
       earlierViewers: EARLIER_VIEWERS,
-      msPerEarlySecond: this.sides.seekcache.service.cache.settings.msPerEarlySecond,
+      msPerEarlySecond: this.sides.seekcache.msPerEarlySecond,
       isBusy: this.#work !== undefined,
       replay: this.#replay,
     };
@@ -92,7 +103,7 @@ export class Stage {
   }
 
   /** Replaces both caches with new ones, which the same earlier viewers have used. */
-  restart(policy: string): Promise<void> {
+  restart(policy: string, cacheShare = this.#cacheShare): Promise<void> {
     parsePolicy(policy);
     return this.#alone(async () => {
       const scratch = makeScratch(this.options.dataFolder);
@@ -102,7 +113,7 @@ export class Stage {
           opened[name] = await Side.open(this.options.originPort, this.#link, {
             policy: name === 'lru' ? 'lru' : policy,
             data: join(scratch, name),
-            cacheSize: this.#cacheBytes,
+            cacheSize: this.#bytesOf(cacheShare),
             logLevel: 'warn',
           });
         }
@@ -115,14 +126,27 @@ export class Stage {
       this.sides = opened as Sides;
       this.#scratch = scratch;
       this.#policy = policy;
+      this.#cacheShare = cacheShare;
+      this.#starts++;
       this.#replay = undefined;
       this.#waves = 0;
       if (old.scratch) await dismantle(old.sides, old.scratch);
     });
   }
 
+  /** A smaller cache evicts in full view. A larger one is built anew, or its new room would be empty. */
+  resize(cacheShare: number): Promise<void> {
+    if (cacheShare > this.#cacheShare) return this.restart(this.#policy, cacheShare);
+    return this.#alone(async () => {
+      this.#cacheShare = cacheShare;
+      for (const name of SIDE_NAMES) this.sides[name].shrink(this.#bytesOf(cacheShare));
+    });
+  }
+
   /** Starts a wave of viewers with new favourite places, most of them in `video`. */
   startReplay(video: string): void {
+    // A second click, or another tab's, asks for what is already happening.
+    if (this.#work && this.#replay && this.#replay.done < this.#replay.viewers) return;
     const clips = this.#clips.toSorted(
       (a, b) => Number(b.name === video) - Number(a.name === video),
     );
@@ -150,6 +174,10 @@ export class Stage {
     await dismantle(this.sides, this.#scratch);
   }
 
+  #bytesOf(cacheShare: number): number {
+    return Math.ceil(cacheShare * this.#libraryBytes);
+  }
+
   #alone(work: () => Promise<void>): Promise<void> {
     if (this.#work) throw new SeekcacheError('conflict', 'Simulated viewers are still watching.');
     return (this.#work = work().finally(() => (this.#work = undefined)));
@@ -159,7 +187,7 @@ export class Stage {
     if (this.#clips.length === 0) await this.#chooseClips(sides.seekcache);
     const visits = crowdOf(this.#clips, 0, EARLIER_VIEWERS);
     const warm = async (side: Side): Promise<void> => {
-      for (const { name } of this.#clips) await side.service.titles.openIndexed(name);
+      for (const { name } of this.#clips) await side.index(name);
       for (const visit of visits) await side.watch(visit);
       await side.prefetch(this.#stopping.signal);
       await side.readOpening(this.#clips[0]!.name);
@@ -167,12 +195,11 @@ export class Stage {
     await Promise.all(Object.values(sides).map(warm));
   }
 
-  async #chooseClips({ service }: Side): Promise<void> {
+  async #chooseClips(side: Side): Promise<void> {
     const clips: PlayableClip[] = [];
     for (const clip of this.options.clips) {
       try {
-        const { durationSeconds } = (await service.titles.openIndexed(clip.name)).video;
-        clips.push({ ...clip, durationSeconds });
+        clips.push({ ...clip, durationSeconds: await side.index(clip.name) });
       } catch (error) {
         if (!hasCode(error, 'not-indexable')) throw error;
         this.options.warn(`Left out of the demo: ${error.message}`);

@@ -1,6 +1,8 @@
-import type { TimelineAnswer, VideoPage } from '../server/library-routes.js';
+import type { Comparison } from '../delivery/ordinary-cache.js';
+import type { VideoPage } from '../server/library-routes.js';
+import type { TimelineAnswer } from '../server/timeline-routes.js';
 import { get, poll } from './lib/api.js';
-import { find, setText } from './lib/dom.js';
+import { create, find, setText } from './lib/dom.js';
 import {
   counted,
   formatBytes,
@@ -11,6 +13,7 @@ import {
 } from './lib/format.js';
 import { draw, drawCached, drawHeat } from './lib/lanes.js';
 import { Pager } from './lib/pager.js';
+import { showSimulated } from './lib/simulated.js';
 
 type Stats = Record<
   | 'seeks'
@@ -28,15 +31,18 @@ type Stats = Record<
 > &
   Record<'p50WaitMs' | 'p95WaitMs' | 'byteHitRatio' | 'meanEarlySeconds', number | null> & {
     policy: string;
+    comparison: Comparison;
+    simulatedSeeks?: number;
   };
 
 const STATS_POLL_MS = 1000;
 const HEAT_POLL_MS = 5000;
-const TRAFFIC_POINTS = 120;
+const TRAFFIC_SECONDS = { least: 30, most: 120 };
+const LEAST_TOP_BYTES = 1000;
 const PAGE_SIZE = 10;
 
 /** In bytes a second, oldest first. */
-const traffic: { sent: number; fetched: number }[] = [];
+const traffic: { atMs: number; sent: number; fetched: number }[] = [];
 let last: { atMs: number; sent: number; fetched: number } | undefined;
 
 const orDash = (value: number | null, format: (value: number) => string): string =>
@@ -76,6 +82,31 @@ function showTiles(stats: Stats): void {
   );
 }
 
+function showComparison({ comparison }: Stats): void {
+  const { seeks, atOnce, ordinaryAtOnce, ordinaryLacksHistory } = comparison;
+  for (const [id, count] of Object.entries({ ours: atOnce, ordinary: ordinaryAtOnce })) {
+    setText(`#${id} b`, orDash(seeks ? count / seeks : null, formatShare));
+    find(`#${id}`).style.setProperty('--share', String(count / (seeks || 1)));
+  }
+  const sentences = [
+    `Of ${counted(seeks, 'seek')}, with or without the script, those whose first picture needed nothing from the origin.`,
+    'The estimate follows the same reads through a list of the slices used last, and starts each seek exactly.',
+    ordinaryLacksHistory &&
+      'That list began empty at the last restart and is not full yet, so the estimate is low.',
+  ];
+  setText('#comparison .detail', sentences.filter(Boolean).join(' '));
+}
+
+/** To 1, 2 or 5 times a power of ten. */
+function roundedUp(value: number): number {
+  const power = 10 ** Math.floor(Math.log10(value));
+  return power * [1, 2, 5, 10].find((step) => step * power >= value)!;
+}
+
+function showScale(selector: string, labels: string[]): void {
+  find(selector).replaceChildren(...labels.map((label) => create('span', {}, label)));
+}
+
 function showTraffic(stats: Stats): void {
   const before = last;
   const now = (last = {
@@ -87,13 +118,22 @@ function showTraffic(stats: Stats): void {
   // A restart of the server sets its counts back.
   const rate = (key: 'sent' | 'fetched'): number =>
     Math.max(0, (1000 * (now[key] - before[key])) / (now.atMs - before.atMs));
-  if (traffic.push({ sent: rate('sent'), fetched: rate('fetched') }) > TRAFFIC_POINTS)
-    traffic.shift();
-  const peak = Math.max(...traffic.flatMap(Object.values));
+  traffic.push({ atMs: now.atMs, sent: rate('sent'), fetched: rate('fetched') });
+  const ageOf = ({ atMs }: { atMs: number }): number => (now.atMs - atMs) / 1000;
+  while (ageOf(traffic[0]!) > TRAFFIC_SECONDS.most) traffic.shift();
+  const peak = Math.max(...traffic.flatMap(({ sent, fetched }) => [sent, fetched]));
+  const top = roundedUp(Math.max(peak, LEAST_TOP_BYTES));
+  const { least } = TRAFFIC_SECONDS;
+  const width = least * Math.max(1, Math.ceil(ageOf(traffic[0]!) / least));
   const line = (key: 'sent' | 'fetched'): string =>
-    traffic.map((point, i) => `${i ? 'L' : 'M'}${i} ${1 - point[key] / (peak || 1)}`).join('');
-  const width = Math.max(TRAFFIC_POINTS / 4, traffic.length - 1);
-  draw(find('#traffic'), width, { sent: line('sent'), fetched: line('fetched') });
+    `M${traffic.map((point) => `${width - ageOf(point)} ${1 - point[key] / top}`).join('L')}`;
+  const grid = [0, 0.5, 1].map((y) => `M0 ${y}H${width}`).join('');
+  draw(find('#traffic'), width, { grid, sent: line('sent'), fetched: line('fetched') });
+  showScale(
+    '#rate-scale',
+    [top, top / 2, 0].map((bytes) => `${formatBytes(bytes)}/s`),
+  );
+  showScale('#time-scale', [`${width} s ago`, `${width / 2} s ago`, 'now']);
   setText('#traffic .lane-note', `peak ${formatBytes(Math.round(peak))}/s`);
 }
 
@@ -131,5 +171,7 @@ poll(() => pager.load(), HEAT_POLL_MS);
 poll(async () => {
   const stats = await get<Stats>('api/stats');
   showTiles(stats);
+  showSimulated(stats);
+  showComparison(stats);
   showTraffic(stats);
 }, STATS_POLL_MS);

@@ -1,16 +1,18 @@
 import type { PlayableClip } from '../demo/crowd.js';
 import type { StageState } from '../demo/stage.js';
-import type { TimelineAnswer } from '../server/library-routes.js';
+import type { TimelineAnswer } from '../server/timeline-routes.js';
 import { get, poll, post } from './lib/api.js';
+import { Conditions } from './lib/conditions.js';
 import { Contender } from './lib/contender.js';
 import { create, find, setText, showProblem } from './lib/dom.js';
+import { askChoices, whyItLost, whyItStarted, type Contest } from './lib/explain.js';
 import { formatBytes, formatMs, formatShare } from './lib/format.js';
+import { FrameView } from './lib/frame-view.js';
 import { drawCached, drawHeat } from './lib/lanes.js';
 import { showScore } from './lib/scoreboard.js';
 import { SeekBar } from './lib/seek-bar.js';
 
 const POLL_MS = 500;
-const BYTES_PER_MEGABIT = 125_000;
 /** A seek to the very end would have no picture to show. */
 const END_MARGIN_SECONDS = 0.5;
 /** The highlight button goes this far round the clip: short jumps say little about a cache. */
@@ -20,9 +22,8 @@ const lru = new Contender(find('#lru'), 'lru/', false, showPlayback);
 const seekcache = new Contender(find('#seekcache'), '', true, showPlayback);
 const both = [lru, seekcache];
 const bar = new SeekBar((seconds) => attempt(seekBoth(seconds)));
-const roundTrip = find<HTMLInputElement>('#round-trip');
-const rate = find<HTMLInputElement>('#rate');
-const policy = find<HTMLSelectElement>('#policy');
+const frames = new FrameView(() => bar.input.valueAsNumber);
+const conditions = new Conditions(control, pauseBoth);
 const clips = find<HTMLSelectElement>('#clips');
 const sound = find<HTMLInputElement>('#sound');
 
@@ -33,6 +34,11 @@ let opened: Promise<unknown>;
 let turn = 0;
 let isSeeking = false;
 let isPaused = false;
+/** A control has been sent, and its answer is not here yet. */
+let isAsking = false;
+/** Counts controls, so that a state that was asked for before one is not shown after it. */
+let controlCount = 0;
+let latest: { ours: Contest; theirs: Contest } | undefined;
 let unvisited: number[] = [];
 
 function attempt(work: Promise<unknown>): void {
@@ -42,15 +48,15 @@ function attempt(work: Promise<unknown>): void {
 function openClip(chosen: PlayableClip): void {
   clip = chosen;
   unvisited = [];
-  turn++;
-  isSeeking = false;
   bar.durationSeconds = clip.durationSeconds;
   bar.showPosition(0);
+  frames.open(clip.name);
+  latest = undefined;
   const highlights = clip.moments.filter(({ seconds }) => seconds > 0);
   bar.showMoments(highlights);
   find('#highlight').hidden = highlights.length === 0;
   setText('#synthetic', clip.synthetic ? 'This clip is synthetic: a script drew it.' : '');
-  attempt((opened = Promise.all(both.map((side) => side.open(clip.name)))));
+  loadPlayers();
 }
 
 async function seekBoth(asked: number): Promise<void> {
@@ -64,7 +70,12 @@ async function seekBoth(asked: number): Promise<void> {
     await opened.catch(() => {});
     if (mine !== turn) return;
     await Promise.all(both.map((side) => side.prepare()));
+    const [theirs, ours] = await Promise.all(
+      ['lru/', ''].map((base) => askChoices(base, clip.name, seconds)),
+    );
     if (mine !== turn) return;
+    latest = undefined;
+    showVerdict();
     await Promise.all(
       both.map(async (side) => {
         await side.seek(seconds);
@@ -72,6 +83,11 @@ async function seekBoth(asked: number): Promise<void> {
         else play(side);
       }),
     );
+    latest = {
+      ours: { outcome: seekcache.outcomes.at(-1)!, choices: ours },
+      theirs: { outcome: lru.outcomes.at(-1)!, choices: theirs },
+    };
+    showVerdict();
     const [slow, quick] = both.map((side) => formatMs(side.outcomes.at(-1)!.waitMs));
     setText('#announcement', `The ordinary cache took ${slow}, and seekcache ${quick}.`);
   } finally {
@@ -105,26 +121,39 @@ function showPlayback(): void {
   setText('#play', video && !video.paused ? 'Pause' : 'Play');
   showScore(find('#lru-score'), lru.outcomes, state.msPerEarlySecond);
   showScore(find('#seekcache-score'), seekcache.outcomes, state.msPerEarlySecond);
+  showVerdict();
 }
 
-function showLink(): void {
-  setText('#round-trip-value', formatMs(roundTrip.valueAsNumber));
-  setText('#rate-value', `${rate.value} Mbit/s`);
+/** A stall can turn it, so it is shown again as the seek plays. */
+function showVerdict(): void {
+  const { ours, theirs } = latest ?? {};
+  const { policy, msPerEarlySecond } = state;
+  setText('#why', ours?.choices ? whyItStarted(ours.choices, ours.outcome.earlySeconds) : '');
+  setText('#lost', ours && theirs ? whyItLost(ours, theirs, policy, msPerEarlySecond) : '');
 }
 
+/** Another tab may have changed anything, so all that the page says follows from the state. */
 function showState(next: StageState): void {
+  const before = state as StageState | undefined;
   state = next;
+  conditions.show(state);
+  const termsOf = ({ link, cacheBytes, starts }: StageState): string =>
+    JSON.stringify([link, cacheBytes, starts]);
+  if (before && before.starts !== state.starts) loadPlayers();
+  if (before && termsOf(before) !== termsOf(state)) clearScores();
   const { link, replay, cacheBytes } = state;
-  const share = cacheBytes / state.clips.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0);
-  setText('#fact-size', `${formatBytes(cacheBytes)} (${formatShare(share)} of the clips)`);
+  setText(
+    '#fact-size',
+    `${formatBytes(cacheBytes)} (${formatShare(state.cacheShare)} of the clips)`,
+  );
+  const warmed = state.startsEarly
+    ? 'seekcache keeps prefixes, and may start a seek early from one.'
+    : `Under ${state.policy}, seekcache too starts each seek exactly where it is aimed.`;
+  setText('#fact-warmed', warmed);
   setText('#fact-link', formatMs(link.roundTripMs));
   setText('#fact-viewers', String(state.earlierViewers));
   setText('#fact-early', formatMs(state.msPerEarlySecond));
   setText('#policy-name', state.policy);
-  setText(
-    '#policy-summary',
-    state.policies.find(({ name }) => name === state.policy)?.summary ?? '',
-  );
   find<HTMLFieldSetElement>('#transport').disabled = state.isBusy;
   find('#replay').ariaDisabled = String(state.isBusy);
   if (!replay) return setText('#replay-note', '');
@@ -139,38 +168,41 @@ function showState(next: StageState): void {
 async function refresh(): Promise<void> {
   const video = clip.name;
   // One at a time: the players need most of the six connections that a browser allows.
-  showState(await get('demo/state'));
+  const mine = controlCount;
+  const next = await get<StageState>('demo/state');
+  if (mine === controlCount && !isAsking) showState(next);
   const plain = await get<TimelineAnswer>('lru/api/timeline', { video });
   const { timeline } = await get<TimelineAnswer>('api/timeline', { video });
   if (video !== clip.name) return;
   if (plain.timeline) drawCached(find('#lru-lane'), plain.timeline, true);
   if (!timeline) return;
   drawHeat(find('#heat-lane'), timeline);
-  drawCached(find('#seekcache-lane'), timeline);
+  drawCached(find('#seekcache-lane'), timeline, state.policy === 'lru');
+  await frames.refresh();
 }
 
 async function control(name: string, body: unknown): Promise<void> {
   showProblem();
-  showState(await post(`demo/${name}`, body));
+  isAsking = true;
+  controlCount++;
+  try {
+    showState(await post(`demo/${name}`, body));
+  } finally {
+    isAsking = false;
+  }
+}
+
+function loadPlayers(): void {
+  turn++;
+  isSeeking = false;
+  attempt((opened = Promise.all(both.map((side) => side.open(clip.name)))));
 }
 
 /** Seeks made under other conditions no longer belong in the means. */
 function clearScores(): void {
   for (const side of both) side.outcomes.length = 0;
+  latest = undefined;
   showPlayback();
-}
-
-async function changePolicy(): Promise<void> {
-  if (find('#policy-form').ariaBusy === 'true') return;
-  find('#policy-form').ariaBusy = 'true';
-  pauseBoth();
-  try {
-    await control('policy', { policy: policy.value });
-    clearScores();
-    openClip(clip);
-  } finally {
-    find('#policy-form').ariaBusy = null;
-  }
 }
 
 function listen(): void {
@@ -183,18 +215,8 @@ function listen(): void {
   find('#random').onclick = () => bar.seek((0.08 + 0.87 * Math.random()) * clip.durationSeconds);
   clips.onchange = () => openClip(state.clips[clips.selectedIndex]!);
   sound.onchange = () => seekcache.video && (seekcache.video.muted = !sound.checked);
-  roundTrip.oninput = rate.oninput = showLink;
-  roundTrip.onchange = rate.onchange = () => {
-    const bytesPerSecond = BYTES_PER_MEGABIT * rate.valueAsNumber;
-    const link = { roundTripMs: roundTrip.valueAsNumber, bytesPerSecond };
-    attempt(control('link', link).then(clearScores));
-  };
-  find('#policy-form').onsubmit = (event) => {
-    event.preventDefault();
-    attempt(changePolicy());
-  };
   find('#replay').onclick = () => {
-    if (state.isBusy) return;
+    if (state.isBusy || isAsking) return;
     pauseBoth();
     attempt(control('replay', { video: clip.name }));
   };
@@ -202,13 +224,6 @@ function listen(): void {
 
 async function start(): Promise<void> {
   showState(await get('demo/state'));
-  const megabits = state.link.bytesPerSecond / BYTES_PER_MEGABIT;
-  rate.max = String(Math.max(Number(rate.max), Math.ceil(megabits)));
-  rate.valueAsNumber = megabits;
-  roundTrip.valueAsNumber = state.link.roundTripMs;
-  showLink();
-  policy.append(...state.policies.map(({ name }) => create('option', {}, name)));
-  policy.value = state.policy;
   clips.append(...state.clips.map(({ title }) => create('option', {}, title)));
   listen();
   openClip(state.clips[0]!);

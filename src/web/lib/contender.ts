@@ -4,14 +4,8 @@
 import { attach } from '../seekcache.js';
 import { mediaPath } from './api.js';
 import { create, find, setText } from './dom.js';
+import type { Outcome } from './explain.js';
 import { describeStart, formatMs } from './format.js';
-
-export interface Outcome {
-  readonly waitMs: number;
-  readonly earlySeconds: number;
-  /** Grows for as long as the take plays. */
-  stallMs: number;
-}
 
 interface Take {
   readonly video: HTMLVideoElement;

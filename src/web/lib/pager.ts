@@ -3,9 +3,9 @@ import { get } from './api.js';
 import { find, setText, showProblem } from './dom.js';
 import { formatCount } from './format.js';
 
-/** Pages through `/api/videos` with the page's Previous and Next buttons. */
+/** Pages through `/api/videos`. The address holds the page and the search, so Back returns to them. */
 export class Pager {
-  #offset = 0;
+  #page: number;
   #turn = 0;
 
   constructor(
@@ -14,22 +14,25 @@ export class Pager {
     private readonly show: (page: VideoPage) => void | Promise<void>,
     private query: Record<string, string> = {},
   ) {
-    find('#previous').onclick = () => this.#move(this.#offset - size);
-    find('#next').onclick = () => this.#move(this.#offset + size);
+    const page = Number(new URLSearchParams(location.search).get('page'));
+    this.#page = Number.isInteger(page) && page > 0 && page < 1e9 ? page : 1;
+    find('#previous').onclick = () => this.#move(this.#page - 1);
+    find('#next').onclick = () => this.#move(this.#page + 1);
   }
 
-  /** Goes to the first page of another list. */
-  select(query: Record<string, string>): void {
-    this.query = query;
-    this.#move(0);
+  /** Goes to the first page of another search. */
+  search(search: string): void {
+    this.query = { ...this.query, search };
+    this.#move(1);
   }
 
   async load(): Promise<void> {
     const mine = ++this.#turn;
-    const offset = this.#offset;
+    const offset = (this.#page - 1) * this.size;
     const query = { ...this.query, offset: String(offset), limit: String(this.size) };
     const page = await get<VideoPage>('api/videos', query);
     if (mine !== this.#turn) return;
+    if (offset > 0 && offset >= page.total) return this.#move(Math.ceil(page.total / this.size));
     const end = offset + page.videos.length;
     const range = `${formatCount(offset + 1)}–${formatCount(end)} of ${formatCount(page.total)}`;
     setText('#count', end > offset ? range : this.whenEmpty);
@@ -39,8 +42,15 @@ export class Pager {
     await this.show(page);
   }
 
-  #move(offset: number): void {
-    this.#offset = Math.max(0, offset);
+  #move(page: number): void {
+    this.#page = Math.max(1, page);
+    const url = new URL(location.href);
+    const shown = { page: this.#page > 1 ? String(this.#page) : '', search: this.query.search };
+    for (const [name, value] of Object.entries(shown)) {
+      if (value) url.searchParams.set(name, value);
+      else url.searchParams.delete(name);
+    }
+    history.replaceState(null, '', url);
     this.load().catch(showProblem);
   }
 }

@@ -1,38 +1,118 @@
-import type { TimelineAnswer } from '../../server/library-routes.js';
+import type { TimelineAnswer } from '../../server/timeline-routes.js';
 import type { Moments } from '../../server/moments.js';
+import type { SeekChoices } from '../../server/seek-choices.js';
 import { attach } from '../seekcache.js';
 import { get, mediaPath, poll } from './api.js';
 import { find, setText, showProblem } from './dom.js';
+import { askChoices, whyItStarted } from './explain.js';
+import { cutShort, explainFailure, refusalAt } from './failure.js';
 import { describeStart, formatMs } from './format.js';
+import { FrameView } from './frame-view.js';
 import { drawCached, drawHeat } from './lanes.js';
 import { addPreviews } from './preview.js';
 import { SeekBar } from './seek-bar.js';
 
 const POLL_MS = 1000;
+/** Browsers retry a failing server for half a minute in silence, so a long wait is looked into. */
+const SUSPECT_MS = 3000;
 
-/** The library's player. A page opens one video at most. */
-export function openPlayer(name: string): void {
+interface Seek {
+  readonly target: number;
+  readonly beganMs: number;
+  readonly choices: Promise<SeekChoices | undefined>;
+}
+
+/** The library's player. A page opens one video at most. Resolves once it has loaded or failed. */
+export function openPlayer(name: string): Promise<unknown> {
   const video = find<HTMLVideoElement>('#player > video');
-  const seeker = attach(video);
-  let latestSeek: unknown;
-  const bar = new SeekBar((seconds) => {
-    const seek = (latestSeek = seeker.seek(seconds));
-    seek
-      .then(({ start, waitMs }) => {
-        if (seek !== latestSeek) return;
-        latestSeek = undefined;
-        setText('#last-seek', `Waited ${formatMs(waitMs)}, ${describeStart(seconds - start)}`);
-      })
-      // The element's own error handler explains it.
-      .catch(() => {});
-  });
+  const retry = find('#retry');
+  const seeker = attach(video, { src: mediaPath(name) });
+  let known: TimelineAnswer = { timeline: null };
+  let seek: Seek | undefined;
+  let hadLoaded = false;
+  /** The origin failed this element, which may be stuck on that request. */
+  let isStuck = false;
+
+  function begin(target: number): void {
+    const mine = { target, beganMs: performance.now(), choices: askChoices('', name, target) };
+    seek = mine;
+    setText('#last-seek', 'Waiting…');
+    setText('#why', '');
+    const check = async (): Promise<void> => {
+      const refusal = seek === mine && (await refusalAt(name, target));
+      if (refusal && seek === mine) fail(refusal, target);
+    };
+    setTimeout(() => void check(), SUSPECT_MS);
+  }
+
+  async function finish(): Promise<void> {
+    if (!seek || video.seeking || video.error) return;
+    const { target, beganMs, choices } = seek;
+    const fault = cutShort(name, known, target);
+    if (fault) return fail(fault);
+    const earlySeconds = Math.max(0, target - video.currentTime);
+    seek = undefined;
+    isStuck = false;
+    retry.hidden = true;
+    showProblem();
+    const waited = `Waited ${formatMs(performance.now() - beganMs)}`;
+    setText('#last-seek', `${waited}, ${describeStart(earlySeconds)}`);
+    const weighed = await choices;
+    if (weighed && !seek) setText('#why', whyItStarted(weighed, earlySeconds));
+  }
+
+  function fail(message: string, retrySeconds?: number): void {
+    showProblem(new Error(message));
+    setText('#last-seek', '');
+    isStuck = retrySeconds !== undefined;
+    if (!isStuck) seek = undefined;
+    retry.hidden = !isStuck;
+    retry.onclick = () => seekTo(retrySeconds!);
+  }
+
+  function seekTo(seconds: number): void {
+    const fault = cutShort(name, known, seconds);
+    if (fault) return fail(fault);
+    if (video.error || isStuck) {
+      const wasPlaying = !video.paused;
+      isStuck = false;
+      video.load();
+      if (wasPlaying) video.play().catch(() => {});
+    }
+    begin(seconds);
+    // The element's own events tell how it went.
+    seeker.seek(seconds).then(finish, () => {});
+  }
+
+  const bar = new SeekBar(seekTo);
+  const frames = new FrameView(() => video.currentTime);
+  frames.open(name);
+
+  // The script moves a seek that is under way to an earlier start, and that is no new seek.
+  video.onseeking = async () => {
+    const [at, running] = [video.currentTime, seek];
+    if (!running || at > running.target + 0.01) return begin(at);
+    const start = (await running.choices)?.chosen.startSeconds ?? running.target;
+    const isOwn = [start, running.target].some((seconds) => Math.abs(at - seconds) < 0.1);
+    if (!isOwn && seek === running) begin(at);
+  };
+  video.onseeked = () => void finish();
+  video.onloadedmetadata = () => (hadLoaded = true);
+  video.ondurationchange = () =>
+    Number.isFinite(video.duration) && (bar.durationSeconds = video.duration);
+  video.ontimeupdate = () => seek ?? bar.showPosition(video.currentTime);
+  video.onerror = () => {
+    const [seconds, failed] = [seek?.target ?? video.currentTime, video.error];
+    explainFailure(name, failed, seconds, hadLoaded).then((message) => {
+      if (video.error !== failed) return;
+      fail(message, seconds);
+      // Its own controls are dead until it loads again.
+      if (video.readyState > 0 && seconds > 0) video.load();
+    }, showProblem);
+  };
 
   find('#player').hidden = false;
   showTitle(name);
-  video.ondurationchange = () =>
-    Number.isFinite(video.duration) && (bar.durationSeconds = video.duration);
-  video.ontimeupdate = () => latestSeek ?? bar.showPosition(video.currentTime);
-  video.onerror = () => void explainFailure(name).catch(showProblem);
   video.src = mediaPath(name);
   addPreviews(bar, name);
 
@@ -44,22 +124,21 @@ export function openPlayer(name: string): void {
     .catch((error) => video.error ?? showProblem(error));
 
   poll(async () => {
-    const { timeline, indexFailure } = await get<TimelineAnswer>('api/timeline', { video: name });
-    setText('#index-note', indexFailure ? `No early start in this file: ${indexFailure}` : '');
+    const { timeline, indexFailure } = (known = await get('api/timeline', { video: name }));
+    const note = indexFailure && hadLoaded ? `No early start in this file: ${indexFailure}` : '';
+    setText('#index-note', note);
     if (!timeline) return;
     drawHeat(find('#heat-lane'), timeline);
     drawCached(find('#cached-lane'), timeline);
+    await frames.refresh();
   }, POLL_MS);
+
+  return new Promise((resolve) => {
+    for (const type of ['loadedmetadata', 'error']) video.addEventListener(type, resolve);
+  });
 }
 
 function showTitle(title: string): void {
   setText('#title', title);
   document.title = `${title} – seekcache`;
-}
-
-/** An element does not say why it failed. The server does, if the fault is its own. */
-async function explainFailure(name: string): Promise<never> {
-  const response = await fetch(mediaPath(name), { headers: { Range: 'bytes=0-0' } });
-  const { error } = await response.json().catch(() => ({}));
-  throw new Error(error ?? `This browser cannot play ${name}. Other players may.`);
 }

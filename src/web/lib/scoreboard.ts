@@ -1,4 +1,4 @@
-import type { Outcome } from './contender.js';
+import type { Outcome } from './explain.js';
 import { setText } from './dom.js';
 import { formatMs, formatSeconds } from './format.js';
 
