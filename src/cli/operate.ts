@@ -66,7 +66,10 @@ async function runHere(name: OperationName, given: object, settings: Settings): 
   const { openCache } = await import('../server/start.js');
   const { operationsOf } = await import('../server/operations.js');
   const logLevel = settings.logLevel === 'info' ? 'warn' : settings.logLevel;
-  const cache = await openCache({ ...settings, logLevel, warmRate: 0, record: undefined });
+  const cache = await openCache(
+    { ...settings, logLevel, warmRate: 0, record: undefined, accessLog: undefined },
+    { isOffline: true },
+  );
   const stopping = new AbortController();
   void untilStopped().then(() => stopping.abort());
   try {

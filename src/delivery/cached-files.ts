@@ -61,6 +61,11 @@ export class CachedFiles {
     return this.parts.catalog.totals().files;
   }
 
+  /** What the pins take once they are filled. */
+  get pinnedBytes(): number {
+    return [...this.pinned].reduce((sum, file) => sum + file.sizeBytes, 0);
+  }
+
   get loadedCount(): number {
     return this.#loaded.size;
   }

@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
+import { isOutage } from '../origin/live-origin.js';
 import { isSameVersion, readAll, type FileInfo, type Origin } from '../origin/origin.js';
 import { hasStrongValidator, matchesSample, sampleOf } from '../origin/sample.js';
 import type { CachedFile, FileFacts } from './cached-file.js';
@@ -8,7 +9,7 @@ import { Fetch } from './fetch.js';
 import { EARLY_BYTES, type Fetcher } from './fetcher.js';
 import { freshnessOf, type Freshness, type FreshnessSettings } from './freshness.js';
 import type { CachedFiles } from './cached-files.js';
-import type { CacheOutcome, Metrics } from './metrics.js';
+import { waitingForOrigin, type CacheOutcome, type Metrics, type Usage } from './metrics.js';
 import { within } from '../common/within.js';
 
 export interface LookupParts {
@@ -29,6 +30,7 @@ export interface OpenOptions {
   readonly mayBeStale?: boolean | undefined;
   /** The request for a new file is cancelled once all who wait for it have aborted. */
   readonly signal?: AbortSignal | undefined;
+  readonly usage?: Usage | undefined;
 }
 
 export interface Opened {
@@ -66,10 +68,15 @@ export class Lookup {
   readonly #checks = new WeakMap<CachedFile, Check>();
   /** The last check of a file, if the origin could not say. */
   readonly #failures = new WeakMap<CachedFile, { error: unknown; atMs: number }>();
-  readonly #freshness = new WeakMap<FileInfo, Freshness>();
+  #freshness = new WeakMap<FileInfo, Freshness>();
   #hasAdvised = false;
 
   constructor(private readonly parts: LookupParts) {}
+
+  /** Call it when the settings have changed. */
+  reconsider(): void {
+    this.#freshness = new WeakMap();
+  }
 
   /** The answer of `open`, if that needs no waiting. */
   openFresh(name: string): Opened | undefined {
@@ -81,9 +88,13 @@ export class Lookup {
   async open(name: string, options: OpenOptions = {}): Promise<Opened> {
     const { files } = this.parts;
     const known = files.use(name) ?? ((await files.load(name)) && files.use(name));
-    const outcome = known && (this.#isFresh(known) ? 'hit' : await this.#confirm(known, options));
+    const outcome =
+      known &&
+      (this.#isFresh(known)
+        ? 'hit'
+        : await waitingForOrigin(options.usage, this.#confirm(known, options)));
     if (outcome && !known.isDiscarded) return { file: known, outcome };
-    const file = await this.#openNew(name, options);
+    const file = await waitingForOrigin(options.usage, this.#openNew(name, options));
     return { file, outcome: file.stored ? 'miss' : 'bypass' };
   }
 
@@ -249,9 +260,14 @@ export class Lookup {
       .catch((error: unknown) => {
         if (hasCode(error, 'not-found')) return this.noteAnswer(file, 'not-found');
         if (hasCode(error, 'origin-changed')) return this.noteAnswer(file, 'origin-changed');
+        if (!isOutage(error) && !this.#failures.has(file)) {
+          this.parts.log.warn(
+            { video: file.name, cause: messageOf(error) },
+            'Cannot check the file',
+          );
+        }
         this.#failures.set(file, { error, atMs: Date.now() });
         this.parts.metrics.counts.originErrors++;
-        this.parts.log.warn({ video: file.name, cause: messageOf(error) }, 'Cannot check the file');
       })
       .finally(() => (check.isDone = this.#checks.delete(file)));
     const check: Check = { done, startedMs, isDone: false };

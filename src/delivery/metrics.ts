@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import type { OriginRead } from '../origin/live-origin.js';
 import type { Comparison } from './ordinary-cache.js';
 
 const RECENT_WAITS = 1000;
@@ -19,8 +20,34 @@ export interface ViewingRecord {
   readonly watchedSeconds: number;
 }
 
+/** Where one request's bytes came from, and how long it waited for an origin. */
+export interface Usage {
+  cacheBytes: number;
+  originBytes: number;
+  originMs: number;
+}
+
+/** Counts the time that some work takes as a wait for the origin. */
+export function waitingForOrigin<Result>(
+  usage: Usage | undefined,
+  work: Promise<Result>,
+): Promise<Result> {
+  if (!usage) return work;
+  const startedMs = performance.now();
+  return work.finally(() => (usage.originMs += performance.now() - startedMs));
+}
+
+interface Events {
+  wait: [ms: number];
+  reportedWait: [ms: number];
+  viewing: [ViewingRecord];
+  response: [route: string, status: number, firstByteMs: number];
+  originRead: [OriginRead];
+  action: [name: string, result: 'done' | 'partial' | 'failed'];
+}
+
 /** What has happened since the start. */
-export class Metrics extends EventEmitter<{ wait: [ms: number]; viewing: [ViewingRecord] }> {
+export class Metrics extends EventEmitter<Events> {
   readonly counts = {
     /** Sent to viewers from the cache, and from the origin. */
     hitBytes: 0,
@@ -36,6 +63,7 @@ export class Metrics extends EventEmitter<{ wait: [ms: number]; viewing: [Viewin
     cachedSeeks: 0,
     /** Answered, but left out of popularity because their client sent too many. */
     uncountedSeeks: 0,
+    reportedWaits: 0,
     earlySeconds: 0,
   };
   readonly outcomes: Record<CacheOutcome, number> = {
@@ -47,6 +75,14 @@ export class Metrics extends EventEmitter<{ wait: [ms: number]; viewing: [Viewin
   };
   /** From a viewing's first request until the bytes of its first picture were sent. Oldest first. */
   readonly recentWaitsMs: number[] = [];
+  /** From a seek until its picture was there, as the script measured it. */
+  readonly reportedWaitsMs: number[] = [];
+
+  addReportedWait(ms: number): void {
+    if (this.reportedWaitsMs.push(ms) > RECENT_WAITS) this.reportedWaitsMs.shift();
+    this.counts.reportedWaits++;
+    this.emit('reportedWait', ms);
+  }
 
   readonly comparison: Comparison = {
     seeks: 0,

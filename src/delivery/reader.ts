@@ -15,7 +15,7 @@ import {
 } from './backpressure.js';
 import type { Fetch, Holder } from './fetch.js';
 import type { Fetcher } from './fetcher.js';
-import type { Metrics } from './metrics.js';
+import { waitingForOrigin, type Metrics, type Usage } from './metrics.js';
 import type { Watch } from './viewings.js';
 
 export interface ReaderParts {
@@ -30,6 +30,7 @@ export interface ReadOptions {
   /** The viewing this read is part of. Without one it counts for nothing. */
   readonly watch?: Watch | undefined;
   readonly via?: string | undefined;
+  readonly usage?: Usage | undefined;
   /** Fails instead of asking the origin. */
   readonly onlyIfCached?: boolean | undefined;
 }
@@ -132,11 +133,13 @@ export class Reader implements Holder, Stalled {
   async #next(crowdedBytes: number): Promise<Buffer | undefined> {
     const { file, parts } = this;
     const rest = { start: this.#at, end: this.range.end };
+    const { usage } = this.options;
     const counts = this.options.watch && parts.metrics.counts;
     const fetch = this.#fetches.find((candidate) => candidate.covers(rest.start));
     const fetched = fetch?.slice(rest);
     if (fetched) {
       if (counts) counts.missBytes += fetched.length;
+      if (usage) usage.originBytes += fetched.length;
       return fetched;
     }
     const presentEnd = file.present.firstGapFrom(rest.start);
@@ -147,6 +150,7 @@ export class Reader implements Holder, Stalled {
       const chunk = await parts.store.read(file.stored, { start: rest.start, end }, isCrowded);
       this.#announce(rest.start + (chunk?.length ?? 0));
       if (counts) counts.hitBytes += chunk?.length ?? 0;
+      if (usage) usage.cacheBytes += chunk?.length ?? 0;
       return chunk;
     }
     // Planning tells the policy of the read, and it may then evict the bytes that were to go next.
@@ -154,7 +158,7 @@ export class Reader implements Holder, Stalled {
     if (!fetch) throw new SeekcacheError('not-cached', `That part of ${file.name} is not cached.`);
     // A fetch that failed before it was needed gets a second try.
     if (fetch.isOver) return void this.#releaseWhere((other) => other === fetch);
-    await new Promise<void>((resolve) => (this.#wake = resolve));
+    await waitingForOrigin(usage, new Promise<void>((resolve) => (this.#wake = resolve)));
     this.#wake = undefined;
     if (fetch.failure && fetch.arrived <= rest.start) throw fetch.failure;
     return undefined;

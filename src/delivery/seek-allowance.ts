@@ -11,7 +11,7 @@ export class SeekAllowance {
 
   /** `limit` starts in `refillMs`. */
   constructor(
-    private readonly limit: number,
+    public limit: number,
     private readonly refillMs = 10 * 60_000,
   ) {}
 

@@ -1,8 +1,11 @@
 // The running cache without its HTTP: joins the parts, starts them and stops them.
+import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import { Cache } from '../cache/cache.js';
 import type { CacheSettings, PolicyFactory } from '../cache/policy.js';
-import { messageOf } from '../common/errors.js';
+import { messageOf, SeekcacheError } from '../common/errors.js';
+import { formatBytes } from '../common/units.js';
+import { isOutage } from '../origin/live-origin.js';
 import { readAll, type Origin } from '../origin/origin.js';
 import { BlockStore } from '../store/block-store.js';
 import { openDataFolder } from '../store/data-folder.js';
@@ -37,7 +40,12 @@ export interface ServiceOptions extends FreshnessSettings {
   readonly warmBytesPerSecond: number | undefined;
   readonly seekLimit: number;
   readonly log: Logger;
+  /** For work on a data folder that serves nobody, such as removing those pins. */
+  readonly mayPinsOverflow?: boolean | undefined;
 }
+
+/** What can change while it runs. */
+export type LiveOptions = FreshnessSettings & Pick<ServiceOptions, 'cache' | 'seekLimit'>;
 
 /** Only whoever joins the routes to it sees it whole. */
 export type Service = ReturnType<typeof startService>;
@@ -66,11 +74,13 @@ export function startService(options: ServiceOptions) {
   const onDiskError = throttled(log, 'The data folder has a fault. Serving goes on');
   const { catalog, history, disk } = openDataFolder(dataFolder, plan, onDiskError);
   const store = new BlockStore(catalog, disk, {
-    capacityBytes,
+    get capacityBytes() {
+      return plan.capacityBytes;
+    },
     memoryBytes,
     onLoss(stored, damaged) {
       const file = files.fileOf(stored);
-      if (file) upkeep.damaged.add(file);
+      if (file) upkeep.outdated.add(file);
       if (!damaged) return;
       metrics.counts.damagedBlocks++;
       log.warn(
@@ -83,21 +93,26 @@ export function startService(options: ServiceOptions) {
     catalog,
     dataFolder,
     memoryBytes: options.indexMemoryBytes,
-    catalogBytes: plan.catalogBytes,
+    get catalogBytes() {
+      return plan.catalogBytes;
+    },
     // Not at once, since the policy may be in the middle of using it.
     onLost: (file) => queueMicrotask(() => files.dropIndex(file)),
   });
   const ordinary = new OrdinaryCache(capacityBytes, metrics.comparison);
+  const allowance = new SeekAllowance(options.seekLimit);
   const viewings = new Viewings({
     ordinary,
     cache,
     history,
     metrics,
-    allowance: new SeekAllowance(options.seekLimit),
+    allowance,
   });
   const files: CachedFiles = new CachedFiles({
     ...{ origin, cache, catalog, store, indexes, history, viewings, log },
-    maxFiles: plan.maxFiles,
+    get maxFiles() {
+      return plan.maxFiles;
+    },
     onAdd: (file) => void prefetchers.on(file.video.link),
   });
   const fetcher: Fetcher = new Fetcher({
@@ -142,7 +157,9 @@ export function startService(options: ServiceOptions) {
         viewings,
         metrics,
       },
-      graceMs: 1000 * options.graceSeconds,
+      get graceMs() {
+        return 1000 * options.graceSeconds;
+      },
       onError: throttled(log, 'Upkeep failed'),
     },
     signal,
@@ -150,6 +167,14 @@ export function startService(options: ServiceOptions) {
 
   files.start();
   metrics.comparison.ordinaryLacksHistory = cache.storedBytes > 0;
+  try {
+    if (!options.mayPinsOverflow) checkPinsFit(files.pinnedBytes, capacityBytes);
+  } catch (error) {
+    stopping.abort();
+    history.close();
+    catalog.file.close();
+    throw error;
+  }
   const mayDiscover = options.warmBytesPerSecond !== 0 && cache.policy.wanted && origin.list;
   const discovery = {
     origin,
@@ -161,6 +186,15 @@ export function startService(options: ServiceOptions) {
     onError: onPrefetchError,
   };
   const background = Promise.all([upkeep.run(), mayDiscover && discover(discovery, signal)]);
+
+  const reconfigure = (next: LiveOptions, hasNewOrigins: boolean): void => {
+    const needsNewPlans = hasNewOrigins || !isDeepStrictEqual(next.cache, cache.settings);
+    Object.assign(options, next, { cache: Object.assign(cache.settings, next.cache) });
+    Object.assign(plan, planDisk(next.cache.capacityBytes));
+    allowance.limit = next.seekLimit;
+    lookup.reconsider();
+    if (needsNewPlans) for (const file of files.loaded()) upkeep.outdated.add(file);
+  };
 
   let closed: Promise<void> | undefined;
   const close = async (): Promise<void> => {
@@ -175,15 +209,26 @@ export function startService(options: ServiceOptions) {
   return {
     ...{ origin, cache, history, disk, store, indexes, files, workingSet, viewings, fetcher },
     ...{ readers, lookup, indexer, titles, seeks, prefetchers, backpressure, metrics, log },
+    reconfigure,
     /** Call it after the last request has ended. All that is cached reaches the disk. */
     close: (): Promise<void> => (closed ??= close()),
   };
+}
+
+export function checkPinsFit(pinnedBytes: number, capacityBytes: number): void {
+  if (pinnedBytes <= capacityBytes) return;
+  throw new SeekcacheError(
+    'bad-input',
+    `The pins take ${formatBytes(pinnedBytes)}, and --cache-size is ${formatBytes(capacityBytes)}. ` +
+      'Raise it, or remove some with seekcache unpin.',
+  );
 }
 
 /** A failure that repeats must not flood the log. */
 function throttled(log: Logger, message: string): (error: unknown) => void {
   let loggedMs = -Infinity;
   return (error) => {
+    if (isOutage(error)) return;
     if (performance.now() - loggedMs < ERROR_LOG_GAP_MS) return;
     loggedMs = performance.now();
     log.warn({ cause: messageOf(error) }, message);

@@ -5,6 +5,7 @@ import type { CachedFile } from './cached-file.js';
 import type { CachedFiles } from './cached-files.js';
 import type { Indexer } from './indexer.js';
 import type { Lookup, OpenOptions } from './lookup.js';
+import { waitingForOrigin } from './metrics.js';
 
 /** What a viewer seeks in. Popularity is kept under its name, and it is pinned and purged whole. */
 export interface Title {
@@ -59,7 +60,8 @@ export class Titles {
     for (let attempt = 1; ; attempt++) {
       const { file } = await this.parts.lookup.open(name, options);
       try {
-        await this.parts.indexer.settle(file, options.via);
+        const settled = this.parts.indexer.settle(file, options.via);
+        await waitingForOrigin(file.isSettled ? undefined : options.usage, settled);
         if (!file.isDiscarded || attempt === MAX_ATTEMPTS) return this.of(file);
       } catch (error) {
         if (!hasCode(error, 'origin-changed') || attempt === MAX_ATTEMPTS) throw error;

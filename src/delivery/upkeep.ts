@@ -29,8 +29,8 @@ const SLICE_MS = 4;
 
 /** Loads what an earlier run left, and does the periodic work. None of it grows with the files on disk. */
 export class Upkeep {
-  /** Files whose policy must learn what the store has lost, or seeks would still be sent there. */
-  readonly damaged = new Set<CachedFile>();
+  /** Files that the policy must see anew: the store has lost bytes of them, or settings have changed. */
+  readonly outdated = new Set<CachedFile>();
   #originBytes = 0;
 
   constructor(
@@ -85,8 +85,8 @@ export class Upkeep {
     const { cache, files, indexer, viewings, workingSet, metrics, graceMs } = this.parts;
     viewings.sweep();
     for (const link of cache.update()) if (cache.policy.layoutRule) yield* this.#cutAnew(link);
-    for (const file of this.damaged) {
-      this.damaged.delete(file);
+    for (const file of this.outdated) {
+      this.outdated.delete(file);
       yield files.renew(file);
     }
     yield* indexer.adoptMeasurements();

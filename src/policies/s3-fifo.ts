@@ -35,7 +35,6 @@ class S3Fifo implements Policy {
   readonly #small: Queue = { order: new Heap(), sizeBytes: 0 };
   readonly #main: Queue = { order: new Heap(), sizeBytes: 0 };
   readonly #ghosts: Queue = { order: new Heap(), sizeBytes: 0 };
-  readonly #smallBytes: number;
   /** The last byte of each viewing's last read. A slice that is read in pieces counts once. */
   readonly #lastBytes = new WeakMap<Viewing, number>();
   #moves = 0;
@@ -44,13 +43,16 @@ class S3Fifo implements Policy {
     private readonly context: PolicyContext,
     private readonly given: z.output<typeof options>,
   ) {
-    this.#smallBytes = given['small-share'] * context.settings.capacityBytes;
     this.#slices = new Slices<Entry>(given.slice, ({ video, start, end }) => {
       return { video, start, end, queue: undefined, sizeBytes: 0, hits: 0 };
     });
   }
 
   /** The queues are not stored, and most of what outlasted a run was in the main one. */
+  get #smallBytes(): number {
+    return this.given['small-share'] * this.context.settings.capacityBytes;
+  }
+
   add(video: Video): void {
     for (const range of video.held) this.#enter(this.#slices.all(video, range), this.#main);
   }

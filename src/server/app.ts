@@ -1,12 +1,14 @@
 import type { IncomingMessage, RequestListener } from 'node:http';
-import express, { type Express } from 'express';
+import express, { type Express, type Router } from 'express';
 import type { Logger } from 'pino';
 import proxyAddress from 'proxy-addr';
 import { messageOf, SeekcacheError } from '../common/errors.js';
 import type { Service } from '../delivery/service.js';
 import type { LoopMark } from '../origin/cdn-loop.js';
+import { isOutage } from '../origin/live-origin.js';
 import { Packager } from '../packaging/packager.js';
 import { privateLibrary, staffOf } from './access.js';
+import type { AccessLog } from './access-log.js';
 import { adminRoutes } from './admin-routes.js';
 import { chain, type Handler } from './chain.js';
 import { allowSites } from './cors.js';
@@ -16,14 +18,13 @@ import { libraryRoutes } from './library-routes.js';
 import { refuseLoops } from './loops.js';
 import { mediaRoute } from './media-route.js';
 import { operationsOf } from './operations.js';
-import { outcomeOf } from './outcome.js';
 import { packagingRoutes } from './packaging-routes.js';
 import { pageRoutes } from './page-routes.js';
 import { pathOf } from './request.js';
+import { measureResponses, routeOf } from './response-metrics.js';
 import { seekRoutes } from './seek-routes.js';
 import type { Settings } from './settings.js';
 import { linkCheck } from './signed-links.js';
-import { statusRoutes } from './status-routes.js';
 import { timelineRoutes } from './timeline-routes.js';
 import { guardMedia, guardTitles } from './title-routes.js';
 
@@ -38,14 +39,22 @@ export interface Routes {
   standAlone(): RequestListener;
 }
 
+/** What the routes of one reload hand on to those of the next. */
+export interface LastingParts {
+  readonly mark: LoopMark;
+  readonly accessLog: AccessLog;
+  readonly status: Router;
+}
+
 /** Joins each route to the parts that it uses. */
-export function createRoutes(service: Service, settings: Settings, mark: LoopMark): Routes {
-  const { origin, cache, history, disk, store, indexes, files, viewings, fetcher } = service;
-  const { readers, lookup, indexer, titles, seeks, backpressure, metrics, log } = service;
-  const { linkSecret, adminToken, outage, policy } = settings;
+export function createRoutes(service: Service, settings: Settings, lasting: LastingParts): Routes {
+  const { mark, accessLog, status } = lasting;
+  const { origin, cache, history, indexes, files, viewings, fetcher } = service;
+  const { readers, lookup, indexer, titles, seeks, metrics, log } = service;
+  const { linkSecret, adminToken, outage } = settings;
   const sendTimeoutMs = 1000 * settings.sendTimeout;
   const trust = settings.trustProxy && trustedProxies(settings.trustProxy);
-  const logging = log.isLevelEnabled('debug') ? [logRequests(log)] : [];
+  const logging = settings.accessLog || settings.logLevel === 'debug' ? [accessLog.handler] : [];
   const cors = allowSites(settings.cors);
   const gate = new Gate([...(linkSecret ? [linkCheck(linkSecret, staffOf(settings))] : [])]);
   const media = chain([
@@ -59,6 +68,7 @@ export function createRoutes(service: Service, settings: Settings, mark: LoopMar
   const app = express().disable('x-powered-by').disable('etag');
   if (trust) app.set('trust proxy', trust);
   for (const handler of logging) app.use(handler);
+  app.use(measureResponses(metrics, routeOf));
   app.use(MEDIA, media);
   app.use(PLAYER_ROUTES, cors);
   if (linkSecret) app.use(privateLibrary(adminToken));
@@ -66,9 +76,7 @@ export function createRoutes(service: Service, settings: Settings, mark: LoopMar
   app.use('/api/admin', adminRoutes(operationsOf(service), settings, log));
   app.use(seekRoutes({ lookup, titles, seeks }));
   app.use(packagingRoutes({ titles, packager, metrics, outage, sendTimeoutMs }));
-  app.use(
-    statusRoutes({ cache, disk, store, indexes, files, fetcher, backpressure, metrics, policy }),
-  );
+  app.use(status);
   app.use(libraryRoutes({ gate, origin, files, history }));
   app.use(timelineRoutes({ cache, titles, indexes, history, packager }));
   app.use(pageRoutes());
@@ -77,7 +85,7 @@ export function createRoutes(service: Service, settings: Settings, mark: LoopMar
   const standAlone = (): RequestListener => {
     withNotFound(app, log);
     const report = reportTo(log);
-    const direct = chain([...logging, belowMedia, media]);
+    const direct = chain([...logging, measureResponses(metrics, () => MEDIA), belowMedia, media]);
     return (request: IncomingMessage & { ip?: string }, response) => {
       if (!request.url!.startsWith(`${MEDIA}/`)) return void app(request, response);
       if (trust) request.ip = proxyAddress(request, trust);
@@ -101,7 +109,9 @@ const belowMedia: Handler = (request, _response, next) => {
   next();
 };
 
-function trustedProxies(proxies: readonly string[]): ReturnType<typeof proxyAddress.compile> {
+export function trustedProxies(
+  proxies: readonly string[],
+): ReturnType<typeof proxyAddress.compile> {
   try {
     return proxyAddress.compile([...proxies]);
   } catch (error) {
@@ -113,23 +123,8 @@ function reportTo(log: Logger): Report {
   return (error, path) => {
     // Siblings ask for what is not cached all day long.
     if (error instanceof SeekcacheError && error.code === 'not-cached') return;
+    if (isOutage(error)) return;
     if (error instanceof SeekcacheError) log.warn({ path, code: error.code }, error.message);
     else log.error({ path, err: error }, 'Request failed');
-  };
-}
-
-/** Without the query or the address, which can identify a viewer or hold a signature. */
-function logRequests(log: Logger): Handler {
-  return (request, response, next) => {
-    const startedMs = performance.now();
-    const asked = { method: request.method, path: pathOf(request), range: request.headers.range };
-    response.once('close', () => {
-      const ms = Math.round(performance.now() - startedMs);
-      log.debug(
-        { ...asked, status: response.statusCode, cache: outcomeOf(response), ms },
-        'Request',
-      );
-    });
-    next();
   };
 }

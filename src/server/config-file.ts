@@ -5,7 +5,7 @@ import { isMapping, keyOf, readYaml } from '../tables/read-yaml.js';
 
 type Values = Record<string, unknown>;
 
-const PATH_SETTINGS = ['origin', 'data', 'model', 'record'];
+const PATH_SETTINGS = ['origin', 'data', 'model', 'record', 'accessLog'];
 
 /**
  * Reads a YAML or JSON file of the settings with these names. Keys match whatever their letter
@@ -32,7 +32,7 @@ export function readConfig(path: string, names: readonly string[]): Values {
     );
   };
   const located = (place: unknown): unknown =>
-    typeof place === 'string' && !place.includes('://')
+    typeof place === 'string' && !place.includes('://') && place !== '-'
       ? resolve(dirname(path), place.replace(/^~(?=\/)/, homedir))
       : place;
   const settingsOf = (mapping: Values): Values => {

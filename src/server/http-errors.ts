@@ -1,6 +1,7 @@
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { ErrorRequestHandler } from 'express';
 import { HttpError, messageOf, SeekcacheError, type ErrorCode } from '../common/errors.js';
+import { note } from './outcome.js';
 
 const STATUS: Record<ErrorCode, number> = {
   'bad-input': 400,
@@ -59,6 +60,7 @@ export function sendError(
   // Work for a client that has left ends in an error too.
   if (response.req.socket.destroyed) return;
   const { status, ...body } = describe(error);
+  note(response, { error: body.code });
   if (status >= 500 || response.headersSent) report(error, path);
   // Cutting the connection is the only way left to say that a body is incomplete.
   if (response.headersSent) return void response.destroy();

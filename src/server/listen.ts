@@ -1,11 +1,15 @@
 import { once } from 'node:events';
-import { createServer, type RequestListener, type Server } from 'node:http';
-import type { AddressInfo, Socket } from 'node:net';
+import { createServer, type RequestListener, type Server, type ServerResponse } from 'node:http';
+import { Server as NetServer, type AddressInfo, type Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, SeekcacheError } from '../common/errors.js';
 
 export interface Listening {
   readonly url: string;
   readonly server: Server;
+  sendTimeoutMs: number;
+  /** Serves on for `delayMs`, then waits up to `graceMs` for open responses. Close it afterwards. */
+  drain(delayMs: number, graceMs: number): Promise<void>;
   /** Stops accepting, gives open responses `graceMs` to finish, then cuts them. */
   close(graceMs?: number): Promise<void>;
 }
@@ -18,6 +22,7 @@ const TIMEOUTS_MS = {
   connectionsCheckingInterval: 2000,
 };
 const MAX_PIPELINED = 64;
+const DRAIN_POLL_MS = 20;
 
 /** Port 0 takes any free port. A client that leaves a complete response unread is cut off in time. */
 export async function listen(
@@ -26,7 +31,18 @@ export async function listen(
   port: number,
   sendTimeoutMs = TIMEOUTS_MS.keepAliveTimeout,
 ): Promise<Listening> {
-  const server = createServer(TIMEOUTS_MS, oneAtATime(withSendTimeout(app, sendTimeoutMs)));
+  let isDraining = false;
+  const latest = new Map<Socket, ServerResponse>();
+  const timed: RequestListener = (request, response) => {
+    // Node's own idle timer starts only when the last byte has left, and then replaces this one.
+    response.once('prefinish', () => request.socket.setTimeout(listening.sendTimeoutMs));
+    // The client's next request then goes through the load balancer's choice again.
+    if (isDraining) response.shouldKeepAlive = false;
+    latest.set(request.socket, response);
+    app(request, response);
+  };
+  const server = createServer(TIMEOUTS_MS, oneAtATime(timed));
+  server.on('connection', (socket) => socket.once('close', () => latest.delete(socket)));
   try {
     await once(server.listen({ host, port, backlog: 4096 }), 'listening');
   } catch (error) {
@@ -37,23 +53,35 @@ export async function listen(
   // A connection that cannot be accepted, for lack of file handles say, must not end the process.
   server.on('error', () => {});
   const shownHost = host.includes(':') ? `[${host}]` : host;
-  return {
+  const listening: Listening = {
     url: `http://${shownHost}:${(server.address() as AddressInfo).port}`,
     server,
+    sendTimeoutMs,
+    async drain(delayMs, graceMs) {
+      isDraining = true;
+      await sleep(delayMs);
+      const deadlineMs = performance.now() + graceMs;
+      const finish = async (some: () => ServerResponse[]): Promise<void> => {
+        while (some().some(isSending) && performance.now() < deadlineMs) await sleep(DRAIN_POLL_MS);
+      };
+      const open = [...latest.values()];
+      await finish(() => open);
+      // HTTP's own close would cut a response whose last bytes still wait for a slow client.
+      NetServer.prototype.close.call(server);
+      await finish(() => [...latest.values()]);
+      server.closeAllConnections();
+    },
     async close(graceMs = 0) {
       const timer = setTimeout(() => server.closeAllConnections(), graceMs);
       await new Promise((resolve) => server.close(resolve));
       clearTimeout(timer);
     },
   };
+  return listening;
 }
 
-/** Node's own idle timer starts only when the last byte has left, and then replaces this one. */
-function withSendTimeout(app: RequestListener, timeoutMs: number): RequestListener {
-  return (request, response) => {
-    response.once('prefinish', () => request.socket.setTimeout(timeoutMs));
-    app(request, response);
-  };
+function isSending(response: ServerResponse): boolean {
+  return !response.writableFinished && !response.destroyed;
 }
 
 /** A pipelined response is never told that its client has left, so it starts only in its turn. */

@@ -13,7 +13,7 @@ import type { Handler } from './chain.js';
 import { sendJson } from './http-errors.js';
 import { watchForLoop } from './loops.js';
 import { frame, headersOf, multipart } from './media-body.js';
-import { cacheStatus, outcomeFor, setOutcome } from './outcome.js';
+import { cacheStatus, outcomeFor, setOutcome, usageOf } from './outcome.js';
 import { failedPrecondition, firstRangeOf, requestedRanges } from './preconditions.js';
 import { clientOf, signalOf, viaOf, videoOf } from './request.js';
 import { sendBody } from './send-body.js';
@@ -65,6 +65,7 @@ async function serve(parts: MediaParts, call: Call): Promise<void> {
         via,
         onlyIfCached,
         signal: signalOf(response),
+        usage: usageOf(response),
         range: request.method === 'GET' ? firstRangeOf(request.headers.range) : undefined,
       }));
     try {
@@ -122,6 +123,8 @@ function answer(
   const chunks = ranges.length === 1 ? parts.readers.take(file, ranges[0]!, watch) : undefined;
   if (!chunks) return stream(parts, call, { file, pieces, status, headers, watch });
   watch?.end();
+  const usage = usageOf(response);
+  if (usage) usage.cacheBytes += cachedBytes;
   const last = chunks.pop();
   response.writeHead(status, headers);
   for (const chunk of chunks) response.write(chunk);
@@ -144,7 +147,13 @@ async function stream(
   body: Body,
 ): Promise<void> {
   const { file, pieces, status, headers, watch } = body;
-  const options = { via, onlyIfCached, watch, signal: signalOf(response) };
+  const options = {
+    via,
+    onlyIfCached,
+    watch,
+    signal: signalOf(response),
+    usage: usageOf(response),
+  };
   const read = (range: ByteRange): AsyncGenerator<Buffer> =>
     parts.readers.read(file, range, options);
   try {

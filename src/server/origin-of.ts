@@ -2,6 +2,7 @@ import type { Logger } from 'pino';
 import { SeekcacheError } from '../common/errors.js';
 import type { LoopMark } from '../origin/cdn-loop.js';
 import type { HttpOriginOptions } from '../origin/http-origin.js';
+import type { OriginSet } from '../origin/live-origin.js';
 import { NamedOrigins } from '../origin/named-origins.js';
 import { openOrigin } from '../origin/open-origin.js';
 import type { Origin } from '../origin/origin.js';
@@ -48,6 +49,15 @@ export function upstreamOf(
     parent: settings.parent ? peerAt(settings.parent) : undefined,
     siblings: (settings.siblings ?? []).map((url) => peerAt(url, SIBLING_HEADERS)),
   });
+}
+
+/** Metrics and the log know the files of `--origin` by the name `default`. */
+export function withNames(origin: Origin, { origins }: Settings): OriginSet {
+  const nameOf = (path: string): string => {
+    const first = path.slice(0, Math.max(0, path.indexOf('/')));
+    return origins.has(first) ? first : 'default';
+  };
+  return { origin, nameOf };
 }
 
 function open(address: string, settings: OriginSettings): Origin {

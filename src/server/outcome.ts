@@ -1,9 +1,27 @@
 import type { ServerResponse } from 'node:http';
-import type { CacheOutcome, Metrics } from '../delivery/metrics.js';
+import type { CacheOutcome, Metrics, Usage } from '../delivery/metrics.js';
 
 const OUTCOME = Symbol('outcome');
 
-type Marked = ServerResponse & { [OUTCOME]?: CacheOutcome };
+const NOTES = Symbol('notes');
+
+type Notes = { readonly usage: Usage } & Record<string, unknown>;
+type Marked = ServerResponse & { [OUTCOME]?: CacheOutcome; [NOTES]?: Notes };
+
+/** Only a request that is logged has notes. */
+export function startNotes(response: Marked): Notes {
+  return (response[NOTES] = { usage: { cacheBytes: 0, originBytes: 0, originMs: 0 } });
+}
+
+/** Adds fields to a request's line in the access log. */
+export function note(response: Marked, fields: object): void {
+  if (response[NOTES]) Object.assign(response[NOTES], fields);
+}
+
+/** Pass it to whatever opens or reads a file for this request. */
+export function usageOf(response: Marked): Usage | undefined {
+  return response[NOTES]?.usage;
+}
 
 /** Says what happened to a request, for the log and the metrics. A second try replaces the first's. */
 export function setOutcome(

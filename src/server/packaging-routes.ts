@@ -9,6 +9,7 @@ import { initSegment } from '../packaging/movie-header.js';
 import { previewOf } from '../packaging/preview.js';
 import { Links, parseResource, trackNameOf, versionOf } from '../packaging/resource-names.js';
 import { box } from '../packaging/write-boxes.js';
+import { usageOf } from './outcome.js';
 import {
   clientOf,
   querySeconds,
@@ -66,7 +67,7 @@ function streamRoute(
     if (slash === 0 || (!resource && leaf !== format.entry)) {
       throw new SeekcacheError('not-found', `Ask for ${request.baseUrl}/PATH/${format.entry}.`);
     }
-    const options = { signal: signalOf(response), via: viaOf(request) };
+    const options = { signal: signalOf(response), via: viaOf(request), usage: usageOf(response) };
     const file = await parts.titles.openIndexed(videoOf(request), options);
     const version = versionOf(file);
     if (resource && resource.version !== version) {

@@ -2,6 +2,7 @@ import { Router } from 'express';
 import type { Lookup } from '../delivery/lookup.js';
 import type { Seeks } from '../delivery/seeks.js';
 import type { Titles } from '../delivery/titles.js';
+import { note, usageOf } from './outcome.js';
 import { clientOf, querySeconds, queryText, queryVideo } from './request.js';
 
 export interface SeekParts {
@@ -21,17 +22,20 @@ export function seekRoutes({ lookup, titles, seeks }: SeekParts): Router {
     const seconds = querySeconds(request);
     const session = queryText(request, 'session')?.slice(0, MAX_SESSION_LENGTH);
     // The answer holds none of the origin's bytes. The request for them will share the check.
-    const options = { mayBeStale: true };
+    const options = { mayBeStale: true, usage: usageOf(response) };
     let { file } = await lookup.open(name, options);
     // Indexing a file that may not be kept would have to be done again for every seek.
     if (!file.isIndexed && (file.stored || file.sizeBytes === 0)) {
       file = await titles.openIndexed(name, options);
     }
     const decision = seeks.seek(titles.of(file), seconds, clientOf(request), session);
+    const cache = decision.isCached ? 'hit' : 'miss';
+    const expectedWaitMs = Math.round(Math.max(decision.waitMs, lookup.checkWaitMs(file)));
+    note(response, { cache, target: seconds, start: decision.startSeconds, expectedWaitMs });
     response.set('Cache-Control', 'no-store').json({
       start: decision.startSeconds,
       cached: decision.isCached,
-      expectedWaitMs: Math.round(Math.max(decision.waitMs, lookup.checkWaitMs(file))),
+      expectedWaitMs,
       expectedStallMs: Math.round(decision.stallMs),
     });
   });

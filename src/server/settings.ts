@@ -6,6 +6,7 @@ import { SeekcacheError } from '../common/errors.js';
 import { DEFAULT_POLICY, POLICIES } from '../policies/registry.js';
 import { bitRate, byteSize } from '../common/units.js';
 import { readConfig } from './config-file.js';
+import { OPERATION_SETTINGS } from './operation-settings.js';
 import {
   commaList,
   headerList,
@@ -266,6 +267,7 @@ export const SETTINGS = {
     schema: numberBetween(0.01, 3600),
     fallback: '1',
   },
+  ...OPERATION_SETTINGS,
   record: {
     placeholder: 'file',
     help: 'Append each viewing to this trace CSV. It holds no addresses',

@@ -1,15 +1,23 @@
+import type { RequestListener } from 'node:http';
 import { destination, pino, type Logger } from 'pino';
 import { loadModel } from '../tables/model-file.js';
 import { DEFAULT_SETTINGS } from '../cache/cache.js';
 import type { PolicyFactory } from '../cache/policy.js';
-import { startService, type Service } from '../delivery/service.js';
+import { messageOf } from '../common/errors.js';
+import { checkPinsFit, startService, type LiveOptions, type Service } from '../delivery/service.js';
 import { LoopMark } from '../origin/cdn-loop.js';
+import { LiveOrigin, type OriginSet } from '../origin/live-origin.js';
 import type { Origin } from '../origin/origin.js';
 import { parsePolicy } from '../policies/registry.js';
+import { AccessLog } from './access-log.js';
 import { createRoutes, type Routes } from './app.js';
 import { listen } from './listen.js';
-import { originOf, upstreamOf } from './origin-of.js';
+import { originOf, upstreamOf, withNames } from './origin-of.js';
+import { logOutages } from './outage-log.js';
+import { ORIGIN_SETTINGS, planReload, type Reload } from './reload.js';
 import type { Settings } from './settings.js';
+import { statsOf } from './stats.js';
+import { statusRoutes } from './status-routes.js';
 import { inTier } from './tiers.js';
 import { recordTrace } from './trace-recorder.js';
 
@@ -18,15 +26,24 @@ export interface Overrides {
   readonly policy?: PolicyFactory | undefined;
   readonly origin?: Origin | undefined;
   readonly log?: Logger | undefined;
+  /** It is opened for one command, and serves nobody. */
+  readonly isOffline?: boolean | undefined;
 }
 
 export interface OpenCache extends Routes {
   readonly service: Service;
+  readonly life: { isDraining: boolean };
+  stats(): Record<string, unknown>;
+  /** Changes all that it can or, if it fails, nothing. `app` stays as it was. */
+  reload(settings: Settings): Reload;
+  reopenLogs(): void;
   close(): Promise<void>;
 }
 
 export interface RunningServer extends OpenCache {
   readonly url: string;
+  /** Fails `/healthz`, and lets open responses finish. Close it afterwards. */
+  drain(): Promise<void>;
 }
 
 /** Open responses get this long to finish at shutdown. A player then asks again. */
@@ -41,15 +58,94 @@ export function createLog(level: Settings['logLevel']): Logger {
 }
 
 /** The cache and its routes, without a port of its own. */
-export async function openCache(settings: Settings, overrides: Overrides = {}): Promise<OpenCache> {
-  const model = settings.model ? loadModel(settings.model) : DEFAULT_SETTINGS;
+export async function openCache(first: Settings, overrides: Overrides = {}): Promise<OpenCache> {
+  let settings = first;
   const log = overrides.log ?? createLog(settings.logLevel);
   const mark = new LoopMark();
+  const originsOf = (given: Settings): OriginSet =>
+    withNames(upstreamOf(overrides.origin ?? originOf(given), given, mark, log), given);
+  const options = liveOptionsOf(settings);
+  const policy = inTier(settings.tier, overrides.policy ?? parsePolicy(settings.policy));
+  const origin = new LiveOrigin(originsOf(settings));
   const service = startService({
-    policy: inTier(settings.tier, overrides.policy ?? parsePolicy(settings.policy)),
-    origin: upstreamOf(overrides.origin ?? originOf(settings), settings, mark, log),
+    ...options,
+    policy,
+    origin,
     log,
     dataFolder: settings.data,
+    memoryBytes: settings.memory,
+    indexMemoryBytes: settings.indexMemory,
+    warmBytesPerSecond: settings.warmRate,
+    mayPinsOverflow: overrides.isOffline,
+  });
+  const { cache, disk, store, indexes, files, fetcher, backpressure, metrics } = service;
+  origin.onRead = (read) => metrics.emit('originRead', read);
+  metrics.on('originRead', logOutages(log));
+  const measured = { cache, disk, store, indexes, files, fetcher, backpressure, metrics };
+  const stats = { ...measured, policy: settings.policy };
+  const life = { isDraining: false };
+  const accessLog = new AccessLog(log);
+  const lasting = { mark, accessLog, status: statusRoutes(stats, life) };
+  const close = async (): Promise<void> => {
+    await service.close();
+    await accessLog.close();
+  };
+
+  let routes: Routes;
+  let listener: RequestListener | undefined;
+  try {
+    if (settings.record) recordTrace(settings.record, metrics, log);
+    routes = createRoutes(service, settings, lasting);
+    accessLog.open(settings.accessLog);
+  } catch (error) {
+    await close();
+    throw error;
+  }
+
+  const reload = (wanted: Settings): Reload => {
+    const plan = planReload(settings, wanted);
+    const next = plan.settings;
+    // All that can fail comes before the first change.
+    checkPinsFit(files.pinnedBytes, next.cacheSize);
+    const nextOptions = liveOptionsOf(next);
+    const nextRoutes = createRoutes(service, next, lasting);
+    const hasNewOrigins = plan.changed.some((name) => ORIGIN_SETTINGS.includes(name));
+    const nextOrigins = hasNewOrigins && originsOf(next);
+    try {
+      accessLog.open(next.accessLog);
+    } catch (error) {
+      if (nextOrigins) void nextOrigins.origin.close();
+      throw error;
+    }
+    if (nextOrigins) origin.replace(nextOrigins);
+    service.reconfigure(nextOptions, hasNewOrigins);
+    log.level = next.logLevel;
+    [settings, routes, listener] = [next, nextRoutes, undefined];
+    return plan;
+  };
+
+  return {
+    app: routes.app,
+    standAlone: () => (request, response) => (listener ??= routes.standAlone())(request, response),
+    service,
+    life,
+    stats: () => statsOf(stats),
+    reload,
+    reopenLogs() {
+      try {
+        accessLog.open(settings.accessLog);
+        log.info('Reopened the logs');
+      } catch (error) {
+        log.error({ cause: messageOf(error) }, 'The access log stays in its old file');
+      }
+    },
+    close,
+  };
+}
+
+function liveOptionsOf(settings: Settings): LiveOptions {
+  const model = settings.model ? loadModel(settings.model) : DEFAULT_SETTINGS;
+  return {
     cache: {
       capacityBytes: settings.cacheSize,
       maxEarlySeconds: settings.maxEarly,
@@ -58,40 +154,48 @@ export async function openCache(settings: Settings, overrides: Overrides = {}): 
       prefixGops: settings.prefixGops,
       blockBytes: DEFAULT_SETTINGS.blockBytes,
     },
-    memoryBytes: settings.memory,
-    indexMemoryBytes: settings.indexMemory,
-    warmBytesPerSecond: settings.warmRate,
     revalidateSeconds: settings.revalidate,
     staleSeconds: settings.stale,
     graceSeconds: settings.grace,
     ignoredDirectives: settings.ignoreCacheControl,
     seekLimit: settings.seekLimit,
-  });
-  try {
-    if (settings.record) recordTrace(settings.record, service.metrics, service.log);
-    return { ...createRoutes(service, settings, mark), service, close: () => service.close() };
-  } catch (error) {
-    await service.close();
-    throw error;
-  }
+  };
 }
 
 export async function startServer(
-  settings: Settings,
+  first: Settings,
   overrides: Overrides = {},
 ): Promise<RunningServer> {
+  let settings = first;
   const cache = await openCache(settings, overrides);
-  try {
-    const app = cache.standAlone();
-    const listening = await listen(app, settings.host, settings.port, 1000 * settings.sendTimeout);
+  const listening = await listen(cache.standAlone(), settings.host, settings.port).catch(
+    async (error: unknown) => {
+      await cache.close();
+      throw error;
+    },
+  );
+  const applyLimits = (): void => {
     listening.server.maxConnections = settings.maxConnections;
-    const close = async (): Promise<void> => {
+    listening.sendTimeoutMs = 1000 * settings.sendTimeout;
+  };
+  applyLimits();
+  return {
+    ...cache,
+    url: listening.url,
+    reload(wanted) {
+      const plan = cache.reload(wanted);
+      settings = plan.settings;
+      applyLimits();
+      return plan;
+    },
+    drain() {
+      cache.life.isDraining = true;
+      cache.service.log.info('Draining');
+      return listening.drain(1000 * settings.drainDelay, 1000 * settings.drain);
+    },
+    async close() {
       await listening.close(GRACE_MS);
       await cache.close();
-    };
-    return { ...cache, url: listening.url, close };
-  } catch (error) {
-    await cache.close();
-    throw error;
-  }
+    },
+  };
 }

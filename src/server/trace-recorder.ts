@@ -2,6 +2,7 @@ import { appendFileSync, closeSync, existsSync, openSync, readSync, statSync } f
 import type { Logger } from 'pino';
 import type { Metrics } from '../delivery/metrics.js';
 import { messageOf, SeekcacheError } from '../common/errors.js';
+import { sizeOf } from '../store/disk-space.js';
 import { formatCsv } from '../tables/write-csv.js';
 
 function startOf(path: string, length: number): string {
@@ -29,7 +30,11 @@ function appender<const Column extends string>(
   } catch (error) {
     throw new SeekcacheError('bad-input', `Cannot record to ${path}: ${messageOf(error)}.`);
   }
-  return (row) => appendFileSync(path, formatCsv([row], columns).slice(header.length));
+  return (row) => {
+    // The file may have been rotated since the last row.
+    const isNew = sizeOf(path) === 0;
+    appendFileSync(path, formatCsv([row], columns).slice(isNew ? 0 : header.length));
+  };
 }
 
 /** Writes each viewing as it ends, and each video's length in `NAME.videos.csv` beside it. */
@@ -45,6 +50,7 @@ export function recordTrace(path: string, metrics: Metrics, log: Logger): void {
     'viewing',
     ({ atMs, session, video, durationSeconds, positionSeconds, watchedSeconds }) => {
       try {
+        if (sizeOf(videosPath) === 0) described.clear();
         if (!described.has(video)) addVideo({ video, duration: round(durationSeconds) });
         described.add(video);
         const times = { position: round(positionSeconds), watch: round(watchedSeconds) };

@@ -2,6 +2,7 @@ import { closeSync, constants, mkdirSync, openSync, rmSync } from 'node:fs';
 import { mkdir, opendir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { LRUCache } from 'lru-cache';
+import { within } from '../common/within.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { isMissing, readBlock, writeBlock, type BlockRow, type Piece } from './block.js';
 import type { Catalog } from './catalog.js';
@@ -9,6 +10,8 @@ import { onDiskBytes, sizeOf } from './disk-space.js';
 
 const FOLDERS = Array.from({ length: 16 }, (_, i) => String(i));
 const REMEMBERED_ROWS = 8192;
+/** A write that takes longer is given up, and none is tried until it has returned. */
+const STALL_MS = 3000;
 
 /**
  * Blocks' files and their rows. A row is written before its file and removed after it, so a crash
@@ -17,6 +20,7 @@ const REMEMBERED_ROWS = 8192;
 export class BlockDisk {
   /** No block may take `usedBytes` past this. */
   limitBytes: number;
+  isStalled = false;
   /** So that a hit on disk need not ask SQLite. */
   readonly #rows = new LRUCache<string, BlockRow>({ max: REMEMBERED_ROWS });
   #usedBytes: number | undefined;
@@ -79,6 +83,7 @@ export class BlockDisk {
 
   /** Whether a stored block could be written again now. Without file handles it would be lost. */
   canReplace(file: number, { number }: BlockRow): boolean {
+    if (this.isStalled) return false;
     try {
       closeSync(openSync(this.#path(file, number), constants.O_RDONLY | constants.O_NONBLOCK));
       return true;
@@ -89,16 +94,27 @@ export class BlockDisk {
 
   /** The block must not be on disk. Returns whether it is now. */
   async write(file: number, row: BlockRow, data: Buffer): Promise<boolean> {
+    if (this.isStalled) return false;
     // Another cache's folder may have come into its place, and uses the same names.
     if (this.catalog.file.isMoved || !this.catalog.saveBlock(file, row)) return false;
     this.#changed(file, row);
     const path = this.#path(file, row.number);
     try {
-      await writeBlock(path, data).catch(async () => {
+      const writing = writeBlock(path, data).catch(async () => {
         await mkdir(dirname(path), { recursive: true });
         await writeBlock(path, data);
       });
-      return true;
+      if (
+        await within(
+          STALL_MS,
+          writing.then(() => true),
+          false,
+        )
+      )
+        return true;
+      this.isStalled = true;
+      void writing.catch(() => {}).then(() => (this.isStalled = false));
+      throw new Error(`A write has stalled for ${STALL_MS / 1000} s. Bytes pass through uncached.`);
     } catch (error) {
       this.onError(error);
       this.remove(file, row);

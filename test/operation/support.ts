@@ -1,6 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { request, type OutgoingHttpHeaders } from 'node:http';
 import { join } from 'node:path';
+import { ask } from '../../bench/faults/client.js';
 import { makeClip } from '../support/clips.js';
 import { tempDir } from '../support/temp-dir.js';
 
@@ -32,4 +33,18 @@ export async function admin(server: { url: string }, operation: string, body = {
   const url = `${server.url}/api/admin/${operation}`;
   const answer = await send('POST', url, {}, JSON.stringify(body));
   return { status: answer.status, ...JSON.parse(answer.body.toString()) };
+}
+
+/** A viewer who has had the first bytes, and reads no more until told to. */
+export async function pausedRead(url: string) {
+  let release!: () => void;
+  const pause = new Promise<void>((resolve) => (release = resolve));
+  let reply!: ReturnType<typeof ask>;
+  await new Promise<void>((begun) => (reply = ask(url, { onProgress: () => (begun(), pause) })));
+  return { resume: () => (release(), reply) };
+}
+
+export function linesOf(path: string): any[] {
+  const lines = readFileSync(path, 'utf8').split('\n').filter(Boolean);
+  return lines.map((line) => JSON.parse(line));
 }

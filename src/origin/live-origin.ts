@@ -1,0 +1,100 @@
+import { hasCode, SeekcacheError } from '../common/errors.js';
+import type { ByteRange } from '../frames/byte-range.js';
+import type { LinkMeter } from './link-meter.js';
+import type { Origin, OriginAnswer, ReadOptions } from './origin.js';
+
+/** How one read ended. */
+export interface OriginRead {
+  readonly origin: string;
+  /** `ok`, `cancelled`, or the code of the failure. */
+  readonly result: string;
+  readonly failure?: unknown;
+  /** Until the answer began or the origin failed. */
+  readonly answerMs: number | undefined;
+  readonly receivedBytes: number;
+}
+
+/** Origins, and which of them has a file. */
+export interface OriginSet {
+  readonly origin: Origin;
+  nameOf(path: string): string;
+}
+
+/** A replaced origin is closed once its reads have had this long to end. */
+const RETIRE_MS = 5 * 60_000;
+
+/** The origins that the settings name now. A reload replaces them, and reads under way go on. */
+export class LiveOrigin implements Origin {
+  onRead: (read: OriginRead) => void = () => {};
+  readonly #retired = new Map<Origin, NodeJS.Timeout>();
+
+  constructor(private current: OriginSet) {}
+
+  replace(next: OriginSet): void {
+    const { origin } = this.current;
+    const close = (): void => void (this.#retired.delete(origin) && origin.close().catch(() => {}));
+    this.#retired.set(origin, setTimeout(close, RETIRE_MS).unref());
+    this.current = next;
+  }
+
+  get list(): Origin['list'] {
+    const { origin } = this.current;
+    return origin.list?.bind(origin);
+  }
+
+  link(path: string): LinkMeter {
+    return this.current.origin.link(path);
+  }
+
+  locate(path: string): string {
+    return this.current.origin.locate(path);
+  }
+
+  isLocal(path: string): boolean {
+    return this.current.origin.isLocal(path);
+  }
+
+  async read(path: string, range: ByteRange, options: ReadOptions = {}): Promise<OriginAnswer> {
+    const origin = this.current.nameOf(path);
+    const startedMs = performance.now();
+    const report = (
+      answerMs: number | undefined,
+      receivedBytes: number,
+      failure: unknown,
+    ): void => {
+      const code = failure instanceof SeekcacheError ? failure.code : 'internal';
+      const result = !failure ? 'ok' : options.signal?.aborted ? 'cancelled' : code;
+      this.onRead({ origin, result, failure, answerMs, receivedBytes });
+    };
+    const answer = await this.current.origin.read(path, range, options).catch((error: unknown) => {
+      report(options.signal?.aborted ? undefined : performance.now() - startedMs, 0, error);
+      throw error;
+    });
+    const answerMs = performance.now() - startedMs;
+    async function* body(): AsyncGenerator<Buffer> {
+      let bytes = 0;
+      let failure: unknown;
+      try {
+        for await (const chunk of answer.body) {
+          bytes += chunk.length;
+          yield chunk;
+        }
+      } catch (error) {
+        throw (failure = error);
+      } finally {
+        report(answerMs, bytes, failure);
+      }
+    }
+    return { ...answer, body: body() };
+  }
+
+  async close(): Promise<void> {
+    for (const timer of this.#retired.values()) clearTimeout(timer);
+    await Promise.all([this.current.origin, ...this.#retired.keys()].map((all) => all.close()));
+  }
+}
+
+/** Such a failure is logged once for its origin, and not by each who meets it. */
+export function isOutage(error: unknown): boolean {
+  return hasCode(error, 'origin-failed', 'origin-timeout');
+}
