@@ -23,6 +23,7 @@ import { RecencyWindow } from './seek-cost/recency-window.js';
 import { VideoPlan, type Part, type Rankings } from './seek-cost/video-plan.js';
 import { appraisePart, cheapestOf, worthOf } from './seek-cost/worth.js';
 import { PrefetchQueue } from './seek-cost/prefetch-queue.js';
+import { TUNING } from './seek-cost/tuning.js';
 
 const options = z.object({
   'half-life-days': z.coerce.number().positive().default(30),
@@ -31,20 +32,8 @@ const options = z.object({
   'miss-ms': z.coerce.number().min(0).default(600),
 });
 
-/** By default heat halves in one seek for each this many bytes of cache: a few for each prefix. */
-const BYTES_PER_REMEMBERED_SEEK = 64 * 1024;
-const LEAST_REMEMBERED_SEEKS = 300;
-/** A prefetch must be worth this many times what it pushes out, or the cache would churn. */
-const PREFETCH_MARGIN = 1.5;
-/** Less free room than this share of the cache is only what the last eviction left over. */
-const SPARE_SHARE = 0.03;
 /** Bounds how long an eviction keeps requests waiting. */
 const RANKINGS_AT_ONCE = 8;
-/** Extents are valued on the very seeks that chose them, and save about this share of that. */
-const EXTENT_YIELD = 0.5;
-const ROOM_VALUE_FADE = 0.95;
-/** About two misses: one lucky seek opens no window. */
-const LEAST_WINDOW_GAIN_MS = 1500;
 /** Each takes about 40 kB, and covers a minute of video. */
 const RANKINGS_IN_MEMORY = 1000;
 
@@ -70,8 +59,8 @@ class SeekCost implements Policy {
     private readonly context: PolicyContext,
     private readonly given: z.output<typeof options>,
   ) {
-    const bySize = context.settings.capacityBytes / BYTES_PER_REMEMBERED_SEEK;
-    const halfLifeSeeks = given['half-life-seeks'] ?? Math.max(LEAST_REMEMBERED_SEEKS, bySize);
+    const bySize = context.settings.capacityBytes / TUNING.bytesPerRememberedSeek;
+    const halfLifeSeeks = given['half-life-seeks'] ?? Math.max(TUNING.leastRememberedSeeks, bySize);
     this.#aging = new Aging(halfLifeSeeks, given['half-life-days'] * 86_400_000, context.nowMs());
     this.#nextSeeks = new NextSeeks(context.settings, this.#guessed);
     this.#window = new RecencyWindow(context.settings.capacityBytes, this.#fresh);
@@ -184,7 +173,7 @@ class SeekCost implements Policy {
 
   wanted(budgetBytes: number, link?: Link): Wanted[] {
     const { capacityBytes } = this.context.settings;
-    const leftOverBytes = this.#evictedValue > 0 ? SPARE_SHARE * capacityBytes : 0;
+    const leftOverBytes = this.#evictedValue > 0 ? TUNING.spareShare * capacityBytes : 0;
     const displacedValue = Math.max(
       this.#evictedValue,
       this.#cheapest()?.extent.value ?? Infinity,
@@ -193,7 +182,7 @@ class SeekCost implements Policy {
     );
     const terms = {
       spareBytes: this.context.freeBytes() - leftOverBytes,
-      leastValue: PREFETCH_MARGIN * displacedValue,
+      leastValue: TUNING.prefetchMargin * displacedValue,
       largestBytes: 0.9 * capacityBytes,
     };
     const queues = [...this.#queues]
@@ -297,8 +286,8 @@ class SeekCost implements Policy {
 
   #sizeWindow(plan: VideoPlan, viewing: Viewing): void {
     const leastValue = this.#cached.least ? this.#cached.leastKey : this.#roomValue;
-    this.#roomValue = Math.max(ROOM_VALUE_FADE * this.#roomValue, leastValue);
-    this.#window.resize(EXTENT_YIELD * this.#roomValue, LEAST_WINDOW_GAIN_MS * this.#aging.weight);
+    this.#roomValue = Math.max(TUNING.roomValueFade * this.#roomValue, leastValue);
+    this.#window.resize(TUNING.extentYield * this.#roomValue, TUNING.leastWindowGainMs * this.#aging.weight);
     const { video, positionSeconds } = viewing;
     const prefix = prefixAt(video, positionSeconds, this.context.settings.blockBytes);
     if (!prefix.some((range) => this.#window.remembers(video, range))) return;

@@ -1,14 +1,11 @@
 // Where the next viewer of a video is likely to seek to, and to watch, judged by those before.
+import { TUNING } from './tuning.js';
 
 /** Heat is kept in pages of this many bins, made when first needed. */
 const PAGE_BINS = 32;
 const BIN_SECONDS = 2;
 const PAGE_SECONDS = PAGE_BINS * BIN_SECONDS;
-/** Seeks this close together are to the same spot. */
-const SPOT_SECONDS = 0.5;
 const NEAR_KERNEL = [1, 2, 3, 4, 3, 2, 1].map((share) => share / 16);
-/** A video that nobody has watched is ranked as if it had this many seeks, half of them to its start. */
-const PRIOR_SEEKS = 1;
 
 /**
  * Ways to guess the next seek: a spot that several people chose, any spot chosen before, within
@@ -36,7 +33,7 @@ export interface SavedHeat {
  */
 export class Mixture {
   readonly shares = Object.fromEntries(GUESSES.map((name) => [name, 1 / GUESSES.length])) as Shares;
-  #lessons = 30;
+  #lessons = TUNING.lessons.least;
 
   save(): SavedMixture {
     return { shares: { ...this.shares }, lessons: this.#lessons };
@@ -50,10 +47,9 @@ export class Mixture {
   learn(densities: Shares): void {
     const total = GUESSES.reduce((sum, name) => sum + this.shares[name] * densities[name], 0);
     if (!(total > 0 && total < Infinity)) return;
-    this.#lessons = Math.min(2000, this.#lessons + 1);
+    this.#lessons = Math.min(TUNING.lessons.most, this.#lessons + 1);
     for (const name of GUESSES) {
-      // The floor lets a guess recover when the audience changes.
-      const credit = Math.max(0.01, (this.shares[name] * densities[name]) / total);
+      const credit = Math.max(TUNING.leastShare, (this.shares[name] * densities[name]) / total);
       this.shares[name] += (credit - this.shares[name]) / this.#lessons;
     }
   }
@@ -87,7 +83,7 @@ export class Heat {
     private readonly mixture: Mixture,
     weightOfOneSeek: number,
   ) {
-    this.#totals.prior = PRIOR_SEEKS * weightOfOneSeek;
+    this.#totals.prior = TUNING.priorSeeks * weightOfOneSeek;
   }
 
   get weight(): number {
@@ -107,13 +103,13 @@ export class Heat {
 
   addSeek(seconds: number, weight: number, isExact: boolean): void {
     const page = this.#page(Math.floor(seconds / PAGE_SECONDS));
-    const key = Math.floor(seconds / SPOT_SECONDS);
+    const key = Math.floor(seconds / TUNING.spotSeconds);
     const spot = page.spots.get(key) ?? { seconds, weight: 0, repeated: 0 };
     const totals = this.#totals;
     if (totals.seeks > 0 && seconds > 0) {
       const smooth = this.#smoothDensities(seconds);
-      const repeated = totals.repeated ? spot.repeated / totals.repeated / SPOT_SECONDS : 0;
-      this.mixture.learn({ ...smooth, repeated, spot: spot.weight / totals.seeks / SPOT_SECONDS });
+      const repeated = totals.repeated ? spot.repeated / totals.repeated / TUNING.spotSeconds : 0;
+      this.mixture.learn({ ...smooth, repeated, spot: spot.weight / totals.seeks / TUNING.spotSeconds });
     }
     page.spots.set(key, spot);
     totals.repeated += spot.weight - spot.repeated;
@@ -194,7 +190,7 @@ export class Heat {
     for (let i = 0; i < spots.length; i += 3) {
       const spot = { seconds: spots[i]!, weight: spots[i + 1]!, repeated: spots[i + 2]! };
       const page = this.#page(Math.floor(spot.seconds / PAGE_SECONDS));
-      page.spots.set(Math.floor(spot.seconds / SPOT_SECONDS), spot);
+      page.spots.set(Math.floor(spot.seconds / TUNING.spotSeconds), spot);
     }
   }
 

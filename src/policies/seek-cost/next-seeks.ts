@@ -4,14 +4,9 @@ import type { Video, Viewing } from '../../cache/video.js';
 import { totalLength, type ByteRange } from '../../frames/byte-range.js';
 import { keyframeSecondsAt } from '../../frames/seek-map.js';
 import type { Leases } from './leases.js';
-import { GUESS_REACH_SECONDS, Skips } from './skips.js';
+import { Skips } from './skips.js';
+import { TUNING } from './tuning.js';
 
-/** Someone who has watched for this long is no longer skipping. */
-const HOLD_MS = 10_000;
-/** All guesses together may take this much of the cache. */
-const MAX_SHARE = 0.05;
-/** A prefix that takes longer to fetch would come after the seek that it is for. */
-const MAX_FETCH_SECONDS = 0.75;
 
 /** The prefixes for viewers' next skips. They are kept whatever their rank, for a few seconds. */
 export class NextSeeks {
@@ -33,7 +28,7 @@ export class NextSeeks {
     const ranges: ByteRange[] = [];
     for (const seconds of this.skips.note(viewing)) {
       const prefix = this.#missingPrefix(video, seconds);
-      if (this.#bytes + totalLength(prefix) > MAX_SHARE * this.settings.capacityBytes) break;
+      if (this.#bytes + totalLength(prefix) > TUNING.skipShare * this.settings.capacityBytes) break;
       this.#bytes += totalLength(prefix);
       ranges.push(...prefix);
     }
@@ -53,7 +48,7 @@ export class NextSeeks {
   }
 
   expire(nowMs: number): void {
-    this.releaseWhere(({ atMs }) => nowMs - atMs > HOLD_MS);
+    this.releaseWhere(({ atMs }) => nowMs - atMs > TUNING.skipHoldMs);
   }
 
   /** Empty if a seek there would start from the cache as it is. */
@@ -64,9 +59,9 @@ export class NextSeeks {
     if (isServed(seconds)) return [];
     const map = video.map();
     const keyframe = keyframeSecondsAt(map, seconds);
-    const start = Math.max(keyframe, seconds + GUESS_REACH_SECONDS - maxEarlySeconds);
+    const start = Math.max(keyframe, seconds + TUNING.skipReachSeconds - maxEarlySeconds);
     const prefix = prefixAt(video, Math.min(start, video.durationSeconds), blockBytes);
     const missingBytes = totalLength(prefix.flatMap((range) => video.held.gaps(range)));
-    return missingBytes <= MAX_FETCH_SECONDS * video.link.bytesPerSecond ? prefix : [];
+    return missingBytes <= TUNING.skipFetchSeconds * video.link.bytesPerSecond ? prefix : [];
   }
 }

@@ -4,10 +4,10 @@ import { LRUCache } from 'lru-cache';
 import type { Video, Viewing } from '../../cache/video.js';
 import { lengthOf, type ByteRange } from '../../frames/byte-range.js';
 import type { Leases } from './leases.js';
+import { TUNING } from './tuning.js';
 
 const CHUNK_BYTES = 256 * 1024;
 const MAX_CHUNKS = 8192;
-const MAX_SHARE = 0.75;
 /** Each size that the window can take is this many times the one before. */
 const SIZE_STEP = Math.SQRT2;
 
@@ -51,7 +51,7 @@ export class RecencyWindow {
     capacityBytes: number,
     private readonly leases: Leases,
   ) {
-    const mostBytes = Math.min(MAX_SHARE * capacityBytes, MAX_CHUNKS * CHUNK_BYTES);
+    const mostBytes = Math.min(TUNING.windowShare * capacityBytes, MAX_CHUNKS * CHUNK_BYTES);
     for (let bytes = CHUNK_BYTES; bytes <= mostBytes; bytes *= SIZE_STEP) {
       this.#sizes.push({ bytes, savedMs: 0 });
     }

@@ -2,16 +2,9 @@
 // has been, so heat cannot foretell it, but the viewer's last seek can.
 import { LRUCache } from 'lru-cache';
 import type { Viewing } from '../../cache/video.js';
+import { TUNING } from './tuning.js';
 
-/** A guess is right if the seek lands within this of it. */
-export const GUESS_REACH_SECONDS = 1.5;
 
-/** A shorter step stays in the player's buffer, and a longer one is no skip. */
-const STEP_SECONDS = { least: 4, most: 300 };
-const LEAST_CHANCE = 0.1;
-const MAX_GUESSES = 2;
-/** What is learnt fades by this much with each seek. */
-const FADE = 0.998;
 
 interface Guess {
   readonly seconds: number;
@@ -47,7 +40,7 @@ class Guesser {
   score = 0;
   readonly #last = new LRUCache<string, Last>({ max: 10_000 });
   /** Seeks by their step in whole seconds, from the longest backwards. */
-  readonly #steps = new Float32Array(2 * STEP_SECONDS.most + 1);
+  readonly #steps = new Float32Array(2 * TUNING.skipSeconds.most + 1);
   /** It starts above zero, so that a few seeks make no step common. */
   #seeks = 20;
   /** That a step is taken a second time, and that it is taken once more after that. */
@@ -57,23 +50,23 @@ class Guesser {
   /** Learns from a seek, and returns where the next is likely to go if steps count from `fromSeconds`. */
   note({ session, video, positionSeconds }: Viewing, fromSeconds: number): readonly number[] {
     const isRight = (seconds: number): boolean =>
-      Math.abs(seconds - positionSeconds) <= GUESS_REACH_SECONDS;
+      Math.abs(seconds - positionSeconds) <= TUNING.skipReachSeconds;
     const known = this.#last.get(session);
     const last = known?.videoId === video.id ? known : undefined;
     const isRepeat = last?.repeat !== undefined && isRight(last.repeat.seconds);
     if (isRepeat) last.repeat.odds.hits++;
-    this.score = FADE * this.score + Number(last?.guesses.some(isRight) ?? false);
+    this.score = TUNING.skipFade * this.score + Number(last?.guesses.some(isRight) ?? false);
 
     const step = last ? positionSeconds - last.fromSeconds : 0;
-    const isSkip = Math.abs(step) >= STEP_SECONDS.least && Math.abs(step) <= STEP_SECONDS.most;
+    const isSkip = Math.abs(step) >= TUNING.skipSeconds.least && Math.abs(step) <= TUNING.skipSeconds.most;
     const odds = isRepeat ? this.#further : this.#second;
     const repeat = isSkip ? { seconds: fromSeconds + step, odds } : undefined;
     const all = this.#commonGuesses(fromSeconds);
     if (repeat) {
       all.unshift({ seconds: repeat.seconds, chance: odds.hits / odds.tries });
-      odds.hits *= FADE;
-      odds.tries = FADE * odds.tries + 1;
-      this.#steps[Math.round(step) + STEP_SECONDS.most]!++;
+      odds.hits *= TUNING.skipFade;
+      odds.tries = TUNING.skipFade * odds.tries + 1;
+      this.#steps[Math.round(step) + TUNING.skipSeconds.most]!++;
     }
     const guesses = bestOf(all);
     this.#last.set(session, { videoId: video.id, fromSeconds, repeat, guesses });
@@ -97,13 +90,13 @@ class Guesser {
   #commonGuesses(fromSeconds: number): Guess[] {
     const steps = this.#steps;
     const guesses: Guess[] = [];
-    this.#seeks = FADE * this.#seeks + 1;
+    this.#seeks = TUNING.skipFade * this.#seeks + 1;
     for (let i = 0; i < steps.length; i++) {
       if (steps[i] === 0) continue;
-      steps[i] = steps[i]! > 0.01 ? FADE * steps[i]! : 0;
+      steps[i] = steps[i]! > 0.01 ? TUNING.skipFade * steps[i]! : 0;
       const chance = ((steps[i - 1] ?? 0) + steps[i]! + (steps[i + 1] ?? 0)) / this.#seeks;
-      if (chance >= LEAST_CHANCE)
-        guesses.push({ seconds: fromSeconds + i - STEP_SECONDS.most, chance });
+      if (chance >= TUNING.leastSkipChance)
+        guesses.push({ seconds: fromSeconds + i - TUNING.skipSeconds.most, chance });
     }
     return guesses;
   }
@@ -112,8 +105,8 @@ class Guesser {
 function bestOf(all: readonly Guess[]): number[] {
   const best: number[] = [];
   for (const { seconds, chance } of all.toSorted((a, b) => b.chance - a.chance)) {
-    if (chance < LEAST_CHANCE || best.length === MAX_GUESSES) break;
-    if (best.every((other) => Math.abs(other - seconds) > 2 * GUESS_REACH_SECONDS))
+    if (chance < TUNING.leastSkipChance || best.length === TUNING.skipGuesses) break;
+    if (best.every((other) => Math.abs(other - seconds) > 2 * TUNING.skipReachSeconds))
       best.push(seconds);
   }
   return best;

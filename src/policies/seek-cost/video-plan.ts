@@ -13,14 +13,11 @@ import type { SavedVideo } from './learnt.js';
 import { rank, type Extent } from './ranking.js';
 import type { Saving } from './recency-window.js';
 import { cutsOf, marginSeconds, regionOf, type Cuts, type Region } from './region.js';
+import { TUNING } from './tuning.js';
 
 /** The part of a file before and after its frames: its own index, for the most part. */
 export const HEADER = -1;
 
-/** A ranking is made again once the heat it was made from has grown by this share. */
-const STALE_GROWTH = 0.2;
-/** About this share of viewings open the video, and so read its header. */
-const OPENING_SHARE = 0.25;
 
 /** What is remembered of a region while it is cached or wanted. It does not need the index. */
 export interface Part {
@@ -133,8 +130,8 @@ export class VideoPlan {
 
   #isStale(part: Part): boolean {
     return (
-      part.newHeat > STALE_GROWTH * part.rankedHeat ||
-      this.heat.weight > (1 + STALE_GROWTH) * part.rankedVideoHeat
+      part.newHeat > TUNING.staleGrowth * part.rankedHeat ||
+      this.heat.weight > (1 + TUNING.staleGrowth) * part.rankedVideoHeat
     );
   }
 
@@ -213,7 +210,7 @@ export class VideoPlan {
     const { roundTripMs, bytesPerSecond } = this.#link;
     const missMs = roundTripMs + this.given['miss-ms'];
     const msPerByte = missMs / Math.max(1, totalLength(header)) + 1000 / bytesPerSecond;
-    const value = OPENING_SHARE * part.rankedVideoHeat * msPerByte;
+    const value = TUNING.openingShare * part.rankedVideoHeat * msPerByte;
     // The rest is padding, or audio that is stored apart: small beside the frames it goes with.
     const restValue = Math.min(value, 2 * this.coldValue);
     return [
