@@ -173,12 +173,10 @@ export class Reader implements Holder, Stalled {
       Math.max(1, Math.min(fetchWindowBytes(file.video.link), spareBytes)),
     );
     const wanted = { start: this.#at, end: this.range.end };
-    for (const { joins, ...range } of planFetches({
-      ...file.fetchState,
-      wanted,
-      own: this.#fetches,
-      windowBytes,
-    })) {
+    const plan = planFetches({ ...file.fetchState, wanted, own: this.#fetches, windowBytes });
+    // First, or a new request would cut short a prefetch that is about to be joined.
+    for (const { joins } of plan) joins?.holders.add(this);
+    for (const { joins, ...range } of plan) {
       this.#announce(Math.min(range.end, wanted.end));
       const fetch = joins ?? fetcher.start(file, range, this, this.options.via);
       fetch.holders.add(this);

@@ -287,7 +287,10 @@ class SeekCost implements Policy {
   #sizeWindow(plan: VideoPlan, viewing: Viewing): void {
     const leastValue = this.#cached.least ? this.#cached.leastKey : this.#roomValue;
     this.#roomValue = Math.max(TUNING.roomValueFade * this.#roomValue, leastValue);
-    this.#window.resize(TUNING.extentYield * this.#roomValue, TUNING.leastWindowGainMs * this.#aging.weight);
+    this.#window.resize(
+      TUNING.extentYield * this.#roomValue,
+      TUNING.leastWindowGainMs * this.#aging.weight,
+    );
     const { video, positionSeconds } = viewing;
     const prefix = prefixAt(video, positionSeconds, this.context.settings.blockBytes);
     if (!prefix.some((range) => this.#window.remembers(video, range))) return;

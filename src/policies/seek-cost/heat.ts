@@ -109,7 +109,11 @@ export class Heat {
     if (totals.seeks > 0 && seconds > 0) {
       const smooth = this.#smoothDensities(seconds);
       const repeated = totals.repeated ? spot.repeated / totals.repeated / TUNING.spotSeconds : 0;
-      this.mixture.learn({ ...smooth, repeated, spot: spot.weight / totals.seeks / TUNING.spotSeconds });
+      this.mixture.learn({
+        ...smooth,
+        repeated,
+        spot: spot.weight / totals.seeks / TUNING.spotSeconds,
+      });
     }
     page.spots.set(key, spot);
     totals.repeated += spot.weight - spot.repeated;

@@ -7,7 +7,6 @@ import type { Leases } from './leases.js';
 import { Skips } from './skips.js';
 import { TUNING } from './tuning.js';
 
-
 /** The prefixes for viewers' next skips. They are kept whatever their rank, for a few seconds. */
 export class NextSeeks {
   readonly skips = new Skips();

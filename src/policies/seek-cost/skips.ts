@@ -4,8 +4,6 @@ import { LRUCache } from 'lru-cache';
 import type { Viewing } from '../../cache/video.js';
 import { TUNING } from './tuning.js';
 
-
-
 interface Guess {
   readonly seconds: number;
   readonly chance: number;
@@ -58,7 +56,8 @@ class Guesser {
     this.score = TUNING.skipFade * this.score + Number(last?.guesses.some(isRight) ?? false);
 
     const step = last ? positionSeconds - last.fromSeconds : 0;
-    const isSkip = Math.abs(step) >= TUNING.skipSeconds.least && Math.abs(step) <= TUNING.skipSeconds.most;
+    const isSkip =
+      Math.abs(step) >= TUNING.skipSeconds.least && Math.abs(step) <= TUNING.skipSeconds.most;
     const odds = isRepeat ? this.#further : this.#second;
     const repeat = isSkip ? { seconds: fromSeconds + step, odds } : undefined;
     const all = this.#commonGuesses(fromSeconds);

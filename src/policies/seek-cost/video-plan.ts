@@ -18,7 +18,6 @@ import { TUNING } from './tuning.js';
 /** The part of a file before and after its frames: its own index, for the most part. */
 export const HEADER = -1;
 
-
 /** What is remembered of a region while it is cached or wanted. It does not need the index. */
 export interface Part {
   readonly plan: VideoPlan;

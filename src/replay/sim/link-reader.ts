@@ -89,10 +89,11 @@ export class LinkReader implements Holder {
     const { video } = this.viewing;
     const wanted = { start: this.at, end: this.range.end };
     const plan = planFetches({ ...link.stateOf(video), wanted, own: this.#transfers });
+    // First, or a new request would cut short a prefetch that is about to be joined.
+    for (const { joins } of plan) if (joins) link.join(joins, this);
     for (const { joins, ...range } of plan) {
       this.#announce(Math.min(range.end, wanted.end));
       this.#transfers.push(joins ?? link.request(video, range, this));
-      if (joins) link.join(joins, this);
     }
     // Hearing of the read, the policy may have evicted bytes that were to go next.
     if (plan.length > 0) this.#plan();

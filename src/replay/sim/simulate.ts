@@ -94,7 +94,8 @@ export function simulate(run: Run): Measures {
 
   clock.at(0, comeDue);
   for (let actions = 1, updatedMs = 0; doneCount < seeks.length; actions++) {
-    const action = clock.next()!;
+    const action = clock.next();
+    if (!action || clock.nowMs === Infinity) throw new Error('A simulated viewer waits for ever.');
     if (clock.nowMs >= updatedMs + UPDATE_MS) {
       updatedMs = clock.nowMs;
       cache.update();
