@@ -7,6 +7,7 @@ import { sampleRankCorrelation } from 'simple-statistics';
 import { Layout, type LayoutRule } from '../cache/layout.js';
 import { snapshotOf } from '../cache/link.js';
 import { hasCode, SeekcacheError } from '../common/errors.js';
+import { FRAME_FLAGS } from '../frames/cluster-index.js';
 import { type SampleTable, gopSeconds } from '../frames/sample-table.js';
 import type { ByteSource } from '../ingest/byte-source.js';
 import { foreignContainerOf } from '../ingest/containers.js';
@@ -14,6 +15,7 @@ import { convertToMp4 } from '../ingest/convert.js';
 import { placeCopy } from '../ingest/copies.js';
 import { withFileSource } from '../ingest/file-source.js';
 import { indexFile } from '../ingest/index-file.js';
+import { CUES_REPAIR, withAllFrames } from '../ingest/matroska/format.js';
 import { measureDistortion } from '../ingest/measure-distortion.js';
 import { hasOpenH264Gops } from '../ingest/sync-samples.js';
 import { saveMeasured, withMeasured } from '../store/measured-distortion.js';
@@ -23,6 +25,8 @@ export interface IngestOptions {
   readonly rule: LayoutRule;
   readonly dataFolder: string;
   readonly copyFolder: string;
+  /** Whether Matroska gets an MP4 copy, although it can be served as it is. */
+  readonly shouldCopyMatroska: boolean;
   readonly shouldMeasure: boolean;
   readonly shortGopSeconds: number | undefined;
   readonly signal: AbortSignal;
@@ -57,6 +61,18 @@ const MOST_RANKED_FRAMES = 200_000;
 const BROWSER_CODECS = /^(avc[13]|hvc1|hev1|dv(av|a1|he|h1)|av01|vp0[89]|encv)$/;
 
 const playsInBrowsers = ({ video }: SampleTable): boolean => BROWSER_CODECS.test(video.codec!);
+
+const demuxerOf = ({ clusters }: SampleTable): string => (clusters ? 'matroska' : 'mov');
+
+/** Why players cannot seek to all of a Matroska file's keyframes, if they cannot. */
+function cuesFaultOf({ clusters, gopStarts }: SampleTable): string | undefined {
+  if (!clusters || clusters.cuesFault) return clusters?.cuesFault;
+  const keyframes = clusters.frameFlags.filter((flags) => flags & FRAME_FLAGS.keyframe).length;
+  const isSparse = gopStarts.length < keyframes / 2;
+  return isSparse
+    ? `its Cues list only ${gopStarts.length} of its ${keyframes} keyframes`
+    : undefined;
+}
 
 /** The last GOP ends with the pictures, however long the sound goes on. */
 function longestGopSeconds(index: SampleTable): number {
@@ -124,11 +140,15 @@ class Ingest {
       const sizes = `${source.sizeBytes} of its ${foreign.statedBytes} bytes`;
       throw new SeekcacheError('not-indexable', `the file is truncated: it has ${sizes}`);
     }
-    const index = await (foreign ? this.copy(foreign.demuxer) : indexFile(source, signal));
+    let index = await (foreign ? this.copy(foreign.demuxer) : indexFile(source, signal));
+    const demuxer = foreign?.demuxer ?? demuxerOf(index);
+    index = await (index.clusters && this.options.shouldCopyMatroska
+      ? this.copy(demuxer)
+      : withAllFrames(source, index, signal, (share) => onProgress('reading its clusters', share)));
     if (!shortGopSeconds) return index;
     const isShort = longestGopSeconds(index) <= shortGopSeconds * GOP_SLACK;
     if (isShort && playsInBrowsers(index) && !(await this.hasOpenGops(index))) return index;
-    if (!index.isEncrypted) return this.copy(foreign?.demuxer ?? 'mov', shortGopSeconds);
+    if (!index.isEncrypted) return this.copy(demuxer, shortGopSeconds);
     this.warnings.push('No copy with short GOPs was made, because the file is encrypted.');
     return index;
   }
@@ -152,7 +172,8 @@ class Ingest {
     return withFileSource(copy.path, (source) => indexFile(source, signal));
   }
 
-  private hasOpenGops(index: SampleTable): Promise<boolean> {
+  private async hasOpenGops(index: SampleTable): Promise<boolean> {
+    if (index.clusters) return index.clusters.hasOpenGops;
     const check = (source: ByteSource): Promise<boolean> => hasOpenH264Gops(source, index);
     return this.copyPath ? withFileSource(this.copyPath, check) : check(this.source);
   }
@@ -180,6 +201,9 @@ class Ingest {
           (wasTried ? '' : remedy),
       );
     }
+    const cuesFault = cuesFaultOf(index);
+    if (cuesFault)
+      this.warnings.push(`Players seek slowly in it, because ${cuesFault}. ${CUES_REPAIR}`);
     if (index.flaw) {
       const seconds = index.durationSeconds.toFixed(1);
       this.warnings.push(`Only its first ${seconds} s are whole, because ${index.flaw}.`);
@@ -207,6 +231,7 @@ class Ingest {
     try {
       const distortion = await measureDistortion(this.copyPath ?? (await this.localPath()), index, {
         signal,
+        demuxer: demuxerOf(index),
         onProgress: (share) => onProgress('measuring distortion', share),
       });
       saveMeasured(dataFolder, { ...index, distortion });

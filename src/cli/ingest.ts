@@ -43,6 +43,7 @@ async function ingestAll(args: string[], flags: Flags, signal: AbortSignal): Pro
     rule: { ...settings, maxEarlySeconds: settings.maxEarly, blockBytes: PLAYER_BLOCK_BYTES },
     dataFolder: settings.data,
     copyFolder: resolve(out ?? join(settings.data, 'copies')),
+    shouldCopyMatroska: out !== undefined,
     shouldMeasure: measure ?? false,
     shortGopSeconds: shortGops,
     signal,

@@ -1,4 +1,5 @@
 import type { ByteRange } from './byte-range.js';
+import type { ClusterIndex } from './cluster-index.js';
 import { floorIndex, lastAtMost } from './search.js';
 import { TIME_SLACK_SECONDS } from './seek-map.js';
 
@@ -75,6 +76,8 @@ export interface SampleTable {
   readonly chapters?: readonly Chapter[];
   /** How the file ends badly. The samples are those before that. */
   readonly flaw?: string;
+  /** For Matroska. Its frames here include the bytes that frame them, and some are estimates. */
+  readonly clusters?: ClusterIndex;
 }
 
 /** Whether the file marks a sample as one that decoding can begin at. */

@@ -23,22 +23,6 @@ function isTransportStream(head: Buffer): boolean {
   );
 }
 
-/** Matroska is a header and then a segment, each with a four-byte name and a length. */
-function matroskaBytes(head: Buffer): number | undefined {
-  let end = 0;
-  for (const name of ['1a45dfa3', '18538067']) {
-    const at = end + 4;
-    if (head.toString('hex', end, at) !== name || !head[at]) return undefined;
-    // Leading zeros give the length's own width, and all ones mean that it is unknown.
-    const width = Math.clz32(head[at]) - 23;
-    const allOnes = (1n << BigInt(7 * width)) - 1n;
-    const length = BigInt(`0x${head.toString('hex', at, at + width)}`) & allOnes;
-    if (length === allOnes) return undefined;
-    end = at + width + Number(length);
-  }
-  return end;
-}
-
 function riffBytes(head: Buffer): number | undefined {
   const length = head.readUInt32LE(4);
   return length === 0xffffffff ? undefined : 8 + length;
@@ -49,9 +33,7 @@ export function foreignContainerOf(head: Buffer): ForeignContainer | undefined {
   const hex = head.toString('hex', 0, 6);
   const text = head.toString('latin1', 0, 12);
   if (/^.{4}(ftyp|styp|moov|mdat|free|skip|wide)/s.test(text)) return undefined;
-  if (hex.startsWith('1a45dfa3')) {
-    return { name: 'Matroska or WebM', demuxer: 'matroska', statedBytes: matroskaBytes(head) };
-  }
+  if (hex.startsWith('1a45dfa3')) return undefined;
   if (isTransportStream(head)) return { name: 'MPEG-TS', demuxer: 'mpegts' };
   if (/^RIFF.{4}AVI /s.test(text)) {
     return { name: 'AVI', demuxer: 'avi', statedBytes: riffBytes(head) };

@@ -39,7 +39,7 @@ async function indexByFormat(source: ByteSource, signal: AbortSignal): Promise<I
   throw notIndexable(
     foreign
       ? `the file is ${foreign.name}; "seekcache ingest" makes an MP4 copy of it`
-      : `the file is not an ${FORMATS.map(({ name }) => name).join(', ')} video`,
+      : `the file is not an ${FORMATS.map(({ name }) => name).join(' video, nor a ')} video`,
   );
 }
 

@@ -1,18 +1,33 @@
 import { parentPort } from 'node:worker_threads';
 import { hasCode } from '../common/errors.js';
+import type { ClusterIndex } from '../frames/cluster-index.js';
 import { buffersOf } from '../frames/columns.js';
 import type { CompactMap } from '../frames/compact-map.js';
 import { packTable, unpackTable, type PackedTable } from '../frames/packed-table.js';
 import { compactMap } from '../frames/table-map.js';
 import type { SampleTable } from '../frames/sample-table.js';
+import { buildTable, withScans, type Built } from './matroska/build-table.js';
+import { parseCues } from './matroska/cues.js';
+import type { Outline } from './matroska/read-index.js';
+import type { Scan } from './matroska/scanner.js';
 import { buildIndex, type BuildJob } from './mp4/build-index.js';
 import { doubtsOf, type Doubts } from './sync-samples.js';
+
+type Learnt = { packed: PackedTable; map: CompactMap } & Pick<ClusterIndex, 'scanned' | 'media'>;
 
 /** All that takes a pass over a file's samples. */
 const TASKS = {
   buildMp4(job: BuildJob): { table: SampleTable; map: CompactMap; doubts: Doubts } {
     const table = buildIndex(job);
     return { table, map: compactMap(table), doubts: doubtsOf(table.video) };
+  },
+  parseCues,
+  buildMatroska: (job: { outline: Outline; scans: Scan[] }): Built =>
+    buildTable(job.outline, job.scans),
+  addScans(job: { packed: PackedTable; scans: Scan[] }): Learnt {
+    const { table, map } = withScans(unpackTable(job.packed), job.scans);
+    const { scanned, media } = table.clusters!;
+    return { packed: packTable(table), map, scanned, media };
   },
   packTable,
   unpackTable,

@@ -9,6 +9,8 @@ const LIMITS = {
   boxDepth: 16,
   boxesBeforeIndex: 4096,
   boxes: 2_000_000,
+  elementsBeforeMedia: 4096,
+  cues: 1_000_000,
 } as const;
 
 /** Any further ones are passed over. */
@@ -56,6 +58,8 @@ const COUNTED: Record<keyof typeof LIMITS, string> = {
   boxDepth: 'levels of nested boxes',
   boxesBeforeIndex: 'boxes before its index',
   boxes: 'boxes',
+  elementsBeforeMedia: 'elements before its first cluster',
+  cues: 'cue points',
 };
 
 export function checkLimit(name: keyof typeof LIMITS, value: number): void {

@@ -78,7 +78,7 @@ export function recoveryPointAt(frame: Buffer): number | undefined {
 type FrameKind = 'start' | 'open' | 'dependent';
 
 /** What a frame's first bytes prove it to be. One that they leave in doubt is taken as a start. */
-function kindOf(head: Buffer, frameBytes: number, isHevc: boolean): FrameKind {
+export function kindOf(head: Buffer, frameBytes: number, isHevc: boolean): FrameKind {
   let isRecovery = false;
   for (let at = 0; at + 5 <= head.length;) {
     const end = at + 4 + head.readUInt32BE(at);

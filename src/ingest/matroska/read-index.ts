@@ -1,0 +1,166 @@
+// Puts together what a Matroska file's head, its Cues and a look into a few clusters say.
+import { joinRanges, type ByteRange } from '../../frames/byte-range.js';
+import type { ClusterAudio, ClusterIndex, ClusterVideo, Cues } from '../../frames/cluster-index.js';
+import type { SampleTable } from '../../frames/sample-table.js';
+import type { ByteSource } from '../byte-source.js';
+import { checkLimit, damaged, notIndexable, truncated, unlessFlawed } from '../limits.js';
+import { kindOf } from '../sync-samples.js';
+import { orderedCues, packCues, unpackCues, type Cue, type CuesJob } from './cues.js';
+import { ID } from './ebml.js';
+import { lastTicksOf, probe, type Probe } from './probe.js';
+import { readHead, Windows, type Head } from './read-head.js';
+import { chaptersOf, tracksOf } from './tracks.js';
+
+/** A sample table, less its samples. */
+export type Outline = Pick<SampleTable, 'sizeBytes' | 'header' | 'chapters' | 'flaw'> & {
+  readonly clusters: Omit<ClusterIndex, 'frameFlags'>;
+};
+
+/** Gives undefined for Cues that are damaged. */
+export type CuesParser = (job: CuesJob) => Promise<Record<number, Cues> | undefined>;
+
+const INFO = { timestampScale: 0x2ad7b1, duration: 0x4489 };
+const PROBES = 8;
+const STILL_CODECS = /^V_(MJPEG|MS\/VFW\/FOURCC|QUICKTIME|UNCOMPRESSED)$/;
+const USUAL_FRAME_SECONDS = 1 / 30;
+/** For a file that gives no hint of its length. */
+const GUESSED_BYTES_PER_SECOND = 250_000;
+
+function usualStep(ticks: readonly number[][]): number | undefined {
+  const steps = ticks.flatMap((run) =>
+    run.toSorted((a, b) => a - b).flatMap((one, i, all) => one - all[i - 1]! || []),
+  );
+  return steps.sort((a, b) => a - b)[steps.length >> 1];
+}
+
+function probedVideo(video: ClusterVideo, probes: Probe[], tickSeconds: number): ClusterVideo {
+  const head = probes.find(({ keyframeHead }) => keyframeHead)?.keyframeHead;
+  const step = usualStep(
+    probes.map(({ blocks }) => blocks.flatMap((b) => (b.track === video.number ? b.ticks : []))),
+  );
+  const frameSeconds = video.frameSeconds ?? (step && step * tickSeconds);
+  return { ...video, frameSeconds, keyframeHead: head && new Uint8Array(head) };
+}
+
+function probedAudio(audio: ClusterAudio, probes: Probe[], tickSeconds: number): ClusterAudio {
+  let [bytes, ticks] = [0, 0];
+  for (const { blocks } of probes) {
+    const own = blocks.filter(({ track }) => track === audio.number);
+    for (const { start, end } of own.slice(0, -1)) bytes += end - start;
+    ticks += (own.at(-1)?.ticks ?? 0) - (own[0]?.ticks ?? 0);
+  }
+  return { ...audio, bytesPerSecond: ticks > 0 ? bytes / (ticks * tickSeconds) : undefined };
+}
+
+function keyframeSizeOf(probes: Probe[], cues: Cue[], end: number): ClusterIndex['keyframe'] {
+  const sizes = probes.flatMap(({ keyframe }) => {
+    if (!keyframe) return [];
+    const next = cues.find(({ cluster, place }) => cluster + place >= keyframe.end)?.cluster ?? end;
+    const bytes = keyframe.end - keyframe.start;
+    return { bytes, share: bytes / Math.max(bytes, next - keyframe.clusterStart) };
+  });
+  const most = (key: 'bytes' | 'share'): number => Math.max(0, ...sizes.map((size) => size[key]));
+  return { bytes: most('bytes'), share: most('share') };
+}
+
+/** What follows the last cluster. Players read it before they seek. */
+function tailOf({ places, firstCluster }: Head, end: number): number {
+  const last = joinRanges(places, 4096).findLast(({ start }) => start < end);
+  return last && last.start > firstCluster && last.end >= end - 4096 ? last.start : end;
+}
+
+function spreadOver<T>(all: readonly T[]): T[] {
+  const count = Math.min(PROBES, all.length);
+  const step = (all.length - 1) / Math.max(1, count - 1);
+  return Array.from({ length: count }, (_, i) => all[Math.round(i * step)]!);
+}
+
+export async function readOutline(source: ByteSource, parseCues: CuesParser): Promise<Outline> {
+  const { sizeBytes } = source;
+  const windows = new Windows(source);
+  const head = await readHead(windows);
+  const { elements, segmentStart, firstCluster, statedEnd } = head;
+  const [info, entries, index] = [ID.info, ID.tracks, ID.cues].map((id) => elements.get(id));
+  if (!entries) throw damaged('it has no list of tracks');
+  const tickSeconds = (info?.uint(INFO.timestampScale) || 1e6) / 1e9;
+  const tracks = tracksOf(entries);
+  const listed = index && (await parseCues({ body: index.body, segmentStart, tickSeconds }));
+  // A cover picture can come first.
+  const video =
+    tracks.videos.find(({ number }) => (listed?.[number]?.seconds.length ?? 0) > 1) ??
+    tracks.videos.find(({ codecId }) => !STILL_CODECS.test(codecId)) ??
+    tracks.videos[0];
+  if (!video) throw notIndexable('the file has no video track');
+
+  const isCutOff = statedEnd > sizeBytes && statedEnd < Infinity;
+  const end = Math.min(sizeBytes, statedEnd);
+  const media: ByteRange = { start: firstCluster, end: tailOf(head, end) };
+  const stated = listed?.[video.number] ? unpackCues(listed[video.number]!) : [];
+  let cues = orderedCues(stated, media.start, media.end);
+  // The last cluster of a file that was cut off may lack its keyframe.
+  if (isCutOff) cues.pop();
+  const statedSeconds = isCutOff ? 0 : (info?.float(INFO.duration) ?? 0) * tickSeconds;
+  const isLengthKnown = statedSeconds > (cues.at(-1)?.seconds ?? 0);
+  const [lastTicks, first, ...others] = await Promise.all([
+    isLengthKnown ? undefined : lastTicksOf(windows, media),
+    probe(windows, video, tickSeconds, { cluster: firstCluster }),
+    ...spreadOver(cues).map((cue) => probe(windows, video, tickSeconds, cue)),
+  ]);
+  if (first.clusterSeconds === undefined) {
+    throw isCutOff
+      ? truncated('it ends in its first cluster')
+      : damaged('its first cluster has no time');
+  }
+
+  const isWrong =
+    (index && !listed) ||
+    (!isCutOff && cues.length < stated.length / 2) ||
+    others.some(({ isRight }) => !isRight);
+  const cuesFault = isWrong ? 'its Cues are wrong' : cues.length ? undefined : 'it has no Cues';
+  const probes = [first, ...(isWrong ? [] : others)];
+  if (isWrong) cues = [];
+  if (cues.length === 0 || (cues[0]!.cluster > firstCluster && first.keyframe)) {
+    const seconds = first.keyframe ? first.keyframe.ticks * tickSeconds : first.clusterSeconds;
+    const opening = { seconds, cluster: firstCluster, place: 0, duration: 0 };
+    if (seconds < (cues[0]?.seconds ?? Infinity)) cues.unshift(opening);
+  }
+  const probed = probedVideo(video, probes, tickSeconds);
+  const lastSeconds =
+    lastTicks === undefined ? sizeBytes / GUESSED_BYTES_PER_SECOND : lastTicks * tickSeconds;
+  const durationSeconds = Math.max(
+    isLengthKnown ? statedSeconds : lastSeconds + (probed.frameSeconds ?? USUAL_FRAME_SECONDS),
+    cues.at(-1)!.seconds + 0.001,
+  );
+  checkLimit('hours', durationSeconds / 3600);
+
+  const chapters =
+    elements.has(ID.chapters) && unlessFlawed(() => chaptersOf(elements.get(ID.chapters)!));
+  const isOpen = ({ keyframe, keyframeHead }: Probe): boolean =>
+    !!keyframe && kindOf(keyframeHead!, keyframe.end - keyframe.start, false) === 'open';
+  return {
+    sizeBytes,
+    header: joinRanges([
+      { start: 0, end: firstCluster },
+      ...head.places,
+      { start: media.end, end },
+    ]),
+    ...(chapters && chapters.length > 0 && { chapters }),
+    ...(isCutOff && { flaw: truncated(`it has ${sizeBytes} of its ${statedEnd} bytes`).message }),
+    clusters: {
+      tickSeconds,
+      durationSeconds,
+      media,
+      video: probed,
+      audio: tracks.audio.map((audio) => probedAudio(audio, probes, tickSeconds)),
+      subtitles: tracks.subtitles.map((one) => ({
+        ...one,
+        cues: isWrong ? undefined : listed?.[one.number],
+      })),
+      cues: packCues(cues),
+      cuesFault,
+      hasOpenGops: video.codecId === 'V_MPEG4/ISO/AVC' && probes.slice(2).some(isOpen),
+      keyframe: keyframeSizeOf(probes, cues, media.end),
+      scanned: [],
+    },
+  };
+}
