@@ -25,6 +25,8 @@ export interface FileFacts {
   fingerprint?: string | undefined;
   /** It has a seek map, and no sample table. */
   lacksTable?: boolean | undefined;
+  /** For a Matroska file that has clusters whose frames are not known yet. */
+  unscanned?: { readonly track: number; readonly hasCues: boolean } | undefined;
   /** Why the formats of that revision cannot index it. */
   refusal?: { readonly cause: string; readonly revision: number };
 }

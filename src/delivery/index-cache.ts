@@ -87,7 +87,7 @@ export class IndexCache {
     const loaded = this.#tables.get(file);
     if (loaded) return loaded;
     if (!file.hasTable) return this.#keepTable(file, sliceIndex(file.sizeBytes));
-    const packed = this.#packedTable(file);
+    const packed = this.packedTable(file);
     return packed ? this.#keepTable(file, unpackTable(packed)) : this.#standIn(file);
   }
 
@@ -95,7 +95,7 @@ export class IndexCache {
   async loadTable(file: CachedFile): Promise<SampleTable> {
     const known = this.#tables.get(file) ?? this.#loading.get(file);
     if (known) return known;
-    const packed = file.hasTable ? this.#packedTable(file) : undefined;
+    const packed = file.hasTable ? this.packedTable(file) : undefined;
     if (!packed || packed.data.length <= QUICK_BYTES.packed) return this.table(file);
     const loading = inWorker('unpackTable', { ...packed, data: new Uint8Array(packed.data) })
       .then((table) => this.#tables.get(file) ?? this.#keepTable(file, table))
@@ -152,14 +152,15 @@ export class IndexCache {
     const { catalog } = this.parts;
     if (!file.stored || file.isDiscarded) return undefined;
     const stored = catalog.map(file.stored.id);
-    const packed = stored ? undefined : this.#packedTable(file);
+    const packed = stored ? undefined : this.packedTable(file);
     if (!packed) return stored;
     const made = encodeColumns(compactMap(unpackTable(packed)));
     catalog.saveMap(file.stored.id, made);
     return made;
   }
 
-  #packedTable(file: CachedFile): PackedTable | undefined {
+  /** As it is stored. */
+  packedTable(file: CachedFile): PackedTable | undefined {
     const isStored = file.stored && !file.isDiscarded;
     return (
       this.#unsaved.get(file)?.table ??

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Logger } from 'pino';
 import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
+import { isScanned } from '../frames/cluster-index.js';
 import { FORMATS_REVISION } from '../ingest/formats.js';
 import { indexSource } from '../ingest/index-file.js';
 import { measuredKeys, fingerprintOf } from '../store/measured-distortion.js';
@@ -67,11 +68,16 @@ export class Indexer {
       const fingerprint = table
         ? fingerprintOf(table)
         : createHash('sha256').update(map.pointSeconds).digest('hex');
+      const clusters = table?.clusters;
+      const unscanned =
+        clusters && !isScanned(clusters)
+          ? { track: clusters.video.number, hasCues: !clusters.cuesFault }
+          : undefined;
       const packed = await packIndex(map, table);
       signal.throwIfAborted();
       files.renew(file, () => {
         indexes.set(file, packed);
-        Object.assign(file.facts, { fingerprint, lacksTable: !table || undefined });
+        Object.assign(file.facts, { fingerprint, unscanned, lacksTable: !table || undefined });
       });
       log.info({ video: file.name, frames: map.frameCount }, 'Indexed');
     } catch (error) {

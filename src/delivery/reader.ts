@@ -13,6 +13,7 @@ import {
   type Backpressure,
   type Stalled,
 } from './backpressure.js';
+import type { ClusterLearner } from './cluster-learner.js';
 import type { Fetch, Holder } from './fetch.js';
 import type { Fetcher } from './fetcher.js';
 import { waitingForOrigin, type Metrics, type Usage } from './metrics.js';
@@ -23,6 +24,7 @@ export interface ReaderParts {
   readonly store: BlockStore;
   readonly metrics: Metrics;
   readonly backpressure: Backpressure;
+  readonly learner: Pick<ClusterLearner, 'listen'>;
 }
 
 export interface ReadOptions {
@@ -82,6 +84,7 @@ export class Reader implements Holder, Stalled {
     const { backpressure } = this.parts;
     const wake = (): void => this.notify();
     signal?.addEventListener('abort', wake);
+    const learn = this.parts.learner.listen(this.file, this.range);
     this.file.readers++;
     backpressure.size++;
     this.parts.store.spareMemory(backpressure.extraBytes);
@@ -101,6 +104,7 @@ export class Reader implements Holder, Stalled {
         try {
           const chunk = await this.#next(isLarge ? LARGE_CHUNK_BYTES : SMALL_CHUNK_BYTES);
           if (!chunk) continue;
+          learn?.(chunk);
           this.#at += chunk.length;
           this.#releaseWhere((fetch) => fetch.end <= this.#at);
           watch?.sent(this.#at);

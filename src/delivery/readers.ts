@@ -27,6 +27,8 @@ export class Readers {
       if (!chunk) return undefined;
       chunks.push(chunk);
     }
+    const learn = this.parts.learner.listen(file, range);
+    if (learn) chunks.forEach((chunk) => learn(chunk));
     watch?.read(range);
     watch?.sent(range.end);
     if (watch) metrics.counts.hitBytes += lengthOf(range);

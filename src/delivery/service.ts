@@ -12,6 +12,7 @@ import { openDataFolder } from '../store/data-folder.js';
 import { planDisk } from '../store/disk-space.js';
 import { Backpressure } from './backpressure.js';
 import { CachedFiles } from './cached-files.js';
+import { ClusterLearner } from './cluster-learner.js';
 import { discover } from './discovery.js';
 import { Fetcher } from './fetcher.js';
 import type { FreshnessSettings } from './freshness.js';
@@ -120,7 +121,9 @@ export function startService(options: ServiceOptions) {
     onAnswer: (file, answer) => lookup.noteAnswer(file, answer),
     onSample: (file) => files.save(file),
   });
-  const readers = new Readers({ fetcher, store, metrics, backpressure });
+  const onLearnError = throttled(log, "Cannot learn a Matroska file's frames");
+  const learner = new ClusterLearner({ files, indexes, signal, onError: onLearnError });
+  const readers = new Readers({ fetcher, store, metrics, backpressure, learner });
   const lookup = new Lookup({ origin, files, fetcher, metrics, log, settings: options });
   const indexer = new Indexer({
     ...{ files, indexes, dataFolder, log, signal },
@@ -210,6 +213,7 @@ export function startService(options: ServiceOptions) {
     ...{ origin, cache, history, disk, store, indexes, files, workingSet, viewings, fetcher },
     ...{ readers, lookup, indexer, titles, seeks, prefetchers, backpressure, metrics, log },
     reconfigure,
+    learner,
     /** Call it after the last request has ended. All that is cached reaches the disk. */
     close: (): Promise<void> => (closed ??= close()),
   };

@@ -41,6 +41,8 @@ export interface ClusterAudio extends ClusterTrack {
   readonly channels: number;
   /** From the few blocks that were looked at. */
   readonly bytesPerSecond?: number | undefined;
+  /** The time of its first block, if that was among them. */
+  readonly firstSeconds?: number | undefined;
 }
 
 export interface ClusterSubtitles extends ClusterTrack {

@@ -76,6 +76,16 @@ export class DirectoryOrigin implements Origin {
     return this.#list('', [this.#root]);
   }
 
+  async namesFrom(prefix: string): Promise<string[]> {
+    const cut = prefix.lastIndexOf('/') + 1;
+    const start = prefix.slice(cut).normalize();
+    const names = await readdir(
+      cut > 0 ? await this.#resolve(prefix.slice(0, cut - 1)) : this.#root,
+    );
+    const alike = names.map((name) => name.normalize()).filter((name) => name.startsWith(start));
+    return alike.map((name) => prefix + name.slice(start.length));
+  }
+
   async close(): Promise<void> {}
 
   /** `above` holds the real paths of the folders that lead here, since links can form a loop. */

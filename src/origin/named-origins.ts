@@ -51,6 +51,11 @@ export class NamedOrigins implements Origin {
     if (failures.length > 0) throw failures[0];
   }
 
+  async namesFrom(prefix: string): Promise<string[] | undefined> {
+    const [origin, inner] = this.#route(prefix);
+    return (await origin?.namesFrom?.(inner))?.map((name) => prefix + name.slice(inner.length));
+  }
+
   async close(): Promise<void> {
     await Promise.all([...this.origins.values(), this.rest].map(async (origin) => origin?.close()));
   }

@@ -86,6 +86,8 @@ export interface Origin {
   isLocal(path: string): boolean;
   /** The paths of all files, if the origin can tell. */
   list?(): AsyncIterable<string>;
+  /** The files of one folder whose paths begin like this. Undefined if the origin cannot tell. */
+  namesFrom?(prefix: string): Promise<string[] | undefined>;
   close(): Promise<void>;
 }
 

@@ -21,6 +21,7 @@ import { encodeForS3, type Bucket } from './s3-bucket.js';
 /** Far more than 1,000 keys of the greatest length take. */
 const MAX_DOCUMENT_BYTES = 16_000_000;
 /** A store answers 500 or 503 now and then, and expects to be asked again. */
+const MAX_NAMES_ALIKE = 1000;
 const LIST_RETRY_DELAYS_MS = [100, 500, 2000];
 
 const xml = new XMLParser({
@@ -87,10 +88,10 @@ export class S3Origin extends HttpOrigin {
     }
   }
 
-  async *list(): AsyncGenerator<string> {
+  async *list(start = ''): AsyncGenerator<string> {
     const { prefix } = this.#bucket;
     for (let token: string | undefined; ;) {
-      const page = await this.#page(token);
+      const page = await this.#page(start, token);
       for (const { Key } of page.Contents) {
         // A store that does not encode keys leaves out EncodingType.
         const key = page.EncodingType === 'url' ? unescape(Key.replaceAll('+', ' ')) : Key;
@@ -105,6 +106,14 @@ export class S3Origin extends HttpOrigin {
     }
   }
 
+  async namesFrom(prefix: string): Promise<string[]> {
+    const names: string[] = [];
+    for await (const name of this.list(prefix)) {
+      if (name.startsWith(prefix) && names.push(name) >= MAX_NAMES_ALIKE) break;
+    }
+    return names.filter((name) => !name.includes('/', prefix.length));
+  }
+
   override async close(): Promise<void> {
     await Promise.all([super.close(), this.#documents.close()]);
   }
@@ -117,11 +126,14 @@ export class S3Origin extends HttpOrigin {
     return undefined;
   }
 
-  async #page(token: string | undefined): Promise<z.output<typeof listing>['ListBucketResult']> {
+  async #page(
+    start: string,
+    token: string | undefined,
+  ): Promise<z.output<typeof listing>['ListBucketResult']> {
     const url = new URL(this.#bucket.url);
     // XML cannot hold every key, so they are asked for encoded. URLSearchParams would write a
     // space as +, which stores read in different ways.
-    url.search = `list-type=2&encoding-type=url&prefix=${encodeForS3(this.#bucket.prefix)}`;
+    url.search = `list-type=2&encoding-type=url&prefix=${encodeForS3(this.#bucket.prefix + start)}`;
     if (token) url.search += `&continuation-token=${encodeForS3(token)}`;
     let response = await this.#documents.send('GET', url, {});
     for (const delayMs of LIST_RETRY_DELAYS_MS) {

@@ -36,11 +36,13 @@ interface Leg extends OriginAnswer {
 /** Where a miss goes: to the siblings, then the parent, then the origin. */
 export class Upstream implements Origin {
   readonly list: Origin['list'];
+  readonly namesFrom: Origin['namesFrom'];
   /** What the parent or origin said last. A sibling that has another version is out of date. */
   readonly #latest = new LRUCache<string, FileInfo | 'gone'>({ max: 20_000 });
 
   constructor(private readonly parts: UpstreamParts) {
     this.list = parts.origin.list?.bind(parts.origin);
+    this.namesFrom = parts.origin.namesFrom?.bind(parts.origin);
   }
 
   link(path: string): LinkMeter {

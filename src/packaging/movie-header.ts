@@ -14,7 +14,7 @@ export interface TrackHeader {
 export const TRACK_ID = 1;
 
 const ONE = 0x10000;
-const IDENTITY = words(ONE, 0, 0, 0, ONE, 0, 0, 0, 0x40000000);
+export const IDENTITY = words(ONE, 0, 0, 0, ONE, 0, 0, 0, 0x40000000);
 const ENABLED_IN_MOVIE = 3;
 const FULL_VOLUME = 0x01000000;
 

@@ -1,33 +1,48 @@
 import type { Logger } from 'pino';
 import type { Viewing } from '../cache/video.js';
 import type { CachedFile } from '../delivery/cached-file.js';
+import type { ClusterLearner } from '../delivery/cluster-learner.js';
 import type { ReadOptions } from '../delivery/reader.js';
 import type { Fetcher } from '../delivery/fetcher.js';
 import type { IndexCache } from '../delivery/index-cache.js';
 import type { Readers } from '../delivery/readers.js';
 import type { Client, Viewings } from '../delivery/viewings.js';
 import type { ByteRange } from '../frames/byte-range.js';
+import { isScanned } from '../frames/cluster-index.js';
 import { sampleAt, type SampleTable } from '../frames/sample-table.js';
+import { meanBytesPerSecond } from '../frames/seek-map.js';
 import { readAll } from '../origin/origin.js';
 import { describeTracks } from './descriptions.js';
 import { rangeOfSample, type Fragment, type Piece } from './fragments.js';
+import type { Read } from './matroska/blocks.js';
+import {
+  clusterPresentationOf,
+  Sound,
+  type ClusterListing,
+  type ClusterPresentation,
+} from './matroska/presentation.js';
+import { notReadYet, readThrough } from './matroska/read-through.js';
+import { clusterSegment, type ClusterSegment } from './matroska/segments.js';
 import { OutageWatch } from './outage-watch.js';
 import { presentationOf, type Presentation, type Rendition, type Run } from './presentation.js';
 import { ReadAhead } from './read-ahead.js';
 import { readPieces } from './read-pieces.js';
+import { KEYFRAMES } from './resource-names.js';
+import type { Listing } from './stream.js';
 
 export interface PackagerParts {
   readonly indexes: Pick<IndexCache, 'loadTable'>;
   readonly readers: Pick<Readers, 'read'>;
   readonly viewings: Pick<Viewings, 'watch'>;
   readonly fetcher: Fetcher;
+  readonly learner: Pick<ClusterLearner, 'flush'>;
   readonly log: Logger;
 }
 
 /** One client's request for a stretch of one rendition. */
-export interface Playing {
+export interface Playing<Track extends Listing = Rendition> {
   readonly file: CachedFile;
-  readonly rendition: Rendition;
+  readonly rendition: Track;
   readonly client: Client;
   readonly options: ReadOptions;
 }
@@ -38,31 +53,52 @@ const AHEAD_SECONDS = 2;
 /** Reads cached files as streams. */
 export class Packager {
   /** A presentation leaves memory with its index. */
-  readonly #presentations = new WeakMap<SampleTable, Presentation>();
+  readonly #presentations = new WeakMap<SampleTable, Presentation | ClusterPresentation>();
+  readonly #reported = new WeakSet<CachedFile>();
   readonly #readAheads = new WeakMap<CachedFile, Map<string, ReadAhead>>();
   readonly #outages = new OutageWatch();
 
   constructor(private readonly parts: PackagerParts) {}
 
   /** The file must be indexed. One that cannot be streamed is refused with the cause. */
-  async presentation(file: CachedFile): Promise<Presentation> {
-    const index = await this.parts.indexes.loadTable(file);
+  async presentation(
+    file: CachedFile,
+    options: ReadOptions = {},
+  ): Promise<Presentation | ClusterPresentation> {
+    let index = await this.table(file);
+    if (lacksStarts(index)) {
+      // A file that is refused anyway is not worth reading.
+      clusterPresentationOf(file.name, index.clusters!);
+      if (file.stored) await readThrough(this.reader(file, options), index);
+      await this.parts.learner.flush(file);
+      index = await this.table(file);
+      if (lacksStarts(index)) throw notReadYet(file, index);
+    }
     let presentation = this.#presentations.get(index);
     if (!presentation) {
-      presentation = presentationOf(index, describeTracks(file.name, index));
+      presentation = index.clusters
+        ? clusterPresentationOf(file.name, index.clusters)
+        : presentationOf(index, describeTracks(file.name, index));
       this.#presentations.set(index, presentation);
-      for (const sentence of presentation.leftOut) {
+      for (const sentence of this.#reported.has(file) ? [] : presentation.leftOut) {
         this.parts.log.warn({ video: file.name }, sentence);
       }
+      this.#reported.add(file);
     }
     return presentation;
   }
 
+  table(file: CachedFile): Promise<SampleTable> {
+    return this.parts.indexes.loadTable(file);
+  }
+
+  reader(file: CachedFile, options: ReadOptions): Read {
+    return (range) => this.parts.readers.read(file, range, options);
+  }
+
   /** The bytes of some pieces, read for their own sake: they count as no viewing. */
   read(file: CachedFile, pieces: readonly Piece[], options: ReadOptions): AsyncGenerator<Buffer> {
-    return readPieces(pieces, file.present, (range) =>
-      this.parts.readers.read(file, range, options),
-    );
+    return readPieces(pieces, file.present, this.reader(file, options));
   }
 
   /** The bytes of fragments that are being watched. The origin is asked for what follows them. */
@@ -85,6 +121,28 @@ export class Packager {
     }
   }
 
+  /** The same for a segment of a Matroska file. */
+  async *playClusters(
+    playing: Playing<ClusterListing>,
+    wanted: ClusterSegment,
+  ): AsyncGenerator<Buffer> {
+    const { file, rendition, client, options } = playing;
+    if (wanted.rendition === KEYFRAMES)
+      return yield* clusterSegment(this.reader(file, options), wanted);
+    const { cuts } = rendition;
+    const { start, end } = cuts.bytes(wanted.segment);
+    const watch = this.parts.viewings.watch(file, client, start, true);
+    try {
+      const aheadBytes = aheadSecondsOf(file) * meanBytesPerSecond(file.video.map());
+      const window = { start, end: Math.min(file.sizeBytes, Math.ceil(end + aheadBytes)) };
+      this.#moveAhead(playing, window, watch.viewing);
+      const own = rendition instanceof Sound ? options : { ...options, watch };
+      yield* clusterSegment(this.reader(file, own), wanted);
+    } finally {
+      watch.end();
+    }
+  }
+
   /** Whether some of these samples are not cached, and the origin does not give them. */
   async isCutOff(playing: Playing, run: Run): Promise<boolean> {
     const { file, rendition, options } = playing;
@@ -99,20 +157,33 @@ export class Packager {
     return false;
   }
 
-  #readAhead({ file, rendition, client, options }: Playing, run: Run, viewing?: Viewing): void {
+  #readAhead(playing: Playing, run: Run, viewing?: Viewing): void {
+    const { file, rendition } = playing;
+    const { timeline } = rendition;
+    const last = timeline.sampleAt(timeline.decodeSeconds(run.end) + aheadSecondsOf(file));
+    const { start } = rangeOfSample(rendition, run.first);
+    this.#moveAhead(playing, { start, end: rangeOfSample(rendition, last).end }, viewing);
+  }
+
+  #moveAhead(playing: Playing<Listing>, window: ByteRange, viewing: Viewing | undefined): void {
+    const { file, rendition, client, options } = playing;
     if (!file.stored) return;
     const byViewer = this.#readAheads.get(file) ?? new Map<string, ReadAhead>();
     const key = `${rendition.name} ${client.address} ${client.agent}`;
     const ahead =
       byViewer.get(key) ?? new ReadAhead(this.parts.fetcher, file, () => byViewer.delete(key));
     this.#readAheads.set(file, byViewer.set(key, ahead));
-    const { timeline } = rendition;
-    const aheadSeconds = AHEAD_SECONDS + (2 * file.video.link.roundTripMs) / 1000;
-    const last = timeline.sampleAt(timeline.decodeSeconds(run.end) + aheadSeconds);
-    const { start } = rangeOfSample(rendition, run.first);
     ahead.viewing = viewing ?? ahead.viewing;
-    ahead.moveTo({ start, end: rangeOfSample(rendition, last).end }, options.via);
+    ahead.moveTo(window, options.via);
   }
+}
+
+function aheadSecondsOf({ video }: CachedFile): number {
+  return AHEAD_SECONDS + (2 * video.link.roundTripMs) / 1000;
+}
+
+function lacksStarts({ clusters }: SampleTable): boolean {
+  return clusters?.cuesFault !== undefined && !isScanned(clusters);
 }
 
 /** Bytes that came before the origin failed say nothing about it. */

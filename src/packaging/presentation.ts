@@ -3,16 +3,19 @@
 import { PLAYER_LEAD_SECONDS } from '../cache/playback.js';
 import { descriptionOf, gopAt, gopSeconds, type SampleTable } from '../frames/sample-table.js';
 import { floorIndex } from '../frames/search.js';
-import type {
-  AudioDescription,
-  Description,
-  Descriptions,
-  VideoDescription,
+import {
+  orLeaveOut,
+  type AudioDescription,
+  type Description,
+  type Descriptions,
+  type VideoDescription,
 } from './descriptions.js';
 import { safeStartsOf } from './open-gops.js';
 import { silenceOf, type Silence } from './silence.js';
 import { Listing, type Part, type Stream } from './stream.js';
 import { streamTableOf } from './stream-table.js';
+import { mp4TextTrack } from './subtitles/mp4-text.js';
+import type { TextTrack } from './subtitles/text-track.js';
 import { Timeline } from './timeline.js';
 
 /** Samples from `first` up to, but not including, `end`. */
@@ -26,7 +29,7 @@ export const PART_SECONDS = PLAYER_LEAD_SECONDS;
 /** Bounds the size of a `moof` if a file's times are absurd. */
 const MAX_PART_SAMPLES = 1024;
 /** Sound is cut this far before its keyframe, so a seek there needs only one segment of each. */
-const AUDIO_LEAD_SECONDS = 0.05;
+export const AUDIO_LEAD_SECONDS = 0.05;
 const MAX_AUDIO_SEGMENT_SECONDS = 10;
 /** What a part's `moof` and the header of its `mdat` take. */
 export const BOX_BYTES = { part: 96, sample: 16 };
@@ -128,6 +131,7 @@ export class Rendition<Kind extends Description = Description> extends Listing<K
 export interface Presentation extends Stream {
   readonly video: Rendition<VideoDescription>;
   readonly audio: readonly Rendition<AudioDescription>[];
+  readonly subtitles: readonly TextTrack[];
 }
 
 /** Every keyframe, or one for each second where they come faster: those that can get a prefix. */
@@ -182,11 +186,12 @@ export function presentationOf(table: SampleTable, descriptions: Descriptions): 
     const heard = keyframeSeconds.filter((seconds) => seconds < soundEndSeconds);
     return new Rendition(index, description, sound, audioCuts(sound, heard), silence);
   });
+  const leftOut = [...descriptions.leftOut];
   return {
     video: new Rendition(index, descriptions.video, pictures, cuts),
     audio,
-    subtitles: [],
-    leftOut: descriptions.leftOut,
+    subtitles: orLeaveOut('Subtitle', table.subtitles ?? [], leftOut, mp4TextTrack),
+    leftOut,
     isIndependent: cuts.every((key) => pictures.shownTicks(key + 1) > pictures.shownTicks(key)),
   };
 }

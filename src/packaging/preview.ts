@@ -1,11 +1,21 @@
+import { hasCode, SeekcacheError } from '../common/errors.js';
 import type { CachedFile } from '../delivery/cached-file.js';
-import { hasCode } from '../common/errors.js';
+import type { ClusterIndex } from '../frames/cluster-index.js';
 import { RangeSet } from '../frames/range-set.js';
-import { gopAt, gopSeconds, sampleEnd, type SampleTable } from '../frames/sample-table.js';
+import { keyframeByte, pointAt, type SeekMap } from '../frames/seek-map.js';
+import { exactMap } from '../frames/table-map.js';
 import { readAll } from '../origin/origin.js';
+import { orRefuse } from './descriptions.js';
 import { piecesOfSample } from './fragments.js';
-import { stillFile } from './movie-header.js';
+import type { Read } from './matroska/blocks.js';
+import { keyframeAt } from './matroska/pictures.js';
+import { describeClusterVideo } from './matroska/presentation.js';
+import { videoTraitsOf } from './matroska/video-entry.js';
+import { stillFile, type TrackHeader } from './movie-header.js';
 import type { Packager } from './packager.js';
+import type { Presentation } from './presentation.js';
+import { readPieces } from './read-pieces.js';
+import { box } from './write-boxes.js';
 
 export interface Preview {
   /** When the keyframe is shown, on the player's timeline. */
@@ -16,33 +26,64 @@ export interface Preview {
 /** A picture from further away would mislead. The moment's own GOP is always near enough. */
 const NEAR_SECONDS = 10;
 
-function nearestCachedGop(
-  file: CachedFile,
-  index: SampleTable,
-  seconds: number,
-): number | undefined {
-  // A full cache may decline what a hint brought, which then stays at hand in its fetch.
-  const arrived = new RangeSet();
-  for (const fetch of file.fetches) arrived.add({ start: fetch.start, end: fetch.arrived });
-  const own = gopAt(index, seconds);
-  const distance = (gop: number): number => Math.abs(gopSeconds(index, gop) - seconds);
-  const isCached = (gop: number): boolean => {
-    const frame = index.gopStarts[gop]!;
-    const range = { start: index.video.offsets[frame]!, end: sampleEnd(index.video, frame) };
-    return file.present.gaps(range).every((gap) => arrived.has(gap));
-  };
-  const found: number[] = [];
+/** The start points that may stand for a moment, nearest first. */
+function pointsNear(map: SeekMap, seconds: number): number[] {
+  const own = pointAt(map, seconds);
+  const distance = (point: number): number => Math.abs(map.pointSeconds(point) - seconds);
+  const points = [own];
   for (const step of [-1, 1]) {
-    for (
-      let gop = step < 0 ? own : own + 1;
-      gop >= 0 && gop < index.gopStarts.length;
-      gop += step
-    ) {
-      if (gop !== own && distance(gop) > NEAR_SECONDS) break;
-      if (isCached(gop) && found.push(gop)) break;
+    for (let point = own + step; point >= 0 && point < map.pointCount; point += step) {
+      if (distance(point) > NEAR_SECONDS) break;
+      points.push(point);
     }
   }
-  return found.sort((a, b) => distance(a) - distance(b))[0];
+  return points.sort((a, b) => distance(a) - distance(b));
+}
+
+/** Makes a file of the keyframe at a start point. */
+interface Stills {
+  readonly map: SeekMap;
+  at(point: number, read: Read): Promise<Buffer | undefined>;
+}
+
+/** A full cache may decline what a hint brought, which then stays at hand in its fetch. */
+function atHand(packager: Packager, file: CachedFile): Read {
+  return async function* (range) {
+    const known = new RangeSet(file.present.within(range));
+    for (const fetch of file.fetches) known.add({ start: fetch.start, end: fetch.arrived });
+    const own = { start: range.start, end: Math.min(range.end, known.firstGapFrom(range.start)) };
+    if (own.end > own.start) yield* packager.reader(file, { onlyIfCached: file.present.has(own) })(own);
+    if (own.end < range.end) throw new SeekcacheError('not-cached', 'The keyframe is not cached.');
+  };
+}
+
+/** Browsers show VP8 in a plain MP4, although not in a stream. */
+function headerOf(name: string, clusters: ClusterIndex): TrackHeader {
+  if (clusters.video.codecId !== 'V_VP8') return describeClusterVideo(name, clusters);
+  const {
+    entries: [{ type, body }],
+    ...traits
+  } = orRefuse(name, () => videoTraitsOf(clusters.video));
+  return { ...traits, kind: 'video', entry: { bytes: box(type, body) } };
+}
+
+async function stillsOf(packager: Packager, file: CachedFile): Promise<Stills> {
+  const { clusters } = await packager.table(file);
+  if (clusters) {
+    const [map, header] = [file.video.map(), headerOf(file.name, clusters)];
+    const at: Stills['at'] = async (point, read) => {
+      const start = { seconds: map.pointSeconds(point), cluster: keyframeByte(map, point) };
+      const keyframe = await keyframeAt(read, clusters, start);
+      return keyframe && stillFile(header, keyframe);
+    };
+    return { map, at };
+  }
+  const { video } = (await packager.presentation(file)) as Presentation;
+  const at: Stills['at'] = async (point, read) => {
+    const pieces = piecesOfSample(video, video.index.gopStarts[point]!);
+    return stillFile(video.description, await readAll(readPieces(pieces, file.present, read)));
+  };
+  return { map: exactMap(video.index), at };
 }
 
 /** The cached keyframe nearest to a moment, as a file of its own. Only `mayFetch` asks the origin. */
@@ -52,20 +93,17 @@ export async function previewOf(
   seconds: number,
   mayFetch = false,
 ): Promise<Preview | undefined> {
-  if (!file.isIndexed) return undefined;
-  const { video } = await packager.presentation(file);
-  const { index } = video;
-  const near = nearestCachedGop(file, index, Math.min(seconds, index.durationSeconds));
-  const gop = near ?? (mayFetch ? gopAt(index, seconds) : undefined);
-  if (gop === undefined) return undefined;
-  const pieces = piecesOfSample(video, index.gopStarts[gop]!);
-  const onlyIfCached =
-    !mayFetch && pieces.every((piece) => Buffer.isBuffer(piece) || file.present.has(piece));
-  try {
-    const keyframe = await readAll(packager.read(file, pieces, { onlyIfCached }));
-    return { seconds: gopSeconds(index, gop), mp4: stillFile(video.description, keyframe) };
-  } catch (error) {
-    if (hasCode(error, 'not-cached')) return undefined;
-    throw error;
+  if (!file.hasTable) return undefined;
+  const { map, at } = await stillsOf(packager, file);
+  for (const point of pointsNear(map, Math.min(seconds, map.durationSeconds))) {
+    try {
+      const mp4 = await at(point, atHand(packager, file));
+      if (mp4) return { seconds: map.pointSeconds(point), mp4 };
+    } catch (error) {
+      if (!hasCode(error, 'not-cached')) throw error;
+    }
   }
+  const own = pointAt(map, seconds);
+  const mp4 = mayFetch ? await at(own, packager.reader(file, {})) : undefined;
+  return mp4 && { seconds: map.pointSeconds(own), mp4 };
 }

@@ -54,7 +54,7 @@ const VP9_LEVELS = [
 ] as const;
 const VIDEO_FIELD_BYTES = 78;
 const AUDIO_CODECS = /^(mp4a|Opus|fLaC|alac|ac-3|ec-3)$/;
-const PCM_CODECS = /^(twos|sowt|lpcm|ipcm|fpcm|raw |in24|in32|fl32|fl64|ulaw|alaw|NONE)$/;
+const PCM_CODECS = /^(twos|sowt|lpcm|ipcm|fpcm|raw |in24|in32|fl32|fl64|ulaw|alaw|NONE|A_PCM.*)$/;
 /** By the version of a sound description. The later two are QuickTime's. */
 const AUDIO_FIELD_BYTES = [28, 44, 64];
 const AUDIO_BOXES = /^(esds|dOps|dfLa|alac|dac3|dec3)$/;
@@ -63,12 +63,17 @@ export function unsupported(cause: string): SeekcacheError {
   return new SeekcacheError('unsupported', cause);
 }
 
+export function unknownCodec(codec: string): SeekcacheError {
+  const name = PCM_CODECS.test(codec)
+    ? 'PCM'
+    : `"${codec.slice(0, 32).replace(/[^\w ./-]/g, '?')}"`;
+  return unsupported(`HLS and DASH players do not take its codec, ${name}`);
+}
+
 function checkCodec(entries: Entries, known: RegExp): void {
   if (entries.some(isEncryptedEntry)) throw unsupported('it is encrypted');
   const other = entries.find(({ type }) => !known.test(type));
-  if (!other) return;
-  const name = PCM_CODECS.test(other.type) ? 'PCM' : `"${other.type.replace(/[^\w .-]/g, '?')}"`;
-  throw unsupported(`HLS and DASH players do not take its codec, ${name}`);
+  if (other) throw unknownCodec(other.type);
 }
 
 function afterFields({ type, body }: RawBox, fieldBytes: number): RawBox {

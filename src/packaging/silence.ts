@@ -36,14 +36,25 @@ function aacSilence(fields: Aac): Buffer | undefined {
   return Buffer.from(bytes.map((byte) => Number.parseInt(byte.padEnd(8, '0'), 2)));
 }
 
-/** One silent frame for a track, if its codec has a known one. */
-export function silenceOf({ codec, entry }: AudioDescription, track: Track): Silence | undefined {
+/** One silent frame, if the codec has a known one. */
+export function silentFrameOf({
+  codec,
+  entry,
+}: AudioDescription): { bytes: Buffer; seconds: number } | undefined {
+  if (codec === 'opus' && entry.channels <= 2) return { bytes: OPUS_SILENCE, seconds: 0.02 };
+  const [bytes, seconds = 0] = [entry.aac && aacSilence(entry.aac), entry.aac?.frameSeconds];
+  return bytes && seconds >= LEAST_FRAME_SECONDS ? { bytes, seconds } : undefined;
+}
+
+/** The same, to stand in for one of a track's own frames. */
+export function silenceOf(description: AudioDescription, track: Track): Silence | undefined {
   // From the middle, since the first and last frames are often given other lengths.
   const middle = Math.floor((track.sizes.length - 1) / 2);
   const frameTicks = track.decodeTicks[middle + 1]! - track.decodeTicks[middle]!;
   const frameSeconds = frameTicks / track.timescale;
-  const isPlainOpus =
-    codec === 'opus' && entry.channels <= 2 && Math.abs(frameSeconds - 0.02) < 0.002;
-  const bytes = isPlainOpus ? OPUS_SILENCE : entry.aac && aacSilence(entry.aac);
-  return bytes && frameSeconds >= LEAST_FRAME_SECONDS ? { bytes, frameTicks } : undefined;
+  const { bytes, seconds = 0 } = silentFrameOf(description) ?? {};
+  const isAlike = description.codec !== 'opus' || Math.abs(frameSeconds - seconds) < 0.002;
+  return bytes && isAlike && frameSeconds >= LEAST_FRAME_SECONDS
+    ? { bytes, frameTicks }
+    : undefined;
 }

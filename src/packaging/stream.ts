@@ -49,7 +49,7 @@ export abstract class Listing<Kind extends Description = Description> {
 
 /** WebVTT, cut where the pictures are. */
 export interface SubtitleListing extends Labels {
-  /** `subtitles1`… for a track, and `sidecar` with a mark of its version for a file. */
+  /** `subtitles1`… for a track, and `sidecar` with its ending for a file. */
   readonly name: string;
   /** Shown whatever the viewer chose, as for speech in another language. */
   readonly isForced?: boolean | undefined;

@@ -1,7 +1,11 @@
 import type { Labels } from './descriptions.js';
 
 const MAX_LABEL_LENGTH = 120;
-const LANGUAGE_NAMES = new Intl.DisplayNames('en', { type: 'language', fallback: 'code' });
+const LANGUAGE_NAMES = new Intl.DisplayNames('en', { type: 'language', fallback: 'none' });
+
+export function languageName(tag: string): string | undefined {
+  return LANGUAGE_NAMES.of(new Intl.Locale(tag).baseName);
+}
 
 /** An author's text, less what could end a line or a quoted attribute, or has no place in XML. */
 export function plainLabel(label: string | undefined): string | undefined {
@@ -35,7 +39,7 @@ export function subtitleNames(group: readonly Labels[]): string[] {
   return distinct(
     group.map(
       ({ label, language }) =>
-        plainLabel(label) ?? (language && LANGUAGE_NAMES.of(language)) ?? 'Subtitles',
+        plainLabel(label) ?? (language && (languageName(language) ?? language)) ?? 'Subtitles',
     ),
   );
 }

@@ -7,6 +7,7 @@ import type { Service } from '../delivery/service.js';
 import type { LoopMark } from '../origin/cdn-loop.js';
 import { isOutage } from '../origin/live-origin.js';
 import { Packager } from '../packaging/packager.js';
+import { Sidecars } from '../packaging/subtitles/sidecars.js';
 import { privateLibrary, staffOf } from './access.js';
 import type { AccessLog } from './access-log.js';
 import { adminRoutes } from './admin-routes.js';
@@ -63,7 +64,16 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
     guardMedia(gate),
     mediaRoute({ origin, lookup, indexer, viewings, readers, metrics, sendTimeoutMs }),
   ]);
-  const packager = new Packager({ indexes, readers, viewings, fetcher, log });
+  const packager = new Packager({
+    indexes,
+    readers,
+    viewings,
+    fetcher,
+    learner: service.learner,
+    log,
+  });
+  const languages = settings.subtitleLanguages.filter((language) => language !== 'none');
+  const sidecars = new Sidecars({ origin, files, lookup, readers, languages });
 
   const app = express().disable('x-powered-by').disable('etag');
   if (trust) app.set('trust proxy', trust);
@@ -75,7 +85,7 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
   app.use(guardTitles(gate));
   app.use('/api/admin', adminRoutes(operationsOf(service), settings, log));
   app.use(seekRoutes({ lookup, titles, seeks }));
-  app.use(packagingRoutes({ titles, packager, metrics, outage, sendTimeoutMs }));
+  app.use(packagingRoutes({ titles, packager, sidecars, metrics, outage, sendTimeoutMs }));
   app.use(status);
   app.use(libraryRoutes({ gate, origin, files, history }));
   app.use(timelineRoutes({ cache, titles, indexes, history, packager }));

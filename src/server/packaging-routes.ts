@@ -4,10 +4,14 @@ import { Router, type Request, type RequestHandler, type Response } from 'expres
 import type { Titles } from '../delivery/titles.js';
 import { SeekcacheError } from '../common/errors.js';
 import { manifest } from '../packaging/dash.js';
-import { mainPlaylist, mediaPlaylist } from '../packaging/hls.js';
+import { mainPlaylist, mediaPlaylist, subtitlePlaylist } from '../packaging/hls.js';
+import type { ClusterPresentation } from '../packaging/matroska/presentation.js';
 import { initSegment } from '../packaging/movie-header.js';
+import { Rendition } from '../packaging/presentation.js';
 import { previewOf } from '../packaging/preview.js';
 import { Links, parseResource, trackNameOf, versionOf } from '../packaging/resource-names.js';
+import { SIDECAR } from '../packaging/subtitles/sidecar-names.js';
+import type { Sidecars } from '../packaging/subtitles/sidecars.js';
 import { box } from '../packaging/write-boxes.js';
 import { usageOf } from './outcome.js';
 import {
@@ -19,10 +23,17 @@ import {
   viaOf,
   videoOf,
 } from './request.js';
-import { sendSegment, streamHeaders, type SegmentParts } from './send-segment.js';
+import {
+  sendClusterSegment,
+  sendSegment,
+  streamHeaders,
+  type SegmentParts,
+} from './send-segment.js';
+import { sendSubtitles } from './send-subtitles.js';
 
 export interface PackagingParts extends SegmentParts {
   readonly titles: Pick<Titles, 'find' | 'openIndexed'>;
+  readonly sidecars: Sidecars;
 }
 
 const FORMATS = {
@@ -76,35 +87,62 @@ function streamRoute(
         `${file.name} has changed. Load ${format.entry} again.`,
       );
     }
-    const presentation = await parts.packager.presentation(file);
+    const presentation = await parts.packager.presentation(file, options);
     // A picture can be held to the end of a segment, but not through parts that have none.
     const hasParts = parts.outage === 'fail' && queryText(request, 'parts') !== 'off';
     const detail = hasParts ? 'parts' : 'segments';
     if (!resource) {
-      const { leftOut } = presentation;
+      const stream = await parts.sidecars.addTo(presentation, file, options);
+      const { leftOut } = stream;
       if (leftOut.length > 0) response.set('Seekcache-Left-Out', leftOut.slice(0, 8).join(' '));
-      const text = format.write(presentation, new Links(version, queryOf(request)), detail);
+      const text = format.write(stream, new Links(version, queryOf(request)), detail);
       return sendPlaylist(request, response, format.type, text);
     }
 
     const track = trackNameOf(resource.rendition);
+    const subtitles = track.startsWith(SIDECAR)
+      ? parts.sidecars.track(file.name, track, options)
+      : presentation.subtitles.find(({ name }) => name === track);
+    if (subtitles && resource.kind === 'playlist') {
+      const text = subtitlePlaylist(
+        presentation,
+        track,
+        new Links(version, queryOf(request)),
+        detail,
+      );
+      return sendPlaylist(request, response, FORMATS.hls.type, text);
+    }
+    if (subtitles) {
+      const read = parts.packager.reader(file, options);
+      return sendSubtitles(
+        { request, response, stream: presentation, track: subtitles, read },
+        resource,
+      );
+    }
     const rendition = [presentation.video, ...presentation.audio].find(
       ({ name }) => name === track,
     );
-    if (!rendition) throw new SeekcacheError('not-found', `${file.name} has no such track.`);
+    if (!rendition || resource.kind === 'whole')
+      throw new SeekcacheError('not-found', `${file.name} has no such track.`);
     if (resource.kind === 'segment') {
-      const playing = { file, rendition, client: clientOf(request), options };
-      return sendSegment(parts, { request, response, playing }, resource);
+      const playing = { file, client: clientOf(request), options };
+      return rendition instanceof Rendition
+        ? sendSegment(parts, { request, response, playing: { ...playing, rendition } }, resource)
+        : sendClusterSegment(
+            parts,
+            { request, response, playing: { ...playing, rendition } },
+            resource,
+            presentation as ClusterPresentation,
+          );
     }
     if (resource.kind === 'playlist') {
       const links = new Links(version, queryOf(request));
       const text = mediaPlaylist(presentation, resource.rendition, links, detail);
       return sendPlaylist(request, response, FORMATS.hls.type, text);
     }
-    const { description, timeline } = rendition;
+    const { description, timescale } = rendition;
     // A player that does not know the tag for a gap asks for it, and gets a box of nothing.
-    const body =
-      resource.kind === 'gap' ? box('free') : initSegment(description, timeline.timescale);
+    const body = resource.kind === 'gap' ? box('free') : initSegment(description, timescale);
     response.set(streamHeaders(file, rendition)).send(body);
   };
 }

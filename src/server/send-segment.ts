@@ -10,9 +10,11 @@ import {
   sizeOf,
   type Fragment,
 } from '../packaging/fragments.js';
+import type { ClusterListing, ClusterPresentation } from '../packaging/matroska/presentation.js';
 import type { Packager, Playing } from '../packaging/packager.js';
 import type { Rendition, Run } from '../packaging/presentation.js';
-import { KEYFRAMES, PACKED, type Resource } from '../packaging/resource-names.js';
+import { KEYFRAMES, PACKED, type SegmentResource } from '../packaging/resource-names.js';
+import type { Listing } from '../packaging/stream.js';
 import { thin } from '../packaging/thinning.js';
 import { outcomeFor, setOutcome } from './outcome.js';
 import { sendBody } from './send-body.js';
@@ -24,13 +26,13 @@ export interface SegmentParts {
   readonly sendTimeoutMs: number;
 }
 
-interface Exchange {
+interface Exchange<Track extends Listing = Rendition> {
   readonly request: Request;
   readonly response: Response;
-  readonly playing: Playing;
+  readonly playing: Playing<Track>;
 }
 
-export function streamHeaders(file: CachedFile, rendition: Rendition): Record<string, string> {
+export function streamHeaders(file: CachedFile, rendition: Listing): Record<string, string> {
   const { cacheControl } = file.facts.info;
   const type = { 'Content-Type': `${rendition.description.kind}/mp4` };
   return cacheControl ? { ...type, 'Cache-Control': cacheControl } : type;
@@ -53,7 +55,7 @@ function* fragmentsOf(
 export async function sendSegment(
   { packager, metrics, outage, sendTimeoutMs }: SegmentParts,
   { request, response, playing }: Exchange,
-  resource: Extract<Resource, { kind: 'segment' }>,
+  resource: SegmentResource & { rendition: string },
 ): Promise<void> {
   const { file, rendition, options } = playing;
   const segment = rendition.segment(resource.segment);
@@ -100,4 +102,25 @@ export async function sendSegment(
   const body = packager.play(playing, run, fragmentsOf(rendition, parts, isPacked));
   const type = isPacked ? { 'Content-Type': 'audio/mpeg' } : {};
   return send(fragmentsOf(rendition, parts, isPacked), body, type);
+}
+
+/** Answers with a segment of a Matroska file. Its length is known only once it has been sent. */
+export async function sendClusterSegment(
+  { packager, metrics, sendTimeoutMs }: SegmentParts,
+  { request, response, playing }: Exchange<ClusterListing>,
+  { segment, part, rendition }: SegmentResource & { rendition: string },
+  stream: ClusterPresentation,
+): Promise<void> {
+  const { file, rendition: listing } = playing;
+  if (segment >= listing.segmentCount || part !== undefined) {
+    throw new SeekcacheError('not-found', `${file.name} has no such segment.`);
+  }
+  const isAllCached = file.present.has(listing.cuts.bytes(segment));
+  setOutcome(response, outcomeFor(file.stored ? 'hit' : 'bypass', isAllCached), metrics);
+  const type = rendition.startsWith(PACKED) ? { 'Content-Type': 'audio/mpeg' } : {};
+  const writeHead = (): Response =>
+    response.writeHead(200, { ...streamHeaders(file, listing), ...type });
+  if (request.method === 'HEAD') return void writeHead().end();
+  const body = packager.playClusters(playing, { stream, listing, rendition, segment });
+  await sendBody(response, body, writeHead, sendTimeoutMs);
 }

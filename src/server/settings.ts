@@ -188,6 +188,16 @@ export const SETTINGS = {
     schema: z.enum(['fail', 'hold'], 'give fail or hold'),
     fallback: 'fail',
   },
+  subtitleLanguages: {
+    placeholder: 'tags',
+    help: 'Languages to ask for as NAME.LANG.srt and .vtt at an origin that cannot list folders. none offers no subtitle files from any origin',
+    schema: commaList.refine(
+      (tags) => tags.every((tag) => /^(none|[a-z]{2,3}([-_]\w+)*)$/i.test(tag)),
+      'give language tags, such as en,de,pt-BR, or none',
+    ),
+    fallback: 'en',
+    isList: true,
+  },
   memory: {
     placeholder: 'size',
     help: 'Memory for the most read cached bytes',

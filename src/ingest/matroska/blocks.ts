@@ -14,6 +14,9 @@ export interface Block extends ByteRange {
   readonly frames: readonly Buffer[];
 }
 
+/** Whether a block's frames are needed, and not only its place. */
+export type Wanted = (block: Pick<Block, 'track' | 'ticks' | 'isKeyframe'>) => boolean;
+
 /** Larger ones are taken for damage. A raw 4K picture has 12 MB. */
 const MAX_BLOCK_BYTES = 64 * 2 ** 20;
 const MAX_BLOCK_HEADER_BYTES = 11;
@@ -55,21 +58,19 @@ function unlace(data: Buffer, lacing: number): Buffer[] {
 
 type Contents = Pick<Block, 'track' | 'ticks' | 'durationTicks' | 'isKeyframe' | 'frames'>;
 
-/** The time is that after its cluster's. The body may be cut short if no frames are wanted. */
-export function contentsOf({ id, body }: Element, isWanted: (track: number) => boolean): Contents {
+/** The body of a simple block may be cut short if its frames are not wanted. */
+export function contentsOf({ id, body }: Element, isWanted: Wanted, clusterTicks = 0): Contents {
   const group = id === ID.blockGroup ? new Element(id, body) : undefined;
   const block = group ? (group.child(ID.block)?.body ?? Buffer.alloc(0)) : body;
   const width = widthOf(block[0] ?? 0);
   if (width > 8 || block.length < width + 3) throw damaged('a block has no header');
   const track = vintAt(block, 0, width);
   const flags = block[width + 2]!;
-  return {
-    track,
-    ticks: block.readInt16BE(width),
-    durationTicks: group?.uint(ID.blockDuration),
-    isKeyframe: group ? !group.child(ID.referenceBlock) : flags >= 0x80,
-    frames: isWanted(track) ? unlace(block.subarray(width + 3), (flags >> 1) & 3) : [],
-  };
+  const ticks = clusterTicks + block.readInt16BE(width);
+  const isKeyframe = group ? !group.child(ID.referenceBlock) : flags >= 0x80;
+  const isNeeded = isWanted({ track, ticks, isKeyframe });
+  const frames = isNeeded ? unlace(block.subarray(width + 3), (flags >> 1) & 3) : [];
+  return { track, ticks, isKeyframe, durationTicks: group?.uint(ID.blockDuration), frames };
 }
 
 /**
@@ -79,6 +80,8 @@ export function contentsOf({ id, body }: Element, isWanted: (track: number) => b
 export class BlockParser {
   /** The time of the cluster that it is in. */
   clusterTicks: number | undefined;
+  /** Where the first cluster begins that it has been sure of. */
+  firstCluster: number | undefined;
   /** Undefined while it looks for a cluster. */
   #clusterStart: number | undefined;
   #pending: Buffer[] = [];
@@ -90,7 +93,7 @@ export class BlockParser {
 
   constructor(
     start: number,
-    private readonly isWanted: (track: number) => boolean = () => false,
+    private readonly isWanted: Wanted = () => false,
   ) {
     this.#at = start;
   }
@@ -147,6 +150,7 @@ export class BlockParser {
     const end = at + headerBytes + bodyBytes;
     if (end > bytes.length) return this.#waitAt(at, end - at);
     this.clusterTicks = uintOf(bytes.subarray(at + headerBytes, end));
+    this.firstCluster ??= this.#clusterStart;
     return end;
   }
 
@@ -154,19 +158,18 @@ export class BlockParser {
     const { id, headerBytes, bodyBytes } = header;
     const end = at + headerBytes + bodyBytes;
     const body = bytes.subarray(at + headerBytes, end);
-    if (end > bytes.length) {
-      const isSimple = id === ID.simpleBlock;
-      if (isSimple && body.length < MAX_BLOCK_HEADER_BYTES) {
-        return this.#waitAt(at, bytes.length - at + 1);
-      }
-      const isWhollyNeeded = !isSimple || this.isWanted(vintAt(body, 0, widthOf(body[0]!)));
-      if (isWhollyNeeded) return this.#waitAt(at, end - at);
+    const isWhole = end <= bytes.length;
+    if (!isWhole && id !== ID.simpleBlock) return this.#waitAt(at, end - at);
+    if (!isWhole && body.length < MAX_BLOCK_HEADER_BYTES) {
+      return this.#waitAt(at, bytes.length - at + 1);
     }
-    const contents = unlessFlawed(() => contentsOf(new Element(id, body), this.isWanted));
+    const isWanted = isWhole ? this.isWanted : () => false;
+    const element = new Element(id, body);
+    const contents = unlessFlawed(() => contentsOf(element, isWanted, this.clusterTicks));
     if (!contents) return this.#loseAt(at);
+    if (!isWhole && this.isWanted(contents)) return this.#waitAt(at, end - at);
     blocks.push({
       ...contents,
-      ticks: this.clusterTicks! + contents.ticks,
       start: this.#at + at,
       end: this.#at + end,
       clusterStart: this.#clusterStart!,

@@ -26,13 +26,13 @@ interface Frame {
 }
 
 /** The names that MP4 gives the same codecs. */
-export const VIDEO_TYPES: Record<string, string> = {
-  'V_MPEG4/ISO/AVC': 'avc1',
-  'V_MPEGH/ISO/HEVC': 'hev1',
-  V_AV1: 'av01',
-  V_VP8: 'vp08',
-  V_VP9: 'vp09',
-};
+export const VIDEO_TYPES = new Map([
+  ['V_MPEG4/ISO/AVC', 'avc1'],
+  ['V_MPEGH/ISO/HEVC', 'hev1'],
+  ['V_AV1', 'av01'],
+  ['V_VP8', 'vp08'],
+  ['V_VP9', 'vp09'],
+]);
 /** Estimates need be no closer than this, and bound the table if a file's times are absurd. */
 const ESTIMATE = { leastSeconds: 1 / 30, mostSeconds: 1, leastBytes: 16, mostFrames: 1_000_000 };
 /** A prefix that lacks one frame costs a round trip, so a keyframe is rather taken for too large. */
@@ -134,7 +134,7 @@ function trackOf({ clusters }: Outline, frames: readonly Frame[], syncSamples: U
   const offsets = Int32Array.from(frames, ({ ticks }, i) => ticks - decodeTicks[i]!);
   return {
     id: video.number,
-    codec: VIDEO_TYPES[video.codecId] ?? video.codecId.replace(/[^\w/]/g, '?'),
+    codec: VIDEO_TYPES.get(video.codecId) ?? video.codecId.replace(/[^\w/]/g, '?'),
     timescale: 1 / tickSeconds,
     shiftSeconds: 0,
     offsets: Float64Array.from(frames, ({ start }) => start),

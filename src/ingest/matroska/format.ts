@@ -20,12 +20,12 @@ async function scanAll(
   { media, video }: Outline['clusters'],
   onProgress?: (share: number) => void,
 ): Promise<Scan[]> {
-  const scanner = new Scanner(video.number, media.start);
+  const scanner = new Scanner(media.start);
   const scans: Scan[] = [];
   for (let start = media.start; start < media.end; start += READ_BYTES) {
     onProgress?.(start / media.end);
     scanner.push(await source.read({ start, end: Math.min(media.end, start + READ_BYTES) }));
-    const scan = scanner.take();
+    const scan = scanner.take(video.number);
     if (scan) scans.push(scans.length === 0 ? { ...scan, start: media.start } : scan);
   }
   return scans;

@@ -52,7 +52,10 @@ export async function probe(
     blocks,
     clusterSeconds: clusterTicks === undefined ? undefined : clusterTicks * tickSeconds,
     keyframe,
-    keyframeHead: keyframe && headOf(keyframe, bytes.subarray(keyframe.start - cluster), video),
+    keyframeHead:
+      keyframe && !video.encoding
+        ? headOf(keyframe, bytes.subarray(keyframe.start - cluster), video)
+        : undefined,
   };
 }
 

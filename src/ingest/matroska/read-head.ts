@@ -4,6 +4,8 @@ import type { ByteSource } from '../byte-source.js';
 import { checkLimit, damaged, flawIn, notIndexable, truncated, unlessFlawed } from '../limits.js';
 import { Element, headerAt, ID, LONGEST_HEADER_BYTES, type Header } from './ebml.js';
 
+type Place = ByteRange & { readonly id: number };
+
 export interface Head {
   /** Places in the SeekHead and Cues count from here. */
   readonly segmentStart: number;
@@ -13,7 +15,7 @@ export interface Head {
   /** The first of each kind, of those that are read. */
   readonly elements: ReadonlyMap<number, Element>;
   /** Where all but clusters lie. */
-  readonly places: readonly ByteRange[];
+  readonly places: readonly Place[];
 }
 
 const HEAD_BYTES = 32 * 1024;
@@ -52,7 +54,7 @@ export class Windows {
 
 class HeadReader {
   readonly elements = new Map<number, Element>();
-  readonly places: ByteRange[] = [];
+  readonly places: Place[] = [];
   segmentStart = 0;
   readonly #taken = new Map<number, Promise<void>>();
   readonly #sought: Promise<unknown>[] = [];
@@ -92,7 +94,7 @@ class HeadReader {
   async #read(at: number, { id, headerBytes, bodyBytes }: Header): Promise<void> {
     const [start, end] = [at + headerBytes, at + headerBytes + bodyBytes];
     if (end > this.windows.source.sizeBytes) throw truncated('it ends before its first cluster');
-    this.places.push({ start: at, end });
+    this.places.push({ id, start: at, end });
     if (!READ.has(id)) return;
     checkLimit('indexBytes', (this.#indexBytes += bodyBytes));
     const body = await this.windows.bytesAt(start, bodyBytes, bodyBytes + HEAD_BYTES);

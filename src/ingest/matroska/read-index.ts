@@ -1,12 +1,13 @@
 // Puts together what a Matroska file's head, its Cues and a look into a few clusters say.
 import { joinRanges, type ByteRange } from '../../frames/byte-range.js';
 import type { ClusterAudio, ClusterIndex, ClusterVideo, Cues } from '../../frames/cluster-index.js';
+import { RangeSet } from '../../frames/range-set.js';
 import type { SampleTable } from '../../frames/sample-table.js';
 import type { ByteSource } from '../byte-source.js';
 import { checkLimit, damaged, notIndexable, truncated, unlessFlawed } from '../limits.js';
 import { kindOf } from '../sync-samples.js';
 import { orderedCues, packCues, unpackCues, type Cue, type CuesJob } from './cues.js';
-import { ID } from './ebml.js';
+import { ID, LONGEST_HEADER_BYTES } from './ebml.js';
 import { lastTicksOf, probe, type Probe } from './probe.js';
 import { readHead, Windows, type Head } from './read-head.js';
 import { chaptersOf, tracksOf } from './tracks.js';
@@ -21,6 +22,7 @@ export type CuesParser = (job: CuesJob) => Promise<Record<number, Cues> | undefi
 
 const INFO = { timestampScale: 0x2ad7b1, duration: 0x4489 };
 const PROBES = 8;
+const MAX_KEPT_ELEMENT_BYTES = 256 * 1024;
 const STILL_CODECS = /^V_(MJPEG|MS\/VFW\/FOURCC|QUICKTIME|UNCOMPRESSED)$/;
 const USUAL_FRAME_SECONDS = 1 / 30;
 /** For a file that gives no hint of its length. */
@@ -49,7 +51,12 @@ function probedAudio(audio: ClusterAudio, probes: Probe[], tickSeconds: number):
     for (const { start, end } of own.slice(0, -1)) bytes += end - start;
     ticks += (own.at(-1)?.ticks ?? 0) - (own[0]?.ticks ?? 0);
   }
-  return { ...audio, bytesPerSecond: ticks > 0 ? bytes / (ticks * tickSeconds) : undefined };
+  const first = probes[0]!.blocks.find(({ track }) => track === audio.number);
+  return {
+    ...audio,
+    bytesPerSecond: ticks > 0 ? bytes / (ticks * tickSeconds) : undefined,
+    firstSeconds: first && first.ticks * tickSeconds,
+  };
 }
 
 function keyframeSizeOf(probes: Probe[], cues: Cue[], end: number): ClusterIndex['keyframe'] {
@@ -67,6 +74,18 @@ function keyframeSizeOf(probes: Probe[], cues: Cue[], end: number): ClusterIndex
 function tailOf({ places, firstCluster }: Head, end: number): number {
   const last = joinRanges(places, 4096).findLast(({ start }) => start < end);
   return last && last.start > firstCluster && last.end >= end - 4096 ? last.start : end;
+}
+
+/** Fonts can outweigh all of a film's prefixes, so large attachments are cached like media. */
+function headerOf({ firstCluster, places }: Head, tail: ByteRange): ByteRange[] {
+  const header = new RangeSet([{ start: 0, end: firstCluster }, ...places, tail]);
+  for (const { id, start, end } of places) {
+    const isLarge = end - start > MAX_KEPT_ELEMENT_BYTES;
+    if (isLarge && (id === ID.attachments || id === ID.void)) {
+      header.remove({ start: start + LONGEST_HEADER_BYTES, end });
+    }
+  }
+  return [...header];
 }
 
 function spreadOver<T>(all: readonly T[]): T[] {
@@ -136,14 +155,10 @@ export async function readOutline(source: ByteSource, parseCues: CuesParser): Pr
   const chapters =
     elements.has(ID.chapters) && unlessFlawed(() => chaptersOf(elements.get(ID.chapters)!));
   const isOpen = ({ keyframe, keyframeHead }: Probe): boolean =>
-    !!keyframe && kindOf(keyframeHead!, keyframe.end - keyframe.start, false) === 'open';
+    !!keyframeHead && kindOf(keyframeHead, keyframe!.end - keyframe!.start, false) === 'open';
   return {
     sizeBytes,
-    header: joinRanges([
-      { start: 0, end: firstCluster },
-      ...head.places,
-      { start: media.end, end },
-    ]),
+    header: headerOf(head, { start: media.end, end }),
     ...(chapters && chapters.length > 0 && { chapters }),
     ...(isCutOff && { flaw: truncated(`it has ${sizeBytes} of its ${statedEnd} bytes`).message }),
     clusters: {

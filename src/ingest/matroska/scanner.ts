@@ -11,48 +11,53 @@ export interface Scan extends ByteRange {
 }
 
 export const FRAME_FIELDS = 4;
+const BLOCK_FIELDS = 6;
 
-/** Notes where a video's frames are as its bytes pass. It may begin anywhere. */
+/** Notes where blocks are as a file's bytes pass. It may begin anywhere, knowing nothing of the file. */
 export class Scanner {
   readonly #parser: BlockParser;
-  #frames: number[] = [];
+  #blocks: number[] = [];
   #start: number | undefined;
-  #at: number;
   #lastCluster = -1;
-  #lastTicks = 0;
 
-  constructor(
-    private readonly track: number,
-    start: number,
-  ) {
-    this.#parser = new BlockParser((this.#at = start));
+  /** `end` is the byte that it needs next. */
+  constructor(public end: number) {
+    this.#parser = new BlockParser(end);
   }
 
-  get frameCount(): number {
-    return this.#frames.length / FRAME_FIELDS;
+  get blockCount(): number {
+    return this.#blocks.length / BLOCK_FIELDS;
   }
 
-  push(chunk: Buffer): void {
-    const { real, keyframe, opensCluster } = FRAME_FLAGS;
-    for (const { track, start, end, ticks, isKeyframe, clusterStart } of this.#parser.push(chunk)) {
-      this.#start ??= clusterStart;
-      this.#lastTicks = Math.max(this.#lastTicks, ticks);
-      if (track !== this.track) continue;
-      // A player needs the cluster's header to get at its first frame.
-      const isFirst = clusterStart !== this.#lastCluster;
-      const flags = real + (isKeyframe ? keyframe : 0) + (isFirst ? opensCluster : 0);
-      this.#frames.push(isFirst ? clusterStart : start, end, ticks, flags);
-      this.#lastCluster = clusterStart;
+  /** Returns how many blocks it found. */
+  push(chunk: Buffer): number {
+    const blocks = this.#parser.push(chunk);
+    for (const { track, start, end, ticks, isKeyframe, clusterStart } of blocks) {
+      this.#blocks.push(track, start, end, ticks, Number(isKeyframe), clusterStart);
     }
-    this.#at += chunk.length;
+    this.#start ??= this.#parser.firstCluster;
+    this.end += chunk.length;
+    return blocks.length;
   }
 
-  /** What it has found since it was last asked. */
-  take(): Scan | undefined {
-    const start = this.#start;
-    if (start === undefined || start === this.#at) return undefined;
-    const frames = Float64Array.from(this.#frames);
-    [this.#start, this.#frames] = [this.#at, []];
-    return { start, end: this.#at, frames, lastTicks: this.#lastTicks };
+  /** What it has found of one track since it was last asked. */
+  take(track: number): Scan | undefined {
+    const { real, keyframe, opensCluster } = FRAME_FLAGS;
+    const [start, blocks] = [this.#start, this.#blocks];
+    if (start === undefined || start === this.end) return undefined;
+    const frames: number[] = [];
+    let lastTicks = 0;
+    for (let at = 0; at < blocks.length; at += BLOCK_FIELDS) {
+      const [own, first, end, ticks, isKeyframe, cluster] = blocks.slice(at, at + BLOCK_FIELDS);
+      lastTicks = Math.max(lastTicks, ticks!);
+      if (own !== track) continue;
+      // A player needs the cluster's header to get at its first frame.
+      const isFirst = cluster !== this.#lastCluster;
+      const flags = real + (isKeyframe ? keyframe : 0) + (isFirst ? opensCluster : 0);
+      frames.push(isFirst ? cluster! : first!, end!, ticks!, flags);
+      this.#lastCluster = cluster!;
+    }
+    [this.#start, this.#blocks] = [this.end, []];
+    return { start, end: this.end, frames: Float64Array.from(frames), lastTicks };
   }
 }

@@ -1,0 +1,41 @@
+import { boxedSamples, type TimedSample } from '../fragments.js';
+import { timestampTag } from '../packed-audio.js';
+import { KEYFRAMES, PACKED } from '../resource-names.js';
+import { box } from '../write-boxes.js';
+import type { Read } from './blocks.js';
+import { keyframeFragments, pictureFragments } from './pictures.js';
+import { Sound, type ClusterListing, type ClusterPresentation } from './presentation.js';
+import { soundFragments } from './sound.js';
+
+export interface ClusterSegment {
+  readonly stream: ClusterPresentation;
+  readonly listing: ClusterListing;
+  /** As the segment's address names it. */
+  readonly rendition: string;
+  readonly segment: number;
+}
+
+function fragmentsOf(read: Read, wanted: ClusterSegment): AsyncGenerator<TimedSample[]> {
+  const { stream, listing, rendition, segment } = wanted;
+  if (listing instanceof Sound) return soundFragments(read, listing, segment);
+  if (rendition === KEYFRAMES) return keyframeFragments(read, stream.video, segment);
+  return pictureFragments(read, stream.video, segment, stream.isIndependent);
+}
+
+/** A segment's bytes, a fragment at a time. */
+export async function* clusterSegment(read: Read, wanted: ClusterSegment): AsyncGenerator<Buffer> {
+  const { listing, rendition } = wanted;
+  const isPacked = rendition.startsWith(PACKED);
+  let isFirst = true;
+  for await (const samples of fragmentsOf(read, wanted)) {
+    if (samples.length === 0) continue;
+    const seconds = samples[0]!.decodeTicks / listing.timescale;
+    // Sequence numbers only have to ascend, and how many fragments came before is not known.
+    const pieces = isPacked
+      ? [...(isFirst ? [timestampTag(seconds)] : []), ...samples.flatMap((one) => one.pieces)]
+      : boxedSamples(1 + Math.round(1000 * seconds), samples);
+    isFirst = false;
+    yield Buffer.concat(pieces as Buffer[]);
+  }
+  if (isFirst && !isPacked) yield box('free');
+}

@@ -1,0 +1,213 @@
+import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import iconv from 'iconv-lite';
+import { describe, expect, test } from 'vitest';
+import { assWording, webVttOf } from '../../src/packaging/subtitles/cues.js';
+import { sidecarOf } from '../../src/packaging/subtitles/sidecar-names.js';
+import { cuesInFile } from '../../src/packaging/subtitles/text-file.js';
+import { film, lacksMkvmerge, merged, serveMkv } from '../matroska/files.js';
+import { noise, startCache } from '../support/server.js';
+import { tempDir } from '../support/temp-dir.js';
+import { saved } from './odd-files.js';
+import { SRT, subtitled } from './subtitled.js';
+import { playlistOf, textAt } from './support.js';
+
+const converted = async (text: string | Buffer, language?: string) =>
+  webVttOf(await cuesInFile(Buffer.from(text), language), 0, Infinity);
+const cue = (text: string) => `1\n00:00:01,000 --> 00:00:02,000\n${text}\n`;
+const vtt = (text: string) => `WEBVTT\n\n00:00:01.000 --> 00:00:02.000\n${text}\n\n`;
+
+describe('files as people save them', () => {
+  test.each([
+    ['en', 'utf-16le', 'It’s “fine”'],
+    ['en', 'utf-16be', '\ufeffIt’s “fine”'],
+    ['fr', 'windows-1252', 'L’œuvre coûte 5 € à Noël'],
+    ['ru', 'utf-8', 'Привет'],
+    ['ru', 'windows-1251', 'Да'],
+    ['ru', 'koi8-r', 'Сегодня мы поговорим о том, как это работает и почему это не так просто'],
+    [
+      undefined,
+      'windows-1251',
+      'Сегодня мы поговорим о том, как это работает и почему это не так просто',
+    ],
+    [undefined, 'windows-1252', 'Schöne Grüße aus Köln, und bis später'],
+    ['pl', 'windows-1250', 'Zażółć gęślą jaźń, bo się śpieszę'],
+    [
+      'pl',
+      'iso-8859-2',
+      'Dzisiaj się dowiemy, jak to działa i dlaczego nie jest to właściwie takie proste',
+    ],
+    ['el', 'windows-1253', 'Καλημέρα σας'],
+    ['tr', 'windows-1254', 'Işığı söndür'],
+    ['ar', 'windows-1256', 'مرحبا بكم'],
+    ['ja', 'shift_jis', '今日はこの仕組みについて話します'],
+    ['zh', 'gbk', '今天我们来讲一讲这个问题'],
+    ['zh', 'big5', '今天我們來講一講這個問題，為什麼它不是那麼簡單的事情'],
+    ['ko', 'euc-kr', '안녕하세요'],
+  ])('%s in %s', async (language, encoding, text) => {
+    const [, mark, words] = /^(\ufeff?)(.*)/.exec(text)!;
+    const bytes = iconv.encode(mark + cue(words!), encoding as iconv.Encoding);
+    expect(await converted(bytes, language)).toBe(vtt(words!));
+  });
+
+  test.each([
+    ['Windows line ends', '1\r\n00:00:01,000 --> 00:00:02,000\r\nHi\r\n'],
+    ['doubled and old Mac line ends', '1\r00:00:01,000 --> 00:00:02,000\r\r\nHi\r'],
+    ['no number, points, short fields', '\n\n0:0:1.0-->0:0:2\nHi'],
+    [
+      'coordinates and fonts',
+      '1\n00:00:01,000 --> 00:00:02,000 X1:1 X2:9\n<font color="red">Hi</font>',
+    ],
+    [
+      'WebVTT with notes',
+      'WEBVTT x\n\nSTYLE\n::cue{}\n\nid\n00:01.000 --> 00:02.000\nHi\n\nNOTE no',
+    ],
+  ])('%s', async (_, text) => expect(await converted(text)).toBe(vtt('Hi')));
+
+  test('a number is text, unless a time follows it', async () => {
+    const cues = await cuesInFile(Buffer.from(`${cue('1984')}\n${cue('a\n\nb')}${cue('c')}`), 'en');
+    expect(cues.map(({ text }) => text)).toEqual(['1984', 'a\n\nb', 'c']);
+  });
+});
+
+describe('text stays text', () => {
+  const typed = '<I>if</I> a<b && c --> d <script>alert(1)</script> <img src=x onerror=y>';
+  const shown =
+    'a&lt;b &amp;&amp; c --&gt; d &lt;script&gt;alert(1)&lt;/script&gt; &lt;img src=x onerror=y&gt;';
+
+  test('in SubRip', async () =>
+    expect(await converted(cue(typed))).toBe(vtt(`<i>if</i> ${shown}`)));
+
+  test('in WebVTT, which keeps its own tags and places', async () => {
+    const own = '<v Ann Lee><c.red>x</c> &amp; <00:01.500>';
+    const text = `WEBVTT\n\n00:01.000 --> 00:02.000 line:10% <b> align:start\n${own}${typed.slice(10)}`;
+    expect(await converted(text)).toContain(`02.000 line:10% align:start\n${own}${shown}\n`);
+  });
+
+  test('in ASS, less its codes and drawings', () => {
+    expect(assWording(String.raw`{\an8\i1}a, <b>\Nc{\p1}m 0 0 l 9 9{\p0}`)).toEqual({
+      text: '<i>a, &lt;b&gt;\nc</i>',
+      settings: 'line:0',
+    });
+  });
+});
+
+test.each([
+  ['.en.srt', { language: 'en' }],
+  ['.srt', { language: undefined }],
+  ['.ger.SRT', { language: 'de' }],
+  ['.mkv.pt_BR.forced.vtt', { language: 'pt-BR', isForced: true }],
+  ['.French.hi.srt', { language: 'fr', label: 'French (SDH)' }],
+  ['.hi.srt', { language: 'hi', label: undefined }],
+  ['.part2.en.srt', undefined],
+  ['.mp4.en.srt', undefined],
+  ['/../b.en.srt', undefined],
+])('beside a.mkv, a%s', (ending, expected) => {
+  expect(sidecarOf('a.mkv', ending)).toEqual(expected && expect.objectContaining(expected));
+});
+
+/** The segments are 2 s long. The second cue began three segments before the one that is asked first. */
+async function expectInSync(mainUrl: string, name: string) {
+  const { segments } = await playlistOf(mainUrl, name);
+  const head = 'WEBVTT\nX-TIMESTAMP-MAP=MPEGTS:0,LOCAL:00:00:00.000\n\n';
+  const long = '00:00:03.000 --> 00:00:09.000\n<i>Long</i> Grüße\nR&amp;D\n\n';
+  expect(await textAt(segments[4]!)).toBe(head + long);
+  expect(await textAt(segments[0]!)).toBe(`${head}00:00:00.500 --> 00:00:01.500\nFirst\n\n`);
+  expect(await textAt(segments[5]!)).toBe(head);
+}
+
+describe('tracks are offered as WebVTT, in sync after a seek', () => {
+  test.each([
+    ['mp4', 'mov_text'],
+    ['mkv', 'srt'],
+    ['mkv', 'ass'],
+    ['mkv', 'webvtt'],
+  ])('%s with %s', async (extension, codec) => {
+    const { urlOf } = await serveMkv(await subtitled(extension, codec));
+    expect(await textAt(urlOf('hls'))).toMatch(/TYPE=SUBTITLES.*NAME="German",LANGUAGE="de"/);
+    expect(await textAt(urlOf('dash'))).toMatch(/mimeType="text\/vtt" lang="de"/);
+    await expectInSync(urlOf('hls'), 'subtitles1');
+  });
+
+  test.skipIf(lacksMkvmerge).each(['--compression 0:zlib', '--cues 0:none'])(
+    'mkvmerge %s',
+    async (options) => {
+      const path = await merged(
+        await film(),
+        ...options.split(' '),
+        saved(Buffer.from(`\ufeff${SRT}`), 'srt'),
+      );
+      await expectInSync((await serveMkv(path)).urlOf('hls'), 'subtitles1');
+    },
+  );
+});
+
+describe('files beside the video', () => {
+  const languagesIn = (text: string) =>
+    [...text.matchAll(/SUBTITLES.*LANGUAGE="(.*?)"/g)].map(([, tag]) => tag);
+
+  test('a folder is listed, and a file that is no subtitles is named', async () => {
+    const folder = tempDir();
+    copyFileSync(await film('', 'mp4'), join(folder, 'a b.mp4'));
+    const files = {
+      'cy.srt': SRT,
+      'en.srt': noise(999),
+      'fr.vtt': Buffer.alloc(5e6),
+      'x2.de.srt': SRT,
+    };
+    for (const [ending, bytes] of Object.entries(files))
+      writeFileSync(join(folder, `a b.${ending}`), bytes);
+    const { url } = await startCache({ origin: folder });
+    const main = await textAt(`${url}/hls/a%20b.mp4/index.m3u8`);
+    expect(languagesIn(main)).toEqual(['cy']);
+    expect(main).toContain('*.en.srt is left out: it has no SubRip or WebVTT cues.');
+    expect(main).toContain('*.fr.vtt is left out: it is over the limit of 4 MiB.');
+    await expectInSync(`${url}/hls/a%20b.mp4/index.m3u8`, 'sidecar\\w+');
+    const [, whole] = /<BaseURL>(.*)</.exec(await textAt(`${url}/dash/a%20b.mp4/manifest.mpd`))!;
+    expect(await textAt(`${url}/dash/a%20b.mp4/${whole}`)).toBe(await converted(SRT));
+    writeFileSync(join(folder, 'a b.cy.srt'), cue('Newer'));
+    expect(await textAt(`${url}/dash/a%20b.mp4/${whole}`)).toBe(vtt('Newer'));
+  });
+
+  test('a web server is asked for a few, and for more if it has one', async () => {
+    const beside = { 'a.en.srt': Buffer.from(SRT), 'a.ru.vtt': Buffer.from(vtt('Да')) };
+    const { urlOf, origin } = await serveMkv(await film(), {}, beside);
+    expect(languagesIn(await textAt(urlOf('hls')))).toEqual(['en', 'ru']);
+    origin.behave = ({ response }) => response.writeHead(503).end();
+    await expectInSync(urlOf('hls'), 'sidecar\\w+');
+  });
+
+  test.each([
+    ['cy,de', ['cy']],
+    ['en', []],
+    ['none', []],
+  ])('--subtitle-languages %s', async (subtitleLanguages, found) => {
+    const { urlOf } = await serveMkv(
+      await film(),
+      { subtitleLanguages },
+      { 'a.cy.srt': Buffer.from(SRT) },
+    );
+    expect(languagesIn(await textAt(urlOf('hls')))).toEqual(found);
+  });
+});
+
+test.each(['mp4', 'mkv'])(
+  'the chapters of an %s are known moments, and are warmed',
+  async (extension) => {
+    const folder = tempDir();
+    writeFileSync(join(folder, `a.${extension}`), readFileSync(await subtitled(extension)));
+    const { url } = await startCache({ origin: folder, adminToken: 'a-long-enough-token' });
+    const warmed = await fetch(`${url}/api/admin/warm`, {
+      method: 'POST',
+      headers: { authorization: 'Bearer a-long-enough-token', 'content-type': 'application/json' },
+      body: '{}',
+    });
+    expect(((await warmed.json()) as any).videos[0].moments).toEqual([
+      { seconds: 6.5, cached: true },
+    ]);
+    expect(JSON.parse(await textAt(`${url}/api/moments?video=a.${extension}`)).moments).toEqual([
+      { seconds: 0, label: 'Start' },
+      { seconds: 6.5, label: 'Étude' },
+    ]);
+  },
+);
