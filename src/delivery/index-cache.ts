@@ -3,7 +3,7 @@ import { SeekcacheError } from '../common/errors.js';
 import { columnBytes, decodeColumns, encodeColumns } from '../frames/columns.js';
 import { openMap, type CompactMap } from '../frames/compact-map.js';
 import { packTable, unpackTable, type PackedTable } from '../frames/packed-table.js';
-import type { SampleTable } from '../frames/sample-table.js';
+import type { Chapter, SampleTable } from '../frames/sample-table.js';
 import type { SeekMap } from '../frames/seek-map.js';
 import { sliceIndex } from '../frames/slice-index.js';
 import { compactMap, exactMap } from '../frames/table-map.js';
@@ -102,6 +102,12 @@ export class IndexCache {
       .finally(() => this.#loading.delete(file));
     this.#loading.set(file, loading);
     return loading;
+  }
+
+  async chapters(file: CachedFile): Promise<Chapter[]> {
+    if (!file.hasTable) return [];
+    const { chapters = [], durationSeconds } = await this.loadTable(file);
+    return chapters.filter(({ seconds }) => seconds < durationSeconds);
   }
 
   /** Gives a file of format 1 its seek map, off the event loop. */

@@ -37,6 +37,10 @@ export class LiveOrigin implements Origin {
     this.current = next;
   }
 
+  async namesFrom(prefix: string): Promise<string[] | undefined> {
+    return this.current.origin.namesFrom?.(prefix);
+  }
+
   get list(): Origin['list'] {
     const { origin } = this.current;
     return origin.list?.bind(origin);

@@ -52,7 +52,8 @@ function atHand(packager: Packager, file: CachedFile): Read {
     const known = new RangeSet(file.present.within(range));
     for (const fetch of file.fetches) known.add({ start: fetch.start, end: fetch.arrived });
     const own = { start: range.start, end: Math.min(range.end, known.firstGapFrom(range.start)) };
-    if (own.end > own.start) yield* packager.reader(file, { onlyIfCached: file.present.has(own) })(own);
+    if (own.end > own.start)
+      yield* packager.reader(file, { onlyIfCached: file.present.has(own) })(own);
     if (own.end < range.end) throw new SeekcacheError('not-cached', 'The keyframe is not cached.');
   };
 }

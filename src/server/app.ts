@@ -87,7 +87,7 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
   app.use(seekRoutes({ lookup, titles, seeks }));
   app.use(packagingRoutes({ titles, packager, sidecars, metrics, outage, sendTimeoutMs }));
   app.use(status);
-  app.use(libraryRoutes({ gate, origin, files, history }));
+  app.use(libraryRoutes({ gate, origin, files, titles, indexes, history }));
   app.use(timelineRoutes({ cache, titles, indexes, history, packager }));
   app.use(pageRoutes());
   app.use(errorHandler(reportTo(log)));

@@ -1,5 +1,8 @@
 import { Router, type Request } from 'express';
 import type { CachedFiles } from '../delivery/cached-files.js';
+import type { IndexCache } from '../delivery/index-cache.js';
+import type { Titles } from '../delivery/titles.js';
+import type { Chapter } from '../frames/sample-table.js';
 import type { Origin } from '../origin/origin.js';
 import type { History } from '../store/history.js';
 import { SeekcacheError } from '../common/errors.js';
@@ -13,6 +16,8 @@ export interface LibraryParts {
   readonly origin: Origin;
   readonly files: Pick<CachedFiles, 'has' | 'knownNames'>;
   readonly history: Pick<History, 'busiest'>;
+  readonly titles: Pick<Titles, 'open'>;
+  readonly indexes: Pick<IndexCache, 'chapters'>;
 }
 
 export interface VideoPage {
@@ -26,6 +31,16 @@ const LIBRARY_ROUTES = ['/api/videos', '/api/moments'];
 
 const DEFAULT_PAGE_SIZE = 50;
 const MAX_PAGE_SIZE = 1000;
+
+/** None for a video that cannot be opened. The routes that play it tell why. */
+async function chaptersOf({ titles, indexes }: LibraryParts, name: string): Promise<Chapter[]> {
+  try {
+    return await indexes.chapters((await titles.open(name)).renditions[0]);
+  } catch (error) {
+    if (error instanceof SeekcacheError) return [];
+    throw error;
+  }
+}
 
 /** What the library and the dashboard show. None of it counts as watching. */
 export function libraryRoutes(parts: LibraryParts): Router {
@@ -58,7 +73,10 @@ export function libraryRoutes(parts: LibraryParts): Router {
   });
 
   router.get('/api/moments', async (request, response) => {
-    response.json(await readMoments(origin, queryVideo(request)));
+    const name = queryVideo(request);
+    const about = await readMoments(origin, name);
+    const moments = about.moments.length > 0 ? about.moments : await chaptersOf(parts, name);
+    response.json({ ...about, moments });
   });
 
   return router;

@@ -2,6 +2,7 @@ import type { CachedFile } from '../delivery/cached-file.js';
 import type { Cache } from '../cache/cache.js';
 import type { PrefetchJob } from '../cache/prefetcher.js';
 import type { CachedFiles } from '../delivery/cached-files.js';
+import type { IndexCache } from '../delivery/index-cache.js';
 import type { Metrics } from '../delivery/metrics.js';
 import type { Prefetchers } from '../delivery/prefetchers.js';
 import type { Titles } from '../delivery/titles.js';
@@ -17,7 +18,8 @@ export interface WarmParts {
   readonly cache: Cache;
   readonly files: Pick<CachedFiles, 'names'>;
   readonly titles: Titles;
-  readonly history: Pick<History, 'record'>;
+  readonly history: Pick<History, 'record' | 'of'>;
+  readonly indexes: Pick<IndexCache, 'chapters'>;
   readonly prefetchers: Pick<Prefetchers, 'drain'>;
   readonly metrics: Pick<Metrics, 'counts'>;
 }
@@ -70,7 +72,7 @@ export async function warm(
         if (file.sizeBytes === 0) throw new SeekcacheError('conflict', `${name} is empty.`);
         if (!file.stored) throw new SeekcacheError('conflict', `${name} may not be stored.`);
         countMoments(parts, file, moments);
-        opened.set(file, moments);
+        opened.set(file, moments.length ? moments : await countChapters(parts, file));
       } catch (error) {
         if (!(error instanceof SeekcacheError)) throw error;
         failed.push({ name, error: error.message });
@@ -128,6 +130,22 @@ async function libraryOf({ origin, files }: WarmParts, signal: AbortSignal): Pro
   if (names.size > 0) return [...names];
   const cause = origin.list ? 'the origin lists none' : 'a web server cannot list them';
   throw new SeekcacheError('bad-input', `Name the videos to warm: ${cause}.`);
+}
+
+/** Chapters are the known moments of a video that is given none. A second warming adds no weight. */
+async function countChapters(parts: WarmParts, file: CachedFile): Promise<number[]> {
+  const chapters = await parts.indexes.chapters(file);
+  const moments = [...new Set(chapters.map(({ seconds }) => seconds))].filter((at) => at > 0);
+  if (moments.length === 0 || file.isDiscarded) return [];
+  const counted = new Set(
+    parts.history.of(file.name).map((past) => past.positionSeconds.toFixed(1)),
+  );
+  countMoments(
+    parts,
+    file,
+    moments.filter((seconds) => !counted.has(seconds.toFixed(1))),
+  );
+  return moments;
 }
 
 function countMoments({ cache, history }: WarmParts, file: CachedFile, moments: number[]): void {

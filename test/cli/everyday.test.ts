@@ -22,7 +22,7 @@ async function report(args: string[]) {
   return JSON.parse((await runCli([...args, '--json'])).stdout);
 }
 
-test('ingest saves unfinished recordings, and refuses files that were cut off', async () => {
+test('ingest saves unfinished recordings, and refuses an AVI that was cut off', async () => {
   const bytesOf = async (extension: string, args: string[] = []) =>
     readFileSync(await makeClip({ seconds: 2, extension, args }));
   const folder = folderOf({
@@ -33,14 +33,12 @@ test('ingest saves unfinished recordings, and refuses files that were cut off', 
   });
   const { videos, failed } = await report(['ingest', folder, '--data', tempDir()]);
   expect(videos).toMatchObject([
+    { name: 'cut.mkv', frames: 49 },
     { name: 'live.mkv', frames: 50 },
     { name: 'mid-packet.ts', frames: 50 },
   ]);
   const cause = expect.stringMatching(/truncated: it has \d+ of its \d+ bytes/);
-  expect(failed).toMatchObject([
-    { name: 'cut.avi', cause },
-    { name: 'cut.mkv', cause },
-  ]);
+  expect(failed).toMatchObject([{ name: 'cut.avi', cause }]);
 });
 
 test('sound that outlasts the pictures is not taken for a long GOP', async () => {

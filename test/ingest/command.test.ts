@@ -174,10 +174,10 @@ test('re-encoding an AVI with B-frames keeps every frame', async () => {
 
 test('a file that ffmpeg cannot read names the cause and leaves no copy', async () => {
   const folder = tempDir();
-  writeFileSync(join(folder, 'bad.mkv'), Buffer.from('1a45dfa3ffffffff', 'hex'));
+  writeFileSync(join(folder, 'bad.ogv'), 'OggS and nothing more');
   const { failed } = await ingest([folder, '--out', folder]);
-  expect(failed[0].cause).toMatch(/^ffmpeg failed: .*Invalid data/);
-  expect(readdirSync(folder)).toEqual(['bad.mkv']);
+  expect(failed[0].cause).toMatch(/^ffmpeg failed: .*(Invalid data|End of file)/);
+  expect(readdirSync(folder)).toEqual(['bad.ogv']);
 });
 
 test('a wrong flag is refused before any work', async () => {

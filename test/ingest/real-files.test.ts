@@ -2,15 +2,15 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { descriptionOf, shownSeconds } from '../../src/frames/sample-table.js';
 import { ffmpegPath } from '../../src/ingest/ffmpeg-path.js';
+import { withAllFrames } from '../../src/ingest/matroska/format.js';
 import { hasSharedData, sharedData } from '../support/shared-data.js';
-import { indexPath, packetsOf } from './sources.js';
+import { indexPath, packetsOf, sourceOf } from './sources.js';
 
 const REFUSED: Record<string, RegExp> = {
   // Its index lists 745 frames, and the file ends inside the sixth.
   'annexb-inside-mp4.mp4': /truncated: it has 100000 bytes, but its index puts sample 6 /,
   'audio-only-aac.m4a': /no video track/,
   'audio-only-opus.mp4': /no video track/,
-  'matroska-h264.mkv': /Matroska.*seekcache ingest/,
   'mpegts-h264-mpeg-audio.ts': /MPEG-TS/,
   'raw-annexb.h264': /raw H\.264/,
 };
@@ -25,18 +25,19 @@ const manifest = hasSharedData ? readFileSync(media('manifest.tsv'), 'utf8') : '
 const names = manifest.match(/(?<=\n)[^\t\n]+/g) ?? [];
 
 describe.skipIf(!hasSharedData)('public test files', () => {
-  test.each(names.filter((name) => !REFUSED[name] && !UNLIKE_FFMPEG.includes(name)))(
-    '%s has the frames and times that ffmpeg finds',
-    async (name) => {
-      const [{ video }, packets] = await Promise.all([
-        indexPath(media(name)),
-        packetsOf(media(name), 'v:0'),
-      ]);
-      expect([...video.sizes]).toEqual(packets.map(({ size }) => size));
-      const errors = packets.map(({ seconds }, i) => Math.abs(seconds - shownSeconds(video, i)));
-      expect(Math.max(...errors)).toBeLessThan(0.001);
-    },
-  );
+  test.each(
+    names.filter(
+      (name) => !REFUSED[name] && !name.endsWith('.mkv') && !UNLIKE_FFMPEG.includes(name),
+    ),
+  )('%s has the frames and times that ffmpeg finds', async (name) => {
+    const [{ video }, packets] = await Promise.all([
+      indexPath(media(name)),
+      packetsOf(media(name), 'v:0'),
+    ]);
+    expect([...video.sizes]).toEqual(packets.map(({ size }) => size));
+    const errors = packets.map(({ seconds }, i) => Math.abs(seconds - shownSeconds(video, i)));
+    expect(Math.max(...errors)).toBeLessThan(0.001);
+  });
 
   test.each(['bframes-editlist-faststart.mp4', 'frag-partial-moov-samples.mp4', 'mp3-audio.mp4'])(
     '%s has its audio where ffmpeg puts it',
@@ -62,6 +63,14 @@ describe.skipIf(!hasSharedData)('public test files', () => {
   ])('%s has %i frames and %i start points', async (name, frames, starts) => {
     const { video, gopStarts } = await indexPath(media(name));
     expect([video.sizes.length, gopStarts.length]).toEqual([frames, starts]);
+  });
+
+  test('a Matroska file has the frame times that ffmpeg finds', async () => {
+    const path = media('matroska-h264.mkv');
+    const { video } = await withAllFrames(sourceOf(readFileSync(path)), await indexPath(path));
+    expect([...video.sizes].map((_, i) => shownSeconds(video, i).toFixed(3))).toEqual(
+      (await packetsOf(path, 'v:0')).map(({ seconds }) => seconds.toFixed(3)),
+    );
   });
 
   test('what packaging needs is kept', async () => {

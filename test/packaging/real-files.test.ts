@@ -11,7 +11,6 @@ const REFUSED: Record<string, RegExp> = {
   'audio-only-aac.m4a': /no video track/,
   'audio-only-opus.mp4': /no video track/,
   'cenc-encrypted-frag.mp4': /encrypted/,
-  'matroska-h264.mkv': /Matroska.*ingest/,
   'mpegts-h264-mpeg-audio.ts': /MPEG-TS.*ingest/,
   'raw-annexb.h264': /raw H\.264.*ingest/,
 };
