@@ -12,6 +12,7 @@ import { TYPICAL_ENCODING } from './replay/workload/synthetic-library.js';
 import { describedVideos, readTrace, traceTable, videosPathOf } from './replay/workload/trace.js';
 import { libraryBytes, type Workload } from './replay/workload/workload.js';
 import { DEFAULT_ZIPF, zipfLibrary, zipfWorkload } from './replay/workload/zipf.js';
+import type { Authorize } from './server/authorizers.js';
 import { parseSettings, type GivenSettings } from './server/settings.js';
 import { openCache as open } from './server/start.js';
 
@@ -27,8 +28,13 @@ export type {
 } from './cache/public-policy.js';
 
 /** The settings of `seekcache serve` in camel case, less those about listening. */
-export type CacheOptions = Omit<GivenSettings, 'policy' | 'port' | 'host' | 'maxConnections'> & {
+export type CacheOptions = Omit<
+  GivenSettings,
+  'policy' | 'authorize' | 'port' | 'host' | 'maxConnections'
+> & {
   readonly policy?: string | CreatePolicy | undefined;
+  /** As the setting, or a function that says whether this request may have a title. */
+  readonly authorize?: string | Authorize | undefined;
 };
 
 export interface MountedCache {
@@ -42,10 +48,21 @@ export interface MountedCache {
   close(): Promise<void>;
 }
 
-export async function openCache({ policy, ...given }: CacheOptions): Promise<MountedCache> {
+export async function openCache({
+  policy,
+  authorize,
+  ...given
+}: CacheOptions): Promise<MountedCache> {
   const isOwn = typeof policy === 'function';
-  const settings = parseSettings({ ...given, policy: isOwn ? policy.name || 'custom' : policy });
-  const { app, close } = await open(settings, { policy: isOwn ? checked(policy) : undefined });
+  const settings = parseSettings({
+    ...given,
+    authorize: typeof authorize === 'function' ? undefined : authorize,
+    policy: isOwn ? policy.name || 'custom' : policy,
+  });
+  const { app, close } = await open(settings, {
+    policy: isOwn ? checked(policy) : undefined,
+    authorize: typeof authorize === 'function' ? authorize : undefined,
+  });
   return { middleware: app, close };
 }
 

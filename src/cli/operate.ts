@@ -4,6 +4,7 @@ import { Option } from 'commander';
 import { existsSync } from 'node:fs';
 import { Agent, request, type Dispatcher } from 'undici';
 import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
+import { OWN_ROUTE } from '../origin/own-route.js';
 import type { OperationName, ReportOf } from '../server/operations.js';
 import { parseSettings, SETTINGS, type GivenSettings, type Settings } from '../server/settings.js';
 import { formatBytes } from '../common/units.js';
@@ -94,7 +95,7 @@ async function ask(
   }
   // Warming a library can take hours.
   const dispatcher = new Agent({ headersTimeout: 0 });
-  const headers = token ? { authorization: `Bearer ${token}` } : {};
+  const headers = { ...OWN_ROUTE, ...(token && { authorization: `Bearer ${token}` }) };
   const call = async (path: string, body?: object): Promise<Record<string, unknown>> => {
     const method = body ? 'POST' : 'GET';
     const sent = { method, headers, dispatcher, body: JSON.stringify(body) } as const;

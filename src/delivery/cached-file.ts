@@ -15,6 +15,8 @@ export interface FileFacts {
   checkedMs: number;
   /** When the origin began to answer that it has no such file. */
   goneMs?: number | undefined;
+  /** When its index was found to promise more than the file has. */
+  cutShortMs?: number | undefined;
   usedMs?: number;
   /** Stands in for a validator, if the origin gives no strong one. */
   sample?: Sample | undefined;
@@ -23,6 +25,8 @@ export interface FileFacts {
   isPinned?: boolean;
   /** Set once it is indexed. A measurement of its frames is filed under it. */
   fingerprint?: string | undefined;
+  /** The type that its index shows. */
+  mediaType?: string | undefined;
   /** It has a seek map, and no sample table. */
   lacksTable?: boolean | undefined;
   /** For a Matroska file that has clusters whose frames are not known yet. */
@@ -53,7 +57,11 @@ export class CachedFile {
   lineage: object = {};
   /** The origin sends it from its start, whatever range is asked for. */
   isRangeIgnored = false;
+  /** No login at hand opens it, so nothing of it is prefetched. */
+  isParked = false;
   readers = 0;
+  /** How much of this version has come from the origin, kept or not. */
+  receivedBytes: number;
   usedMs = Date.now();
   /** It has left the cache, or only memory. Open reads go on from the origin. */
   isDiscarded = false;
@@ -63,7 +71,9 @@ export class CachedFile {
     readonly facts: FileFacts,
     /** Undefined for a file that passes through without being kept. */
     readonly stored: StoredFile | undefined,
-  ) {}
+  ) {
+    this.receivedBytes = this.present.totalBytes;
+  }
 
   get sizeBytes(): number {
     return this.facts.info.sizeBytes;

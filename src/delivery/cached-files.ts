@@ -243,7 +243,7 @@ export class CachedFiles {
     const { name, facts, usedMs } = file;
     facts.link = snapshotOf(origin.link(name));
     // A copy is a link that no prefetcher serves.
-    const link = file.isGone ? facts.link : origin.link(name);
+    const link = file.isGone || file.isParked ? facts.link : origin.link(name);
     const source = {
       name,
       link,
@@ -265,7 +265,7 @@ export class CachedFiles {
     if (facts.isPinned) this.pinned.add(file);
     else this.pinned.delete(file);
     if (!file.stored) cache.remove(file.video);
-    else if (!file.isGone) this.parts.onAdd(file);
+    else if (!file.isGone && !file.isParked) this.parts.onAdd(file);
   }
 
   #forgetIndex(file: CachedFile): void {

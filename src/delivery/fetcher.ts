@@ -3,6 +3,7 @@ import { planFetches } from '../cache/fetch-plan.js';
 import type { Link } from '../cache/link.js';
 import { hasCode } from '../common/errors.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
+import { LoginRefused } from '../origin/logins.js';
 import {
   changedError,
   isSameVersion,
@@ -15,6 +16,7 @@ import type { BlockStore } from '../store/block-store.js';
 import { rangeOf, sliceOf, type Piece } from '../store/block.js';
 import type { CachedFile } from './cached-file.js';
 import type { Backpressure } from './backpressure.js';
+import { evidenceOf } from './evidence.js';
 import { Fetch, type Holder } from './fetch.js';
 import { LinkLoad } from './link-load.js';
 import type { Metrics } from './metrics.js';
@@ -28,6 +30,7 @@ export interface FetcherParts {
   onAnswer(file: CachedFile, answer: FileInfo | 'not-found' | 'origin-changed'): void;
   /** The file's facts have changed, and should be saved. */
   onSample(file: CachedFile): void;
+  onLoginRefused(file: CachedFile): void;
 }
 
 /** Cancelling costs the connection, so a fetch with no more than this to go is left to finish. */
@@ -71,6 +74,7 @@ export class Fetcher {
       purpose: holder.viewing ? undefined : 'background',
       known: file.facts.info,
       sample: file.needsSample ? file.facts.sample : undefined,
+      evidence: evidenceOf(file, this.parts.store),
       lineage: file.lineage,
       onSkipped: (bytes) => this.#count(fetch, bytes),
       // Or an origin that ignores Range would have to send the file's start again for each prefix.
@@ -185,6 +189,7 @@ export class Fetcher {
     const nearByte = Math.min(file.sizeBytes / 2, isRangeIgnored ? CHEAP_SAMPLE_BYTE : Infinity);
     for await (const data of body) {
       this.#count(fetch, data.length);
+      file.receivedBytes += data.length;
       if (needsSample) {
         facts.sample = betterSample(facts.sample, sampleOf(fetch.arrived, data), nearByte);
       }
@@ -229,6 +234,7 @@ export class Fetcher {
     fetch.isCancelled = fetch.controller.signal.aborted;
     if (fetch.isCancelled) return;
     fetch.controller.abort();
+    if (error instanceof LoginRefused) return this.parts.onLoginRefused(fetch.file);
     this.parts.metrics.counts.originErrors++;
     for (const code of ['not-found', 'origin-changed'] as const) {
       if (hasCode(error, code)) this.parts.onAnswer(fetch.file, code);

@@ -57,7 +57,7 @@ export function freshnessOf(info: FileInfo, settings: FreshnessSettings): Freshn
     ['must-revalidate', 'proxy-revalidate', 's-maxage'].some((name) => directives.has(name));
   const outageSeconds = isStrict ? 0 : seconds('stale-if-error');
   return {
-    isStorable: !directives.has('no-store') && !isBare('private'),
+    isStorable: !info.isForeign && !directives.has('no-store') && !isBare('private'),
     freshMs,
     // Past a lifetime that the origin has stated, only the origin can allow a stale answer.
     servableMs: Math.min(

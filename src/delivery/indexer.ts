@@ -5,6 +5,7 @@ import type { ByteRange } from '../frames/byte-range.js';
 import { isScanned } from '../frames/cluster-index.js';
 import { FORMATS_REVISION } from '../ingest/formats.js';
 import { indexSource } from '../ingest/index-file.js';
+import { isTruncation } from '../ingest/limits.js';
 import { measuredKeys, fingerprintOf } from '../store/measured-distortion.js';
 import type { CachedFile } from './cached-file.js';
 import type { CachedFiles } from './cached-files.js';
@@ -64,7 +65,10 @@ export class Indexer {
     const { files, indexes, log, signal } = this.parts;
     const read = (range: ByteRange): Promise<Buffer> => this.parts.read(file, range, via);
     try {
-      const { map, table } = await indexSource({ sizeBytes: file.sizeBytes, read }, signal);
+      const { map, table, mediaType } = await indexSource(
+        { sizeBytes: file.sizeBytes, read },
+        signal,
+      );
       const fingerprint = table
         ? fingerprintOf(table)
         : createHash('sha256').update(map.pointSeconds).digest('hex');
@@ -78,6 +82,8 @@ export class Indexer {
       files.renew(file, () => {
         indexes.set(file, packed);
         Object.assign(file.facts, { fingerprint, unscanned, lacksTable: !table || undefined });
+        if (isTruncation(table?.flaw)) file.facts.cutShortMs = Date.now();
+        file.facts.mediaType = mediaType;
       });
       log.info({ video: file.name, frames: map.frameCount }, 'Indexed');
     } catch (error) {
@@ -87,6 +93,7 @@ export class Indexer {
         hasCode(error, 'not-indexable', 'too-large', 'unsupported');
       if (signal.aborted || !isLasting) throw error;
       file.indexFailure = messageOf(error);
+      if (isTruncation(file.indexFailure)) file.facts.cutShortMs = Date.now();
       if (hasCode(error, 'not-indexable'))
         file.facts.refusal = { cause: error.message, revision: FORMATS_REVISION };
       files.renew(file);

@@ -5,17 +5,21 @@ import { isOutage } from '../origin/live-origin.js';
 import { isSameVersion, readAll, type FileInfo, type Origin } from '../origin/origin.js';
 import { hasStrongValidator, matchesSample, sampleOf } from '../origin/sample.js';
 import type { CachedFile, FileFacts } from './cached-file.js';
+import { evidenceOf } from './evidence.js';
 import { Fetch } from './fetch.js';
 import { EARLY_BYTES, type Fetcher } from './fetcher.js';
 import { freshnessOf, type Freshness, type FreshnessSettings } from './freshness.js';
 import type { CachedFiles } from './cached-files.js';
 import { waitingForOrigin, type CacheOutcome, type Metrics, type Usage } from './metrics.js';
+import { doubtAbout } from './unfinished.js';
+import type { BlockStore } from '../store/block-store.js';
 import { within } from '../common/within.js';
 
 export interface LookupParts {
   readonly origin: Origin;
   readonly files: CachedFiles;
   readonly fetcher: Fetcher;
+  readonly store: Pick<BlockStore, 'read'>;
   readonly metrics: Metrics;
   readonly log: Logger;
   readonly settings: FreshnessSettings;
@@ -69,6 +73,7 @@ export class Lookup {
   /** The last check of a file, if the origin could not say. */
   readonly #failures = new WeakMap<CachedFile, { error: unknown; atMs: number }>();
   #freshness = new WeakMap<FileInfo, Freshness>();
+  #lifetimes = new WeakMap<FileInfo, Freshness & Pick<FileFacts, 'cutShortMs'>>();
   #hasAdvised = false;
 
   constructor(private readonly parts: LookupParts) {}
@@ -76,6 +81,7 @@ export class Lookup {
   /** Call it when the settings have changed. */
   reconsider(): void {
     this.#freshness = new WeakMap();
+    this.#lifetimes = new WeakMap();
   }
 
   /** The answer of `open`, if that needs no waiting. */
@@ -95,6 +101,7 @@ export class Lookup {
         : await waitingForOrigin(options.usage, this.#confirm(known, options)));
     if (outcome && !known.isDiscarded) return { file: known, outcome };
     const file = await waitingForOrigin(options.usage, this.#openNew(name, options));
+    if (!file.stored) this.#advise(file);
     return { file, outcome: file.stored ? 'miss' : 'bypass' };
   }
 
@@ -114,8 +121,18 @@ export class Lookup {
 
   /** How long a request for its bytes would now wait for the origin to confirm them. */
   checkWaitMs(file: CachedFile): number {
-    const isDue = this.#uncheckedMs(file) >= this.#freshnessOf(file.facts.info).servableMs;
+    const isDue = this.#uncheckedMs(file) >= this.#lifetimeOf(file).servableMs;
     return isDue && !this.#isInOutage(file) ? file.video.link.roundTripMs : 0;
+  }
+
+  /** The origin has shown somebody a file of another size. The cached one goes, unless it is confirmed. */
+  async doubt(name: string): Promise<void> {
+    const file = this.parts.files.get(name);
+    if (!file) return;
+    await this.#ask(file, undefined).catch((error: unknown) => {
+      if (!hasCode(error, 'unauthorized', 'not-found', 'origin-changed')) throw error;
+      this.noteAnswer(file, 'origin-changed');
+    });
   }
 
   /** Takes note of what the origin has just said. */
@@ -169,6 +186,18 @@ export class Lookup {
     return this.#freshness.get(info)!;
   }
 
+  /** What its headers allow, or less if it may still be growing. Each check brings a new `info`. */
+  #lifetimeOf({ facts }: CachedFile): Freshness {
+    const known = this.#lifetimes.get(facts.info);
+    if (known && known.cutShortMs === facts.cutShortMs) return known;
+    const lifetime = { ...this.#freshnessOf(facts.info), cutShortMs: facts.cutShortMs };
+    const doubt = doubtAbout(facts);
+    if (doubt) lifetime.freshMs = Math.min(lifetime.freshMs, doubt.freshMs);
+    if (doubt?.isUrgent) lifetime.servableMs = Math.min(lifetime.servableMs, doubt.freshMs);
+    this.#lifetimes.set(facts.info, lifetime);
+    return lifetime;
+  }
+
   /** Infinity if it was last checked at another address, or by a clock that has been set back. */
   #uncheckedMs({ name, facts }: CachedFile): number {
     const ms = Date.now() - facts.checkedMs;
@@ -185,7 +214,7 @@ export class Lookup {
 
   #isFresh(file: CachedFile): boolean {
     if (file.isGone || this.#isCheckedAlways(file)) return false;
-    return this.#uncheckedMs(file) < this.#freshnessOf(file.facts.info).freshMs;
+    return this.#uncheckedMs(file) < this.#lifetimeOf(file).freshMs;
   }
 
   #isInOutage(file: CachedFile): boolean {
@@ -194,7 +223,7 @@ export class Lookup {
 
   /** Returns when the file may be served, or has been discarded. */
   async #confirm(file: CachedFile, options: OpenOptions): Promise<CacheOutcome> {
-    const { servableMs, outageMs } = this.#freshnessOf(file.facts.info);
+    const { servableMs, outageMs } = this.#lifetimeOf(file);
     const uncheckedMs = this.#uncheckedMs(file);
     const mustWait = uncheckedMs >= servableMs && !options.mayBeStale;
     if (options.onlyIfCached) {
@@ -241,12 +270,14 @@ export class Lookup {
   /** Many servers send `max-age=0` by default, and their operators would only see slow seeks. */
   #advise({ name, facts: { info } }: CachedFile): void {
     const { log, settings } = this.parts;
-    if (this.#hasAdvised || this.#freshnessOf(info).freshMs > 0) return;
-    if (settings.revalidateSeconds === 0) return;
+    const { isStorable, freshMs } = this.#freshnessOf(info);
+    if (this.#hasAdvised || info.isForeign) return;
+    if (isStorable && (freshMs > 0 || settings.revalidateSeconds === 0)) return;
+    const effect = isStorable ? 'makes every request wait for it' : 'forbids caching';
     this.#hasAdvised = true;
     log.warn(
       { video: name, cacheControl: info.cacheControl },
-      "The origin's Cache-Control makes every request wait for it. See --ignore-cache-control",
+      `The origin's Cache-Control ${effect}. See --ignore-cache-control`,
     );
   }
 
@@ -284,6 +315,7 @@ export class Lookup {
     const { info, body } = await origin.read(name, range, {
       via,
       known: facts.info,
+      evidence: evidenceOf(file, this.parts.store),
       purpose: 'check',
     });
     const data = await readAll(body);

@@ -167,7 +167,7 @@ export class Prefetchers {
       // No policy stands between a pin and a full disk, so only the write can refuse it.
       if (file.facts.isPinned) await store.flush();
       const isKept = file.present.bytesWithin(fetch) > 0;
-      const hasFailed = !fetch.isCancelled && !file.isDiscarded && fetch.failure;
+      const hasFailed = !fetch.isCancelled && !file.isDiscarded && !file.isParked && fetch.failure;
       const isLost = !fetch.failure && !isKept && file.video.held.bytesWithin(fetch) > 0;
       const failure = hasFailed || (isLost ? new NotKept() : undefined);
       done({ bytes: fetch.arrived - fetch.start, isKept, isCut: !!fetch.failure, failure });

@@ -6,6 +6,7 @@ import type { CacheSettings, PolicyFactory } from '../cache/policy.js';
 import { messageOf, SeekcacheError } from '../common/errors.js';
 import { formatBytes } from '../common/units.js';
 import { isOutage } from '../origin/live-origin.js';
+import type { Logins } from '../origin/logins.js';
 import { readAll, type Origin } from '../origin/origin.js';
 import { BlockStore } from '../store/block-store.js';
 import { openDataFolder } from '../store/data-folder.js';
@@ -21,6 +22,7 @@ import { Indexer } from './indexer.js';
 import { Lookup } from './lookup.js';
 import { Metrics } from './metrics.js';
 import { OrdinaryCache } from './ordinary-cache.js';
+import { Parking } from './parking.js';
 import { Prefetchers } from './prefetchers.js';
 import { Readers } from './readers.js';
 import { SeekAllowance } from './seek-allowance.js';
@@ -33,6 +35,7 @@ import { WorkingSet } from './working-set.js';
 export interface ServiceOptions extends FreshnessSettings {
   /** The service closes it. */
   readonly origin: Origin;
+  readonly logins?: Logins | undefined;
   readonly dataFolder: string;
   readonly policy: PolicyFactory;
   readonly cache: CacheSettings;
@@ -116,15 +119,17 @@ export function startService(options: ServiceOptions) {
     },
     onAdd: (file) => void prefetchers.on(file.video.link),
   });
+  const parking = new Parking(files, options.logins);
   const fetcher: Fetcher = new Fetcher({
     ...{ origin, cache, store, metrics, backpressure },
     onAnswer: (file, answer) => lookup.noteAnswer(file, answer),
     onSample: (file) => files.save(file),
+    onLoginRefused: (file) => parking.park(file),
   });
   const onLearnError = throttled(log, "Cannot learn a Matroska file's frames");
   const learner = new ClusterLearner({ files, indexes, signal, onError: onLearnError });
   const readers = new Readers({ fetcher, store, metrics, backpressure, learner });
-  const lookup = new Lookup({ origin, files, fetcher, metrics, log, settings: options });
+  const lookup = new Lookup({ origin, files, fetcher, store, metrics, log, settings: options });
   const indexer = new Indexer({
     ...{ files, indexes, dataFolder, log, signal },
     read: (file, range, via) => readAll(readers.read(file, range, { via })),

@@ -1,4 +1,5 @@
 import { unescape } from 'node:querystring';
+import { splitName } from '../origin/names.js';
 import type { CachedFile, FileFacts } from './cached-file.js';
 
 /** An origin that ignores letter case has thousands of names for one file. */
@@ -20,11 +21,13 @@ export class Spellings {
   }
 }
 
-/** Leaves out what some origins ignore: case, a second encoding, parameters and queries. */
+/** Leaves out what some origins ignore: case, a second encoding, and what follows the extension. */
 function fold(name: string, { info }: FileFacts): string {
-  return `${info.sizeBytes} ${unescape(name.replace(/%(25)+/g, '%'))}`
+  const { path, query } = splitName(name);
+  const folded = `${info.sizeBytes} ${unescape(path.replace(/%(25)+/g, '%'))}`
     .normalize('NFC')
     .toLowerCase()
     .replace(/;[^/]*|[. ]+(?=\/|$)/g, '')
     .replace(/(\.(mp4|m4v|mov|mkv|webm))[?#].*/, '$1');
+  return `${folded} ${query}`;
 }

@@ -34,7 +34,8 @@ async function indexByFormat(source: ByteSource, signal: AbortSignal): Promise<I
   const read: ByteSource['read'] = async (range) =>
     range.end <= head.length ? head.subarray(range.start, range.end) : source.read(range);
   const format = FORMATS.find(({ recognises }) => recognises(head));
-  if (format) return format.index({ sizeBytes, read }, signal);
+  if (format)
+    return { mediaType: format.mediaType, ...(await format.index({ sizeBytes, read }, signal)) };
   const foreign = foreignContainerOf(head);
   throw notIndexable(
     foreign

@@ -35,6 +35,10 @@ export function truncated(detail: string): Flaw {
   return new Flaw(`the file is truncated: ${detail}`);
 }
 
+export function isTruncation(cause: string | undefined): boolean {
+  return cause?.startsWith(truncated('').message) ?? false;
+}
+
 /** For a `catch` that goes on after a flaw, and after nothing else. */
 export function flawIn(error: unknown): string {
   if (error instanceof Flaw) return error.message;

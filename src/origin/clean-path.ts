@@ -10,14 +10,18 @@ export function cleanPath(path: string): string {
   if (/[\p{Cc}\p{Cs}\\]/u.test(path)) {
     throw new SeekcacheError('bad-input', 'A path may not hold control characters or backslashes.');
   }
-  // Some origins decode a second time, or drop what follows a semicolon.
-  const decodedAgain = path.replace(/%(25)*2e/gi, '.').replace(/%(25)*(2f|5c)/gi, '/');
-  if (/(^|\/)\.\.(\/|;|$)/.test(decodedAgain)) {
-    throw new SeekcacheError('bad-input', 'A path may not climb out of its folder with "..".');
-  }
+  refuseClimbing(path);
   const parts = path.split('/').filter((part) => part !== '' && part !== '.');
   if (parts.length === 0) throw new SeekcacheError('bad-input', 'The path of a video is missing.');
   return parts.join('/');
+}
+
+export function refuseClimbing(path: string): void {
+  // Some origins decode a second time, or drop what follows a semicolon.
+  const decodedAgain = path.replace(/%(25)*2e/gi, '.').replace(/%(25)*(2f|5c)|\\/gi, '/');
+  if (/(^|\/)\.\.(\/|;|$)/.test(decodedAgain)) {
+    throw new SeekcacheError('bad-input', 'A path may not climb out of its folder with "..".');
+  }
 }
 
 export function encodePath(path: string): string {

@@ -28,6 +28,8 @@ export interface SendOptions {
   readonly signal?: AbortSignal | undefined;
   /** Headers that are kept to the first host, as credentials are. */
   readonly secrets?: Readonly<Headers> | undefined;
+  /** Sends only those of the credentials that open nothing. */
+  readonly isKeyless?: boolean | undefined;
   /** Where an earlier request's redirects ended. */
   readonly shortcut?: URL | undefined;
   /** A redirect that this refuses is the answer. */
@@ -61,16 +63,14 @@ export class HttpClient {
     method: Method,
     first: URL,
     headers: Headers,
-    { signal, secrets, shortcut, mayFollow }: SendOptions = {},
+    { signal, secrets, isKeyless, shortcut, mayFollow }: SendOptions = {},
   ): Promise<HttpResponse> {
     let redirect: HttpResponse | undefined;
     let isMended = false;
     for (let url = shortcut ?? first, redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
       const isHome = url.origin === first.origin;
-      const own = isHome && {
-        ...secrets,
-        ...(await this.options.credentials?.(method, url, headers)),
-      };
+      const given = (isHome && (await this.options.credentials?.(method, url, headers))) || {};
+      const own = isHome && { ...secrets, ...(isKeyless ? withoutKeys(given) : given) };
       const all = { 'user-agent': 'seekcache', ...headers, ...own };
       const response = { ...(await this.request(url, { method, headers: all, signal })), redirect };
       const isRefused = response.statusCode === 400 || response.statusCode === 403;
@@ -118,6 +118,12 @@ export class HttpClient {
     this.#spares.close();
     return this.#agent.destroy();
   }
+}
+
+/** Those of an origin's configured headers that only say which site is meant. */
+export function withoutKeys(headers: Headers): Headers {
+  const isRouting = /^(host|user-agent|x-forwarded-(host|proto|port))$/;
+  return Object.fromEntries(Object.entries(headers).filter(([name]) => isRouting.test(name)));
 }
 
 /** As curl reads the variables, which may leave out the scheme. Empty if there is none. */

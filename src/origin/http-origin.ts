@@ -6,6 +6,8 @@ import { peek, take, type Cursor } from './cursor.js';
 import { explainFailure } from './http-client.js';
 import { openRange } from './http-range.js';
 import type { LinkMeter } from './link-meter.js';
+import { isMediaType, isVagueType, showsMedia } from './media-types.js';
+import { hasMediaExtension, splitName } from './names.js';
 import { MovingValidators, type Probe } from './moving-validators.js';
 import { OpenBodies } from './open-bodies.js';
 import {
@@ -16,6 +18,7 @@ import {
   type Origin,
   type OriginAnswer,
   type ReadOptions,
+  type Site,
 } from './origin.js';
 import { betterSample, hasStrongValidator, matchesSample, sampleOf } from './sample.js';
 import { hasTextType, isPage, mustBeMedia, SNIFF_BYTES } from './web-pages.js';
@@ -53,6 +56,10 @@ export class HttpOrigin implements Origin {
 
   isLocal(): boolean {
     return false;
+  }
+
+  siteOf(path: string): Site | undefined {
+    return this.options.isStore ? undefined : { server: this.server, path };
   }
 
   async read(path: string, range: ByteRange, options: ReadOptions = {}): Promise<OriginAnswer> {
@@ -101,13 +108,15 @@ export class HttpOrigin implements Origin {
   async #openMedia(path: string, range: ByteRange, options: ReadOptions): Promise<Cursor> {
     const { known, evidence } = options;
     const cursor = await openRange(this.server.exchange(path, options), range);
-    if (this.options.isPeer) return cursor;
     try {
+      if (!known && (await this.#isForeign(path, cursor, options)))
+        cursor.info = { ...cursor.info, isForeign: true };
+      if (this.options.isPeer) return cursor;
       const { info } = cursor;
       const isOdd = known ? info.sizeBytes !== known.sizeBytes : hasTextType(info);
       if (isOdd && mustBeMedia(path, known)) {
         if (isPage(path, info, await this.#headOf(path, cursor, options))) {
-          throw this.server.explainPage(path, cursor.response);
+          throw this.server.explainPage(path, cursor.response, options.login);
         }
       }
       if (!known) return cursor;
@@ -124,6 +133,14 @@ export class HttpOrigin implements Origin {
       cursor.response.body.destroy();
       throw error;
     }
+  }
+
+  /** A type that says nothing is given the benefit of the doubt, since it is how most files come. */
+  async #isForeign(path: string, cursor: Cursor, options: ReadOptions): Promise<boolean> {
+    const { contentType: type = '' } = cursor.info;
+    if (this.options.isStore || hasMediaExtension(splitName(path).path)) return false;
+    if (!type || isMediaType(type) || isVagueType(type)) return false;
+    return !showsMedia(type, await this.#headOf(path, cursor, options));
   }
 
   async #headOf(path: string, cursor: Cursor, options: ReadOptions): Promise<Buffer> {

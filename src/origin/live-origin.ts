@@ -1,7 +1,7 @@
 import { hasCode, SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import type { LinkMeter } from './link-meter.js';
-import type { Origin, OriginAnswer, ReadOptions } from './origin.js';
+import type { Origin, OriginAnswer, ReadOptions, Site } from './origin.js';
 
 /** How one read ended. */
 export interface OriginRead {
@@ -56,6 +56,10 @@ export class LiveOrigin implements Origin {
 
   isLocal(path: string): boolean {
     return this.current.origin.isLocal(path);
+  }
+
+  siteOf(path: string): Site | undefined {
+    return this.current.origin.siteOf?.(path);
   }
 
   async read(path: string, range: ByteRange, options: ReadOptions = {}): Promise<OriginAnswer> {

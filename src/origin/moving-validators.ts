@@ -39,7 +39,8 @@ export class MovingValidators {
     if (answer.sizeBytes !== known.sizeBytes) return answer;
     const file = `${keyOf(known)} ${known.sizeBytes} ${path}`;
     const traits = (): Traits => this.#found.get(file) ?? known;
-    if (!traits().aliases && !traits().unsteady && isSameVersion(answer, known)) return answer;
+    const isPlain = !traits().aliases && !traits().unsteady && answer.etag === known.etag;
+    if (isPlain && isSameVersion(answer, known)) return answer;
     while (!fits(answer, known, traits()) && this.#asking.has(file)) await this.#asking.get(file);
     if (!fits(answer, known, traits())) {
       const asking = this.#ask(path, answer, { ...known, ...traits() }, evidence, probe)

@@ -1,7 +1,7 @@
 import { SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { LinkMeter } from './link-meter.js';
-import type { Origin, OriginAnswer, ReadOptions } from './origin.js';
+import type { Origin, OriginAnswer, ReadOptions, Site } from './origin.js';
 
 /** Several origins as one: the first part of a path names its origin. */
 export class NamedOrigins implements Origin {
@@ -33,6 +33,11 @@ export class NamedOrigins implements Origin {
   isLocal(path: string): boolean {
     const [origin, inner] = this.#route(path);
     return origin?.isLocal(inner) ?? false;
+  }
+
+  siteOf(path: string): Site | undefined {
+    const [origin, inner] = this.#route(path);
+    return origin?.siteOf?.(inner);
   }
 
   /** An origin that cannot be listed does not hide the others: its failure comes last. */

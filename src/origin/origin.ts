@@ -2,6 +2,7 @@ import { SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import type { LinkMeter } from './link-meter.js';
 import type { Sample } from './sample.js';
+import type { WebServer } from './web-server.js';
 
 /** What an origin says about a file. The text fields are HTTP header values. */
 export interface FileInfo {
@@ -16,6 +17,8 @@ export interface FileInfo {
   readonly ageSeconds?: number | undefined;
   /** What the caches that it came through said of it. */
   readonly cacheStatus?: string | undefined;
+  /** It is a page, a picture or the like, and no media. It is never kept. */
+  readonly isForeign?: boolean | undefined;
   /** Validators that other servers at the same address give for the same bytes. */
   readonly aliases?: readonly string[] | undefined;
   /** Validators that differ from one answer to the next, and so say nothing. */
@@ -75,6 +78,12 @@ export interface OriginAnswer {
   readonly isRangeIgnored?: boolean | undefined;
 }
 
+/** A web server, and a path below its base. */
+export interface Site {
+  readonly server: WebServer;
+  readonly path: string;
+}
+
 /** Where files come from. Every `path` has been through `cleanPath`. */
 export interface Origin {
   read(path: string, range: ByteRange, options?: ReadOptions): Promise<OriginAnswer>;
@@ -84,6 +93,8 @@ export interface Origin {
   locate(path: string): string;
   /** Whether asking is so cheap that every request may check the file. */
   isLocal(path: string): boolean;
+  /** Undefined for a folder or a bucket, which know no queries, viewers or pages. */
+  siteOf?(path: string): Site | undefined;
   /** The paths of all files, if the origin can tell. */
   list?(): AsyncIterable<string>;
   /** The files of one folder whose paths begin like this. Undefined if the origin cannot tell. */

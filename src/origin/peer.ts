@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { messageOf } from '../common/errors.js';
 import { discard, HttpClient } from './http-client.js';
 import { HttpOrigin, type HttpOriginOptions } from './http-origin.js';
+import { OWN_ROUTE } from './own-route.js';
 
 export interface PeerOptions extends HttpOriginOptions {
   /** A peer whose health check takes longer than this is down. */
@@ -31,6 +32,7 @@ export class Peer {
   ) {
     this.media = new HttpOrigin(new URL(`${url}/media`), {
       ...options,
+      headers: { ...options.headers, ...OWN_ROUTE },
       retryDelaysMs: [],
       isPeer: true,
       isDirect: true,
@@ -87,12 +89,9 @@ export class Peer {
   async #ask(): Promise<string | undefined> {
     const signal = AbortSignal.timeout(this.options.patienceMs);
     try {
-      const response = await this.#health.send(
-        'GET',
-        new URL(`${this.url}/healthz`),
-        {},
-        { signal },
-      );
+      const response = await this.#health.send('GET', new URL(`${this.url}/healthz`), OWN_ROUTE, {
+        signal,
+      });
       discard(response);
       return response.statusCode === 200 ? undefined : `/healthz answered ${response.statusCode}.`;
     } catch (error) {

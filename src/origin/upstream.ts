@@ -12,6 +12,7 @@ import {
   type Origin,
   type OriginAnswer,
   type ReadOptions,
+  type Site,
 } from './origin.js';
 import type { Peer } from './peer.js';
 
@@ -55,6 +56,10 @@ export class Upstream implements Origin {
 
   isLocal(path: string): boolean {
     return !this.parts.parent && this.parts.origin.isLocal(path);
+  }
+
+  siteOf(path: string): Site | undefined {
+    return this.parts.origin.siteOf?.(path);
   }
 
   async read(path: string, range: ByteRange, given: ReadOptions = {}): Promise<OriginAnswer> {
@@ -166,7 +171,9 @@ function fromPeer(
       end();
     }
   }
-  const leg = peer.media.read(path, range, { ...options, signal, login: undefined }).then(
+  // A parent needs it to fetch. A sibling fetches nothing.
+  const login = source === 'parent' ? options.login : undefined;
+  const leg = peer.media.read(path, range, { ...options, signal, login }).then(
     ({ info, body }) => {
       if (range.start >= Math.min(range.end, info.sizeBytes)) end();
       return { info, body: ending(body), source, drop: abort };

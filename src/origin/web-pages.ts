@@ -33,7 +33,7 @@ export function isPage(name: string, info: FileInfo, head: Buffer): boolean {
   if (start.some((byte) => byte < 9)) return false;
   const text = start.toString().replace(/^\uFEFF/, '');
   if (HTML.test(text)) return true;
-  const expected = TEXT_MEDIA.find(([extension]) => extension.test(name))?.[1];
+  const expected = TEXT_MEDIA.find(([extension]) => extension.test(splitName(name).path))?.[1];
   if (expected) return !expected.test(text);
   return !text.startsWith('#EXTM3U') && (hasTextType(info) || ERROR_DOCUMENT.test(text));
 }

@@ -35,11 +35,13 @@ export function adminOnly({ adminToken, trustProxy }: AdminSettings): RequestHan
 }
 
 /** Whether a request comes from the operator or from another cache, who need no link and no login. */
-export function staffOf({ adminToken, linkSecret }: StaffSettings): IsStaff {
-  const tokens = [adminToken, linkSecret && peerToken(linkSecret)].filter((token) => !!token);
-  return (request) =>
-    request.headers.authorization !== undefined &&
-    tokens.some((token) => isSameSecret(tokenOf(request), token!));
+export function staffOf(settingsNow: () => StaffSettings): IsStaff {
+  return (request) => {
+    if (request.headers.authorization === undefined) return false;
+    const { adminToken, linkSecret } = settingsNow();
+    const tokens = [adminToken, linkSecret && peerToken(linkSecret)];
+    return tokens.some((token) => !!token && isSameSecret(tokenOf(request), token));
+  };
 }
 
 /** In a library of signed links, the pages and routes about all videos need the admin token. */

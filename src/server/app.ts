@@ -8,12 +8,13 @@ import type { LoopMark } from '../origin/cdn-loop.js';
 import { isOutage } from '../origin/live-origin.js';
 import { Packager } from '../packaging/packager.js';
 import { Sidecars } from '../packaging/subtitles/sidecars.js';
-import { privateLibrary, staffOf } from './access.js';
+import { privateLibrary } from './access.js';
 import type { AccessLog } from './access-log.js';
 import { adminRoutes } from './admin-routes.js';
+import { isForOwnRoutes, mountBeside, rootRoute } from './at-root.js';
 import { chain, type Handler } from './chain.js';
 import { allowSites } from './cors.js';
-import { Gate } from './gate.js';
+import type { Entrance } from './entrance.js';
 import { errorHandler, sendError, type Report } from './http-errors.js';
 import { libraryRoutes } from './library-routes.js';
 import { refuseLoops } from './loops.js';
@@ -21,13 +22,13 @@ import { mediaRoute } from './media-route.js';
 import { operationsOf } from './operations.js';
 import { packagingRoutes } from './packaging-routes.js';
 import { pageRoutes } from './page-routes.js';
+import { PassThrough } from './pass-through.js';
 import { pathOf } from './request.js';
 import { measureResponses, routeOf } from './response-metrics.js';
 import { seekRoutes } from './seek-routes.js';
 import type { Settings } from './settings.js';
-import { linkCheck } from './signed-links.js';
 import { timelineRoutes } from './timeline-routes.js';
-import { guardMedia, guardTitles } from './title-routes.js';
+import { guardTitles } from './title-routes.js';
 
 const MEDIA = '/media';
 /** What else players on other sites use. */
@@ -44,6 +45,7 @@ export interface Routes {
 export interface LastingParts {
   readonly mark: LoopMark;
   readonly accessLog: AccessLog;
+  readonly entrance: Entrance;
   readonly status: Router;
 }
 
@@ -57,12 +59,20 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
   const trust = settings.trustProxy && trustedProxies(settings.trustProxy);
   const logging = settings.accessLog || settings.logLevel === 'debug' ? [accessLog.handler] : [];
   const cors = allowSites(settings.cors);
-  const gate = new Gate([...(linkSecret ? [linkCheck(linkSecret, staffOf(settings))] : [])]);
+  const { gate, addresses, isStaff } = lasting.entrance;
+  const passing = new PassThrough({
+    ...{ origin, addresses, gate, isStaff, mark, metrics, sendTimeoutMs },
+    isAtRoot: settings.atRoot === true,
+    wantsLogins: settings.authorize === 'origin',
+  });
   const media = chain([
     cors,
     refuseLoops(mark),
-    guardMedia(gate),
-    mediaRoute({ origin, lookup, indexer, viewings, readers, metrics, sendTimeoutMs }),
+    gate.guard(addresses.ofMedia),
+    mediaRoute({
+      ...{ origin, lookup, indexer, viewings, readers, metrics },
+      ...{ gate, passing, sendTimeoutMs },
+    }),
   ]);
   const packager = new Packager({
     indexes,
@@ -74,6 +84,10 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
   });
   const languages = settings.subtitleLanguages.filter((language) => language !== 'none');
   const sidecars = new Sidecars({ origin, files, lookup, readers, languages });
+  const measured = [...logging, measureResponses(metrics, () => MEDIA)];
+  const root =
+    settings.atRoot &&
+    chain([...measured, refuseLoops(mark), rootRoute({ media, passing, addresses, gate, files })]);
 
   const app = express().disable('x-powered-by').disable('etag');
   if (trust) app.set('trust proxy', trust);
@@ -82,7 +96,7 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
   app.use(MEDIA, media);
   app.use(PLAYER_ROUTES, cors);
   if (linkSecret) app.use(privateLibrary(adminToken));
-  app.use(guardTitles(gate));
+  app.use(guardTitles(gate, addresses));
   app.use('/api/admin', adminRoutes(operationsOf(service), settings, log));
   app.use(seekRoutes({ lookup, titles, seeks }));
   app.use(packagingRoutes({ titles, packager, sidecars, metrics, outage, sendTimeoutMs }));
@@ -92,18 +106,22 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
   app.use(pageRoutes());
   app.use(errorHandler(reportTo(log)));
 
+  const outer = root ? mountBeside(root, app).use(errorHandler(reportTo(log))) : app;
+  if (trust) outer.set('trust proxy', trust);
+
   const standAlone = (): RequestListener => {
-    withNotFound(app, log);
+    withNotFound(outer, log);
     const report = reportTo(log);
-    const direct = chain([...logging, measureResponses(metrics, () => MEDIA), belowMedia, media]);
+    const direct = root || chain([...measured, belowMedia, media]);
     return (request: IncomingMessage & { ip?: string }, response) => {
-      if (!request.url!.startsWith(`${MEDIA}/`)) return void app(request, response);
+      const isDirect = root ? !isForOwnRoutes(request) : request.url!.startsWith(`${MEDIA}/`);
+      if (!isDirect) return void outer(request, response);
       if (trust) request.ip = proxyAddress(request, trust);
       const path = pathOf(request);
       direct(request, response, (error) => sendError(error, response, path, report));
     };
   };
-  return { app, standAlone };
+  return { app: outer, standAlone };
 }
 
 /** Ends an app that stands alone: whatever no route took is a 404. */

@@ -6,6 +6,7 @@ import { loadModel } from '../tables/model-file.js';
 import { STANDARD_OUTPUT } from './access-log.js';
 import { trustedProxies } from './app.js';
 import { allowSites } from './cors.js';
+import { checkAuthorize } from './entrance.js';
 import { originOf } from './origin-of.js';
 import { flagOf, type Settings } from './settings.js';
 
@@ -14,6 +15,7 @@ export async function checkSettings(settings: Settings): Promise<void> {
   if (settings.model) loadModel(settings.model);
   parsePolicy(settings.policy);
   allowSites(settings.cors);
+  checkAuthorize(settings);
   trustedProxies(settings.trustProxy ?? []);
   await originOf(settings).close();
   for (const name of ['data', 'accessLog', 'record'] as const) {

@@ -2,23 +2,32 @@ import { SeekcacheError } from '../common/errors.js';
 import type { Handler } from './chain.js';
 
 const EXPOSED =
-  'Accept-Ranges, Cache-Status, Content-Range, ETag, Seekcache-Degraded, Seekcache-Left-Out, Seekcache-Time';
+  'Accept-Ranges, Cache-Status, Content-Disposition, Content-Range, ETag, Seekcache-Degraded, Seekcache-Left-Out, Seekcache-Time';
+const ALLOWED = 'Range, If-Range, If-None-Match, If-Modified-Since, Authorization';
 
-/** Lets the pages of `sites` read the routes behind it: `*` is all, and `none` none. */
+/**
+ * Lets the pages of `sites` read the routes behind it: `*` is all, and `none` none. Only a site that
+ * is named may do so with a viewer's cookies.
+ */
 export function allowSites(sites: readonly string[]): Handler {
   const isOpen = sites.includes('*');
-  const allowed = new Set(isOpen ? [] : sites.filter((site) => site !== 'none').map(originOf));
+  const named = new Set(sites.filter((site) => site !== 'none' && site !== '*').map(originOf));
   return (request, response, next) => {
-    const site = isOpen ? '*' : request.headers.origin;
-    if (allowed.size > 0) response.appendHeader('Vary', 'Origin');
-    if (site && (isOpen || allowed.has(site))) {
-      response.setHeader('Access-Control-Allow-Origin', site);
+    const { origin = '' } = request.headers;
+    const isNamed = named.has(origin);
+    if (named.size > 0) response.appendHeader('Vary', 'Origin');
+    if (isNamed || isOpen) {
+      response.setHeader('Access-Control-Allow-Origin', isNamed ? origin : '*');
       response.setHeader('Access-Control-Expose-Headers', EXPOSED);
     }
+    if (isNamed) response.setHeader('Access-Control-Allow-Credentials', 'true');
     if (request.method !== 'OPTIONS') return next();
+    // Players add headers of their own, such as CMCD's. No header makes these routes change anything.
+    const asked = request.headers['access-control-request-headers'];
+    response.appendHeader('Vary', 'Access-Control-Request-Headers');
     response.writeHead(204, {
       'Access-Control-Allow-Methods': 'GET, HEAD',
-      'Access-Control-Allow-Headers': 'Range, If-Range, If-None-Match, If-Modified-Since',
+      'Access-Control-Allow-Headers': asked || ALLOWED,
       'Access-Control-Max-Age': 86_400,
     });
     response.end();

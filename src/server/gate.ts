@@ -7,6 +7,8 @@ import { setVideo } from './request.js';
 /** Somebody's request for one file. */
 export interface Visit {
   readonly request: IncomingMessage;
+  /** Given when the request is first checked, before anything is sent. */
+  readonly response?: ServerResponse | undefined;
   readonly name: string;
   /** The titles that the file is part of, the widest first. Its own name comes last. */
   readonly titles: readonly string[];
@@ -38,6 +40,7 @@ const MAX_ASKED = 500;
 const ASKED_AT_ONCE = 8;
 
 const isActive = (check: Check): boolean => !check.isIdle;
+const isActiveAndPersonal = (check: Check): boolean => !!check.isPersonal && !check.isIdle;
 
 export class Gate {
   readonly #open = new Map<ServerResponse, Open>();
@@ -48,14 +51,18 @@ export class Gate {
     private readonly titlesOf: TitlesOf = () => [],
   ) {}
 
+  /** Whether it tells viewers apart. */
+  get isPersonal(): boolean {
+    return this.checks.some(isActiveAndPersonal);
+  }
+
   /** Guards the routes after it. They get the name that was admitted from `videoOf`. */
   guard(nameOf: (request: IncomingMessage) => string): Handler {
-    const isPersonal = this.checks.some((check) => check.isPersonal);
     return (request, response, next) => {
       const name = nameOf(request);
       setVideo(request, name);
-      if (isPersonal) keepPrivate(response);
-      const refusal = this.refusalOf(request, name, 'open');
+      if (this.isPersonal) keepPrivate(response);
+      const refusal = this.refusalOf(request, name, 'open', response);
       if (!(refusal instanceof Promise)) return this.#pass(response, name, refusal, next);
       return refusal.then((found) => this.#pass(response, name, found, next));
     };
@@ -65,10 +72,11 @@ export class Gate {
     request: IncomingMessage,
     name: string,
     purpose: Visit['purpose'],
+    response?: ServerResponse,
   ): Refusal | Promise<Refusal> {
     if (!this.checks.some(isActive)) return undefined;
     const titles = [...this.titlesOf(name).filter((title) => title !== name), name];
-    return this.#ask({ request, name, titles, purpose }, 0);
+    return this.#ask({ request, response, name, titles, purpose }, 0);
   }
 
   /** Those of the names that this viewer may see. If that takes asking, it ends at `enough`. */

@@ -4,8 +4,11 @@ import type { OutgoingHttpHeaders } from 'node:http';
 import { lookup } from 'mime-types';
 import type { CachedFile } from '../delivery/cached-file.js';
 import { totalLength, type ByteRange } from '../frames/byte-range.js';
+import { isMediaType, isVagueType } from '../origin/media-types.js';
+import { splitName } from '../origin/names.js';
 
-export function headersOf({ name, facts }: CachedFile): OutgoingHttpHeaders {
+export function headersOf(file: CachedFile): OutgoingHttpHeaders {
+  const { facts } = file;
   const { info } = facts;
   const ageSeconds = (info.ageSeconds ?? 0) + Math.max(0, Date.now() - facts.checkedMs) / 1000;
   const headers: OutgoingHttpHeaders = { 'Accept-Ranges': 'bytes', Age: Math.floor(ageSeconds) };
@@ -13,11 +16,22 @@ export function headersOf({ name, facts }: CachedFile): OutgoingHttpHeaders {
   if (info.lastModified) headers['Last-Modified'] = info.lastModified;
   if (info.cacheControl) headers['Cache-Control'] = info.cacheControl;
   if (info.contentEncoding) headers['Content-Encoding'] = info.contentEncoding;
-  const type = info.contentType ?? (lookup(name) || 'application/octet-stream');
+  if (info.contentDisposition) headers['Content-Disposition'] = info.contentDisposition;
+  const type = typeOf(file);
   headers['Content-Type'] = type;
   // A page from the origin must not run as a page of this server.
   if (!/^(video|audio)\/[\w.-]+$/.test(type)) headers['Content-Security-Policy'] = 'sandbox';
   return headers;
+}
+
+/** The origin's own, unless that says nothing of media: some players go by the type alone. */
+function typeOf({ name, facts, isIndexed }: CachedFile): string {
+  const given = facts.info.contentType;
+  if (given && (isMediaType(given) || !(isIndexed || isVagueType(given)))) return given;
+  const named = lookup(splitName(name).path) || '';
+  const byName = named === 'application/mp4' ? 'video/mp4' : named;
+  if (isMediaType(byName) || byName === 'text/vtt') return byName;
+  return facts.mediaType ?? given ?? (byName || 'application/octet-stream');
 }
 
 /** Sets the headers that describe the body, and returns its parts: ranges, and the text between. */

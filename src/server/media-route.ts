@@ -8,7 +8,13 @@ import type { Readers } from '../delivery/readers.js';
 import type { Viewings, Watch } from '../delivery/viewings.js';
 import { totalLength, type ByteRange } from '../frames/byte-range.js';
 import { isBackgroundRequest } from '../origin/cdn-loop.js';
+import { LoginRefused } from '../origin/logins.js';
+import { isPagePart } from '../origin/media-types.js';
+import { splitName } from '../origin/names.js';
 import type { Origin } from '../origin/origin.js';
+import type { Gate } from './gate.js';
+import type { PassThrough } from './pass-through.js';
+import { mayShare, needsOwnAnswer } from './share.js';
 import type { Handler } from './chain.js';
 import { sendJson } from './http-errors.js';
 import { watchForLoop } from './loops.js';
@@ -25,6 +31,8 @@ export interface MediaParts {
   readonly viewings: Pick<Viewings, 'watch'>;
   readonly readers: Readers;
   readonly metrics: Pick<Metrics, 'outcomes'>;
+  readonly gate: Pick<Gate, 'refusalOf'>;
+  readonly passing: Pick<PassThrough, 'pass'>;
   readonly sendTimeoutMs: number;
 }
 
@@ -50,6 +58,9 @@ export function mediaRoute(parts: MediaParts): Handler {
     const name = videoOf(request);
     const via = viaOf(request);
     const onlyIfCached = /\bonly-if-cached\b/i.test(request.headers['cache-control'] ?? '');
+    const isOwn = needsOwnAnswer(request) || isPagePart(splitName(name).path);
+    const passed = isOwn && !onlyIfCached && parts.passing.pass(request, response);
+    if (passed) return passed;
     const serving = serve(parts, { request, response, name, via, onlyIfCached });
     if (!via || response.headersSent) return serving;
     return Promise.race([serving, watchForLoop(parts.origin, name, via, response)]);
@@ -59,21 +70,27 @@ export function mediaRoute(parts: MediaParts): Handler {
 async function serve(parts: MediaParts, call: Call): Promise<void> {
   const { request, response, name, via, onlyIfCached } = call;
   for (let attempt = 1; ; attempt++) {
-    const opened =
-      parts.lookup.openFresh(name) ??
-      (await parts.lookup.open(name, {
-        via,
-        onlyIfCached,
-        signal: signalOf(response),
-        usage: usageOf(response),
-        range: request.method === 'GET' ? firstRangeOf(request.headers.range) : undefined,
-      }));
     try {
-      const sending = answer(parts, call, opened);
+      const opened =
+        parts.lookup.openFresh(name) ??
+        (await parts.lookup.open(name, {
+          via,
+          onlyIfCached,
+          signal: signalOf(response),
+          usage: usageOf(response),
+          range: request.method === 'GET' ? firstRangeOf(request.headers.range) : undefined,
+        }));
+      const sending =
+        (!mayShare(request, opened.file.facts.info) && parts.passing.pass(request, response)) ||
+        answer(parts, call, opened);
       return sending && (await sending);
     } catch (error) {
       const mayRetry = !response.headersSent && attempt < MAX_ATTEMPTS;
-      if (!mayRetry || !hasCode(error, 'origin-changed', 'data-unusable')) throw error;
+      if (mayRetry && error instanceof LoginRefused) {
+        // Their session may have ended since it was checked. They then get what the origin tells them.
+        const refusal = await parts.gate.refusalOf(request, name, 'open', response);
+        if (refusal) throw refusal;
+      } else if (!mayRetry || !hasCode(error, 'origin-changed', 'data-unusable')) throw error;
     }
   }
 }
@@ -100,7 +117,8 @@ function answer(
     throw new SeekcacheError('not-cached', `That part of ${file.name} is not cached.`);
   setOutcome(response, outcomeFor(outcome, isAllCached), parts.metrics);
   const headers = headersOf(file);
-  headers['Cache-Status'] = cacheStatus(outcome, cachedBytes, totalLength(sent));
+  const own = cacheStatus(outcome, cachedBytes, totalLength(sent));
+  headers['Cache-Status'] = info.cacheStatus ? `${info.cacheStatus}, ${own}` : own;
 
   if (failed === 304) {
     delete headers['Content-Type'];

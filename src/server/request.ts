@@ -21,7 +21,7 @@ export function viaOf(request: IncomingMessage): string | undefined {
 }
 
 /** Below where its route is mounted, and still percent-encoded. */
-export function pathOf({ url = '/' }: IncomingMessage): string {
+export function pathOf({ url = '/' }: Pick<IncomingMessage, 'url'>): string {
   // A request may name the whole address.
   return /^(?:\w+:\/\/[^/?#]*)?([^?#]*)/.exec(url)![1]!;
 }
@@ -37,8 +37,12 @@ export function nameIn(encoded: string): string {
   return cleanPath(decoded);
 }
 
+export function rawQueryOf({ url = '' }: IncomingMessage): string {
+  return /\?([^#]*)/.exec(url)?.[1] ?? '';
+}
+
 export function queryText(request: IncomingMessage, name: string): string | undefined {
-  const values = new URLSearchParams(/\?([^#]*)/.exec(request.url!)?.[1]).getAll(name);
+  const values = new URLSearchParams(rawQueryOf(request)).getAll(name);
   if (values.length <= 1) return values[0];
   throw new SeekcacheError('bad-input', `Give "${name}" only once.`);
 }

@@ -26,6 +26,11 @@ export const httpAddress = text.refine((address) => {
   return url !== null && /^https?:$/.test(url.protocol) && !url.username && !url.search;
 }, 'write it like http://cache.example:8080');
 
+export const authorizer = text.refine(
+  (given) => given === 'origin' || /^https?:$/.test(URL.parse(given)?.protocol ?? ''),
+  'give origin, or a URL like http://127.0.0.1:3000/auth',
+);
+
 /** Another seekcache. Its /media is implied. */
 export const peerAddress = httpAddress.transform((url) => url.replace(/(\/media)?\/*$/, ''));
 

@@ -5,6 +5,7 @@ import { DIRECTIVES } from '../delivery/freshness.js';
 import { SeekcacheError } from '../common/errors.js';
 import { DEFAULT_POLICY, POLICIES } from '../policies/registry.js';
 import { bitRate, byteSize } from '../common/units.js';
+import { ACCESS_SETTINGS } from './access-settings.js';
 import { readConfig } from './config-file.js';
 import { OPERATION_SETTINGS } from './operation-settings.js';
 import {
@@ -14,7 +15,6 @@ import {
   numberBetween,
   originTable,
   peerAddress,
-  secret,
   text,
   yesOrNo,
 } from './setting-values.js';
@@ -228,31 +228,7 @@ export const SETTINGS = {
     schema: numberBetween(0.01, 86_400),
     fallback: '120',
   },
-  cors: {
-    placeholder: 'sites',
-    help: 'Sites whose pages may use the media and seek routes: *, none, or a list with commas',
-    schema: commaList,
-    fallback: '*',
-    isList: true,
-  },
-  adminToken: {
-    placeholder: 'token',
-    help: 'Guards purge, pin and warm. Without it they answer only on this machine',
-    schema: secret.optional(),
-    isSecret: true,
-  },
-  linkSecret: {
-    placeholder: 'secret',
-    help: 'Makes the library private: each video then needs a link signed with this',
-    schema: secret.optional(),
-    isSecret: true,
-  },
-  trustProxy: {
-    placeholder: 'addresses',
-    help: 'Proxies whose X-Forwarded-For is believed: addresses, subnets or loopback, with commas',
-    schema: commaList.optional(),
-    isList: true,
-  },
+  ...ACCESS_SETTINGS,
   tier: {
     placeholder: 'edge|parent',
     help: `In a tree, an edge keeps prefixes and a parent the rest, by default with ${PARENT_POLICY}`,
@@ -319,7 +295,13 @@ export type GivenSettings = {
     | boolean
     | undefined
     | (Name extends
-        'origins' | 'originHeader' | 'siblings' | 'trustProxy' | 'cors' | 'ignoreCacheControl'
+        | 'origins'
+        | 'originHeader'
+        | 'siblings'
+        | 'trustProxy'
+        | 'cors'
+        | 'ignoreCacheControl'
+        | 'queryKey'
         ? object
         : never);
 };

@@ -20,16 +20,19 @@ export function signLink(secret: string, video: string, expiresSeconds: number):
 }
 
 /** Admits a file with a link that is signed for it, or for a title that it is part of. */
-export function linkCheck(secret: string, isStaff: IsStaff): Check {
+export function linkCheck(secretNow: () => string | undefined, isStaff: IsStaff): Check {
   return {
     isPersonal: true,
+    get isIdle() {
+      return secretNow() === undefined;
+    },
     refusalOf({ request, titles, purpose }) {
       // A download may outlast its link.
       if (purpose === 'resume' || isStaff(request)) return undefined;
       const [expires = '', signature] = PROOF_KEYS.map((key) => queryText(request, key));
       if (!signature) return new SeekcacheError('forbidden', 'This library needs a signed link.');
       const isFor = (title: string): boolean =>
-        isSameSecret(signature, mac(secret, `${expires}\n${title}`));
+        isSameSecret(signature, mac(secretNow()!, `${expires}\n${title}`));
       if (!/^\d{1,15}$/.test(expires) || !titles.some(isFor))
         return new SeekcacheError('forbidden', 'The link is not signed for this video.');
       if (1000 * Number(expires) > Date.now()) return undefined;

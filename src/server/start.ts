@@ -7,10 +7,13 @@ import { messageOf } from '../common/errors.js';
 import { checkPinsFit, startService, type LiveOptions, type Service } from '../delivery/service.js';
 import { LoopMark } from '../origin/cdn-loop.js';
 import { LiveOrigin, type OriginSet } from '../origin/live-origin.js';
+import { Logins, withLogins } from '../origin/logins.js';
 import type { Origin } from '../origin/origin.js';
 import { parsePolicy } from '../policies/registry.js';
 import { AccessLog } from './access-log.js';
 import { createRoutes, type Routes } from './app.js';
+import type { Authorize } from './authorizers.js';
+import { checkAuthorize, openEntrance } from './entrance.js';
 import { listen } from './listen.js';
 import { originOf, upstreamOf, withNames } from './origin-of.js';
 import { logOutages } from './outage-log.js';
@@ -26,6 +29,7 @@ export interface Overrides {
   readonly policy?: PolicyFactory | undefined;
   readonly origin?: Origin | undefined;
   readonly log?: Logger | undefined;
+  readonly authorize?: Authorize | undefined;
   /** It is opened for one command, and serves nobody. */
   readonly isOffline?: boolean | undefined;
 }
@@ -64,13 +68,17 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
   const mark = new LoopMark();
   const originsOf = (given: Settings): OriginSet =>
     withNames(upstreamOf(overrides.origin ?? originOf(given), given, mark, log), given);
-  const options = liveOptionsOf(settings);
+  const { authorize } = overrides;
+  const hasLogins = Boolean(settings.authorize ?? authorize);
+  const logins = new Logins();
+  const options = liveOptionsOf(settings, hasLogins);
   const policy = inTier(settings.tier, overrides.policy ?? parsePolicy(settings.policy));
   const origin = new LiveOrigin(originsOf(settings));
   const service = startService({
     ...options,
     policy,
-    origin,
+    origin: hasLogins ? withLogins(origin, logins, settings.authorize === 'origin') : origin,
+    logins,
     log,
     dataFolder: settings.data,
     memoryBytes: settings.memory,
@@ -85,9 +93,11 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
   const stats = { ...measured, policy: settings.policy };
   const life = { isDraining: false };
   const accessLog = new AccessLog(log);
-  const lasting = { mark, accessLog, status: statusRoutes(stats, life) };
+  const { lookup } = service;
+  const entrance = openEntrance({ origin, files, lookup, logins, authorize }, () => settings);
+  const lasting = { mark, accessLog, entrance, status: statusRoutes(stats, life) };
   const close = async (): Promise<void> => {
-    await service.close();
+    await Promise.all([entrance.close(), service.close()]);
     await accessLog.close();
   };
 
@@ -107,7 +117,7 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
     const next = plan.settings;
     // All that can fail comes before the first change.
     checkPinsFit(files.pinnedBytes, next.cacheSize);
-    const nextOptions = liveOptionsOf(next);
+    const nextOptions = liveOptionsOf(next, hasLogins);
     const nextRoutes = createRoutes(service, next, lasting);
     const hasNewOrigins = plan.changed.some((name) => ORIGIN_SETTINGS.includes(name));
     const nextOrigins = hasNewOrigins && originsOf(next);
@@ -143,7 +153,8 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
   };
 }
 
-function liveOptionsOf(settings: Settings): LiveOptions {
+function liveOptionsOf(settings: Settings, hasLogins: boolean): LiveOptions {
+  checkAuthorize(settings);
   const model = settings.model ? loadModel(settings.model) : DEFAULT_SETTINGS;
   return {
     cache: {
@@ -157,7 +168,8 @@ function liveOptionsOf(settings: Settings): LiveOptions {
     revalidateSeconds: settings.revalidate,
     staleSeconds: settings.stale,
     graceSeconds: settings.grace,
-    ignoredDirectives: settings.ignoreCacheControl,
+    // Each viewer is checked here, which is what `private` is there to ensure.
+    ignoredDirectives: [...(settings.ignoreCacheControl ?? []), ...(hasLogins ? ['private'] : [])],
     seekLimit: settings.seekLimit,
   };
 }

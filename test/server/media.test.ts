@@ -252,12 +252,12 @@ describe('names', () => {
     const data = noise(100_000);
     origin.files = new Proxy(
       {},
-      { get: (_, name: string) => (/^lecture.bin$/i.test(name) ? data : undefined) },
+      { get: (_, name: string) => (/^lecture.mp4$/i.test(name) ? data : undefined) },
     );
     const cache = await startCache({ origin: origin.url });
     for (let i = 0; i < 32; i++) {
       const name = [...'lecture'].map((c, bit) => ((i >> bit) & 1 ? c.toUpperCase() : c)).join('');
-      const response = await fetch(`${cache.url}/media/${'/'.repeat(i)}${name}.bin?v=${i}`);
+      const response = await fetch(`${cache.url}/media/${'/'.repeat(i)}${name}.mp4?v=${i}`);
       expect(Buffer.from(await response.arrayBuffer()).equals(data)).toBe(true);
       expect((await fetch(cache.mediaUrl(`missing-${i}.mp4`))).status).toBe(404);
     }

@@ -8,6 +8,7 @@ const OPENING_TYPES = /^(ftyp|styp|moov|moof|mdat|sidx|free|skip|wide|pnot|uuid|
 
 export const mp4: Format = {
   name: 'MP4 or MOV',
+  mediaType: 'video/mp4',
   recognises: (head) =>
     OPENING_TYPES.test(head.toString('latin1', 4, 8)) && !foreignContainerOf(head),
   async index(source, signal) {

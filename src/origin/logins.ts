@@ -1,0 +1,121 @@
+// An origin behind a login gives the cache nothing. So a fetch borrows the login of a viewer whom
+// the origin has admitted to the same title. Logins are only ever in memory.
+import { createHash } from 'node:crypto';
+import { EventEmitter } from 'node:events';
+import { LRUCache } from 'lru-cache';
+import { hasCode, HttpError, SeekcacheError } from '../common/errors.js';
+import type { ByteRange } from '../frames/byte-range.js';
+import { DIGEST_KEY, digestIn } from './names.js';
+import type { Login, Origin, OriginAnswer, ReadOptions } from './origin.js';
+
+export interface Loan {
+  readonly login: Login;
+  /** The origin has turned it down, and it is lent no more. */
+  onRefused(): void;
+}
+
+/** It says nothing of the title, only that none of the logins at hand opens it. */
+export class LoginRefused extends SeekcacheError {
+  constructor(name: string) {
+    super('unauthorized', `The origin wants a login for ${name}, and no viewer's is at hand.`);
+  }
+}
+
+const MAX_TRIED = 3;
+
+export class Logins extends EventEmitter<{ lend: [] }> {
+  /** What a file's logins may have been lent for, the most fitting first. */
+  scopesOf = (name: string): readonly string[] => [name];
+  readonly #loans = new Map<string, Set<Loan>>();
+  readonly #hidden = new LRUCache<string, string>({
+    maxSize: 8_000_000,
+    sizeCalculation: (query) => 200 + query.length,
+  });
+
+  lend(scopes: readonly string[], loan: Loan): void {
+    const isNews = scopes.some((scope) => !this.#loans.has(scope));
+    for (const scope of scopes) {
+      this.#loans.set(scope, (this.#loans.get(scope) ?? new Set<Loan>()).add(loan));
+    }
+    if (isNews) this.emit('lend');
+  }
+
+  withdraw(scopes: readonly string[], loan: Loan): void {
+    for (const scope of scopes) {
+      const loans = this.#loans.get(scope);
+      if (loans?.delete(loan) && loans.size === 0) this.#loans.delete(scope);
+    }
+  }
+
+  /** The latest first. */
+  loansFor(name: string): Loan[] {
+    const latest = (scope: string): Loan[] =>
+      [...(this.#loans.get(scope) ?? [])].slice(-MAX_TRIED).reverse();
+    return [...new Set(this.scopesOf(name).flatMap(latest))].slice(0, MAX_TRIED);
+  }
+
+  /** A part for a file's name, which stands for a query that may hold a token. */
+  hide(query: string): string {
+    const digest = createHash('sha256').update(query).digest('hex').slice(0, 32);
+    this.#hidden.set(digest, query);
+    return `${DIGEST_KEY}=${digest}`;
+  }
+
+  hiddenIn(name: string): string | undefined {
+    return this.#hidden.get(digestIn(name) ?? '');
+  }
+
+  canOpen(name: string): boolean {
+    return this.loansFor(name).length > 0 || this.hiddenIn(name) !== undefined;
+  }
+}
+
+/** The same origin, read with borrowed logins. `wantsLogins` is whether it knows the viewers. */
+export function withLogins(origin: Origin, logins: Logins, wantsLogins: boolean): Origin {
+  async function read(
+    name: string,
+    range: ByteRange,
+    options: ReadOptions = {},
+  ): Promise<OriginAnswer> {
+    const query = logins.hiddenIn(name);
+    if (digestIn(name) && query === undefined) throw new LoginRefused(name);
+    if (!wantsLogins && query === undefined) return origin.read(name, range, options);
+    // The file may be public, or the cache may have a key of its own.
+    const none = { login: { headers: {}, query: query ?? '' }, onRefused() {} };
+    for (const loan of [...logins.loansFor(name), none]) {
+      try {
+        const answer = await origin.read(name, range, { ...options, login: loan.login });
+        return { ...answer, body: watched(name, answer.body, loan) };
+      } catch (error) {
+        if (!isAboutLogin(error)) throw error;
+        loan.onRefused();
+      }
+    }
+    throw new LoginRefused(name);
+  }
+  return new Proxy(origin, {
+    get(target, key) {
+      const value: unknown = key === 'read' ? read : Reflect.get(target, key);
+      return typeof value === 'function' ? value.bind(target) : value;
+    },
+  });
+}
+
+/** A body that is resumed asks again, with the same login. */
+async function* watched(
+  name: string,
+  body: AsyncIterable<Buffer>,
+  loan: Loan,
+): AsyncGenerator<Buffer> {
+  try {
+    yield* body;
+  } catch (error) {
+    if (!isAboutLogin(error)) throw error;
+    loan.onRefused();
+    throw new LoginRefused(name);
+  }
+}
+
+function isAboutLogin(error: unknown): boolean {
+  return hasCode(error, 'forbidden') && !(error instanceof HttpError && error.status === 451);
+}
