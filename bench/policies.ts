@@ -3,7 +3,7 @@ import { POLICIES } from '../src/policies/registry.js';
 import { runExperiment } from '../src/replay/experiment.js';
 import { SERVER_MODEL } from '../src/replay/sim/model.js';
 import type { Row } from './table.js';
-import { workloadName, workloadOf } from './seeks/plan.js';
+import { workloadName, workloadOf } from './workloads.js';
 
 const SHARES = [0.05, 0.1, 0.2, 0.35, 0.5];
 

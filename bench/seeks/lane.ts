@@ -1,131 +1,99 @@
-// One contestant in one scenario: its own cache, its own link and its own browser pages.
-import { rmSync } from 'node:fs';
-import { join } from 'node:path';
+// One contestant in one scenario: its own cache, its own link and its own player.
+import { cpSync, rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Browser, Page } from 'playwright-core';
 import { DEFAULT_SETTINGS } from '../../src/cache/cache.js';
 import { SlowLink } from '../../src/demo/slow-link.js';
 import { gopAt, gopSeconds } from '../../src/frames/sample-table.js';
-import { startNginxCache, startNginxOrigin } from '../nginx.js';
-import { freePort, scratchFolder, startSeekcache, statsOf, type Running } from '../processes.js';
-import type { Contestant, Scenario, Seek } from './scenario.js';
-import type { Player, Timing } from './timing.js';
-import { playWarmUp, untilTrimmed } from './warm-up.js';
+import type { Seek } from '../../src/replay/workload/workload.js';
+import { removeNginx, startNginxCache, startNginxOrigin } from '../nginx.js';
+import type { Playback, Player, Timing } from '../players/player.js';
+import { scratchFolder, startSeekcache, statsOf, type Running } from '../processes.js';
+import { viewerOf, type Contestant, type Scenario } from './scenario.js';
+import { NGINX_SLICE, type Warmed } from './warm-up.js';
 
-/** A stall that a start causes shows within a round trip and this much more. */
-const PLAY_ON_SECONDS = 0.8;
+export interface LaneResult {
+  /** By run. */
+  readonly timings: readonly (readonly Timing[])[];
+  /** Over the slow link, openings and prefetch included. */
+  readonly originBytes: number;
+  /** seekcache's own counts. */
+  readonly stats?: Record<string, unknown> | undefined;
+}
+
 /** About how long a seek keeps the processor busy. */
 const SEEK_BURST_MS = 150;
+/** The video plays for this long before its first seek. */
+const OPENING_MS = 500;
 
 let lastTurn: Promise<unknown> = Promise.resolve();
 
-/** Lanes take turns at what is heavy, or one's new page would delay another's picture. */
+/** Lanes take turns at the start of what is heavy, or one's work would delay another's picture. */
 function inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
-  return (lastTurn = lastTurn.then(work)) as Promise<Result>;
+  const started = lastTurn.then(() => ({ result: work() }));
+  lastTurn = started.then(({ result }) => Promise.race([result, sleep(SEEK_BURST_MS)]));
+  return started.then(({ result }) => result);
 }
 
-export interface Lane {
-  readonly contestant: Contestant;
-  readonly scenario: Scenario;
-  readonly url: string;
-  readonly link: SlowLink;
-  close(): Promise<void>;
-}
-
-/** The cache is warmed from a fast origin, and then the slow link takes over that origin's port. */
-export async function openLane(contestant: Contestant, scenario: Scenario): Promise<Lane> {
+/** A cache starts anew on a copy of its warmed folder. seekcache is given its origin and size, no more. */
+export async function runLane(
+  contestant: Contestant,
+  scenario: Scenario,
+  warmed: Warmed | undefined,
+  player: Player,
+): Promise<LaneResult> {
   const { cacheBytes } = scenario;
-  const port = await freePort();
-  const near = await startNginxOrigin(scenario.folder, port);
-  const folder = scratchFolder();
-  let cache: Running;
-  if (contestant.cache === 'nginx') {
-    cache = await startNginxCache({
-      origin: near.url,
-      cacheBytes,
-      slice: contestant.slice,
-      folder,
-    });
-    await playWarmUp(cache.url, scenario, false);
-    await untilTrimmed(join(folder, 'cache'), cacheBytes);
-  } else {
-    cache = await startSeekcache({
-      origin: near.url,
-      data: folder,
-      'cache-size': cacheBytes,
-      'round-trip': scenario.link.roundTripMs,
-      'origin-rate': 8 * scenario.link.bytesPerSecond,
-      'warm-rate': '10Gbit',
-    });
-    await playWarmUp(cache.url, scenario, contestant.player !== 'plain');
-    for (let before = -1, now; (now = (await statsOf(cache)).prefetchBytes!) > before; before = now)
-      await sleep(2500);
-  }
-  await near.stop();
   const far = await startNginxOrigin(scenario.folder);
   const link = new SlowLink(Number(new URL(far.url).port), scenario.link);
-  await link.listen(port);
-  const close = async (): Promise<void> => {
-    await Promise.all([cache.stop(), link.close(), far.stop()]);
+  const folder = scratchFolder();
+  let cache: Running | undefined;
+  try {
+    const origin = await link.listen(warmed?.originPort);
+    if (warmed) cpSync(warmed.folder, folder, { recursive: true });
+    if (contestant.cache === 'nginx')
+      cache = await startNginxCache({ origin, cacheBytes, slice: NGINX_SLICE, folder });
+    if (contestant.cache === 'seekcache')
+      cache = await startSeekcache({ origin, data: folder, 'cache-size': cacheBytes });
+    const open = ({ video: { name } }: Seek): Promise<Playback> => {
+      if (!cache) return player.open(`${contestant.cache === 'local' ? far.url : origin}/${name}`);
+      const { seeks } = contestant;
+      const path = seeks === 'hls' ? `hls/${name}/index.m3u8` : `media/${name}`;
+      const hasScript = seeks === 'hls' || seeks === 'script';
+      return player.open(
+        `${cache.url}/${path}`,
+        hasScript ? `${cache.url}/seekcache.js` : undefined,
+      );
+    };
+    const timings = [];
+    for (const run of scenario.timed) timings.push(await timeRun(run, contestant, open));
+    const stats = contestant.cache === 'seekcache' ? await statsOf(cache!) : undefined;
+    return { timings, originBytes: link.carriedBytes, stats };
+  } finally {
+    await cache?.stop();
+    await Promise.all([link.close(), removeNginx(far)]);
     rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
-  };
-  return { contestant, scenario, url: cache.url, link, close };
-}
-
-/** Each viewer gets a page with an empty browser cache, and opens the video before the clock runs. */
-export async function timeLane(lane: Lane, browser: Browser, pageUrl: string): Promise<Timing[]> {
-  const timings: Timing[] = [];
-  for (const run of lane.scenario.timed) {
-    let page: Page | undefined;
-    for (const [i, seek] of run.entries()) {
-      const previous = run[i - 1];
-      if (!page || previous?.session !== seek.session || previous.video !== seek.video) {
-        await closePage(page);
-        page = await openVideo(lane, browser, pageUrl, seek);
-      }
-      timings.push(await timeSeek(lane, page, seek));
-    }
-    await closePage(page);
   }
+}
+
+/** Each viewer has a player with an empty cache, and opens the video before the clock runs. */
+async function timeRun(
+  run: readonly Seek[],
+  contestant: Contestant,
+  open: (seek: Seek) => Promise<Playback>,
+): Promise<Timing[]> {
+  const timings: Timing[] = [];
+  let playback: Playback | undefined;
+  for (const [i, seek] of run.entries()) {
+    if (!playback || viewerOf(seek) !== viewerOf(run[i - 1]!)) {
+      await playback?.close();
+      playback = await inTurn(() => open(seek));
+      await sleep(OPENING_MS);
+    }
+    const { positionSeconds: wanted, watchSeconds, video } = seek;
+    const keyframe = Math.min(wanted, gopSeconds(video.index, gopAt(video.index, wanted)) + 0.001);
+    const snapped = Math.max(keyframe, wanted - DEFAULT_SETTINGS.maxEarlySeconds);
+    const go = contestant.seeks === 'snapped' ? snapped : wanted;
+    timings.push(await inTurn(() => playback!.time(go, wanted, watchSeconds)));
+  }
+  await playback?.close();
   return timings;
-}
-
-async function closePage(page: Page | undefined): Promise<void> {
-  if (page) await inTurn(() => page.context().close());
-}
-
-declare const player: Player;
-
-async function openVideo(lane: Lane, browser: Browser, pageUrl: string, seek: Seek): Promise<Page> {
-  const page = await inTurn(async () => {
-    const viewport = { width: 200, height: 120 };
-    const opened = await browser.newPage({ userAgent: `viewer ${seek.session}`, viewport });
-    await opened.goto(pageUrl);
-    return opened;
-  });
-  const kind = lane.contestant.player;
-  const path = kind === 'hls' ? `/hls/${seek.video}/index.m3u8` : `/media/${seek.video}`;
-  const script = kind === 'hls' || kind === 'script' ? `${lane.url}/seekcache.js` : undefined;
-  await page.evaluate(([url, script]) => player.open(url, script), [
-    lane.url + path,
-    script,
-  ] as const);
-  await sleep(500);
-  return page;
-}
-
-async function timeSeek(lane: Lane, page: Page, seek: Seek): Promise<Timing> {
-  const index = lane.scenario.indexes.get(seek.video)!;
-  const playSeconds = lane.scenario.link.roundTripMs / 1000 + PLAY_ON_SECONDS;
-  const wanted = Math.min(seek.positionSeconds, index.durationSeconds - playSeconds - 2);
-  const keyframe = Math.min(wanted, gopSeconds(index, gopAt(index, wanted)) + 0.001);
-  const snapped = Math.max(keyframe, wanted - DEFAULT_SETTINGS.maxEarlySeconds);
-  const go = lane.contestant.player === 'snapped' ? snapped : wanted;
-  const { timing } = await inTurn(async () => {
-    const values = [go, wanted, playSeconds] as const;
-    const started = page.evaluate((given) => player.time(...given), values);
-    await Promise.race([started, sleep(SEEK_BURST_MS)]);
-    return { timing: started };
-  });
-  return timing;
 }

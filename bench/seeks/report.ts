@@ -1,95 +1,70 @@
-import { init } from 'echarts';
+import { mean } from 'simple-statistics';
+import { DEFAULT_SETTINGS } from '../../src/cache/cache.js';
+import { bootstrapInterval } from '../../src/stats/bootstrap.js';
 import { meanInterval } from '../../src/stats/interval.js';
+import type { Timing } from '../players/player.js';
 import type { Row } from '../table.js';
-import { nameOf, workloadName, type Setup } from './plan.js';
-import type { SeekRow } from './run.js';
+import type { LaneResult } from './lane.js';
+import type { Heat } from './run.js';
+import type { ContestantName } from './scenario.js';
 
-export interface Measured {
-  readonly setup: Setup;
-  readonly rows: readonly SeekRow[];
+type Figure = (timing: Timing) => number;
+
+const BASELINES: readonly ContestantName[] = ['no cache', 'nginx', 'nginx, snapped'];
+
+const wait: Figure = ({ waitMs }) => waitMs;
+const cost: Figure = ({ waitMs, stallMs, earlySeconds }) =>
+  waitMs + stallMs + DEFAULT_SETTINGS.msPerEarlySecond * earlySeconds;
+
+function meanOf({ timings }: LaneResult, figure: Figure, runs = [...timings.keys()]): number {
+  return mean(runs.flatMap((run) => timings[run]!.map(figure)));
 }
 
-/** The slice size that did better by this figure. */
-function bestNginx({ rows }: Measured, figure: 'meanWaitMs' | 'seekCostMs'): number {
-  const plain = rows.filter(({ contestant }) => /^nginx \w+$/.test(contestant));
-  return Math.min(...plain.map((row) => row[figure]));
+/** Against whichever baseline is best by this figure. Runs are resampled whole, in all lanes alike. */
+function timesLower({ lanes }: Heat, own: LaneResult, figure: Figure): string {
+  const baselines = BASELINES.flatMap((name) => lanes[name] ?? []);
+  const ratio = (runs: readonly number[]): number =>
+    Math.min(...baselines.map((lane) => meanOf(lane, figure, [...runs]))) /
+    meanOf(own, figure, [...runs]);
+  const runs = [...own.timings.keys()];
+  if (baselines.length === 0 || runs.length < 2) return '';
+  const { low, high } = bootstrapInterval(runs, ratio);
+  return `${ratio(runs).toFixed(1)} (${low.toFixed(1)}–${high.toFixed(1)})`;
 }
 
-function ours({ rows }: Measured): SeekRow {
-  return rows.find(({ contestant }) => contestant === 'seekcache')!;
-}
-
-export function summaryRows(all: readonly Measured[]): Row[] {
-  return all.map((measured) => {
-    const ratio = (figure: 'meanWaitMs' | 'seekCostMs'): string =>
-      (bestNginx(measured, figure) / ours(measured)[figure]).toFixed(1);
+export function seekRows(heat: Heat): Row[] {
+  return Object.entries(heat.lanes).map(([name, lane], i) => {
+    const { mean: waitMs, high } = meanInterval(lane.timings.flat().map(wait));
+    const isOurs = name.startsWith('seekcache');
     return {
-      Scenario: nameOf(measured.setup),
-      'Wait, times lower': ratio('meanWaitMs'),
-      'Seek cost, times lower': ratio('seekCostMs'),
+      Scenario: i === 0 ? `${heat.scenario}, ${heat.player}, load ${heat.load.toFixed(1)}` : '',
+      Cache: name,
+      Picture: meanOf(lane, ({ pictureMs }) => pictureMs),
+      Wait: `${Math.round(waitMs)} ±${Math.round(high! - waitMs)}`,
+      Stall: meanOf(lane, ({ stallMs }) => stallMs),
+      'Early (s)': meanOf(lane, ({ earlySeconds }) => earlySeconds).toFixed(2),
+      Cost: meanOf(lane, cost),
+      'Origin (MB)': lane.originBytes / 1e6,
+      'Wait, times lower': isOurs ? timesLower(heat, lane, wait) : '',
+      'Cost, times lower': isOurs ? timesLower(heat, lane, cost) : '',
     };
   });
 }
 
-export function detailRows(all: readonly Measured[]): Row[] {
-  return all.flatMap(({ setup, rows }) =>
-    rows.map((row, i) => {
-      const { mean, high } = meanInterval(row.timings.map(({ waitMs }) => waitMs));
-      return {
-        Scenario: i === 0 ? nameOf(setup) : '',
-        Cache: row.contestant,
-        Wait: `${Math.round(mean)} ±${Math.round(high! - mean)}`,
-        p50: row.p50WaitMs,
-        p95: row.p95WaitMs,
-        Stall: row.meanStallMs,
-        'Early (s)': row.meanEarlySeconds.toFixed(2),
-        Cost: row.seekCostMs,
-        'Origin (MB)': row.originMB,
-      };
-    }),
-  );
-}
-
-/** Mean waits as bars, in SVG. */
-export function waitChart(all: readonly Measured[]): string {
-  const bars = (name: string, color: string, waits: readonly number[]): object => ({
-    name,
-    type: 'bar',
-    data: waits.map(Math.round),
-    itemStyle: { color },
-    barGap: '10%',
-    label: { show: true, position: 'right', formatter: '{c} ms' },
+/** Where seekcache's origin traffic went, in megabytes. */
+export function trafficRows(heat: Heat): Row[] {
+  return Object.entries(heat.lanes).flatMap(([name, { stats, originBytes }]) => {
+    if (!stats) return [];
+    const counts = stats as Record<string, number>;
+    const all = {
+      Origin: originBytes,
+      'Sent on': counts.missBytes!,
+      Prefetched: counts.prefetchBytes!,
+      'Cut off on the link': originBytes - counts.originBytes!,
+      ...(stats.wastedBytes as Record<string, number>),
+    };
+    const cells = Object.entries(all).map(([head, bytes]) => [head, (bytes / 1e6).toFixed(1)]);
+    const about = { Scenario: `${heat.scenario}, ${heat.player}`, Cache: name };
+    return { ...about, ...(Object.fromEntries(cells) as Row) };
   });
-  const height = 80 + 52 * all.length;
-  const chart = init(null, null, { renderer: 'svg', ssr: true, width: 720, height });
-  chart.setOption({
-    animation: false,
-    backgroundColor: '#fff',
-    title: { text: 'Mean wait after a seek', left: 12, top: 10, textStyle: { fontSize: 16 } },
-    legend: { top: 12, right: 16 },
-    grid: { left: 210, right: 64, top: 48, bottom: 12 },
-    xAxis: { type: 'value', show: false, max: 'dataMax' },
-    yAxis: {
-      type: 'category',
-      inverse: true,
-      data: all.map(
-        ({ setup }) => `${workloadName(setup.workload)}, ${100 * setup.cacheShare}% cache`,
-      ),
-    },
-    series: [
-      bars(
-        'nginx',
-        '#8a939e',
-        all.map((measured) => bestNginx(measured, 'meanWaitMs')),
-      ),
-      bars(
-        'seekcache',
-        '#1d5fa8',
-        all.map((measured) => ours(measured).meanWaitMs),
-      ),
-    ],
-  });
-  const svg = chart.renderToSVGString();
-  chart.dispose();
-  return svg;
 }

@@ -1,52 +1,97 @@
-import type { Link } from '../../src/cache/link.js';
-import type { SampleTable } from '../../src/frames/sample-table.js';
+// What is timed: a workload as films, split into a warm-up and runs of seeks.
+import { linkSync } from 'node:fs';
+import { join } from 'node:path';
+import { TYPICAL_LINK, type Link } from '../../src/cache/link.js';
+import { copyOf, libraryBytes } from '../../src/replay/workload/workload.js';
+import type { LibraryVideo, Seek } from '../../src/replay/workload/workload.js';
+import { groupBy } from '../../src/stats/group-by.js';
+import { indexOfFilm, makeFilm } from '../film.js';
+import { scratchFolder } from '../processes.js';
+import { workloadName, workloadOf } from '../workloads.js';
 
-export interface Seek {
-  readonly session: string;
-  readonly video: string;
-  readonly positionSeconds: number;
-  readonly watchSeconds: number;
+export interface Setup {
+  readonly workload: string;
+  readonly cacheShare: number;
+  readonly roundTripMs: number;
+  readonly gopSeconds: number;
+  readonly seeks: number;
 }
 
 export interface Scenario {
+  readonly name: string;
   readonly link: Link;
   readonly cacheBytes: number;
   /** Holds the videos. */
   readonly folder: string;
-  readonly indexes: ReadonlyMap<string, SampleTable>;
+  readonly videos: readonly LibraryVideo[];
   readonly warmUp: readonly Seek[];
-  /** Runs of consecutive seeks, spread over the second half. */
+  /** Runs of consecutive seeks, spread over the second half. Each is played for its `watchSeconds`. */
   readonly timed: readonly (readonly Seek[])[];
 }
 
 export const CONTESTANTS = {
-  'nginx 256k': { cache: 'nginx', slice: '256k', player: 'plain' },
-  'nginx 1m': { cache: 'nginx', slice: '1m', player: 'plain' },
-  'nginx 256k, snapped': { cache: 'nginx', slice: '256k', player: 'snapped' },
-  seekcache: { cache: 'seekcache', player: 'script' },
-  'seekcache, no script': { cache: 'seekcache', player: 'plain' },
-  'seekcache, hls.js': { cache: 'seekcache', player: 'hls' },
+  'no cache': { cache: 'none', seeks: 'plain' },
+  nginx: { cache: 'nginx', seeks: 'plain' },
+  'nginx, snapped': { cache: 'nginx', seeks: 'snapped' },
+  seekcache: { cache: 'seekcache', seeks: 'script' },
+  'seekcache, no script': { cache: 'seekcache', seeks: 'plain' },
+  'seekcache, hls.js': { cache: 'seekcache', seeks: 'hls' },
+  /** No link at all: the player's own time, which no cache can get below. */
+  'local file': { cache: 'local', seeks: 'plain' },
 } as const;
 
 export type ContestantName = keyof typeof CONTESTANTS;
 export type Contestant = (typeof CONTESTANTS)[ContestantName];
 
 const RUN_LENGTH = 6;
+/** Longer viewings would only flush an LRU cache, so cutting them short favours nginx. */
+const LONGEST_WARM_UP_SECONDS = 10;
+/** A stall that a start causes shows within a round trip and this much more. */
+const PLAY_ON_SECONDS = 1.2;
 
-/** Opening a video is not a seek, so rows that do are left out of the timing. */
-export function split(seeks: readonly Seek[], count: number): Pick<Scenario, 'warmUp' | 'timed'> {
-  const half = seeks.length >> 1;
-  const seen = new Set<string>();
-  const later = seeks.filter((seek, i) => {
-    const key = `${seek.session} ${seek.video}`;
-    const isOpening = !seen.has(key) && seek.positionSeconds === 0;
-    seen.add(key);
-    return i >= half && !isOpening;
+/** Each of the workload's videos becomes a film of its length. */
+export async function scenarioOf(setup: Setup): Promise<Scenario> {
+  const { cacheShare, roundTripMs, gopSeconds } = setup;
+  const workload = workloadOf(setup.workload);
+  const folder = scratchFolder();
+  const films = new Map<LibraryVideo, LibraryVideo>();
+  for (const video of workload.videos) {
+    const film = await makeFilm(Math.round(video.index.durationSeconds), gopSeconds);
+    const name = `${films.size}.mp4`;
+    linkSync(film, join(folder, name));
+    films.set(video, { name, index: await indexOfFilm(film) });
+  }
+  const videos = [...films.values()];
+  const seeks = workload.seeks.map((seek) => ({ ...copyOf(seek), video: films.get(seek.video)! }));
+  const warmUp = seeks.slice(0, seeks.length >> 1).map((seek) => {
+    return { ...seek, watchSeconds: Math.min(seek.watchSeconds, LONGEST_WARM_UP_SECONDS) };
   });
-  const runs = Math.ceil(Math.min(count, later.length) / RUN_LENGTH);
-  const timed = Array.from({ length: runs }, (_, run) => {
-    const first = Math.floor((run * later.length) / runs);
-    return later.slice(first, first + RUN_LENGTH);
+  const watchSeconds = roundTripMs / 1000 + PLAY_ON_SECONDS;
+  const later = seeks.slice(warmUp.length).map((seek) => {
+    const latest = seek.video.index.durationSeconds - watchSeconds - 2;
+    return { ...seek, watchSeconds, positionSeconds: Math.min(seek.positionSeconds, latest) };
   });
-  return { warmUp: seeks.slice(0, half), timed };
+  return {
+    name: `${workloadName(setup.workload)}, ${100 * cacheShare}%, ${roundTripMs} ms, ${gopSeconds} s GOPs`,
+    link: { ...TYPICAL_LINK, roundTripMs },
+    cacheBytes: Math.round(cacheShare * libraryBytes({ videos })),
+    ...{ folder, videos, warmUp },
+    timed: runsOf(later, setup.seeks),
+  };
+}
+
+export function viewerOf({ session, video }: Seek): string {
+  return `${session} ${video.name}`;
+}
+
+/** Opening a video is not a seek, so rows that do are left out. */
+function runsOf(seeks: readonly Seek[], count: number): Seek[][] {
+  const rows = [...groupBy(seeks, viewerOf).values()].flatMap((own) =>
+    own.slice(own[0]!.positionSeconds === 0 ? 1 : 0),
+  );
+  const runs = Math.ceil(Math.min(count, rows.length) / RUN_LENGTH);
+  return Array.from({ length: runs }, (_, run) => {
+    const first = Math.floor((run * rows.length) / runs);
+    return rows.slice(first, first + RUN_LENGTH);
+  });
 }

@@ -1,5 +1,6 @@
-// Plays the first half of a workload into a cache as fast as it goes, with the reads a browser makes.
-import { readdirSync, statSync } from 'node:fs';
+// Plays the first half of a workload into a cache as fast as it goes, with the reads a player makes.
+import { existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
+import { rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Client } from 'undici';
@@ -7,45 +8,92 @@ import { bytesToPlay, PLAYER_BLOCK_BYTES } from '../../src/cache/playback.js';
 import type { ByteRange } from '../../src/frames/byte-range.js';
 import { gopAt } from '../../src/frames/sample-table.js';
 import { exactMap } from '../../src/frames/table-map.js';
-import type { Scenario } from './scenario.js';
+import { removeNginx, startNginxCache, startNginxOrigin } from '../nginx.js';
+import { AGENTS, type DriverName } from '../players/registry.js';
+import { startSeekcache, statsOf } from '../processes.js';
+import { viewerOf, type Contestant, type Scenario } from './scenario.js';
 
-/** Longer viewings would only flush an LRU cache, so cutting them short favours nginx. */
-const LONGEST_WATCH_SECONDS = 30;
+export interface Warmed {
+  readonly folder: string;
+  /** seekcache keeps its bytes only for the same origin. */
+  readonly originPort: number;
+}
+
+/** nginx waits for a whole slice, so its 1 MB slices wait longer, and fetch about twice as much. */
+export const NGINX_SLICE = '256k';
 const READ_AHEAD_SECONDS = 2;
 
-export async function playWarmUp(
+/** A stopped cache's folder, below `root`. One that is there already is used again. */
+export async function warmed(
+  root: string,
+  scenario: Scenario,
+  { cache, seeks }: Contestant,
+  player: DriverName,
+): Promise<Warmed> {
+  const asksStart = seeks === 'script' || seeks === 'hls';
+  const kind = cache === 'nginx' ? cache : `${player} ${asksStart ? 'script' : 'plain'}`;
+  const folder = join(root, `${scenario.name} ${kind}`.replace(/\W+/g, '-'));
+  const note = `${folder}.port`;
+  if (existsSync(note)) return { folder, originPort: Number(readFileSync(note, 'utf8')) };
+  rmSync(folder, { recursive: true, force: true });
+  mkdirSync(folder, { recursive: true });
+  const { cacheBytes, link } = scenario;
+  const near = await startNginxOrigin(scenario.folder);
+  const origin = near.url;
+  if (cache === 'nginx') {
+    const nginx = await startNginxCache({ origin, cacheBytes, slice: NGINX_SLICE, folder });
+    await play(nginx.url, scenario, player, false);
+    await untilTrimmed(join(folder, 'cache'), cacheBytes);
+    await nginx.stop();
+  } else {
+    // Months pass in seconds here, from a near origin. So it is told the link that it would have
+    // measured, and prefetches at once what it would have between viewers.
+    const server = await startSeekcache({
+      ...{ origin, data: folder, 'cache-size': cacheBytes, 'warm-rate': '10Gbit' },
+      ...{ 'round-trip': link.roundTripMs, 'origin-rate': 8 * link.bytesPerSecond },
+    });
+    await play(server.url, scenario, player, asksStart);
+    for (
+      let before = -1, now;
+      (now = (await statsOf(server)).prefetchBytes!) > before;
+      before = now
+    )
+      await sleep(2500);
+    await server.stop();
+  }
+  await removeNginx(near);
+  writeFileSync(note, new URL(origin).port);
+  return { folder, originPort: Number(new URL(origin).port) };
+}
+
+async function play(
   url: string,
   scenario: Scenario,
+  player: DriverName,
   asksStart: boolean,
 ): Promise<void> {
   const client = new Client(url);
   const opened = new Set<string>();
-  for (const { session, video, positionSeconds, watchSeconds } of scenario.warmUp) {
-    const index = scenario.indexes.get(video)!;
-    const headers = { 'user-agent': `viewer ${session}` };
+  for (const seek of scenario.warmUp) {
+    const { session, video, positionSeconds, watchSeconds } = seek;
+    const { name, index } = video;
+    const headers = { 'user-agent': `${AGENTS[player]} viewer ${session}` };
     const read = async ({ start, end }: ByteRange): Promise<void> => {
-      const range = `bytes=${start}-${end - 1}`;
-      const path = `/media/${video}`;
-      const response = await client.request({
-        method: 'GET',
-        path,
-        headers: { ...headers, range },
-      });
-      if (response.statusCode !== 206)
-        throw new Error(`${url}${path} gave ${response.statusCode}.`);
-      for await (const chunk of response.body) void chunk;
+      const [path, range] = [`/media/${name}`, `bytes=${start}-${end - 1}`];
+      const answer = await client.request({ method: 'GET', path, headers: { ...headers, range } });
+      if (answer.statusCode !== 206) throw new Error(`${url}${path} gave ${answer.statusCode}.`);
+      for await (const chunk of answer.body) void chunk;
     };
-    if (!opened.has(`${session} ${video}`)) for (const range of index.header) await read(range);
-    opened.add(`${session} ${video}`);
+    if (!opened.has(viewerOf(seek))) for (const range of index.header) await read(range);
+    opened.add(viewerOf(seek));
 
     let startSeconds = positionSeconds;
     if (asksStart && positionSeconds > 0) {
-      const path = `/api/seek?video=${video}&t=${positionSeconds}`;
+      const path = `/api/seek?video=${name}&t=${positionSeconds}`;
       const { body } = await client.request({ method: 'GET', path, headers });
       startSeconds = ((await body.json()) as { start: number }).start;
     }
-    const until =
-      positionSeconds + Math.min(watchSeconds, LONGEST_WATCH_SECONDS) + READ_AHEAD_SECONDS;
+    const until = positionSeconds + watchSeconds + READ_AHEAD_SECONDS;
     const gop = gopAt(index, startSeconds);
     for (const range of bytesToPlay(exactMap(index), gop, until, PLAYER_BLOCK_BYTES))
       await read(range);
@@ -54,7 +102,7 @@ export async function playWarmUp(
 }
 
 /** nginx trims its cache some seconds after it has outgrown it. */
-export async function untilTrimmed(folder: string, cacheBytes: number): Promise<void> {
+async function untilTrimmed(folder: string, cacheBytes: number): Promise<void> {
   const sizeBytes = (): number =>
     readdirSync(folder, { recursive: true, encoding: 'utf8' })
       .map((name) => statSync(join(folder, name), { throwIfNoEntry: false }))

@@ -12,6 +12,7 @@ import { EvictionLog, type Appraisal, type Worth } from './appraisal.js';
 import { Layout, type LayoutRule } from './layout.js';
 import { hasDrifted, snapshotOf, type Link } from './link.js';
 import { PLAYER_BLOCK_BYTES } from './playback.js';
+import type { PlayerProfile } from './players.js';
 import type { CacheSettings, Policy, PolicyFactory, Wanted } from './policy.js';
 import { estimateStart, type StartEstimate } from './seek.js';
 import type { PastViewing, Video, VideoSource, Viewing } from './video.js';
@@ -143,18 +144,19 @@ export class Cache {
   }
 
   /** Says where a seek would start. It is not counted until `start`. */
-  decideSeek(video: Video, seconds: number): SeekDecision {
+  decideSeek(video: Video, seconds: number, player?: PlayerProfile): SeekDecision {
     const map = video.map();
     const target = Math.min(seconds, video.durationSeconds);
     const mayMove = map.kind === 'frames' && this.#isManaged(video);
-    const wished = mayMove ? (this.policy.chooseStart?.(video, target) ?? target) : target;
+    const wished = mayMove ? (this.policy.chooseStart?.(video, target, player) ?? target) : target;
     // A hair inside the limit, so that subtracting the two times never shows more than it.
     const earliest = Math.max(0, seconds - this.settings.maxEarlySeconds + 1e-9);
     const chosen = cleanStart(map, wished, earliest) ?? cleanStart(map, target, earliest) ?? target;
     const pastKeyframe = keyframeSecondsAt(map, chosen) + KEYFRAME_NUDGE_SECONDS;
     const nudged = chosen > 0 ? Math.max(chosen, pastKeyframe) : 0;
     const startSeconds = Math.min(seconds, Math.max(earliest, nudged));
-    return { startSeconds, ...estimateStart(video, startSeconds, this.settings.blockBytes) };
+    const { blockBytes } = this.settings;
+    return { startSeconds, ...estimateStart(video, startSeconds, blockBytes, video.link, player) };
   }
 
   /** Leave out `startSeconds` for a player that did not ask where to start. */
@@ -164,6 +166,7 @@ export class Cache {
     positionSeconds: number,
     startSeconds?: number,
     resumes?: Viewing,
+    player?: PlayerProfile,
   ): Viewing {
     const viewing = {
       video,
@@ -172,6 +175,7 @@ export class Cache {
       positionSeconds: Math.min(positionSeconds, video.durationSeconds),
       startSeconds: Math.min(startSeconds ?? positionSeconds, video.durationSeconds),
       isExact: startSeconds === undefined,
+      player,
       isResumed: resumes !== undefined,
     };
     if (this.#isManaged(video)) this.policy.onStart?.(viewing);

@@ -2,6 +2,7 @@ import type { ByteRange } from '../frames/byte-range.js';
 import type { Appraisal, Worth } from './appraisal.js';
 import type { LayoutRule } from './layout.js';
 import type { Link } from './link.js';
+import type { PlayerProfile } from './players.js';
 import type { PastViewing, Video, Viewing } from './video.js';
 
 export interface CacheSettings extends LayoutRule {
@@ -72,7 +73,7 @@ export interface Policy {
   /** What this viewer's next seek may well need, best first. It is fetched beside the viewing. */
   wantedNext?(viewing: Viewing): readonly ByteRange[];
   /** Where a seek should start. The core holds it to the early-start limit. Exact by default. */
-  chooseStart?(video: Video, seconds: number): number;
+  chooseStart?(video: Video, seconds: number, player?: PlayerProfile): number;
   /** For the frame view: what the pieces that meet a range are worth, cached or not. */
   appraise?(video: Video, range: ByteRange): Appraisal[];
   /** For the frame view: what `evict` would drop next if nothing else happened, in order. */

@@ -1,6 +1,7 @@
 import type { Clock } from '../common/clock.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
 import type { Cache } from './cache.js';
+import type { DailyBudget } from './daily-budget.js';
 import { MAX_PREFETCH_BYTES } from './fetch-plan.js';
 import { LinkGate, PREFETCH_SHARE, type LinkTraffic } from './link-gate.js';
 import type { Wanted } from './policy.js';
@@ -10,6 +11,8 @@ import type { Viewing } from './video.js';
 export interface PrefetchJob extends Wanted {
   /** A spot that a viewer may be about to seek to. It stays at hand even if the policy declines it. */
   readonly isHint?: boolean;
+  /** It is for one viewer's next seek. */
+  readonly isGuess?: boolean;
 }
 
 export interface PrefetchResult {
@@ -33,6 +36,7 @@ export interface PrefetcherParts {
   readonly cache: Pick<Cache, 'settings' | 'wantedNext' | 'isPlanning'>;
   readonly traffic: LinkTraffic;
   readonly budget: PrefetchBudget;
+  readonly daily: DailyBudget;
   /** By default a quarter of the link's rate, up to 8 Mbit/s. Zero leaves only `fetchAll`. */
   readonly bytesPerSecond: number | undefined;
   /** Pauses double up to this while there is nothing to do. */
@@ -47,6 +51,7 @@ export interface PrefetcherParts {
 
 const MAX_RUNNING = 8;
 const MAX_HINTS = 8;
+const LEAST_BUDGET_BYTES = 256 * 1024;
 const PAUSE_MS = { batch: 10, busy: 250, idle: 1000, longestAfterFailure: 60_000 };
 /** A policy that fetches its cache this many times over with no new seek is going in circles. */
 const MAX_REFILLS = 2;
@@ -71,7 +76,20 @@ export class Prefetcher {
   /** Whether it has nothing to fetch, and could fetch something at once. */
   get hasSpareTime(): boolean {
     const { clock, budget, traffic } = this.parts;
-    return this.#state === 'idle' && clock.nowMs >= budget.spentUntilMs && !traffic.isBusy();
+    const isPaid = clock.nowMs >= budget.spentUntilMs && this.mayPrefetch;
+    return this.#state === 'idle' && isPaid && !traffic.isBusy();
+  }
+
+  /** Whether it is on, and the day's budget has a request left in it. */
+  get mayPrefetch(): boolean {
+    const { clock, daily } = this.parts;
+    return this.#bytesPerSecond > 0 && daily.leftBytes(clock.nowMs) >= LEAST_BUDGET_BYTES;
+  }
+
+  /** Whether the budget has room for something that cannot wait. */
+  get mayGuess(): boolean {
+    const { clock, budget } = this.parts;
+    return this.mayPrefetch && budget.spentUntilMs <= clock.nowMs + GUESS_CREDIT_MS;
   }
 
   get isLinkTaken(): boolean {
@@ -94,7 +112,7 @@ export class Prefetcher {
 
   /** Fetches what a viewer's next seek may need, once that viewer has had a head start. */
   prepareNext(viewing: Viewing): void {
-    const { clock, cache, budget, traffic } = this.parts;
+    const { clock, cache, traffic } = this.parts;
     const { video, startSeconds } = viewing;
     const { bytesPerSecond, roundTripMs } = traffic.link;
     if (this.#bytesPerSecond === 0 || cache.wantedNext(viewing).length === 0) return;
@@ -103,20 +121,20 @@ export class Prefetcher {
     const aheadSeconds = HEAD_START_SECONDS + roundTripMs / 1000;
     const firstBytes = missingToPlay(video, startSeconds, aheadSeconds, cache.settings.blockBytes);
     clock.at(clock.nowMs + (1000 * firstBytes) / bytesPerSecond, () => {
-      if (budget.spentUntilMs > clock.nowMs + GUESS_CREDIT_MS) return;
+      if (!this.mayGuess) return;
       if (this.#gate.stateAt(clock.nowMs, viewing) === 'taken') return;
-      const jobs = cache.wantedNext(viewing).map((range) => ({ video, range }));
-      this.spend(
+      const jobs = cache.wantedNext(viewing).map((range) => ({ video, range, isGuess: true }));
+      this.#takeTime(
         clock.nowMs,
-        this.fetchAll(jobs, () => {}, viewing),
+        this.#fetchAffordable(jobs, () => {}, viewing),
       );
     });
   }
 
+  /** Counts bytes that something else has fetched ahead of any viewer. */
   spend(fromMs: number, bytes: number): void {
-    const { budget } = this.parts;
-    const ms = (1000 * bytes) / this.#bytesPerSecond;
-    budget.spentUntilMs = Math.max(budget.spentUntilMs, fromMs) + ms;
+    this.parts.daily.spend(this.parts.clock.nowMs, bytes);
+    this.#takeTime(fromMs, bytes);
   }
 
   /**
@@ -151,6 +169,34 @@ export class Prefetcher {
     return plannedBytes;
   }
 
+  #takeTime(fromMs: number, bytes: number): void {
+    const { budget } = this.parts;
+    const ms = (1000 * bytes) / this.#bytesPerSecond;
+    budget.spentUntilMs = Math.max(budget.spentUntilMs, fromMs) + ms;
+  }
+
+  /** Jobs are paid for beforehand, so that two at once cannot both spend the last of the day's budget. */
+  #fetchAffordable(
+    jobs: readonly PrefetchJob[],
+    done: (all: PrefetchResult) => void,
+    beside?: Viewing,
+  ): number {
+    const { clock, daily } = this.parts;
+    const paidMs = clock.nowMs;
+    let paidBytes = 0;
+    const affordable = jobs.filter(({ range }) => {
+      if (lengthOf(range) > daily.leftBytes(paidMs)) return false;
+      daily.spend(paidMs, lengthOf(range));
+      paidBytes += lengthOf(range);
+      return true;
+    });
+    const settle = (all: PrefetchResult): void => {
+      daily.spend(paidMs, all.bytes - paidBytes);
+      done(all);
+    };
+    return this.fetchAll(affordable, settle, beside);
+  }
+
   get #bytesPerSecond(): number {
     const { bytesPerSecond, traffic } = this.parts;
     return bytesPerSecond ?? Math.min(1_000_000, PREFETCH_SHARE * traffic.link.bytesPerSecond);
@@ -166,15 +212,16 @@ export class Prefetcher {
       return this.#stepAfter(PAUSE_MS.idle);
     }
     this.#state = 'idle';
+    if (!this.mayPrefetch) return this.#rest();
     if (this.#bytesSinceRoused > MAX_REFILLS * cache.settings.capacityBytes) return this.#rest();
     const seconds = Math.max(1, traffic.link.roundTripMs / 500);
     const batchBytes = Math.min(MAX_PREFETCH_BYTES, this.#bytesPerSecond * seconds);
     const isHinted = this.#hints.length > 0;
     const jobs = isHinted ? this.#hints.splice(0, 2) : this.parts.wanted(batchBytes);
     this.#state = 'fetching';
-    this.fetchAll(jobs, ({ bytes, isKept, isCut, failure }) => {
+    this.#fetchAffordable(jobs, ({ bytes, isKept, isCut, failure }) => {
       this.#bytesSinceRoused += bytes;
-      if (bytes > 0) this.spend(startedMs, bytes);
+      if (bytes > 0) this.#takeTime(startedMs, bytes);
       if (failure) {
         this.parts.onError?.(failure);
         const pauseMs = PAUSE_MS.idle * 2 ** this.#failures++;

@@ -3,6 +3,7 @@ import type { ReadonlyRangeSet } from '../frames/range-set.js';
 import type { SeekMap } from '../frames/seek-map.js';
 import type { Layout } from './layout.js';
 import type { Link } from './link.js';
+import type { PlayerProfile } from './players.js';
 
 export interface VideoSource {
   readonly name: string;
@@ -39,6 +40,7 @@ export interface Viewing {
   readonly startSeconds: number;
   /** The player did not ask where to start, so it cannot be started early. */
   readonly isExact?: boolean;
+  readonly player?: PlayerProfile | undefined;
   /** It began before its video was added anew, and is not in the past that came with that. */
   readonly isResumed?: boolean;
 }

@@ -6,6 +6,7 @@ import type { FileInfo } from '../origin/origin.js';
 import { hasStrongValidator, type Sample } from '../origin/sample.js';
 import type { StoredFile } from '../store/block-store.js';
 import type { Fetch } from './fetch.js';
+import { Unsent } from './waste.js';
 
 /** What is stored about a file beside its bytes. It is part of the cache's format. */
 export interface FileFacts {
@@ -51,6 +52,7 @@ export class CachedFile {
   video!: Video;
   /** Fetches that are under way, or whose bytes a reader still needs. */
   readonly fetches = new Set<Fetch>();
+  readonly unsent = new Unsent();
   /** Why it has no index and never will. */
   indexFailure: string | undefined;
   /** Tells the origin which reads are of this version. */

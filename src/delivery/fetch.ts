@@ -10,6 +10,10 @@ export interface Holder {
   /** Prefetch, which gives way to viewers. */
   readonly isBackground: boolean;
   readonly viewing?: Viewing | undefined;
+  /** A prefetch for one viewer's next seek. */
+  readonly isGuess?: boolean | undefined;
+  /** A viewer who has so much in hand that prefetches need not make way. */
+  readonly canWait?: boolean | undefined;
   /** For a prefetch: whether it goes on when this viewing asks the origin for something. */
   outlasts?(viewing: Viewing | undefined): boolean;
   /** Called when bytes arrive and when the fetch ends. */

@@ -3,6 +3,7 @@ import { planFetches } from '../cache/fetch-plan.js';
 import type { Link } from '../cache/link.js';
 import { hasCode } from '../common/errors.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
+import { RangeSet } from '../frames/range-set.js';
 import { LoginRefused } from '../origin/logins.js';
 import {
   changedError,
@@ -63,7 +64,8 @@ export class Fetcher {
   }
 
   start(file: CachedFile, range: ByteRange, holder: Holder, via?: string): Fetch {
-    if (!holder.isBackground) this.loadOn(file.video.link).makeWayFor(holder.viewing);
+    if (!holder.isBackground && !holder.canWait)
+      this.loadOn(file.video.link).makeWayFor(holder.viewing);
     const fetch = new Fetch(file, range);
     const { signal } = fetch.controller;
     if (this.#isClosed) fetch.controller.abort();
@@ -139,9 +141,17 @@ export class Fetcher {
     if (!fetch.holders.delete(holder) || fetch.holders.size > 0) return;
     fetch.file.fetches.delete(fetch);
     this.heldBytes -= lengthOf(fetch);
+    this.countLost(fetch.file, fetch);
     const isNearlyDone =
       fetch.arrived > fetch.start && fetch.end - fetch.arrived <= NEARLY_DONE_BYTES;
     if (!fetch.isOver && !isNearlyDone) fetch.controller.abort();
+  }
+
+  /** Counts as waste what was never sent of a range, and is no longer cached or held by a fetch. */
+  countLost(file: CachedFile, range: ByteRange): void {
+    const held = new RangeSet(file.fetches);
+    for (const gap of file.present.gaps(range).flatMap((own) => held.gaps(own)))
+      file.unsent.lose(gap, this.parts.metrics.wastedBytes);
   }
 
   async close(): Promise<void> {
@@ -213,7 +223,13 @@ export class Fetcher {
   async #offer(fetch: Fetch, piece: Piece): Promise<void> {
     const { store, backpressure } = this.parts;
     const isUrgent = backpressure.isDense && !this.#isPrefetch(fetch);
+    const [{ file }, range, { wastedBytes }] = [fetch, rangeOf(piece), this.parts.metrics];
+    const starter = this.loadOn(fetch.link).running.get(fetch);
+    const cause = starter?.isGuess ? 'guess' : starter?.isBackground ? 'prefetch' : 'readAhead';
+    wastedBytes.duplicate += file.present.bytesWithin(range);
+    for (const gap of file.present.gaps(range)) file.unsent.arrive(gap, cause, wastedBytes);
     if (!isUrgent || store.hasRoom) this.#keep(fetch, piece);
+    if (fetch.holders.size === 0 || !fetch.covers(range.start)) this.countLost(file, range);
     fetch.notify();
     if (!isUrgent) await store.whenRoom();
   }

@@ -1,6 +1,7 @@
 import { EventEmitter } from 'node:events';
 import type { OriginRead } from '../origin/live-origin.js';
 import type { Comparison } from './ordinary-cache.js';
+import type { Waste } from './waste.js';
 
 const RECENT_WAITS = 1000;
 
@@ -66,6 +67,10 @@ export class Metrics extends EventEmitter<Events> {
     reportedWaits: 0,
     earlySeconds: 0,
   };
+  /** Fetched and let go without ever being sent. */
+  readonly wastedBytes: Waste = { readAhead: 0, prefetch: 0, guess: 0, duplicate: 0 };
+  /** Viewings by the name of their player's profile. */
+  readonly players: Record<string, number> = {};
   readonly outcomes: Record<CacheOutcome, number> = {
     hit: 0,
     miss: 0,

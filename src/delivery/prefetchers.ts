@@ -1,5 +1,6 @@
 import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import type { Cache } from '../cache/cache.js';
+import { DailyBudget } from '../cache/daily-budget.js';
 import { MAX_PREFETCH_BYTES, planFetches } from '../cache/fetch-plan.js';
 import type { Link } from '../cache/link.js';
 import {
@@ -22,6 +23,7 @@ export interface PrefetchersParts {
   readonly store: Pick<BlockStore, 'flush'>;
   /** For all origins together. By default each has a share of its own link. */
   readonly bytesPerSecond: number | undefined;
+  readonly dailyBytes: number | undefined;
   readonly signal: AbortSignal;
   onError(error: unknown): void;
 }
@@ -43,9 +45,11 @@ const OFFERS_AT_ONCE = 8;
 export class Prefetchers {
   readonly #byLink = new Map<Link, Prefetcher>();
   readonly #budget = { spentUntilMs: 0 };
+  readonly #daily: DailyBudget;
   readonly #clock: Clock;
 
   constructor(private readonly parts: PrefetchersParts) {
+    this.#daily = new DailyBudget(parts.dailyBytes);
     this.#clock = new RealClock(parts.signal, parts.onError);
   }
 
@@ -58,6 +62,7 @@ export class Prefetchers {
       cache,
       traffic: fetcher.loadOn(link),
       budget: bytesPerSecond === undefined ? { spentUntilMs: 0 } : this.#budget,
+      daily: this.#daily,
       bytesPerSecond,
       longestIdleMs: LONGEST_IDLE_MS,
       wanted: (budgetBytes) => this.#wanted(link, budgetBytes),
@@ -172,7 +177,12 @@ export class Prefetchers {
       const failure = hasFailed || (isLost ? new NotKept() : undefined);
       done({ bytes: fetch.arrived - fetch.start, isKept, isCut: !!fetch.failure, failure });
     };
-    const holder = { isBackground: true, outlasts, notify: () => fetch.isOver && void finish() };
+    const holder = {
+      isBackground: true,
+      isGuess: job.isGuess,
+      outlasts,
+      notify: () => fetch.isOver && void finish(),
+    };
     const fetch = fetcher.start(file, job.range, holder);
     if (job.isHint) fetcher.linger(fetch, HINT_LINGER_MS);
   }

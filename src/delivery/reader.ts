@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fetchWindowBytes, planFetches } from '../cache/fetch-plan.js';
+import { allowanceOf } from '../cache/pace.js';
 import type { Viewing } from '../cache/video.js';
 import { SeekcacheError } from '../common/errors.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
@@ -32,6 +33,8 @@ export interface ReadOptions {
   /** The viewing this read is part of. Without one it counts for nothing. */
   readonly watch?: Watch | undefined;
   readonly via?: string | undefined;
+  /** Times playback speed, for a client that plays what it reads. See `allowanceOf`. */
+  readonly pace?: number | undefined;
   readonly usage?: Usage | undefined;
   /** Fails instead of asking the origin. */
   readonly onlyIfCached?: boolean | undefined;
@@ -56,6 +59,9 @@ export class Reader implements Holder, Stalled {
   #fetches: Fetch[] = [];
   #wake: (() => void) | undefined;
   readonly #startedMs = performance.now();
+  #firstSentMs: number | undefined;
+  /** Set while the pace holds back bytes that would be asked for: when it lets more go. */
+  #pacedUntilMs: number | undefined;
 
   constructor(
     private readonly parts: ReaderParts,
@@ -68,6 +74,10 @@ export class Reader implements Holder, Stalled {
 
   get viewing(): Viewing | undefined {
     return this.options.watch?.viewing;
+  }
+
+  get canWait(): boolean {
+    return this.options.watch?.canWait === true;
   }
 
   notify(): void {
@@ -105,7 +115,8 @@ export class Reader implements Holder, Stalled {
           const chunk = await this.#next(isLarge ? LARGE_CHUNK_BYTES : SMALL_CHUNK_BYTES);
           if (!chunk) continue;
           learn?.(chunk);
-          this.#at += chunk.length;
+          this.#firstSentMs ??= performance.now();
+          this.file.unsent.send({ start: this.#at, end: (this.#at += chunk.length) });
           this.#releaseWhere((fetch) => fetch.end <= this.#at);
           watch?.sent(this.#at);
           const mayShed = this.#fetches.length > 0 && !this.file.isRangeIgnored;
@@ -157,26 +168,49 @@ export class Reader implements Holder, Stalled {
       if (usage) usage.cacheBytes += chunk?.length ?? 0;
       return chunk;
     }
+    if (!fetch && this.#pacedUntilMs !== undefined) return void (await this.#wait());
     // Planning tells the policy of the read, and it may then evict the bytes that were to go next.
     if (!fetch && !this.options.onlyIfCached) return undefined;
     if (!fetch) throw new SeekcacheError('not-cached', `That part of ${file.name} is not cached.`);
     // A fetch that failed before it was needed gets a second try.
     if (fetch.isOver) return void this.#releaseWhere((other) => other === fetch);
-    await waitingForOrigin(usage, new Promise<void>((resolve) => (this.#wake = resolve)));
-    this.#wake = undefined;
+    await waitingForOrigin(usage, this.#wait());
     if (fetch.failure && fetch.arrived <= rest.start) throw fetch.failure;
     return undefined;
+  }
+
+  /** Until bytes arrive, the client leaves, or the pace lets more be asked for. */
+  async #wait(): Promise<void> {
+    const untilMs = this.#pacedUntilMs;
+    const timer = untilMs && setTimeout(() => this.notify(), untilMs - performance.now() + 1);
+    await new Promise<void>((resolve) => (this.#wake = resolve));
+    this.#wake = undefined;
+    clearTimeout(timer);
+  }
+
+  /** Where the bytes end that may be asked of the origin by now. */
+  #pacedEnd(): number {
+    const { viewing, range, file } = this;
+    const { pace } = this.options;
+    // Without Range, each step would have the origin send the file from its start.
+    if (!pace || !viewing || file.isRangeIgnored || file.isDiscarded) return range.end;
+    const fromMs = this.#firstSentMs ?? performance.now();
+    const { endByte, untilMs } = allowanceOf(viewing, range, pace, performance.now() - fromMs);
+    if (endByte >= range.end || endByte <= range.start) return range.end;
+    this.#pacedUntilMs = fromMs + untilMs;
+    return endByte;
   }
 
   #plan(): void {
     const { file } = this;
     const { fetcher, backpressure } = this.parts;
+    this.#pacedUntilMs = undefined;
     if (file.present.firstGapFrom(this.#at) >= this.range.end) return;
     const spareBytes = backpressure.spareFetchBytes(fetcher) / 8;
     const windowBytes = Math.floor(
       Math.max(1, Math.min(fetchWindowBytes(file.video.link), spareBytes)),
     );
-    const wanted = { start: this.#at, end: this.range.end };
+    const wanted = { start: this.#at, end: this.#pacedEnd() };
     const plan = planFetches({ ...file.fetchState, wanted, own: this.#fetches, windowBytes });
     // First, or a new request would cut short a prefetch that is about to be joined.
     for (const { joins } of plan) joins?.holders.add(this);

@@ -29,6 +29,7 @@ export class Readers {
     }
     const learn = this.parts.learner.listen(file, range);
     if (learn) chunks.forEach((chunk) => learn(chunk));
+    file.unsent.send(range);
     watch?.read(range);
     watch?.sent(range.end);
     if (watch) metrics.counts.hitBytes += lengthOf(range);

@@ -1,4 +1,5 @@
 import type { Cache, SeekDecision } from '../cache/cache.js';
+import { playerOf } from '../cache/players.js';
 import { prefixAt } from '../cache/seek.js';
 import type { Viewing } from '../cache/video.js';
 import type { CachedFile } from './cached-file.js';
@@ -35,7 +36,7 @@ export class Seeks {
     const { cache, viewings, metrics, onError } = this.parts;
     const { counts } = metrics;
     const decision = file.isIndexed
-      ? cache.decideSeek(file.video, seconds)
+      ? cache.decideSeek(file.video, seconds, playerOf(client.agent))
       : { startSeconds: seconds, isCached: false, waitMs: file.video.link.roundTripMs, stallMs: 0 };
     const { startSeconds } = decision;
     if (file.isIndexed) {
@@ -53,14 +54,16 @@ export class Seeks {
   }
 
   /** Prefetches what a seek to this moment would need, within the prefetch budget. */
-  hint({ renditions: [file] }: Title, seconds: number): void {
+  hint({ renditions: [file] }: Title, seconds: number, client: Client): void {
     const { cache, prefetchers } = this.parts;
     if (!file.isIndexed || !file.stored) return;
     const { video } = file;
+    const player = playerOf(client.agent);
     const prefix = prefixAt(
       video,
-      cache.decideSeek(video, seconds).startSeconds,
+      cache.decideSeek(video, seconds, player).startSeconds,
       cache.settings.blockBytes,
+      player,
     );
     prefetchers.on(video.link).hint(prefix.map((range) => ({ video, range })));
   }
@@ -69,10 +72,10 @@ export class Seeks {
   async #fetchFor(file: CachedFile, viewing: Viewing, { isCached }: SeekDecision): Promise<void> {
     const { cache, fetcher, prefetchers, signal } = this.parts;
     await new Promise(setImmediate);
-    const { video, startSeconds } = viewing;
+    const { video, startSeconds, player } = viewing;
     if (file.isDiscarded || file.video !== video || signal.aborted) return;
     fetcher.stopLingeringFor(viewing.session);
-    const prefix = isCached ? [] : prefixAt(video, startSeconds, cache.settings.blockBytes);
+    const prefix = isCached ? [] : prefixAt(video, startSeconds, cache.settings.blockBytes, player);
     const [gap] = prefix.flatMap((range) => file.present.gaps(range));
     const holder = { isBackground: false, viewing };
     const fetch = gap && fetcher.startEarly(file, { start: gap.start, end: Infinity }, holder);

@@ -42,6 +42,7 @@ export interface ServiceOptions extends FreshnessSettings {
   readonly memoryBytes: number;
   readonly indexMemoryBytes: number;
   readonly warmBytesPerSecond: number | undefined;
+  readonly warmDailyBytes?: number | undefined;
   readonly seekLimit: number;
   readonly log: Logger;
   /** For work on a data folder that serves nobody, such as removing those pins. */
@@ -73,7 +74,11 @@ export function startService(options: ServiceOptions) {
     policy: options.policy,
     nowMs: Date.now,
     random: Math.random,
-    onDrop: (video, range) => store.drop(files.fileOf(video).stored!, range),
+    onDrop(video, range) {
+      const file = files.fileOf(video);
+      store.drop(file.stored!, range);
+      fetcher.countLost(file, range);
+    },
   });
   const onDiskError = throttled(log, 'The data folder has a fault. Serving goes on');
   const { catalog, history, disk } = openDataFolder(dataFolder, plan, onDiskError);
@@ -138,6 +143,7 @@ export function startService(options: ServiceOptions) {
   const prefetchers: Prefetchers = new Prefetchers({
     ...{ cache, files, fetcher, store, signal },
     bytesPerSecond: options.warmBytesPerSecond,
+    dailyBytes: options.warmDailyBytes,
     onError: onPrefetchError,
   });
   const seeks = new Seeks({

@@ -7,7 +7,8 @@ import {
   VIEWING_IDLE_MS,
   viewingOfRead,
 } from '../cache/inference.js';
-import { bytesToPlay, PLAYER_BLOCK_BYTES, PLAYER_LEAD_SECONDS } from '../cache/playback.js';
+import { bytesToPlay, PLAYER_BLOCK_BYTES } from '../cache/playback.js';
+import { playerOf } from '../cache/players.js';
 import type { PastViewing, Viewing } from '../cache/video.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { keyframeByte, pointAt } from '../frames/seek-map.js';
@@ -21,11 +22,24 @@ import type { OrdinaryCache } from './ordinary-cache.js';
 export interface Client {
   readonly address: string;
   readonly agent: string;
+  readonly report?: PlayerReport | undefined;
+}
+
+/** What a player says with one request, as CMCD's `sid`, `bl`, `su` and `nor`. */
+export interface PlayerReport {
+  readonly sessionId: string | undefined;
+  readonly bufferMs: number | undefined;
+  /** It has just opened the video, sought or run dry. */
+  readonly isStarting: boolean;
+  /** What it will ask for next, relative to this request. */
+  readonly next: string | undefined;
 }
 
 /** One request's part in a viewing. */
 export interface Watch {
   readonly viewing: Viewing | undefined;
+  /** The player has so much in hand that it need not go before prefetch. */
+  readonly canWait?: boolean;
   read(range: ByteRange): void;
   sent(end: number): void;
   end(): void;
@@ -37,6 +51,10 @@ interface Entry {
   readonly session: string;
   /** Set when the player asked where to start. */
   readonly seek: { positionSeconds: number; startSeconds: number } | undefined;
+  /** Tells apart the players behind one address, if they say. */
+  sessionId: string | undefined;
+  /** Its player has said that it is past its start. */
+  isUnderWay: boolean;
   readonly firstByte: number;
   lastByte: number;
   /** The first picture can be shown once this byte is reached. Infinity after that. */
@@ -64,6 +82,9 @@ export interface ViewingsParts {
 /** More than this from one client is a load test or a crowd behind a proxy, and a sample will do. */
 const MAX_INFERRED = { count: 1000, ms: 10_000 };
 
+/** A player with this much in hand where it reads has not just sought, and with that much can wait. */
+const BUFFER_MS = { playing: 2000, ample: 10_000 };
+
 const UNCOUNTED: Watch = { viewing: undefined, read() {}, sent() {}, end() {} };
 
 /** The open viewings of all clients, whether they asked where to start or only read. */
@@ -88,7 +109,7 @@ export class Viewings {
     const name = `${keyOf(client)} ${session ?? ''}`;
     // The seek ends what this viewer was watching, also if that began without a word.
     for (const entry of [...this.#entries(file, client)]) {
-      if (entry.session === name || !entry.seek) this.#stop(entry);
+      if (entry.session === name || (!entry.seek && !entry.sessionId)) this.#stop(entry);
     }
     const map = file.video.map();
     const firstByte = keyframeByte(map, pointAt(map, seek.startSeconds));
@@ -98,14 +119,24 @@ export class Viewings {
   /** Finds or starts the viewing a read belongs to. A `part` is one of many, as in HLS. */
   watch(file: CachedFile, client: Client, start: number, isPart = false): Watch {
     if (!file.stored || file.isDiscarded) return UNCOUNTED;
-    const open = viewingOfRead(file.video.map(), this.#entries(file, client), start, isPart);
-    if (open) return this.#watchOf(open.viewing, start, open.isPlayback);
+    const { sessionId, bufferMs = 0, isStarting = false } = client.report ?? {};
+    const isPlaying = !isStarting && bufferMs >= BUFFER_MS.playing;
+    const canWait = isPlaying && bufferMs >= BUFFER_MS.ample;
+    const all = this.#entries(file, client);
+    const isOwn = (entry: Entry): boolean =>
+      (entry.sessionId ?? sessionId) === sessionId && !(isStarting && entry.isUnderWay);
+    const own = client.report ? all.filter(isOwn) : all;
+    const open = viewingOfRead(file.video.map(), own, start, isPart);
+    if (open) {
+      open.viewing.sessionId ??= sessionId;
+      open.viewing.isUnderWay ||= isPlaying;
+      return this.#watchOf(open.viewing, start, open.isPlayback, canWait);
+    }
+    // After a long pause it reads on from a place that nobody chose.
+    if (isPlaying) return { ...UNCOUNTED, canWait };
     if (!this.#rate.take(keyOf(client))) return UNCOUNTED;
-    return this.#watchOf(
-      this.#begin(file, client, `${keyOf(client)} `, start, undefined),
-      start,
-      true,
-    );
+    const session = `${keyOf(client)} ${sessionId ?? ''}`;
+    return this.#watchOf(this.#begin(file, client, session, start, undefined), start, true, false);
   }
 
   /** Carries a file's viewings over to its new `video`. */
@@ -157,6 +188,8 @@ export class Viewings {
       client,
       session,
       seek,
+      sessionId: client.report?.sessionId,
+      isUnderWay: false,
       firstByte,
       lastByte: firstByte,
       pictureByte: Infinity,
@@ -181,30 +214,35 @@ export class Viewings {
     const { file, seek } = entry;
     const map = file.video.map();
     const position = seek?.positionSeconds ?? guessPosition(map, entry.firstByte);
+    const player = playerOf(entry.client.agent);
     const viewing = this.parts.cache.start(
       file.video,
       entry.session,
       position,
       seek?.startSeconds,
       entry.viewing,
+      player,
     );
     const isNew = !entry.viewing;
-    if (isNew) this.parts.metrics.counts.viewings++;
+    const { counts, players } = this.parts.metrics;
+    if (isNew) counts.viewings++;
+    if (isNew) players[player.name] = (players[player.name] ?? 0) + 1;
     entry.viewing = viewing;
     if (isNew && entry.untold) this.parts.cache.read(viewing, entry.untold);
     if (file.isIndexed && (isNew || entry.firstReadMs === undefined)) {
-      const until = viewing.startSeconds + PLAYER_LEAD_SECONDS;
+      const until = viewing.startSeconds + player.startSeconds;
       const gop = pointAt(map, viewing.startSeconds);
       entry.pictureByte = bytesToPlay(map, gop, until, 1).at(-1)!.end;
     }
     this.#record(entry, viewing, 0);
   }
 
-  #watchOf(entry: Entry, start: number, isPlayback: boolean): Watch {
+  #watchOf(entry: Entry, start: number, isPlayback: boolean, canWait: boolean): Watch {
     const { cache, metrics } = this.parts;
     entry.openReads++;
     if (isPlayback) entry.firstReadMs ??= performance.now();
     return {
+      canWait,
       get viewing() {
         return entry.viewing;
       },

@@ -7,6 +7,7 @@ import { z } from 'zod';
 import { Heap } from '../common/heap.js';
 import type { Appraisal } from '../cache/appraisal.js';
 import type { Link } from '../cache/link.js';
+import type { PlayerProfile } from '../cache/players.js';
 import type { Policy, PolicyContext, Wanted } from '../cache/policy.js';
 import { cheapestStart, prefixAt } from '../cache/seek.js';
 import type { PastViewing, Video, Viewing } from '../cache/video.js';
@@ -14,6 +15,7 @@ import { overlapOf, totalLength, type ByteRange } from '../frames/byte-range.js'
 import { pointAt, secondsAtByte } from '../frames/seek-map.js';
 import { definePolicy } from './definition.js';
 import { Aging } from './seek-cost/aging.js';
+import { Audience } from './seek-cost/audience.js';
 import { savedAs, type SavedSite, type SavedVideo } from './seek-cost/learnt.js';
 import { Leases } from './seek-cost/leases.js';
 import { Heat, Mixture } from './seek-cost/heat.js';
@@ -40,6 +42,7 @@ const RANKINGS_IN_MEMORY = 1000;
 class SeekCost implements Policy {
   readonly #plans = new Map<Video, VideoPlan>();
   readonly #mixture = new Mixture();
+  readonly #audience = new Audience();
   /** By the value of the cheapest cached extent. Values only grow, so an old key errs on the low side. */
   readonly #cached = new Heap<Part>();
   readonly #queues = new Map<Link, PrefetchQueue>();
@@ -68,7 +71,14 @@ class SeekCost implements Policy {
 
   add(video: Video, past: readonly PastViewing[], learnt?: object): void {
     const heat = new Heat(Math.max(1, video.durationSeconds), this.#mixture, this.#aging.weight);
-    const plan = new VideoPlan(video, heat, this.given, this.context.settings, this.#rankings);
+    const plan = new VideoPlan(
+      video,
+      heat,
+      this.given,
+      this.context.settings,
+      this.#rankings,
+      this.#audience,
+    );
     this.#plans.set(video, plan);
     const saved = savedAs<SavedVideo>(learnt);
     const keys = saved && plan.restore(saved, this.#aging.factorFor(saved));
@@ -107,6 +117,7 @@ class SeekCost implements Policy {
     const plan = this.#plans.get(video)!;
     if (viewing.isResumed && viewing.atMs <= plan.restoredMs) return;
     if (!this.#isFrozen) this.#age();
+    if (plan.hasFrames && this.#audience.note(viewing.player)) this.onLinkChange();
     if (plan.hasFrames) this.#sizeWindow(plan, viewing);
     if (!this.#isFrozen) this.#addSeek(plan, positionSeconds, this.#aging.weight, isExact === true);
     if (plan.heat.weight > 1.5 * plan.survey.heat) this.#queueOf(plan).survey(plan);
@@ -197,9 +208,10 @@ class SeekCost implements Policy {
     return this.#isPlanning;
   }
 
-  onLinkChange(link: Link): void {
+  /** Without a link, it is the players that have changed. */
+  onLinkChange(link?: Link): void {
     for (const plan of this.#plans.values()) {
-      if (plan.video.link !== link) continue;
+      if (link && plan.video.link !== link) continue;
       plan.relink();
       this.#queueOf(plan).survey(plan);
     }
@@ -213,6 +225,7 @@ class SeekCost implements Policy {
       return {
         ...stamp,
         ...values,
+        audience: this.#audience.save(),
         mixture: this.#mixture.save(),
         window: this.#window.save(),
         skips,
@@ -242,6 +255,7 @@ class SeekCost implements Policy {
     const saved = savedAs<SavedSite>(learnt);
     if (!saved || this.#plans.size > 0) return;
     this.#aging.resume(saved);
+    if (saved.audience) this.#audience.restore(saved.audience);
     this.#mixture.restore(saved.mixture);
     this.#window.restore(saved.window);
     this.#nextSeeks.skips.restore(saved.skips);
@@ -253,8 +267,8 @@ class SeekCost implements Policy {
     return this.#nextSeeks.of(viewing);
   }
 
-  chooseStart(video: Video, seconds: number): number {
-    return cheapestStart(video, seconds, this.context.settings);
+  chooseStart(video: Video, seconds: number, player?: PlayerProfile): number {
+    return cheapestStart(video, seconds, this.context.settings, player);
   }
 
   appraise(video: Video, range: ByteRange): Appraisal[] {
@@ -291,8 +305,8 @@ class SeekCost implements Policy {
       TUNING.extentYield * this.#roomValue,
       TUNING.leastWindowGainMs * this.#aging.weight,
     );
-    const { video, positionSeconds } = viewing;
-    const prefix = prefixAt(video, positionSeconds, this.context.settings.blockBytes);
+    const { video, positionSeconds, player } = viewing;
+    const prefix = prefixAt(video, positionSeconds, this.context.settings.blockBytes, player);
     if (!prefix.some((range) => this.#window.remembers(video, range))) return;
     this.#window.claim(viewing, plan.savingBeyond(this.#roomValue, viewing, prefix));
   }

@@ -1,10 +1,6 @@
 // The player that both the simulator and the live replay imitate.
-import {
-  bytesToPlay,
-  PLAYER_LEAD_SECONDS,
-  playingLeadSeconds,
-  toBlocks,
-} from '../cache/playback.js';
+import { bytesToPlay, playingLeadSeconds, toBlocks } from '../cache/playback.js';
+import { USUAL_PLAYER, type PlayerProfile } from '../cache/players.js';
 import { joinRanges, type ByteRange } from '../frames/byte-range.js';
 import {
   frameAtByte,
@@ -23,6 +19,7 @@ export interface PlayOptions {
   readonly isOpening: boolean;
   readonly blockBytes: number;
   readonly readAheadSeconds: number;
+  readonly player?: PlayerProfile | undefined;
 }
 
 /** One viewing: which bytes it needs, when, and how long it waited for them. */
@@ -44,20 +41,20 @@ export class Playhead {
     private readonly index: SampleTable,
     private readonly options: PlayOptions,
   ) {
-    const { startSeconds, endSeconds, isOpening, blockBytes } = options;
+    const { startSeconds, endSeconds, isOpening, blockBytes, player = USUAL_PLAYER } = options;
     const map = (this.#map = exactMap(index));
     const gop = gopAt(index, startSeconds);
     const keyframeByte = index.video.offsets[index.gopStarts[gop]!]!;
     const header = isOpening ? index.header : [];
     const headerSpans = header.map((range) => toBlocks(range, blockBytes, index.sizeBytes));
-    const spans = bytesToPlay(map, gop, startSeconds + PLAYER_LEAD_SECONDS, blockBytes);
+    const spans = bytesToPlay(map, gop, startSeconds + player.startSeconds, blockBytes);
     const frames = spans.find(({ end }) => end > keyframeByte) ?? spans[0]!;
     const ranges = joinRanges([...headerSpans, ...spans]);
     const main = ranges.find(({ end }) => end >= frames.end) ?? frames;
     this.preliminaries = ranges.filter((range) => range !== main);
     this.#readyByte = this.firstByte = main.start;
     this.pictureByte = main.end;
-    this.lastByte = this.byteAt(endSeconds + playingLeadSeconds(map));
+    this.lastByte = this.byteAt(endSeconds + playingLeadSeconds(map, player));
   }
 
   /** When the first picture was shown. */
@@ -80,10 +77,10 @@ export class Playhead {
 
   /** How far the player is willing to have read by now. */
   limitByte(nowMs: number): number {
-    const { startSeconds, endSeconds, readAheadSeconds } = this.options;
+    const { startSeconds, endSeconds, readAheadSeconds, player = USUAL_PLAYER } = this.options;
     const playedMs = Math.max(0, nowMs - (this.#pictureMs ?? nowMs) - this.stallMs);
     const seconds = Math.min(endSeconds, startSeconds + playedMs / 1000);
-    return this.byteAt(seconds + PLAYER_LEAD_SECONDS + readAheadSeconds);
+    return this.byteAt(seconds + player.startSeconds + readAheadSeconds);
   }
 
   /** The frames' bytes have come up to `end`. `arrivalMs` says when all before a given byte had. */
@@ -111,7 +108,8 @@ export class Playhead {
   }
 
   #neededMs(byte: number): number {
-    const seconds = secondsAtByte(this.#map, byte) - playingLeadSeconds(this.#map);
+    const seconds =
+      secondsAtByte(this.#map, byte) - playingLeadSeconds(this.#map, this.options.player);
     return this.#msAt(Math.max(this.options.startSeconds, seconds));
   }
 

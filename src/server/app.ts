@@ -19,6 +19,7 @@ import { errorHandler, sendError, type Report } from './http-errors.js';
 import { libraryRoutes } from './library-routes.js';
 import { refuseLoops } from './loops.js';
 import { mediaRoute } from './media-route.js';
+import { followNext } from './next-object.js';
 import { operationsOf } from './operations.js';
 import { packagingRoutes } from './packaging-routes.js';
 import { pageRoutes } from './page-routes.js';
@@ -54,7 +55,7 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
   const { mark, accessLog, status } = lasting;
   const { origin, cache, history, indexes, files, viewings, fetcher } = service;
   const { readers, lookup, indexer, titles, seeks, metrics, log } = service;
-  const { linkSecret, adminToken, outage } = settings;
+  const { linkSecret, adminToken, outage, pace } = settings;
   const sendTimeoutMs = 1000 * settings.sendTimeout;
   const trust = settings.trustProxy && trustedProxies(settings.trustProxy);
   const logging = settings.accessLog || settings.logLevel === 'debug' ? [accessLog.handler] : [];
@@ -71,7 +72,8 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
     gate.guard(addresses.ofMedia),
     mediaRoute({
       ...{ origin, lookup, indexer, viewings, readers, metrics },
-      ...{ gate, passing, sendTimeoutMs },
+      ...{ gate, passing, sendTimeoutMs, pace },
+      followNext: followNext({ origin, gate, lookup, fetcher, prefetchers: service.prefetchers }),
     }),
   ]);
   const packager = new Packager({

@@ -19,9 +19,10 @@ import type { Handler } from './chain.js';
 import { sendJson } from './http-errors.js';
 import { watchForLoop } from './loops.js';
 import { frame, headersOf, multipart } from './media-body.js';
+import type { FollowNext } from './next-object.js';
 import { cacheStatus, outcomeFor, setOutcome, usageOf } from './outcome.js';
 import { failedPrecondition, firstRangeOf, requestedRanges } from './preconditions.js';
-import { clientOf, signalOf, viaOf, videoOf } from './request.js';
+import { clientOf, isVideoElement, signalOf, viaOf, videoOf } from './request.js';
 import { sendBody } from './send-body.js';
 
 export interface MediaParts {
@@ -34,6 +35,8 @@ export interface MediaParts {
   readonly gate: Pick<Gate, 'refusalOf'>;
   readonly passing: Pick<PassThrough, 'pass'>;
   readonly sendTimeoutMs: number;
+  readonly pace: number;
+  readonly followNext: FollowNext;
 }
 
 interface Call {
@@ -135,9 +138,9 @@ function answer(
 
   // A sibling's lookup and another cache's prefetch say nothing of what people here watch.
   const isViewer = !(via && onlyIfCached) && !isBackgroundRequest(via);
-  const watch = isViewer
-    ? parts.viewings.watch(file, clientOf(request), ranges[0]!.start)
-    : undefined;
+  const client = isViewer ? clientOf(request) : undefined;
+  const watch = client && parts.viewings.watch(file, client, ranges[0]!.start);
+  if (client?.report?.next) parts.followNext(request, response, client.report.next);
   const chunks = ranges.length === 1 ? parts.readers.take(file, ranges[0]!, watch) : undefined;
   if (!chunks) return stream(parts, call, { file, pieces, status, headers, watch });
   watch?.end();
@@ -161,7 +164,7 @@ interface Body {
 
 async function stream(
   parts: MediaParts,
-  { response, via, onlyIfCached }: Call,
+  { request, response, via, onlyIfCached }: Call,
   body: Body,
 ): Promise<void> {
   const { file, pieces, status, headers, watch } = body;
@@ -169,6 +172,7 @@ async function stream(
     via,
     onlyIfCached,
     watch,
+    pace: isVideoElement(request) ? parts.pace : 0,
     signal: signalOf(response),
     usage: usageOf(response),
   };

@@ -13,6 +13,7 @@ import { Links, parseResource, trackNameOf, versionOf } from '../packaging/resou
 import { SIDECAR } from '../packaging/subtitles/sidecar-names.js';
 import type { Sidecars } from '../packaging/subtitles/sidecars.js';
 import { box } from '../packaging/write-boxes.js';
+import { withoutCmcd } from './cmcd.js';
 import { usageOf } from './outcome.js';
 import {
   clientOf,
@@ -148,7 +149,7 @@ function streamRoute(
 }
 
 function queryOf(request: Request): string {
-  const query = /\?([^#]*)/.exec(request.originalUrl)?.[1] ?? '';
+  const query = withoutCmcd(/\?([^#]*)/.exec(request.originalUrl)?.[1] ?? '');
   if (query.length <= MAX_QUERY_LENGTH) return query;
   throw new SeekcacheError('bad-input', `The query is over ${MAX_QUERY_LENGTH} characters long.`);
 }

@@ -60,6 +60,12 @@ export function collectMetrics(parts: StatsParts): () => Promise<string> {
     about('requestsTotal', 'Requests for media and segments, by cache outcome', ['cache']),
     () => Object.entries(metrics.outcomes).map(([cache, count]) => [{ cache }, count]),
   );
+  mirror(about('wastedBytesTotal', 'Bytes fetched and never sent, by cause', ['cause']), () =>
+    Object.entries(metrics.wastedBytes).map(([cause, bytes]) => [{ cause }, bytes]),
+  );
+  mirror(about('playerViewingsTotal', 'Viewings, by kind of player', ['player']), () =>
+    Object.entries(metrics.players).map(([player, count]) => [{ player }, count]),
+  );
 
   // Labels are looked up once, since that would cost a hit more than the counting does.
   const routes = new Map<

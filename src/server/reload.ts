@@ -12,7 +12,7 @@ export const ORIGIN_SETTINGS: readonly SettingName[] = [
 /** A setting that is not here needs a restart. */
 const RELOADABLE: readonly SettingName[] = [
   ...ORIGIN_SETTINGS,
-  ...(['cacheSize', 'maxEarly', 'model', 'outage', 'subtitleLanguages'] as const),
+  ...(['cacheSize', 'maxEarly', 'model', 'outage', 'pace', 'subtitleLanguages'] as const),
   ...(['revalidate', 'stale', 'grace', 'ignoreCacheControl'] as const),
   ...(['seekLimit', 'maxConnections', 'sendTimeout', 'drain', 'drainDelay'] as const),
   ...(['adminToken', 'cors', 'trustProxy', 'accessLog', 'logLevel'] as const),

@@ -3,6 +3,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Client } from '../delivery/viewings.js';
 import { SeekcacheError } from '../common/errors.js';
 import { cleanPath } from '../origin/clean-path.js';
+import { cmcdOf } from './cmcd.js';
 
 const MAX_AGENT_LENGTH = 200;
 const MAX_VIA_LENGTH = 2000;
@@ -10,7 +11,19 @@ const MAX_VIA_LENGTH = 2000;
 /** `ip` is the address that trusted proxies give. */
 export function clientOf(request: IncomingMessage & { ip?: string | undefined }): Client {
   const agent = request.headers['user-agent']?.slice(0, MAX_AGENT_LENGTH) ?? '';
-  return { address: request.ip ?? request.socket.remoteAddress ?? '', agent };
+  return {
+    address: request.ip ?? request.socket.remoteAddress ?? '',
+    agent,
+    report: cmcdOf(request),
+  };
+}
+
+/** Browsers name the destination only to secure sites. To others, their `Accept` headers give it away. */
+export function isVideoElement({ headers }: IncomingMessage): boolean {
+  const destination = headers['sec-fetch-dest'];
+  if (destination) return destination === 'video';
+  const isFirefox = headers.accept?.startsWith('video/webm,') === true;
+  return isFirefox || headers['accept-encoding'] === 'identity;q=1, *;q=0';
 }
 
 /** The caches that the request has passed. It is sent on, so its length is limited. */

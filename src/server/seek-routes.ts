@@ -44,7 +44,7 @@ export function seekRoutes({ lookup, titles, seeks }: SeekParts): Router {
     const name = queryVideo(request);
     const seconds = querySeconds(request);
     const title = await titles.find(name);
-    if (title) seeks.hint(title, seconds);
+    if (title) seeks.hint(title, seconds, clientOf(request));
     response.set('Cache-Control', 'no-store').status(204).end();
   });
 

@@ -1,6 +1,7 @@
 // The one table of settings. Flags, variables, the config file, --help and docs/settings.md come from it.
 import { z } from 'zod';
 import { DEFAULT_SETTINGS } from '../cache/cache.js';
+import { DEFAULT_PACE } from '../cache/pace.js';
 import { DIRECTIVES } from '../delivery/freshness.js';
 import { SeekcacheError } from '../common/errors.js';
 import { DEFAULT_POLICY, POLICIES } from '../policies/registry.js';
@@ -137,6 +138,20 @@ export const SETTINGS = {
     placeholder: 'rate',
     help: "Budget for prefetching, like 20Mbit. 0 is off. By default a quarter of the origin's rate, up to 8Mbit",
     schema: bitRate.optional(),
+  },
+  warmDaily: {
+    placeholder: 'size',
+    help: 'The most that prefetch takes from all origins in 24 hours, like 20GB. By default there is no limit',
+    schema: byteSize.optional(),
+  },
+  pace: {
+    placeholder: 'speed',
+    help: 'For 30 s after a seek, a browser is fetched for only as fast as it could play at this speed. 0 is as fast as it reads',
+    schema: numberBetween(0, 16).refine(
+      (speed) => speed === 0 || speed >= 1,
+      'give 0, or 1 or more',
+    ),
+    fallback: String(DEFAULT_PACE),
   },
   roundTrip: {
     placeholder: 'ms',

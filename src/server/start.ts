@@ -84,6 +84,7 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
     memoryBytes: settings.memory,
     indexMemoryBytes: settings.indexMemory,
     warmBytesPerSecond: settings.warmRate,
+    warmDailyBytes: settings.warmDaily,
     mayPinsOverflow: overrides.isOffline,
   });
   const { cache, disk, store, indexes, files, fetcher, backpressure, metrics } = service;

@@ -41,6 +41,8 @@ export function statsOf(parts: StatsParts): Record<string, unknown> {
     ...Object.fromEntries(Object.entries(GAUGES).map(([name, [, read]]) => [name, read(parts)])),
     ...counts,
     requests: { ...parts.metrics.outcomes },
+    wastedBytes: { ...parts.metrics.wastedBytes },
+    players: { ...parts.metrics.players },
     comparison: { ...parts.metrics.comparison },
     simulatedSeeks: parts.metrics.simulatedSeeks,
     evictions: parts.cache.totals.evictions,

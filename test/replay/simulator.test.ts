@@ -18,7 +18,13 @@ const flat = (name: string, headerBytes = 0) => ({
 });
 const [a, b] = [flat('a'), flat('b')];
 const COLD_MS = 300 + 110;
-const MODEL = { ...SERVER_MODEL, blockBytes: 1, socketBufferBytes: 0, prefetchBytesPerSecond: 0 };
+const MODEL = {
+  ...SERVER_MODEL,
+  blockBytes: 1,
+  socketBufferBytes: 0,
+  prefetchBytesPerSecond: 0,
+  pace: 0,
+};
 
 let sessions = 0;
 const seek = (timeSeconds: number, more: Partial<Seek> = {}): Seek => ({

@@ -1,4 +1,5 @@
 // What seek-cost saves of itself. It is stored, so a change of shape needs a new format's name.
+import type { SavedAudience } from './audience.js';
 import type { SavedHeat, SavedMixture } from './heat.js';
 import type { SavedWindow } from './recency-window.js';
 import type { SavedSkips } from './skips.js';
@@ -15,6 +16,7 @@ export interface Saved {
 }
 
 export interface SavedSite extends Saved {
+  readonly audience?: SavedAudience;
   readonly mixture: SavedMixture;
   readonly window: SavedWindow;
   readonly skips: SavedSkips;

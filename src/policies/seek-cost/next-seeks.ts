@@ -1,6 +1,6 @@
 import type { CacheSettings } from '../../cache/policy.js';
 import { cheapestStart, estimateStart, prefixAt } from '../../cache/seek.js';
-import type { Video, Viewing } from '../../cache/video.js';
+import type { Viewing } from '../../cache/video.js';
 import { totalLength, type ByteRange } from '../../frames/byte-range.js';
 import { keyframeSecondsAt } from '../../frames/seek-map.js';
 import type { Leases } from './leases.js';
@@ -26,7 +26,7 @@ export class NextSeeks {
     const { video } = viewing;
     const ranges: ByteRange[] = [];
     for (const seconds of this.skips.note(viewing)) {
-      const prefix = this.#missingPrefix(video, seconds);
+      const prefix = this.#missingPrefix(viewing, seconds);
       if (this.#bytes + totalLength(prefix) > TUNING.skipShare * this.settings.capacityBytes) break;
       this.#bytes += totalLength(prefix);
       ranges.push(...prefix);
@@ -51,15 +51,21 @@ export class NextSeeks {
   }
 
   /** Empty if a seek there would start from the cache as it is. */
-  #missingPrefix(video: Video, seconds: number): ByteRange[] {
+  #missingPrefix({ video, player }: Viewing, seconds: number): ByteRange[] {
     const { blockBytes, maxEarlySeconds } = this.settings;
     const isServed = (at: number): boolean =>
-      estimateStart(video, cheapestStart(video, at, this.settings), blockBytes).isCached;
+      estimateStart(
+        video,
+        cheapestStart(video, at, this.settings, player),
+        blockBytes,
+        video.link,
+        player,
+      ).isCached;
     if (isServed(seconds)) return [];
     const map = video.map();
     const keyframe = keyframeSecondsAt(map, seconds);
     const start = Math.max(keyframe, seconds + TUNING.skipReachSeconds - maxEarlySeconds);
-    const prefix = prefixAt(video, Math.min(start, video.durationSeconds), blockBytes);
+    const prefix = prefixAt(video, Math.min(start, video.durationSeconds), blockBytes, player);
     const missingBytes = totalLength(prefix.flatMap((range) => video.held.gaps(range)));
     return missingBytes <= TUNING.skipFetchSeconds * video.link.bytesPerSecond ? prefix : [];
   }

@@ -1,6 +1,7 @@
 // A video is planned a region at a time. This finds the regions and what could be cached in each.
 import { atFirst, fetchMs, type Link } from '../../cache/link.js';
-import { bytesToPlay, PLAYER_LEAD_SECONDS, prefixUntilSeconds } from '../../cache/playback.js';
+import { bytesToPlay, prefixUntilSeconds } from '../../cache/playback.js';
+import type { PlayerProfile } from '../../cache/players.js';
 import type { CacheSettings } from '../../cache/policy.js';
 import type { ByteRange } from '../../frames/byte-range.js';
 import {
@@ -93,6 +94,7 @@ export function regionOf(
   number: number,
   link: Link,
   settings: CacheSettings,
+  player: PlayerProfile,
 ): Region {
   const { blockBytes } = settings;
   const own = { start: cuts.bytes[number]!, end: cuts.bytes[number + 1]! };
@@ -112,7 +114,7 @@ export function regionOf(
     // Where keyframes come thick and fast, one in each step is enough.
     const slotEnd = (Math.floor(keyframe / stepSeconds + 0.25) + 0.75) * stepSeconds;
     const nextGop = Math.max(gop, pointAt(map, slotEnd)) + 1;
-    const picture = spanToPlay(map, gop, keyframe + PLAYER_LEAD_SECONDS, blockBytes);
+    const picture = spanToPlay(map, gop, keyframe + player.startSeconds, blockBytes);
     keyframeSeconds.push(keyframe);
     coldWaitMs.push(fetchMs(firstLink, picture.end - picture.start));
 
@@ -121,7 +123,7 @@ export function regionOf(
     const steps = Math.max(1, Math.round(length / stepSeconds));
     for (let step = 0; step <= steps; step++) {
       const latestSeconds = first + (length * step) / steps;
-      const until = prefixUntilSeconds(map, latestSeconds, link);
+      const until = prefixUntilSeconds(map, latestSeconds, link, player);
       const span = spanToPlay(map, gop, until, blockBytes);
       edges.add(span.start).add(span.end);
       // No seek gains from the middle of a GOP whose keyframe is far behind.

@@ -19,6 +19,14 @@ export const TUNING = {
   /** A region is ranked again once its heat has grown by this share. Less only costs time. */
   staleGrowth: 0.2,
 
+  /** The shares of players follow the first `least` seeks slowly, and then the last `most`. */
+  audienceSeeks: { least: 20, most: 500 },
+  /**
+   * Prefixes grow for players that make this share of the seeks: at about a quarter they gain what
+   * the others lose. The gap between the two keeps the cache from being cut anew again and again.
+   */
+  audienceShare: { toLead: 0.3, toStay: 0.2 },
+
   /** A prefetch must be worth this many times what it pushes out, or the cache would churn. */
   prefetchMargin: 1.5,
   /** Less free room than this share of the cache is only what the last eviction left over. */

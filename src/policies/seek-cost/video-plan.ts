@@ -8,6 +8,7 @@ import { joinRanges, totalLength, type ByteRange } from '../../frames/byte-range
 import { type SeekMap } from '../../frames/seek-map.js';
 import { RangeSet } from '../../frames/range-set.js';
 import { floorIndex } from '../../frames/search.js';
+import type { Audience } from './audience.js';
 import type { Heat } from './heat.js';
 import type { SavedVideo } from './learnt.js';
 import { rank, type Extent } from './ranking.js';
@@ -48,6 +49,7 @@ export class VideoPlan {
     private readonly given: { readonly 'traffic-weight': number; readonly 'miss-ms': number },
     private readonly settings: CacheSettings,
     private readonly rankings: Rankings,
+    private readonly audience: Pick<Audience, 'player'>,
   ) {
     const map = video.map();
     this.hasFrames = map.kind === 'frames';
@@ -147,7 +149,8 @@ export class VideoPlan {
     const known = this.rankings.get(part);
     if (known && !isStale) return known.extents;
     const region =
-      known?.region ?? regionOf(map, this.#cuts, part.number, this.#link, this.settings);
+      known?.region ??
+      regionOf(map, this.#cuts, part.number, this.#link, this.settings, this.audience.player);
     const watchMsPerByte = (this.given['traffic-weight'] * 1000) / this.#link.bytesPerSecond;
     const prices = { watchMsPerByte, missMs: this.given['miss-ms'] };
     const extents = rank(region, this.heat, prices, this.settings);
@@ -158,18 +161,19 @@ export class VideoPlan {
   /** What the rest of its prefix would save a seek that had only the extents worth `leastValue`. */
   savingBeyond(leastValue: number, viewing: Viewing, prefix: readonly ByteRange[]): Saving {
     const { video, settings } = this;
-    const { positionSeconds: seconds } = viewing;
+    const { positionSeconds: seconds, player } = viewing;
     const ranked = this.partsNear(seconds, seconds)
       .flatMap((part) => this.extents(part).filter(({ value }) => value >= leastValue))
       .flatMap((extent) => extent.ranges);
     const held = new RangeSet(joinRanges(ranked).flatMap((range) => video.held.within(range)));
     const bare = { ...video, held };
-    const start = viewing.isExact ? seconds : cheapestStart(bare, seconds, settings);
+    const start = viewing.isExact ? seconds : cheapestStart(bare, seconds, settings, player);
     const { waitMs, stallMs } = estimateStart(
       bare,
       start,
       settings.blockBytes,
       atFirst(video.link),
+      player,
     );
     const missMs = waitMs && waitMs + this.given['miss-ms'];
     return {

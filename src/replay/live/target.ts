@@ -70,7 +70,9 @@ export class Target {
   ): Promise<{ body: AsyncIterable<Buffer>; sizeBytes: number }> {
     const range = `bytes=${start}-${end === Infinity ? '' : end - 1}`;
     const path = `media/${encodePath(video)}`;
-    const { statusCode, headers, body } = await this.#get(path, signal, viewer, { range });
+    // A server paces its fetches for a browser, and only a viewer reads an open range.
+    const asked = { range, ...(end === Infinity && { 'sec-fetch-dest': 'video' }) };
+    const { statusCode, headers, body } = await this.#get(path, signal, viewer, asked);
     const [, first, size] = /^bytes (\d+)-\d+\/(\d+)$/.exec(String(headers['content-range'])) ?? [];
     if (statusCode === 206 && Number(first) === start) {
       return { body: explained(body, video, signal), sizeBytes: Number(size) };

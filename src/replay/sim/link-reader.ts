@@ -1,6 +1,7 @@
 import type { Cache } from '../../cache/cache.js';
 import { planFetches } from '../../cache/fetch-plan.js';
 import { inFlightBytes } from '../../cache/link.js';
+import { allowanceOf } from '../../cache/pace.js';
 import type { Viewing } from '../../cache/video.js';
 import type { ByteRange } from '../../frames/byte-range.js';
 import type { Clock } from './clock.js';
@@ -30,12 +31,15 @@ export class LinkReader implements Holder {
   #announced: number;
   #transfers: Transfer[] = [];
   readonly #pipeBytes: number;
+  #firstSentMs: number | undefined;
+  readonly #resume = (): void => this.notify();
 
   constructor(
     private readonly parts: ReaderParts,
     readonly viewing: Viewing,
     private readonly range: ByteRange,
     private readonly consumer: Consumer,
+    private readonly pace = 0,
   ) {
     this.at = this.#announced = range.start;
     this.#pipeBytes = Math.floor(inFlightBytes(parts.link.link));
@@ -71,12 +75,14 @@ export class LinkReader implements Holder {
         meter.counts.hitBytes += this.at - at;
         this.consumer.receive(this.at, () => clock.nowMs);
       } else return false;
+      this.#firstSentMs ??= clock.nowMs;
     }
     return true;
   }
 
   /** Hangs up. */
   close(): void {
+    this.parts.clock.cancel(this.#resume);
     for (const transfer of this.#transfers) this.#release(transfer);
   }
 
@@ -85,9 +91,13 @@ export class LinkReader implements Holder {
   }
 
   #plan(): void {
-    const { link } = this.parts;
-    const { video } = this.viewing;
-    const wanted = { start: this.at, end: this.range.end };
+    const { clock, link } = this.parts;
+    const { viewing, range: whole } = this;
+    const { video } = viewing;
+    const fromMs = this.#firstSentMs ?? clock.nowMs;
+    const { endByte, untilMs } = allowanceOf(viewing, whole, this.pace, clock.nowMs - fromMs);
+    if (endByte < whole.end) clock.at(fromMs + untilMs + 1, this.#resume);
+    const wanted = { start: this.at, end: Math.min(whole.end, endByte) };
     const plan = planFetches({ ...link.stateOf(video), wanted, own: this.#transfers });
     // First, or a new request would cut short a prefetch that is about to be joined.
     for (const { joins } of plan) if (joins) link.join(joins, this);

@@ -1,5 +1,7 @@
 import { DEFAULT_SETTINGS, type Cache, type SeekDecision } from '../../cache/cache.js';
 import { TYPICAL_LINK, type Link } from '../../cache/link.js';
+import { DEFAULT_PACE } from '../../cache/pace.js';
+import type { PlayerProfile } from '../../cache/players.js';
 import type { CacheSettings } from '../../cache/policy.js';
 import type { Viewing } from '../../cache/video.js';
 import type { Outcome } from '../measures.js';
@@ -18,6 +20,12 @@ export interface SiteModel extends Omit<CacheSettings, 'capacityBytes'> {
   readonly readAheadSeconds: number;
   /** What the server can send beyond that before the connection pushes back. */
   readonly socketBufferBytes: number;
+  /** As `serve --pace`. */
+  readonly pace: number;
+  /** Viewers take these in turn. By default all have Chromium. */
+  readonly players?: readonly PlayerProfile[] | undefined;
+  /** No player asks where to start, so the cache knows only the GOP that each read begins in. */
+  readonly lacksScript?: boolean | undefined;
   /** By default a quarter of the link's rate, up to 8 Mbit/s. */
   readonly prefetchBytesPerSecond?: number | undefined;
   /** The first part of the seeks, which is run and not measured. */
@@ -45,6 +53,7 @@ export const SERVER_MODEL: SiteModel = {
   readAheadSeconds: 4,
   // The most that Linux gives a sender by default, which a fast connection soon reaches.
   socketBufferBytes: 4 * 1024 * 1024,
+  pace: DEFAULT_PACE,
   warmUpShare: 0,
 };
 

@@ -26,7 +26,8 @@ export function playOverLink(
     // What the server reads for itself is origin traffic, and neither a hit nor a miss.
     const isIndexing = preliminaries.length > playhead.preliminaries.length;
     const counted = isIndexing ? { ...parts, meter: new Meter(clock) } : parts;
-    return new LinkReader(counted, viewing, preliminaries[0] ?? frames, consumer);
+    const pace = preliminaries.length > 0 ? 0 : model.pace;
+    return new LinkReader(counted, viewing, preliminaries[0] ?? frames, consumer, pace);
   };
 
   const wake = (): void => {

@@ -1,3 +1,4 @@
+import { DailyBudget } from '../../cache/daily-budget.js';
 import { planFetches } from '../../cache/fetch-plan.js';
 import { Prefetcher } from '../../cache/prefetcher.js';
 import type { ReaderParts } from './link-reader.js';
@@ -12,6 +13,7 @@ export function prefetcherOn(
     cache,
     traffic: link,
     budget: { spentUntilMs: 0 },
+    daily: new DailyBudget(),
     bytesPerSecond: cache.policy.wanted ? bytesPerSecond : 0,
     // So that a long idle stretch takes few steps.
     longestIdleMs: Infinity,

@@ -1,3 +1,5 @@
+import { guessPosition } from '../../cache/inference.js';
+import type { PlayerProfile } from '../../cache/players.js';
 import { Outcomes, type Measures, type Outcome } from '../measures.js';
 import { Playhead } from '../playhead.js';
 import { successionOf } from '../workload/workload.js';
@@ -12,6 +14,8 @@ import { Site, type SiteOptions } from './site.js';
 export interface Run extends SiteOptions {
   /** Told now and then what share of the seeks is done. */
   onProgress?(share: number): void;
+  /** Told how each seek went, by its place in the workload. */
+  onOutcome?(number: number, outcome: Outcome): void;
 }
 
 const UPDATE_MS = 2000;
@@ -36,12 +40,21 @@ export function simulate(run: Run): Measures {
   for (const number of next) if (number >= 0) holds[number]!++;
   let [dueCount, doneCount, evictionsBefore] = [0, 0, 0];
 
+  const players = new Map<string, PlayerProfile>();
+  function playerFor(session: string): PlayerProfile | undefined {
+    if (!model.players) return undefined;
+    if (!players.has(session))
+      players.set(session, model.players[players.size % model.players.length]!);
+    return players.get(session);
+  }
+
   function release(number: number): void {
     if (--holds[number]! === 0) clock.at(clock.nowMs, () => play(number));
   }
 
   function finish(number: number, outcome: Outcome | 'blocked'): void {
     if (number >= firstMeasured) outcomes.add(outcome);
+    if (outcome !== 'blocked') run.onOutcome?.(number, outcome);
     doneCount++;
     prefetcher.rouse();
     if (next[number]! >= 0) release(next[number]!);
@@ -51,12 +64,12 @@ export function simulate(run: Run): Measures {
     const { session, positionSeconds, watchSeconds, video: source } = seeks[number]!;
     const indexing = site.knows(source) ? [] : indexingReads(source.index);
     const video = site.open(source);
-    const decision = cache.decideSeek(video, positionSeconds);
-    const { startSeconds } = decision;
+    const player = playerFor(session);
+    const decision = cache.decideSeek(video, positionSeconds, player);
+    const startSeconds = model.lacksScript ? positionSeconds : decision.startSeconds;
     // Only the papers turn viewers away. The server gives them a stream of their own.
     if (!isLinked && cache.policy.isBlocked?.(video, startSeconds))
       return finish(number, 'blocked');
-    const viewing = cache.start(video, session, positionSeconds, startSeconds);
     const endSeconds = positionSeconds + watchSeconds;
     const playhead = new Playhead(source.index, {
       startSeconds,
@@ -64,7 +77,12 @@ export function simulate(run: Run): Measures {
       isOpening: opens[number] === 1,
       blockBytes: model.blockBytes,
       readAheadSeconds: model.readAheadSeconds,
+      player,
     });
+    const [told, start] = model.lacksScript
+      ? [guessPosition(video.map(), playhead.firstByte), undefined]
+      : [positionSeconds, startSeconds];
+    const viewing = cache.start(video, session, told, start, undefined, player);
     const leave = (waitMs: number, stallMs: number): void => {
       cache.stop(viewing, endSeconds - startSeconds);
       const earlySeconds = positionSeconds - startSeconds;
@@ -77,9 +95,9 @@ export function simulate(run: Run): Measures {
         leave(playhead.pictureMs! - viewing.atMs, playhead.stallMs),
       );
     }
-    const start = model.judgeStart?.(viewing, decision, cache) ?? decision;
+    const judged = model.judgeStart?.(viewing, decision, cache) ?? decision;
     playAtOnce(parts, model, viewing, playhead, endSeconds, () =>
-      leave(start.waitMs, start.stallMs),
+      leave(judged.waitMs, judged.stallMs),
     );
   }
 
