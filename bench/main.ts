@@ -1,9 +1,13 @@
 // `npm run bench`. docs/benchmarks.md gives the method of each part.
 import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { cpus } from 'node:os';
 import { join } from 'node:path';
 import { Argument, Command } from 'commander';
 import { packagePath } from '../src/common/package-path.js';
 import { ablate } from './ablation.js';
+import { measureLearning } from './learning/learning.js';
+import { measureFilms } from './load/films.js';
+import { measureLargeCache } from './load/large-cache.js';
 import { measureHitPath } from './load/hit-path.js';
 import { measureSeekLatency } from './load/latency.js';
 import { measureLibrary } from './load/library.js';
@@ -13,6 +17,7 @@ import { DRIVERS, type DriverName } from './players/registry.js';
 import { comparePolicies } from './policies.js';
 import { measureSeeks, SEEK_OPTIONS, simulateSeeks, type SeekOptions } from './seeks/main.js';
 import { markdownTable, type Row } from './table.js';
+import { workloadName, workloadOf } from './seeks/plan.js';
 
 const RESULTS = packagePath('bench/results');
 const USUAL_TRACES = packagePath('../shared/data/traces');
@@ -45,7 +50,14 @@ const PARTS: Record<string, (options: Options) => Promise<string>> = {
         await Promise.all([...tracesOf(options), 'zipf', 'lectures-101'].map(comparePolicies))
       ).flat(),
     ),
+  learning: async (options) => {
+    const paths = [...tracesOf(options), 'zipf'];
+    const workloads = new Map(paths.map((path) => [workloadName(path), workloadOf(path)]));
+    return markdownTable(measureLearning(workloads, options.only));
+  },
   'hit-path': async () => markdownTable(await measureHitPath()),
+  films: async ({ only }) => markdownTable(await measureFilms(only)),
+  'large-cache': async ({ only }) => markdownTable(await measureLargeCache(only)),
   viewers: async () => markdownTable(await measureViewers()),
   library: async () => markdownTable(await measureLibrary()),
   latency: async () => markdownTable(await measureSeekLatency()),
@@ -60,6 +72,7 @@ const command = new Command('npm run bench --')
   .option('--only <text>', 'measures only the rows with this in their name', '')
   .action(async (parts: string[], options: Options) => {
     mkdirSync(RESULTS, { recursive: true });
+    console.log(`${cpus().length} × ${cpus()[0]?.model}, Node ${process.version}\n`);
     for (const part of parts.length > 0 ? parts : Object.keys(PARTS)) {
       const report = await PARTS[part]!(options);
       writeFileSync(join(RESULTS, `${part}.md`), report);

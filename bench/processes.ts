@@ -73,6 +73,12 @@ export async function startSeekcache(flags: Record<string, string | number>): Pr
   return startListening(process.execPath, [main, 'serve', ...args]);
 }
 
+/** Bare node:http, which answers every path as a file of this many zeros. */
+export function startBareServer(sizeBytes: number): Promise<Running> {
+  const script = fileURLToPath(new URL('load/bare-server.js', import.meta.url));
+  return startListening(process.execPath, [script, String(sizeBytes)]);
+}
+
 export async function statsOf(server: Running): Promise<Record<string, number>> {
   return (await (await fetch(`${server.url}/api/stats`)).json()) as Record<string, number>;
 }
@@ -80,6 +86,12 @@ export async function statsOf(server: Running): Promise<Record<string, number>> 
 /** The most memory a process has had resident. Linux only. */
 export function peakResidentBytes(pid: number): number {
   return 1024 * Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))![1]);
+}
+
+/** The same for the largest child of a process, such as nginx's worker. */
+export function workerPeakBytes(pid: number): number {
+  const children = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8');
+  return Math.max(...children.trim().split(' ').map(Number).map(peakResidentBytes));
 }
 
 function isAccepting(port: number): Promise<boolean> {
