@@ -10,9 +10,9 @@ import { tempDir } from '../support/temp-dir.js';
 const clip = fs.readFileSync(join(import.meta.dirname, 'format-1/clip.mp4'));
 
 /** A copy of a folder that format 1 wrote. Never make it anew: every later version must open it. */
-function formatOne() {
+function formatOne(name = 'data') {
   const data = tempDir();
-  fs.cpSync(join(import.meta.dirname, 'format-1/data'), data, { recursive: true });
+  fs.cpSync(join(import.meta.dirname, 'format-1', name), data, { recursive: true });
   return data;
 }
 
@@ -41,6 +41,39 @@ test('a data folder of format 1 opens whole, with no origin to fall back on', as
     expect(await cache.read('plain.bin', start, end)).toEqual(plain.subarray(start, end));
   }
   expect(await cache.stats()).toMatchObject({ videos: 2, damagedBlocks: 0, originBytes: 0 });
+});
+
+test('a data folder that the first release wrote keeps its bytes, index, pin and popularity', async () => {
+  const origin = await startOrigin({ 'talk.mp4': noise(1), 'pinned.mp4': noise(1) });
+  origin.behave = ({ response }) => response.destroy();
+  const data = formatOne('released');
+  // The second start opens what the first has migrated.
+  for (const _start of [1, 2]) {
+    const cache = await startCache({ origin: origin.url, data });
+    const { files, history } = cache.service;
+    for (const name of ['talk.mp4', 'pinned.mp4']) {
+      const positions = history.of(name).map(({ positionSeconds }) => positionSeconds);
+      expect(positions).toEqual(expect.arrayContaining([1.5, 2.5]));
+      expect((await cache.read(name)).equals(clip)).toBe(true);
+      expect(await cache.seek(name, 3.5)).toMatchObject({ cached: true });
+    }
+    expect([...files.pinned].map(({ name }) => name)).toEqual(['pinned.mp4']);
+    expect((await fetch(`${cache.url}/hls/talk.mp4/master.m3u8`)).status).toBe(200);
+    expect(await cache.stats()).toMatchObject({ videos: 2, damagedBlocks: 0, originBytes: 0 });
+    await cache.close();
+  }
+});
+
+test.each([
+  ['cache/cache.sqlite', 'ALTER TABLE blocks DROP COLUMN runs'],
+  ['cache/cache.sqlite', 'CREATE TABLE totals (other)'],
+])('an SQL mistake in opening %s is a refusal that loses nothing: %s', async (name, sql) => {
+  const data = formatOne();
+  openSqlite(join(data, name)).exec(sql).close();
+  const isCache = ([path]: unknown[]) => String(path).startsWith('cache');
+  const before = contentsOf(data).filter(isCache);
+  await expect(startCache({ origin: tempDir(), data })).rejects.toThrow(/It is left as it is/);
+  expect(contentsOf(data).filter(isCache)).toEqual(before);
 });
 
 test.each(['cache/cache.sqlite', 'popularity.sqlite'])(
