@@ -17,7 +17,7 @@ import { DRIVERS, type DriverName } from './players/registry.js';
 import { comparePolicies } from './policies.js';
 import { measureSeeks, SEEK_OPTIONS, simulateSeeks, type SeekOptions } from './seeks/main.js';
 import { markdownTable, type Row } from './table.js';
-import { workloadName, workloadOf } from './seeks/plan.js';
+import { workloadName, workloadOf } from './workloads.js';
 
 const RESULTS = packagePath('bench/results');
 const USUAL_TRACES = packagePath('../shared/data/traces');

@@ -15,9 +15,13 @@ export function measureLearning(workloads: ReadonlyMap<string, Workload>, only: 
     .map(([name, upset]) => {
       const changes = [...workloads].map(([heading, workload]) => {
         const costs = CUTS.map((seeksBefore) =>
-          seekCostsMs({ workload, policy, cacheShare: 0.1, seeksBefore, seeksAfter: SEEKS_AFTER }, upset),
+          seekCostsMs(
+            { workload, policy, cacheShare: 0.1, seeksBefore, seeksAfter: SEEKS_AFTER },
+            upset,
+          ),
         );
-        const sum = (key: 'upset' | 'calm'): number => costs.reduce((total, cost) => total + cost[key], 0);
+        const sum = (key: 'upset' | 'calm'): number =>
+          costs.reduce((total, cost) => total + cost[key], 0);
         const percent = 100 * (sum('upset') / sum('calm') - 1);
         return [heading, `${percent < 0 ? '−' : '+'}${Math.abs(percent).toFixed(1)}%`];
       });

@@ -97,7 +97,11 @@ function costMs(trial: Trial, before: Seek[], after: Seek[], upset: Upset): numb
 }
 
 /** After so many viewings it asks `mustRestart`. A new policy gets only what the old one saved. */
-function interrupted(create: PolicyFactory, count: number, mustRestart: () => boolean): PolicyFactory {
+function interrupted(
+  create: PolicyFactory,
+  count: number,
+  mustRestart: () => boolean,
+): PolicyFactory {
   return (context) => {
     const videos: Video[] = [];
     const watched = (policy: Policy): Policy =>
@@ -106,12 +110,18 @@ function interrupted(create: PolicyFactory, count: number, mustRestart: () => bo
           videos.push(video);
           policy.add(video, past);
         },
+        onStart(viewing) {
+          // A pass is made by a program that does not ask where to start.
+          if (viewing.session === 'pass') Object.assign(viewing, { isExact: true });
+          policy.onStart?.(viewing);
+        },
         onStop(viewing, watchedSeconds) {
           policy.onStop?.(viewing, watchedSeconds);
           if (--count !== 0 || !mustRestart()) return;
           const next = create(context);
           next.restoreLearnt?.(structuredClone(policy.saveLearnt!()!));
-          for (const video of videos) next.add(video, [], structuredClone(policy.saveLearnt!(video)));
+          for (const video of videos)
+            next.add(video, [], structuredClone(policy.saveLearnt!(video)));
           current = watched(next);
         },
       });

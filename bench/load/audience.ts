@@ -47,7 +47,10 @@ export async function watchAll(url: string, audience: Audience, askStart?: AskSt
       if (answer.statusCode !== 206) fail();
       response = answer.on('error', fail).on('data', (chunk: Buffer) => {
         const from = Math.max(readBytes, playedSeconds() * bytesPerSecond);
-        totals.onTimeBytes += Math.max(0, Math.min(neededBytes, (readBytes += chunk.length)) - from);
+        totals.onTimeBytes += Math.max(
+          0,
+          Math.min(neededBytes, (readBytes += chunk.length)) - from,
+        );
         if (isSated()) answer.pause();
       });
     }).on('error', fail);

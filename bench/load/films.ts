@@ -23,7 +23,14 @@ export async function measureFilms(only: string): Promise<Row[]> {
   for (const name of names) linkSync(film, join(folder, name));
   const origin = await startNginxOrigin(folder);
   const audience = (round: number): Audience => {
-    return { index, names, viewers: 200, seconds: 30 * (round + 1), meanWatchSeconds: 10, seed: round + 1 };
+    return {
+      index,
+      names,
+      viewers: 200,
+      seconds: 30 * (round + 1),
+      meanWatchSeconds: 10,
+      seed: round + 1,
+    };
   };
   const rows: Row[] = [];
 
@@ -52,7 +59,12 @@ export async function measureFilms(only: string): Promise<Row[]> {
   for (const [round, when] of 'nginx'.includes(only) ? ROUNDS.entries() : []) {
     const served = await watchAll(nginx.url, audience(round));
     const none = { Seeks: '', '`/api/seek` p50 (ms)': '', 'p99 (ms)': '' };
-    rows.push({ Cache: `nginx, ${when}`, ...served, ...none, 'Peak resident (MB)': workerPeakBytes(nginx.pid) / 1e6 });
+    rows.push({
+      Cache: `nginx, ${when}`,
+      ...served,
+      ...none,
+      'Peak resident (MB)': workerPeakBytes(nginx.pid) / 1e6,
+    });
   }
   await Promise.all([removeNginx(nginx), origin.stop()]);
   return rows;

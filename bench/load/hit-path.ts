@@ -6,7 +6,13 @@ import { promisify } from 'node:util';
 import { median } from 'simple-statistics';
 import { FILM_FOLDER, makeFilm } from '../film.js';
 import { removeNginx, startNginxCache, startNginxOrigin } from '../nginx.js';
-import { peakResidentBytes, scratchFolder, startBareServer, startSeekcache, statsOf } from '../processes.js';
+import {
+  peakResidentBytes,
+  scratchFolder,
+  startBareServer,
+  startSeekcache,
+  statsOf,
+} from '../processes.js';
 import type { Row } from '../table.js';
 
 const MIB = 1024 * 1024;
@@ -15,7 +21,11 @@ const WORKING_SETS_MIB = [32, 512];
 const RANGES_KIB = [1024, 64];
 const ROUNDS = 3;
 
-async function requestsPerSecond(url: string, workingSetMiB: number, rangeKiB: number): Promise<number> {
+async function requestsPerSecond(
+  url: string,
+  workingSetMiB: number,
+  rangeKiB: number,
+): Promise<number> {
   const bytes = 1024 * rangeKiB;
   const script = join(scratchFolder(), 'ranges.lua');
   writeFileSync(
@@ -35,7 +45,10 @@ export async function measureHitPath(): Promise<Row[]> {
   const path = `/media/${basename(await makeFilm(2565, 2))}`;
   const origin = await startNginxOrigin(FILM_FOLDER);
   const cache = { origin: origin.url, cacheBytes: 2e9 };
-  const nginxes = [await startNginxCache({ ...cache, slice: '1m' }), await startNginxCache({ ...cache, slice: '256k' })];
+  const nginxes = [
+    await startNginxCache({ ...cache, slice: '1m' }),
+    await startNginxCache({ ...cache, slice: '256k' }),
+  ];
   const seekcache = await startSeekcache({ origin: origin.url });
   for (const { url } of [...nginxes, seekcache]) {
     await (await fetch(url + path)).body!.pipeTo(new WritableStream());
@@ -52,7 +65,8 @@ export async function measureHitPath(): Promise<Row[]> {
           rates[i]!.push(await requestsPerSecond(url + path, workingSetMiB, rangeKiB));
         }
       }
-      if ((await statsOf(seekcache)).missBytes! > before.missBytes!) throw new Error('Not all were hits.');
+      if ((await statsOf(seekcache)).missBytes! > before.missBytes!)
+        throw new Error('Not all were hits.');
       const [ours = 0, limit = 0, ...theirs] = rates.map(median);
       const best = Math.max(...theirs);
       rows.push({

@@ -12,7 +12,13 @@ import { seededRandom } from '../../src/stats/random.js';
 import { BLOCK_BYTES } from '../../src/store/block.js';
 import { Catalog } from '../../src/store/catalog.js';
 import { makeFilm } from '../film.js';
-import { peakResidentBytes, scratchFolder, startBareServer, startSeekcache, statsOf } from '../processes.js';
+import {
+  peakResidentBytes,
+  scratchFolder,
+  startBareServer,
+  startSeekcache,
+  statsOf,
+} from '../processes.js';
 import type { Row } from '../table.js';
 
 const BLOCKS = 1_000_000;
@@ -25,11 +31,16 @@ function checksumOfZeros(): (seed: number) => number {
   const zeros = Buffer.alloc(READ_BYTES);
   const base = crc32(zeros, 0);
   const bits = Array.from({ length: 32 }, (_, bit) => crc32(zeros, 2 ** bit) ^ base);
-  return (seed) => bits.reduce((sum, flip, bit) => ((seed >>> bit) & 1 ? sum ^ flip : sum), base) >>> 0;
+  return (seed) =>
+    bits.reduce((sum, flip, bit) => ((seed >>> bit) & 1 ? sum ^ flip : sum), base) >>> 0;
 }
 
 /** A data folder whose blocks are sparse files of zeros. Films have the index of a real one. */
-async function fill(origin: string, sizeBytes: number, film: string | undefined): Promise<[string, number]> {
+async function fill(
+  origin: string,
+  sizeBytes: number,
+  film: string | undefined,
+): Promise<[string, number]> {
   const data = scratchFolder();
   for (let i = 0; i < 16; i++) mkdirSync(join(data, `cache/blocks/${i}`), { recursive: true });
   const catalog = new Catalog(join(data, 'cache/cache.sqlite'), 4e6, console.error);
@@ -40,7 +51,11 @@ async function fill(origin: string, sizeBytes: number, film: string | undefined)
   const blocksEach = Math.floor(sizeBytes / bytes);
   const count = Math.ceil(BLOCKS / blocksEach);
   const addFile = (name: string): void => {
-    const facts = { info: { sizeBytes, etag: '"zeros"' }, location: `${origin}/${name}`, checkedMs: Date.now() };
+    const facts = {
+      info: { sizeBytes, etag: '"zeros"' },
+      location: `${origin}/${name}`,
+      checkedMs: Date.now(),
+    };
     const id = catalog.addFile(name, JSON.stringify({ ...facts, fingerprint: index && name }))!;
     if (index) catalog.saveTable(id, index.table!);
     if (index) catalog.saveMap(id, index.map);
@@ -52,9 +67,10 @@ async function fill(origin: string, sizeBytes: number, film: string | undefined)
       closeSync(handle);
     }
   };
-  for (let file = 0; file < count; ) {
+  for (let file = 0; file < count;) {
     catalog.file.batch(() => {
-      for (let blocks = 0; blocks < 20_000 && file < count; blocks += blocksEach) addFile(`${file++}.mp4`);
+      for (let blocks = 0; blocks < 20_000 && file < count; blocks += blocksEach)
+        addFile(`${file++}.mp4`);
     });
   }
   catalog.file.close();
@@ -65,7 +81,8 @@ async function restart(what: string, sizeBytes: number, film?: string): Promise<
   const origin = await startBareServer(sizeBytes);
   const [data, count] = await fill(origin.url, sizeBytes, film);
   const random = seededRandom(1);
-  const readable = Math.floor(sizeBytes / Math.min(sizeBytes, BLOCK_BYTES)) * Math.min(sizeBytes, BLOCK_BYTES);
+  const readable =
+    Math.floor(sizeBytes / Math.min(sizeBytes, BLOCK_BYTES)) * Math.min(sizeBytes, BLOCK_BYTES);
   const startedMs = performance.now();
   const server = await startSeekcache({ origin: origin.url, 'cache-size': '2TB', data });
   const pool = new Pool(server.url);
@@ -84,7 +101,9 @@ async function restart(what: string, sizeBytes: number, film?: string): Promise<
   // Requests keep their pace whatever the answers do, so a pause counts for all that it holds up.
   const hits: Promise<number>[] = [];
   while (hits.length < RUN_SECONDS * REQUESTS_PER_SECOND) {
-    await sleep(Math.max(0, firstMs + (1000 * hits.length) / REQUESTS_PER_SECOND - performance.now()));
+    await sleep(
+      Math.max(0, firstMs + (1000 * hits.length) / REQUESTS_PER_SECOND - performance.now()),
+    );
     hits.push(hit());
   }
   const latenciesMs = await Promise.all(hits);

@@ -9,7 +9,11 @@ import type { Row } from '../table.js';
 
 const VIDEOS = 10_000;
 
-export async function getJson(client: Client | Pool, path: string, headers = {}): Promise<Record<string, number>> {
+export async function getJson(
+  client: Client | Pool,
+  path: string,
+  headers = {},
+): Promise<Record<string, number>> {
   const { statusCode, body } = await client.request({ method: 'GET', path, headers });
   const text = await body.text();
   if (statusCode !== 200) throw new Error(`${path} gave ${statusCode}: ${text}`);

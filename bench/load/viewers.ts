@@ -12,7 +12,8 @@ const AUDIENCE = { viewers: 1000, seconds: 45, meanWatchSeconds: 30, seed: 1 };
 export async function measureViewers(): Promise<Row[]> {
   const film = await makeFilm(2565, 2);
   const index = await indexOfFilm(film);
-  const watch = (url: string): Promise<Row> => watchAll(url, { ...AUDIENCE, index, names: [basename(film)] });
+  const watch = (url: string): Promise<Row> =>
+    watchAll(url, { ...AUDIENCE, index, names: [basename(film)] });
   const origin = await startNginxOrigin(FILM_FOLDER);
   const rows: Row[] = [];
   for (const share of [2, 0.2]) {

@@ -24,6 +24,7 @@ import type { Extent } from './seek-cost/ranking.js';
 import { RecencyWindow } from './seek-cost/recency-window.js';
 import { VideoPlan, type Part, type Rankings } from './seek-cost/video-plan.js';
 import { appraisePart, cheapestOf, worthOf } from './seek-cost/worth.js';
+import { Scans } from './seek-cost/scans.js';
 import { PrefetchQueue } from './seek-cost/prefetch-queue.js';
 import { TUNING } from './seek-cost/tuning.js';
 
@@ -49,6 +50,7 @@ class SeekCost implements Policy {
   readonly #rankings: Rankings = new LRUCache({ max: RANKINGS_IN_MEMORY });
   readonly #guessed = new Leases((video, range) => this.#refile(video, range));
   readonly #fresh = new Leases((video, range) => this.#refile(video, range));
+  readonly #scans = new Scans();
   readonly #nextSeeks: NextSeeks;
   readonly #window: RecencyWindow;
   readonly #aging: Aging;
@@ -115,7 +117,8 @@ class SeekCost implements Policy {
   onStart(viewing: Viewing): void {
     const { video, positionSeconds, isExact } = viewing;
     const plan = this.#plans.get(video)!;
-    if (viewing.isResumed && viewing.atMs <= plan.restoredMs) return;
+    this.#scans.start(viewing);
+    if (this.#scans.has(viewing) || (viewing.isResumed && viewing.atMs <= plan.restoredMs)) return;
     if (!this.#isFrozen) this.#age();
     if (plan.hasFrames && this.#audience.note(viewing.player)) this.onLinkChange();
     if (plan.hasFrames) this.#sizeWindow(plan, viewing);
@@ -130,6 +133,7 @@ class SeekCost implements Policy {
 
   onStop(viewing: Viewing): void {
     this.#nextSeeks.release(viewing);
+    this.#scans.stop(viewing, this.context.nowMs());
   }
 
   update(): void {
@@ -138,6 +142,7 @@ class SeekCost implements Policy {
 
   onRead(viewing: Viewing, range: ByteRange): void {
     const { video } = viewing;
+    if (this.#scans.has(viewing)) return;
     this.#window.read(viewing, range, this.#aging.weight);
     if (this.#isFrozen) return;
     const map = video.map();
@@ -147,7 +152,8 @@ class SeekCost implements Policy {
 
   admit(video: Video, range: ByteRange, viewing: Viewing | undefined): void {
     const plan = this.#plans.get(video)!;
-    if (viewing) for (const gap of video.held.gaps(range)) this.#window.arrive(viewing, gap);
+    if (viewing && !this.#scans.has(viewing))
+      for (const gap of video.held.gaps(range)) this.#window.arrive(viewing, gap);
     for (const leases of [this.#guessed, this.#fresh]) {
       for (const piece of leases.in(video).within(range)) this.context.keep(video, piece);
     }

@@ -28,7 +28,9 @@ test("a reader's plan is in order, starts on missing bytes, and covers the byte 
       const firstGap = cached.firstGapFrom(wanted.start);
       expect(plan[0]?.start).toBe(firstGap < wanted.end ? firstGap : undefined);
       const own = plan.map((fetch) => fetch.joins ?? fetch);
-      expect(planFetches({ ...rest, wanted, cached, inFlight: [...inFlight, ...own], own })).toEqual([]);
+      expect(
+        planFetches({ ...rest, wanted, cached, inFlight: [...inFlight, ...own], own }),
+      ).toEqual([]);
     }),
     { seed: 1, numRuns: 500 },
   );

@@ -81,7 +81,7 @@ test('an edge prefetches for the next skip, as any other cache does', () => {
   expect(wantedAfterSkips('edge')).toEqual(wantedAfterSkips(undefined));
 });
 
-test("prefetch from one origin goes on while a viewer waits for another", async () => {
+test('prefetch from one origin goes on while a viewer waits for another', async () => {
   const [busy, idle] = [await startOrigin({ 'a.mp4': clip }), await startOrigin({ 'a.mp4': clip })];
   const origins = { busy: busy.url, idle: idle.url };
   const cache = await startCache({ origins, ...FAR, warmRate: '80Mbit' });

@@ -64,49 +64,52 @@ test('a data disk that is mounted after the start is used', async () => {
   expect((await cache.read('a.mp4')).equals(clip)).toBe(true);
 });
 
-test.runIf(process.platform === 'linux')('running out of file handles is a passing 503', async () => {
-  const data = tempDir();
-  const bytes = noise(3_000_000);
-  const origin = await startOrigin({ 'a.bin': bytes });
-  const filling = await startCache({ origin: origin.url, data });
-  await filling.read('a.bin');
-  await filling.close();
-  origin.behave = ({ response }) => response.destroy();
+test.runIf(process.platform === 'linux')(
+  'running out of file handles is a passing 503',
+  async () => {
+    const data = tempDir();
+    const bytes = noise(3_000_000);
+    const origin = await startOrigin({ 'a.bin': bytes });
+    const filling = await startCache({ origin: origin.url, data });
+    await filling.read('a.bin');
+    await filling.close();
+    origin.behave = ({ response }) => response.destroy();
 
-  const flags = ['--origin', origin.url, '--data', data, '--port', '0', '--memory', '0'];
-  const { url, child } = await startCli(['serve', ...flags]);
-  const socket = connect(Number(new URL(url).port), '127.0.0.1').setEncoding('latin1');
-  onTestFinished(() => void socket.destroy());
-  const statusOf = (path: string) =>
-    new Promise<string>((resolve) => {
-      socket.once('data', (text: string) => resolve(text.split(' ')[1]!));
-      socket.write(`GET ${path} HTTP/1.1\r\nHost: a\r\nRange: bytes=2000000-2000009\r\n\r\n`);
-    });
-  expect(await statusOf('/healthz')).toBe('200');
-  const allow = (handles: number) =>
-    execFileSync('prlimit', ['--pid', String(child.pid), `--nofile=${handles}:`]);
-  allow(3);
-  expect(await statusOf('/media/a.bin')).toBe('503');
-  allow(1024);
-  expect(Buffer.from(await (await fetch(`${url}/media/a.bin`)).arrayBuffer()).equals(bytes)).toBe(true);
-  expect(blockFiles(data)).toHaveLength(3);
-});
+    const flags = ['--origin', origin.url, '--data', data, '--port', '0', '--memory', '0'];
+    const { url, child } = await startCli(['serve', ...flags]);
+    const socket = connect(Number(new URL(url).port), '127.0.0.1').setEncoding('latin1');
+    onTestFinished(() => void socket.destroy());
+    const statusOf = (path: string) =>
+      new Promise<string>((resolve) => {
+        socket.once('data', (text: string) => resolve(text.split(' ')[1]!));
+        socket.write(`GET ${path} HTTP/1.1\r\nHost: a\r\nRange: bytes=2000000-2000009\r\n\r\n`);
+      });
+    expect(await statusOf('/healthz')).toBe('200');
+    const allow = (handles: number) =>
+      execFileSync('prlimit', ['--pid', String(child.pid), `--nofile=${handles}:`]);
+    allow(3);
+    expect(await statusOf('/media/a.bin')).toBe('503');
+    allow(1024);
+    expect(Buffer.from(await (await fetch(`${url}/media/a.bin`)).arrayBuffer()).equals(bytes)).toBe(
+      true,
+    );
+    expect(blockFiles(data)).toHaveLength(3);
+  },
+);
 
 test('an index that is too large for the cache is built once', async () => {
   const intra = { seconds: 600, gopSeconds: 0, width: 32, height: 32, bFrames: 0, audio: false };
   const film = fs.readFileSync(await makeClip(intra));
   const origin = await startOrigin({ 'a.mp4': film });
-  const cache = await startCache({ origin: origin.url, cacheSize: '200kB' });
+  const cache = await startCache({ origin: origin.url, cacheSize: '50kB' });
   await cache.seek('a.mp4', 1);
-  const { originBytes } = await cache.stats();
-  const playlist = await (await fetch(`${cache.url}/hls/a.mp4/video.m3u8`)).text();
-  const segments = playlist.split('\n').filter((line) => /^\w/.test(line)).slice(0, 5);
-  let sentBytes = 0;
+  origin.requests.length = 0;
+  const namesIn = async (playlist = 'index.m3u8') =>
+    (await (await fetch(`${cache.url}/hls/a.mp4/${playlist}`)).text()).match(/^[^#\n].*/gm)!;
+  const segments = (await namesIn((await namesIn())[0])).slice(0, 5);
   for (const name of segments) {
-    const response = await fetch(`${cache.url}/hls/a.mp4/${name}`);
-    expect(response.status).toBe(200);
-    sentBytes += (await response.arrayBuffer()).byteLength;
+    expect((await fetch(`${cache.url}/hls/a.mp4/${name}`)).status).toBe(200);
   }
   expect(segments).toHaveLength(5);
-  expect((await cache.stats()).originBytes - originBytes).toBeLessThan(sentBytes + 70_000);
+  expect(origin.requests.filter(({ start }) => start < film.indexOf('stsz'))).toEqual([]);
 });

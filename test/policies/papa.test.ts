@@ -144,3 +144,15 @@ test('the update prefetches the most requested prefixes, and then stops', () => 
   expect([101, 301, 501].map(isCached)).toEqual([true, true, false]);
   expect(core.cache.wanted(1e6)).toEqual([]);
 });
+
+test.each([
+  ['papa', [0, 1, 2, 3, 4, 5]],
+  ['papa:popularity=frames', [0, 1, 4, 5, 6, 7]],
+])('%s, when viewers start in one segment and mostly read the next, keeps %j', (policy, kept) => {
+  const core = newCore(policy, { ...PAPER, capacityBytes: 60 });
+  const video = core.add(framesOf(Array(8).fill(10), 2, Array(8).fill(5)));
+  const viewing = core.cache.start(video, 's', 1, 1);
+  for (let i = 0; i < 5; i++) core.cache.read(viewing, { start: 40, end: 80 });
+  core.cache.admit(video, { start: 0, end: 80 });
+  expect(heldFrames(video)).toEqual(kept);
+});

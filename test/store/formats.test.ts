@@ -58,7 +58,7 @@ test('a data folder that the first release wrote keeps its bytes, index, pin and
       expect(await cache.seek(name, 3.5)).toMatchObject({ cached: true });
     }
     expect([...files.pinned].map(({ name }) => name)).toEqual(['pinned.mp4']);
-    expect((await fetch(`${cache.url}/hls/talk.mp4/master.m3u8`)).status).toBe(200);
+    expect((await fetch(`${cache.url}/hls/talk.mp4/index.m3u8`)).status).toBe(200);
     expect(await cache.stats()).toMatchObject({ videos: 2, damagedBlocks: 0, originBytes: 0 });
     await cache.close();
   }

@@ -27,6 +27,13 @@ export const TUNING = {
    */
   audienceShare: { toLead: 0.3, toStay: 0.2 },
 
+  /** How many new videos in a row a client may open and still count. A return to one earns more. */
+  scanCredit: { first: 3, forReturn: 16, most: 64 },
+  /** A client that has been away for this long starts afresh. */
+  scanPauseMs: 300_000,
+  /** A shorter file may be one segment of a film, and is no step of a scan. */
+  scanLeastSeconds: 20,
+
   /** A prefetch must be worth this many times what it pushes out, or the cache would churn. */
   prefetchMargin: 1.5,
   /** Less free room than this share of the cache is only what the last eviction left over. */
