@@ -30,8 +30,7 @@ export async function warmed(
   { cache, seeks }: Contestant,
   player: DriverName,
 ): Promise<Warmed> {
-  const asksStart = seeks === 'script' || seeks === 'hls';
-  const kind = cache === 'nginx' ? cache : `${player} ${asksStart ? 'script' : 'plain'}`;
+  const kind = cache === 'nginx' ? cache : `${player} ${seeks}`;
   const folder = join(root, `${scenario.name} ${kind}`.replace(/\W+/g, '-'));
   const note = `${folder}.port`;
   if (existsSync(note)) return { folder, originPort: Number(readFileSync(note, 'utf8')) };
@@ -42,7 +41,7 @@ export async function warmed(
   const origin = near.url;
   if (cache === 'nginx') {
     const nginx = await startNginxCache({ origin, cacheBytes, slice: NGINX_SLICE, folder });
-    await play(nginx.url, scenario, player, false);
+    await play(nginx.url, scenario, player, 'plain');
     await untilTrimmed(join(folder, 'cache'), cacheBytes);
     await nginx.stop();
   } else {
@@ -52,7 +51,7 @@ export async function warmed(
       ...{ origin, data: folder, 'cache-size': cacheBytes, 'warm-rate': '10Gbit' },
       ...{ 'round-trip': link.roundTripMs, 'origin-rate': 8 * link.bytesPerSecond },
     });
-    await play(server.url, scenario, player, asksStart);
+    await play(server.url, scenario, player, seeks);
     for (
       let before = -1, now;
       (now = (await statsOf(server)).prefetchBytes!) > before;
@@ -70,7 +69,7 @@ async function play(
   url: string,
   scenario: Scenario,
   player: DriverName,
-  asksStart: boolean,
+  seeks: Contestant['seeks'],
 ): Promise<void> {
   const client = new Client(url);
   const opened = new Set<string>();
@@ -88,17 +87,37 @@ async function play(
     opened.add(viewerOf(seek));
 
     let startSeconds = positionSeconds;
-    if (asksStart && positionSeconds > 0) {
+    if (seeks !== 'plain' && positionSeconds > 0) {
       const path = `/api/seek?video=${name}&t=${positionSeconds}`;
       const { body } = await client.request({ method: 'GET', path, headers });
       startSeconds = ((await body.json()) as { start: number }).start;
     }
     const until = positionSeconds + watchSeconds + READ_AHEAD_SECONDS;
     const gop = gopAt(index, startSeconds);
-    for (const range of bytesToPlay(exactMap(index), gop, until, PLAYER_BLOCK_BYTES))
-      await read(range);
+    if (seeks === 'hls') {
+      // The films have a segment for each GOP.
+      const segments = await listedIn((await listedIn(`${url}/hls/${name}/index.m3u8`))[0]!);
+      for (const segment of segments.slice(gop, gopAt(index, until) + 1))
+        await (await fetch(segment, { headers })).arrayBuffer();
+    } else {
+      for (const range of bytesToPlay(exactMap(index), gop, until, PLAYER_BLOCK_BYTES))
+        await read(range);
+    }
   }
   await client.close();
+}
+
+const playlists = new Map<string, string[]>();
+
+async function listedIn(playlist: string): Promise<string[]> {
+  if (!playlists.has(playlist)) {
+    const lines = (await (await fetch(playlist)).text()).match(/^[^#\n].*/gm) ?? [];
+    playlists.set(
+      playlist,
+      lines.map((line) => new URL(line, playlist).href),
+    );
+  }
+  return playlists.get(playlist)!;
 }
 
 /** nginx trims its cache some seconds after it has outgrown it. */

@@ -19,6 +19,8 @@ export const PLAYERS = {
   mpv: { name: 'mpv', startSeconds: 0.3, playingSeconds: 0.2 },
   /** It keeps a second in hand, as `--network-caching` says. */
   vlc: { name: 'vlc', startSeconds: 1.2, playingSeconds: 1 },
+  /** hls.js, dash.js and Shaka on seekcache's own streams. They can use only whole parts of 0.4 s. */
+  parts: { name: 'parts', startSeconds: 0.8, playingSeconds: 0.6 },
   /** Not measured: DEFAULT_BUFFER_FOR_PLAYBACK_MS in Media3's DefaultLoadControl. */
   exoplayer: { name: 'exoplayer', startSeconds: 1, playingSeconds: 0.2 },
 } as const satisfies Record<string, PlayerProfile>;
@@ -36,6 +38,7 @@ const AGENTS: readonly [RegExp, PlayerProfile][] = [
   [/AppleWebKit\/|^AppleCoreMedia\/|GStreamer/, PLAYERS.webkit],
 ];
 
-export function playerOf(userAgent: string): PlayerProfile {
-  return AGENTS.find(([pattern]) => pattern.test(userAgent))?.[1] ?? USUAL_PLAYER;
+export function playerOf(userAgent: string, readsParts = false): PlayerProfile {
+  const own = AGENTS.find(([pattern]) => pattern.test(userAgent))?.[1] ?? USUAL_PLAYER;
+  return readsParts && own.startSeconds < PLAYERS.parts.startSeconds ? PLAYERS.parts : own;
 }

@@ -1,5 +1,4 @@
 import type { Cache, SeekDecision } from '../cache/cache.js';
-import { playerOf } from '../cache/players.js';
 import { prefixAt } from '../cache/seek.js';
 import type { Viewing } from '../cache/video.js';
 import type { CachedFile } from './cached-file.js';
@@ -11,7 +10,7 @@ import type { Client, Viewings } from './viewings.js';
 
 export interface SeeksParts {
   readonly cache: Pick<Cache, 'decideSeek' | 'settings'>;
-  readonly viewings: Pick<Viewings, 'seek'>;
+  readonly viewings: Pick<Viewings, 'seek' | 'playerOf'>;
   readonly fetcher: Fetcher;
   readonly prefetchers: Pick<Prefetchers, 'on'>;
   readonly metrics: Pick<Metrics, 'counts'>;
@@ -36,7 +35,7 @@ export class Seeks {
     const { cache, viewings, metrics, onError } = this.parts;
     const { counts } = metrics;
     const decision = file.isIndexed
-      ? cache.decideSeek(file.video, seconds, playerOf(client.agent))
+      ? cache.decideSeek(file.video, seconds, viewings.playerOf(file, client))
       : { startSeconds: seconds, isCached: false, waitMs: file.video.link.roundTripMs, stallMs: 0 };
     const { startSeconds } = decision;
     if (file.isIndexed) {
@@ -58,7 +57,7 @@ export class Seeks {
     const { cache, prefetchers } = this.parts;
     if (!file.isIndexed || !file.stored) return;
     const { video } = file;
-    const player = playerOf(client.agent);
+    const player = this.parts.viewings.playerOf(file, client);
     const prefix = prefixAt(
       video,
       cache.decideSeek(video, seconds, player).startSeconds,

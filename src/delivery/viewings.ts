@@ -8,7 +8,7 @@ import {
   viewingOfRead,
 } from '../cache/inference.js';
 import { bytesToPlay, PLAYER_BLOCK_BYTES } from '../cache/playback.js';
-import { playerOf } from '../cache/players.js';
+import { playerOf, type PlayerProfile } from '../cache/players.js';
 import type { PastViewing, Viewing } from '../cache/video.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { keyframeByte, pointAt } from '../frames/seek-map.js';
@@ -55,6 +55,8 @@ interface Entry {
   sessionId: string | undefined;
   /** Its player has said that it is past its start. */
   isUnderWay: boolean;
+  /** It plays HLS or DASH. A seek takes this from the viewing before, until its own reads tell. */
+  readsParts: boolean;
   readonly firstByte: number;
   lastByte: number;
   /** The first picture can be shown once this byte is reached. Infinity after that. */
@@ -98,6 +100,11 @@ export class Viewings {
 
   constructor(private readonly parts: ViewingsParts) {}
 
+  /** The kind of player that a client has, by its name and by how it has been reading. */
+  playerOf(file: CachedFile, client: Client): PlayerProfile {
+    return playerOf(client.agent, this.#entries(file, client).at(-1)?.readsParts);
+  }
+
   /** Counts a seek that a player asked about. Undefined if that must wait until it is watched. */
   seek(
     file: CachedFile,
@@ -107,13 +114,14 @@ export class Viewings {
   ): Viewing | undefined {
     if (!file.stored) return undefined;
     const name = `${keyOf(client)} ${session ?? ''}`;
+    const readsParts = this.#entries(file, client).at(-1)?.readsParts ?? false;
     // The seek ends what this viewer was watching, also if that began without a word.
     for (const entry of [...this.#entries(file, client)]) {
       if (entry.session === name || (!entry.seek && !entry.sessionId)) this.#stop(entry);
     }
     const map = file.video.map();
     const firstByte = keyframeByte(map, pointAt(map, seek.startSeconds));
-    return this.#begin(file, client, name, firstByte, seek).viewing;
+    return this.#begin(file, client, name, firstByte, seek, readsParts).viewing;
   }
 
   /** Finds or starts the viewing a read belongs to. A `part` is one of many, as in HLS. */
@@ -129,6 +137,7 @@ export class Viewings {
     const open = viewingOfRead(file.video.map(), own, start, isPart);
     if (open) {
       open.viewing.sessionId ??= sessionId;
+      open.viewing.readsParts = isPart;
       open.viewing.isUnderWay ||= isPlaying;
       return this.#watchOf(open.viewing, start, open.isPlayback, canWait);
     }
@@ -136,7 +145,12 @@ export class Viewings {
     if (isPlaying) return { ...UNCOUNTED, canWait };
     if (!this.#rate.take(keyOf(client))) return UNCOUNTED;
     const session = `${keyOf(client)} ${sessionId ?? ''}`;
-    return this.#watchOf(this.#begin(file, client, session, start, undefined), start, true, false);
+    return this.#watchOf(
+      this.#begin(file, client, session, start, undefined, isPart),
+      start,
+      true,
+      false,
+    );
   }
 
   /** Carries a file's viewings over to its new `video`. */
@@ -182,6 +196,7 @@ export class Viewings {
     session: string,
     firstByte: number,
     seek: Entry['seek'],
+    readsParts: boolean,
   ): Entry {
     const entry: Entry = {
       file,
@@ -190,6 +205,7 @@ export class Viewings {
       seek,
       sessionId: client.report?.sessionId,
       isUnderWay: false,
+      readsParts,
       firstByte,
       lastByte: firstByte,
       pictureByte: Infinity,
@@ -214,7 +230,7 @@ export class Viewings {
     const { file, seek } = entry;
     const map = file.video.map();
     const position = seek?.positionSeconds ?? guessPosition(map, entry.firstByte);
-    const player = playerOf(entry.client.agent);
+    const player = playerOf(entry.client.agent, entry.readsParts);
     const viewing = this.parts.cache.start(
       file.video,
       entry.session,

@@ -3,6 +3,7 @@ import { steadyRate } from './bit-rates.js';
 import { videoRangeOf } from './codec-names.js';
 import { TRANSFERS } from './colour.js';
 import type { AudioDescription, VideoDescription } from './descriptions.js';
+import { PART_SECONDS } from './presentation.js';
 import type { Links } from './resource-names.js';
 import { subtitleTicks, type Listing, type Stream, type SubtitleListing } from './stream.js';
 import { plainLabel } from './track-names.js';
@@ -90,6 +91,8 @@ function representation(
     media: links.segment(name, '$Number$'),
     // Tells dash.js to use each part of a segment as it comes, rather than wait for all of them.
     availabilityTimeComplete: false,
+    // Shaka does the same only for an offset above 0. In a static manifest it means nothing else.
+    availabilityTimeOffset: PART_SECONDS,
   });
   const bandwidth = listing.figure('bandwidth', () => bandwidthOf(listing));
   const common = { id: name, codecs: description.codec, bandwidth };
