@@ -20,13 +20,21 @@ export interface IndexerParts {
   read(file: CachedFile, range: ByteRange, via: string | undefined): Promise<Buffer>;
 }
 
+/** With this many files being indexed, the next would wait seconds for its turn. */
+const BACKLOG_FILES = 6;
+
 /** Indexes files behind their first readers, who meanwhile get them in plain slices. */
 export class Indexer {
   readonly #running = new WeakMap<CachedFile, Promise<void>>();
+  #runningCount = 0;
   #measured: Set<string>;
 
   constructor(private readonly parts: IndexerParts) {
     this.#measured = measuredKeys(parts.dataFolder);
+  }
+
+  get isBackedUp(): boolean {
+    return this.#runningCount >= BACKLOG_FILES;
   }
 
   /** Resolves once the file is indexed or known not to be indexable. Rejects if the origin fails. */
@@ -34,7 +42,11 @@ export class Indexer {
     if (file.isSettled) return Promise.resolve();
     let running = this.#running.get(file);
     if (!running) {
-      running = this.#index(file, via).finally(() => this.#running.delete(file));
+      this.#runningCount++;
+      running = this.#index(file, via).finally(() => {
+        this.#running.delete(file);
+        this.#runningCount--;
+      });
       this.#running.set(file, running);
     }
     return running;

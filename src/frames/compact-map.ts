@@ -24,34 +24,65 @@ export interface CompactMap extends SeekMapFacts {
 /** Knots lie this much early, which covers the rounding of their times. */
 const EARLY_SECONDS = 0.002;
 
-/** The lowest lines that pass over all points, and at most `toleranceBytes` over each. */
+/** A curve may have this many knots for each second. A short one may have more, since it costs little. */
+const KNOTS = { perSecond: 2.5, always: 8000 };
+const TOLERANCE_STEP = 1.25;
+/** Knots lie this share of the tolerance over their points, so that a line can clear a low bump. */
+const LIFT = 0.125;
+/** How many points past the last good one are tried for a knot. */
+const LOOK_AHEAD = 256;
+
+/**
+ * Lines that pass over all points, and at most `toleranceBytes` over each. Where that
+ * takes too many knots, as frames of very unlike sizes do, the tolerance grows.
+ */
 export function fitCurve(
   count: number,
   secondsOf: (i: number) => number,
   byteOf: (i: number) => number,
   toleranceBytes: number,
 ): ByteCurve {
-  const seconds = [secondsOf(0)];
-  const bytes = [byteOf(0)];
-  // The slopes from the last knot that suit every point since.
-  let [least, most, lastSeconds] = [0, Infinity, seconds[0]!];
-  const addKnot = (): void => {
-    bytes.push(Math.ceil(bytes.at(-1)! + least * (lastSeconds - seconds.at(-1)!)));
-    seconds.push(lastSeconds);
-    [least, most] = [0, Infinity];
-  };
-  for (let i = 1; i < count; i++) {
-    const [at, byte] = [Math.max(lastSeconds + 1e-6, secondsOf(i)), byteOf(i)];
-    const slopeTo = (target: number): number => (target - bytes.at(-1)!) / (at - seconds.at(-1)!);
-    if (slopeTo(byte) > most || slopeTo(byte + toleranceBytes) < least) addKnot();
-    least = Math.max(least, slopeTo(byte));
-    most = Math.min(most, slopeTo(byte + toleranceBytes));
-    lastSeconds = at;
+  const [xs, ys] = [new Float64Array(Math.max(1, count)), new Float64Array(Math.max(1, count))];
+  for (let i = 0; i < xs.length; i++) {
+    xs[i] = i > 0 ? Math.max(xs[i - 1]! + 1e-6, secondsOf(i)) : secondsOf(0);
+    ys[i] = byteOf(i);
   }
-  if (count > 1) addKnot();
+  // A track whose bytes do not ascend fits no tolerance, so the last try takes any number of knots.
+  for (let tolerance = toleranceBytes, tries = 40; ; tolerance *= TOLERANCE_STEP) {
+    const curve = fitWithin(xs, ys, tolerance, --tries > 0 ? KNOTS.always : Infinity);
+    if (curve) return curve;
+  }
+}
+
+function fitWithin(
+  xs: Float64Array,
+  ys: Float64Array,
+  toleranceBytes: number,
+  freeKnots: number,
+): ByteCurve | undefined {
+  const liftBytes = Math.floor(LIFT * toleranceBytes);
+  const knots = [0];
+  for (let knot = 0; knot < xs.length - 1; knots.push(knot)) {
+    const [x, y] = [xs[knot]!, ys[knot]! + liftBytes];
+    if (knots.length > Math.max(freeKnots, KNOTS.perSecond * (x - xs[0]!))) return undefined;
+    // The slopes that suit every point so far. The next knot is over the last point that they reach.
+    let [least, most] = [-Infinity, Infinity];
+    for (
+      let i = ++knot, last = knot + LOOK_AHEAD;
+      i <= last && i < xs.length && least <= most;
+      i++
+    ) {
+      const perSecond = 1 / (xs[i]! - x);
+      const slope = (ys[i]! + liftBytes - y) * perSecond;
+      if (slope >= least && slope <= most) last = (knot = i) + LOOK_AHEAD;
+      least = Math.max(least, (ys[i]! - y) * perSecond);
+      most = Math.min(most, (ys[i]! + toleranceBytes - y) * perSecond);
+    }
+  }
+  let byte = 0;
   return {
-    seconds: Float32Array.from(seconds, (at) => at - EARLY_SECONDS),
-    bytes: Float64Array.from(bytes),
+    seconds: Float32Array.from(knots, (i) => xs[i]! - EARLY_SECONDS),
+    bytes: Float64Array.from(knots, (i) => (byte = Math.max(byte, ys[i]! + liftBytes))),
   };
 }
 

@@ -1,3 +1,4 @@
+import { getPriority, setPriority } from 'node:os';
 import { parentPort } from 'node:worker_threads';
 import { hasCode } from '../common/errors.js';
 import type { ClusterIndex } from '../frames/cluster-index.js';
@@ -17,9 +18,10 @@ type Learnt = { packed: PackedTable; map: CompactMap } & Pick<ClusterIndex, 'sca
 
 /** All that takes a pass over a file's samples. */
 const TASKS = {
-  buildMp4(job: BuildJob): { table: SampleTable; map: CompactMap; doubts: Doubts } {
+  /** The raw index moves back too, in case it must be built again. */
+  buildMp4(job: BuildJob): BuildJob & { table: SampleTable; map: CompactMap; doubts: Doubts } {
     const table = buildIndex(job);
-    return { table, map: compactMap(table), doubts: doubtsOf(table.video) };
+    return { ...job, table, map: compactMap(table), doubts: doubtsOf(table.video) };
   },
   parseCues,
   buildMatroska: (job: { outline: Outline; scans: Scan[] }): Built =>
@@ -40,6 +42,13 @@ export interface WorkerJob {
   readonly input: unknown;
 }
 export type WorkerReply = { result: unknown } | { refusal: string };
+
+// Viewers come before indexing. Only on Linux does a thread have a priority of its own.
+try {
+  if (process.platform === 'linux') setPriority(Math.min(19, getPriority() + 5));
+} catch {
+  // A sandbox may forbid it, and the work is the same without.
+}
 
 const port = parentPort!;
 port.on('message', ({ task, input }: WorkerJob) => {

@@ -1,34 +1,36 @@
 /** Lets a fixed number of tasks run at once. The others wait in order, or leave when aborted. */
 export class Turns {
   private readonly waiting = new Set<() => void>();
+  private readonly urgent = new Set<() => void>();
 
   constructor(private free: number) {}
 
-  async run<T>(task: () => Promise<T>, signal?: AbortSignal): Promise<T> {
+  /** An urgent task goes ahead of all that are not. */
+  async run<T>(task: () => Promise<T>, signal?: AbortSignal, isUrgent = false): Promise<T> {
     signal?.throwIfAborted();
     if (this.free > 0) this.free--;
-    else await this.wait(signal);
+    else await this.wait(isUrgent ? this.urgent : this.waiting, signal);
     try {
       return await task();
     } finally {
-      const [next] = this.waiting;
+      const [next] = this.urgent.size > 0 ? this.urgent : this.waiting;
       if (next) next();
       else this.free++;
     }
   }
 
-  private wait(signal?: AbortSignal): Promise<void> {
+  private wait(queue: Set<() => void>, signal?: AbortSignal): Promise<void> {
     return new Promise((resolve, reject) => {
       const leave = (): void => {
-        this.waiting.delete(begin);
+        queue.delete(begin);
         reject(signal!.reason);
       };
       const begin = (): void => {
-        this.waiting.delete(begin);
+        queue.delete(begin);
         signal?.removeEventListener('abort', leave);
         resolve();
       };
-      this.waiting.add(begin);
+      queue.add(begin);
       signal?.addEventListener('abort', leave, { once: true });
     });
   }

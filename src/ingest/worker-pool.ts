@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import { packagePath } from '../common/package-path.js';
 import { buffersOf } from '../frames/columns.js';
@@ -6,7 +7,10 @@ import type { Tasks, WorkerJob, WorkerReply } from './index-worker.js';
 import { notIndexable } from './limits.js';
 import { Turns } from './turns.js';
 
-const WORKERS = 2;
+/** One core is left for serving. */
+const WORKERS = availableParallelism() > 2 ? 2 : 1;
+/** These end a piece of work, which holds a whole table or a viewer until then. */
+const URGENT: readonly (keyof Tasks)[] = ['packTable', 'unpackTable'];
 const HEAP_MB = 1024;
 /** A worker stays for the next file of a batch, then gives its memory back. */
 const IDLE_MS = 5000;
@@ -58,7 +62,7 @@ export async function inWorker<Name extends keyof Tasks>(
   input: Parameters<Tasks[Name]>[0],
   signal?: AbortSignal,
 ): Promise<ReturnType<Tasks[Name]>> {
-  const reply = await turns.run(() => ask({ task, input }, signal), signal);
+  const reply = await turns.run(() => ask({ task, input }, signal), signal, URGENT.includes(task));
   if ('refusal' in reply) throw notIndexable(reply.refusal);
   return reply.result as ReturnType<Tasks[Name]>;
 }

@@ -100,7 +100,7 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
   if (linkSecret) app.use(privateLibrary(adminToken));
   app.use(guardTitles(gate, addresses));
   app.use('/api/admin', adminRoutes(operationsOf(service), settings, log));
-  app.use(seekRoutes({ lookup, titles, seeks }));
+  app.use(seekRoutes({ lookup, indexer, titles, seeks }));
   app.use(packagingRoutes({ titles, packager, sidecars, metrics, outage, sendTimeoutMs }));
   app.use(status);
   app.use(libraryRoutes({ gate, origin, files, titles, indexes, history }));

@@ -1,4 +1,5 @@
 import { Router } from 'express';
+import type { Indexer } from '../delivery/indexer.js';
 import type { Lookup } from '../delivery/lookup.js';
 import type { Seeks } from '../delivery/seeks.js';
 import type { Titles } from '../delivery/titles.js';
@@ -7,6 +8,7 @@ import { clientOf, querySeconds, queryText, queryVideo } from './request.js';
 
 export interface SeekParts {
   readonly lookup: Pick<Lookup, 'open' | 'checkWaitMs'>;
+  readonly indexer: Pick<Indexer, 'begin' | 'isBackedUp'>;
   readonly titles: Titles;
   readonly seeks: Seeks;
 }
@@ -14,7 +16,7 @@ export interface SeekParts {
 const MAX_SESSION_LENGTH = 64;
 
 /** `/api/seek` says where a seek starts. `/api/hint` prefetches for one that may come. */
-export function seekRoutes({ lookup, titles, seeks }: SeekParts): Router {
+export function seekRoutes({ lookup, indexer, titles, seeks }: SeekParts): Router {
   const router = Router();
 
   router.get('/api/seek', async (request, response) => {
@@ -24,8 +26,10 @@ export function seekRoutes({ lookup, titles, seeks }: SeekParts): Router {
     // The answer holds none of the origin's bytes. The request for them will share the check.
     const options = { mayBeStale: true, usage: usageOf(response) };
     let { file } = await lookup.open(name, options);
+    // An exact start at once is worth more than an early one after a queue.
+    if (!file.isSettled && indexer.isBackedUp) indexer.begin(file);
     // Indexing a file that may not be kept would have to be done again for every seek.
-    if (!file.isIndexed && (file.stored || file.sizeBytes === 0)) {
+    else if (!file.isIndexed && (file.stored || file.sizeBytes === 0)) {
       file = await titles.openIndexed(name, options);
     }
     const decision = seeks.seek(titles.of(file), seconds, clientOf(request), session);

@@ -51,6 +51,27 @@ test('a two-hour film takes a few numbers for each GOP, and its prefixes grow by
   expect(endOf(openMap(map)) - endOf(exactMap(table))).toBeLessThan(table.video.sizes[1]!);
 });
 
+test('a long film with B-frames takes little more, and is still covered', () => {
+  const sizes = Array.from({ length: 90_000 }, (_, i) =>
+    i % 50 ? (i % 3 ? 1500 : 26_000) : 90_000,
+  );
+  const frames = framesOf(sizes.slice(0, 1), 1, [0]);
+  let byte = 0;
+  const table = {
+    ...film(3600),
+    sizeBytes: sizes.reduce((a, b) => a + b),
+    video: {
+      ...frames.video,
+      timescale: 25,
+      sizes: Uint32Array.from(sizes),
+      offsets: Float64Array.from(sizes, (size) => (byte += size) - size),
+      decodeTicks: Float64Array.from({ length: sizes.length + 1 }, (_, i) => i),
+    },
+  };
+  expect(columnBytes(compactMap(table)) / 1800).toBeLessThan(80);
+  expectCovers(table);
+});
+
 test.skipIf(!hasSharedData)('the compact map of every public file covers its frames', async () => {
   for (const name of readdirSync(sharedData('media')).filter((one) => /\.(mp4|mov)$/.test(one))) {
     const data = readFileSync(sharedData('media', name));

@@ -12,11 +12,7 @@ export const mp4: Format = {
   recognises: (head) =>
     OPENING_TYPES.test(head.toString('latin1', 4, 8)) && !foreignContainerOf(head),
   async index(source, signal) {
-    const raw = await readIndex(source);
-    // The first build takes the arrays that are not shared.
-    const { bodyEnds, boxStarts } = raw;
-    const copy = { ...raw, bodyEnds: bodyEnds.slice(), boxStarts: boxStarts.slice() };
-    const built = await inWorker('buildMp4', { raw: copy }, signal);
+    const { raw, ...built } = await inWorker('buildMp4', { raw: await readIndex(source) }, signal);
     const trustedSyncs = await correctedSyncSamples(source, built.table.video, built.doubts);
     return trustedSyncs ? inWorker('buildMp4', { raw, trustedSyncs }, signal) : built;
   },

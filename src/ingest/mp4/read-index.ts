@@ -10,7 +10,7 @@ export interface RawIndex {
   readonly sizeBytes: number;
   readonly header: readonly ByteRange[];
   /** The body of `moov`, then that of each `moof`. */
-  readonly bodies: Uint8Array<SharedArrayBuffer>;
+  readonly bodies: Uint8Array;
   /** Where each of those bodies ends in `bodies`. */
   readonly bodyEnds: Uint32Array;
   /** Where each of those boxes starts in the file. */
@@ -57,7 +57,7 @@ export async function readIndex(source: ByteSource): Promise<RawIndex> {
   const boxes = [moov, ...moofs];
   let totalBytes = 0;
   const bodyEnds = Uint32Array.from(boxes, (box) => (totalBytes += box.body!.length));
-  const bodies = new Uint8Array(new SharedArrayBuffer(totalBytes));
+  const bodies = new Uint8Array(totalBytes);
   boxes.forEach((box, i) => bodies.set(box.body!, bodyEnds[i - 1] ?? 0));
   return {
     sizeBytes: source.sizeBytes,
