@@ -10,7 +10,7 @@ const layers = [
   ['cache', 'ingest'],
   ['policies', 'origin', 'store'],
   ['delivery'],
-  ['packaging'],
+  ['packaging', 'admin'],
   ['server', 'replay'],
   ['demo'],
   ['cli'],

@@ -1,6 +1,7 @@
 // All that the package exports. docs/library.md describes it.
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { z } from 'zod';
+import type { Action } from './admin/operations.js';
 import type { Policy as CorePolicy, PolicyFactory } from './cache/policy.js';
 import { SeekcacheError } from './common/errors.js';
 import { DEFAULT_POLICY, parsePolicy } from './policies/registry.js';
@@ -37,6 +38,59 @@ export type CacheOptions = Omit<
   readonly authorize?: string | Authorize | undefined;
 };
 
+/** The settings that take one of a few words. */
+interface Words {
+  tier: 'edge' | 'parent';
+  outage: 'fail' | 'hold';
+  s3Addressing: 'path' | 'virtual';
+  logLevel: 'silent' | 'error' | 'warn' | 'info' | 'debug';
+}
+
+/** Refuses a wrong word or name that is written out. Text that is known only later is checked then. */
+type Checked<Given> = {
+  readonly [Name in keyof Given]: Name extends keyof Words
+    ? string extends Given[Name]
+      ? Given[Name]
+      : Words[Name] | Exclude<Given[Name], string>
+    : Name extends keyof GivenSettings
+      ? Given[Name]
+      : never;
+};
+
+/** Paths below the origin. One that ends in a slash is a folder. */
+export type Videos = string | readonly string[];
+
+export interface Choice {
+  readonly videos?: readonly string[];
+  readonly folder?: string;
+}
+
+/** `local` leaves the other nodes of a group out. */
+type Here = Choice & { readonly local?: boolean };
+
+export interface WarmChoice extends Here {
+  readonly moments?: readonly { readonly video: string; readonly seconds: number }[];
+  readonly bytesPerSecond?: number;
+}
+
+/** What the admin route of the same name answers. */
+export interface ActionReport {
+  readonly videos: { name: string; sizeBytes: number; cachedBytes: number }[];
+  readonly names?: string[];
+  readonly stillBlocked?: string[];
+  readonly failed?: { name: string; error: string }[];
+  readonly fetchedBytes?: number;
+  readonly nodes?: { node: string; done: boolean }[];
+}
+
+/** What `/api/stats` answers. */
+export type Stats = Record<string, unknown> &
+  Record<
+    'capacityBytes' | 'usedBytes' | 'videos' | 'hitBytes' | 'missBytes' | 'originBytes' | 'seeks',
+    number
+  > &
+  Record<'byteHitRatio' | 'p50WaitMs' | 'p95WaitMs', number | null>;
+
 export interface MountedCache {
   /** All of the cache's routes. It passes other requests on. */
   readonly middleware: (
@@ -44,10 +98,21 @@ export interface MountedCache {
     response: ServerResponse,
     next: (error?: unknown) => void,
   ) => void;
+  /** Each action rejects unless every node of the group has done it. */
+  purge(what: Videos | (Here & { readonly all?: boolean })): Promise<ActionReport>;
+  block(what: Videos | Choice): Promise<ActionReport>;
+  unblock(what: Videos | Choice): Promise<ActionReport>;
+  pin(what: Videos | Here): Promise<ActionReport>;
+  unpin(what: Videos | Here): Promise<ActionReport>;
+  warm(what?: Videos | WarmChoice): Promise<ActionReport>;
+  stats(): Stats;
   /** Call it after the server has closed. It writes out what is cached and frees the data folder. */
   close(): Promise<void>;
 }
 
+export function openCache<const Given extends CacheOptions>(
+  options: Given & Checked<Given>,
+): Promise<MountedCache>;
 export async function openCache({
   policy,
   authorize,
@@ -59,11 +124,27 @@ export async function openCache({
     authorize: typeof authorize === 'function' ? undefined : authorize,
     policy: isOwn ? policy.name || 'custom' : policy,
   });
-  const { app, close } = await open(settings, {
+  const { app, admin, stats, close } = await open(settings, {
     policy: isOwn ? checked(policy) : undefined,
     authorize: typeof authorize === 'function' ? authorize : undefined,
   });
-  return { middleware: app, close };
+  const action =
+    (name: Action) =>
+    (what: Videos | object = {}): Promise<ActionReport> => {
+      const request = typeof what === 'string' || Array.isArray(what) ? { videos: [what].flat() } : what;
+      return admin.run(name, request, { by: 'library', signal: new AbortController().signal });
+    };
+  return {
+    middleware: app,
+    purge: action('purge'),
+    block: action('block'),
+    unblock: action('unblock'),
+    pin: action('pin'),
+    unpin: action('unpin'),
+    warm: action('warm'),
+    stats: () => stats() as Stats,
+    close,
+  };
 }
 
 export interface SimulateOptions {

@@ -1,46 +1,57 @@
-// purge, pin and unpin.
+// purge, block, unblock, pin and unpin.
 import type { Command } from 'commander';
-import type { VideosReport } from '../server/operations.js';
+import type { Action, Report } from '../admin/operations.js';
 import { formatBytes } from '../common/units.js';
-import { addTarget, operate, type OperateOptions } from './operate.js';
+import { addTarget, listOf, operate, type OperateOptions } from './operate.js';
 
-type PurgeOptions = OperateOptions & { folder?: string; all?: boolean };
+type Options = OperateOptions & { folder?: string; all?: boolean; local?: boolean };
+
+const NAMES = 'Paths below the origin. One that ends in / is a folder';
 
 export function register(program: Command): void {
-  const purge = program
-    .command('purge')
-    .description('Remove videos from the cache. Their popularity stays')
-    .argument('[videos...]', 'Paths below the origin')
-    .option('--folder <path>', 'All videos below this path')
-    .option('--all', 'Every video');
-  addTarget(purge).action(async (videos: string[], options: PurgeOptions) => {
-    const { folder, all } = options;
-    const report = await operate('purge', { videos, folder, all }, options);
-    print(report, options, 'Purged', 'None of that was cached.');
-  });
+  const add = (action: Action, description: string, more = ''): Command => {
+    const command = program
+      .command(action)
+      .description(description)
+      .argument('[videos...]', NAMES + more)
+      .option('--folder <path>', 'All videos below this path');
+    if (action === 'purge') command.option('--all', 'Every video');
+    if (!action.endsWith('block')) command.option('--local', 'Leave the other nodes out');
+    return addTarget(command);
+  };
+  const run =
+    (action: Action, verb: string, ifNone: string, list?: 'pins' | 'blocks') =>
+    async (videos: string[], options: Options): Promise<void> => {
+      const { folder, all, local } = options;
+      const report =
+        list && videos.length === 0 && folder === undefined
+          ? await listOf(list, options)
+          : await operate(action, { videos, folder, all, local }, options);
+      console.log(options.json ? JSON.stringify(report, null, 2) : describe(report, verb) || ifNone);
+    };
 
-  const pin = program
-    .command('pin')
-    .description('Keep videos whole, whatever the policy thinks of them')
-    .argument('[videos...]', 'Paths below the origin. Without any, lists the pins');
-  addTarget(pin).action(async (videos: string[], options: OperateOptions) => {
-    const report = await operate(videos.length > 0 ? 'pin' : 'pins', { videos }, options);
-    print(report, options, 'Pinned', 'Nothing is pinned.');
-  });
-
-  const unpin = program
-    .command('unpin')
-    .description('Hand pinned videos back to the policy')
-    .argument('<videos...>', 'Paths below the origin');
-  addTarget(unpin).action(async (videos: string[], options: OperateOptions) => {
-    print(await operate('unpin', { videos }, options), options, 'Unpinned', 'None was pinned.');
-  });
+  add('purge', 'Remove videos from the cache. Their popularity stays').action(
+    run('purge', 'Purged', 'None of that was cached.'),
+  );
+  add('block', 'Refuse videos on every route, whatever the origin says', '. Without any, lists the blocks').action(
+    run('block', 'Blocked', 'Nothing is blocked.', 'blocks'),
+  );
+  add('unblock', 'Lift blocks').action(run('unblock', 'Unblocked', ''));
+  add('pin', 'Keep videos whole, whatever the policy thinks of them', '. Without any, lists the pins').action(
+    run('pin', 'Pinned', 'Nothing is pinned.', 'pins'),
+  );
+  add('unpin', 'Hand pinned videos back to the policy').action(
+    run('unpin', 'Unpinned', 'None was pinned.'),
+  );
 }
 
-function print(report: VideosReport, { json }: OperateOptions, verb: string, ifNone: string): void {
-  const lines = report.videos.map(
-    ({ name, cachedBytes, sizeBytes }) =>
-      `${verb} ${name}: ${formatBytes(cachedBytes)} of ${formatBytes(sizeBytes)}`,
-  );
-  console.log(json ? JSON.stringify(report, null, 2) : lines.join('\n') || ifNone);
+function describe({ videos, names = [], stillBlocked = [] }: Report, verb: string): string {
+  return [
+    ...videos.map(
+      ({ name, cachedBytes, sizeBytes }) =>
+        `${verb} ${name}: ${formatBytes(cachedBytes)} of ${formatBytes(sizeBytes)}`,
+    ),
+    ...names.map((name) => `${verb} ${name}`),
+    ...stillBlocked.map((name) => `${name} has a block of its own, which stays`),
+  ].join('\n');
 }

@@ -1,53 +1,69 @@
-import { spawn, type ChildProcess } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { delimiter, join } from 'node:path';
-import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
-import { SeekcacheError } from '../common/errors.js';
+import { messageOf, SeekcacheError } from '../common/errors.js';
 import { packagePath } from '../common/package-path.js';
-import { listen } from '../server/listen.js';
-import { parseSettings, variableOf, type GivenSettings } from '../server/settings.js';
+import { checkSettings } from '../server/check.js';
+import { listen, type Listening } from '../server/listen.js';
+import { parseSettings, type GivenSettings } from '../server/settings.js';
+import { writeClusterFile } from './cluster-file.js';
+import { Children, ClusterNode } from './cluster-node.js';
 import { addressOf } from './operate.js';
 import { addSettings } from './setting-options.js';
 import { untilStopped } from './until-stopped.js';
 
 /** As many as deploy/haproxy.cfg names. */
 const NODES = [1, 2, 3];
+const NODE_HOST = '127.0.0.1';
+/** HAProxy's health checks take a node back within this. */
+const RISE_MS = 2000;
 
 export function register(program: Command): void {
   const command = program
     .command('cluster')
     .description('Run three caches behind HAProxy on this machine. Each has --cache-size');
   addSettings(command).action(async (given: GivenSettings) => {
-    const children = new Children();
-    const stopped = Promise.race([untilStopped(), once(process, 'SIGHUP')]);
+    const [nodes, proxies] = [new Children(), new Children()];
+    let signal: NodeJS.Signals | undefined;
     try {
-      await Promise.race([run(given, children), stopped]);
+      signal = await Promise.race([run(given, nodes, proxies), untilStopped()]);
     } finally {
-      await children.stop();
+      // HAProxy goes last, since it carries the responses that the nodes are finishing.
+      await nodes.stop(signal ?? 'SIGINT');
+      await proxies.stop('SIGTERM');
     }
   });
 }
 
-/** Lasts as long as HAProxy does. A node that stops is what the cluster is there to survive. */
-async function run(given: GivenSettings, children: Children): Promise<void> {
+/** Lasts as long as HAProxy does. A node that stops is started again. */
+async function run(given: GivenSettings, children: Children, proxies: Children): Promise<never> {
   const settings = parseSettings(given);
   if (settings.record) throw new SeekcacheError('bad-input', 'Nodes cannot share one --record.');
+  await checkSettings(settings);
+  const nodes: ClusterNode[] = [];
+  obeySignals(nodes);
   // This settles port 0, and reports a port in use before any node starts.
   const trial = await listen(() => {}, settings.host, settings.port);
-  const port = Number(new URL(trial.url).port || 80);
-  const nodes = await Promise.all(
-    NODES.map((number) => {
-      const data = join(settings.data, `node${number}`);
-      return startNode(
-        { ...given, data, host: '127.0.0.1', port: 0, trustProxy: 'loopback' },
-        children,
-      );
-    }),
-  ).finally(() => trial.close());
+  const port = portOf(trial);
+  const token = settings.groupToken ?? randomBytes(24).toString('base64url');
+  try {
+    const ports = await nodePorts(settings.port);
+    const peers = [...(settings.peers ?? []), ...ports.map((own) => `http://${NODE_HOST}:${own}`)];
+    const common = { ...given, host: NODE_HOST, trustProxy: 'loopback', peers, groupToken: token };
+    for (const [i, number] of NODES.entries()) {
+      const own = { ...common, data: join(settings.data, `node${number}`), port: ports[i] };
+      nodes.push(new ClusterNode(`node${number}`, own, children));
+    }
+    await Promise.all(nodes.map((node) => node.start()));
+  } finally {
+    await trial.close();
+  }
+  const urls = nodes.map(({ host }) => `http://${host}`);
+  process.once('exit', writeClusterFile(settings.data, { token, nodes: urls }));
 
-  const proxy = children.start('haproxy', ['-db', '-f', packagePath('deploy/haproxy.cfg')], {
+  const proxy = proxies.start('haproxy', ['-db', '-f', packagePath('deploy/haproxy.cfg')], {
     // Debian puts it where only root looks.
     PATH: [process.env.PATH, '/usr/sbin'].join(delimiter),
     CLUSTER_BIND: `${settings.host}:${port}`,
@@ -61,52 +77,38 @@ async function run(given: GivenSettings, children: Children): Promise<void> {
   while (!(await Promise.race([fetch(`${url}/healthz`).catch(() => {}), failed]))?.ok) {
     await Promise.race([sleep(50), failed]);
   }
-  const lines = nodes.map(({ host, pid }, i) => `node${i + 1} is at ${host} (process ${pid})`);
-  console.log([`The cluster is at ${url}`, ...lines].join('\n'));
-  await failed;
+  console.log([`The cluster is at ${url}`, ...nodes.map((node) => node.describe())].join('\n'));
+  return failed;
 }
 
-async function startNode(
-  given: GivenSettings,
-  children: Children,
-): Promise<{ host: string; pid: number }> {
-  // As variables, so that no secret shows in the list of processes.
-  const variables = Object.entries(given).map(([name, value]) => [
-    variableOf(name),
-    [value].flat().join(name === 'originHeader' ? '\n' : ','),
-  ]);
-  const args = [packagePath('dist/src/cli/main.js'), 'serve'];
-  const child = children.start(process.execPath, args, Object.fromEntries(variables));
-  for await (const line of createInterface(child.stdout!)) {
-    const host = /http:\/\/([\d.:]+)/.exec(line)?.[1];
-    if (host) return { host, pid: child.pid! };
+/** SIGHUP and SIGUSR1 go on to each node. SIGUSR2 restarts one after the other. */
+function obeySignals(nodes: readonly ClusterNode[]): void {
+  for (const signal of ['SIGHUP', 'SIGUSR1'] as const) {
+    process.on(signal, () => nodes.forEach((node) => node.signal(signal)));
   }
-  throw new SeekcacheError('unavailable', 'A node could not start.');
-}
-
-class Children {
-  readonly #running = new Map<ChildProcess, Promise<unknown>>();
-  #isStopping = false;
-
-  start(program: string, args: readonly string[], variables: NodeJS.ProcessEnv): ChildProcess {
-    if (this.#isStopping) throw new SeekcacheError('unavailable', 'The cluster is stopping.');
-    const env = { ...process.env, ...variables };
-    // Detached, or Ctrl-C would reach a node twice, and the second signal cuts its shutdown short.
-    const child = spawn(program, args, {
-      env,
-      detached: true,
-      stdio: ['ignore', 'pipe', 'inherit'],
+  const restartAll = async (): Promise<void> => {
+    for (const node of nodes) {
+      await node.restart();
+      await sleep(RISE_MS, undefined, { ref: false });
+    }
+    console.log('All nodes have been restarted.');
+  };
+  let rolling = Promise.resolve();
+  process.on('SIGUSR2', () => {
+    rolling = rolling.then(restartAll).catch((error: unknown) => {
+      console.error(`seekcache: ${messageOf(error)} The other nodes run on as they are.`);
     });
-    this.#running.set(
-      child,
-      once(child, 'exit').catch(() => {}),
-    );
-    return child;
-  }
+  });
+}
 
-  async stop(): Promise<void> {
-    this.#isStopping = true;
-    for (const child of this.#running.keys()) child.kill();
-    await Promise.all(this.#running.values());
-  }
+/** Those after the cluster's own, so that a scraper can be told them. Where one is taken, any other. */
+async function nodePorts(port: number): Promise<number[]> {
+  const hold = (own: number): Promise<Listening> => listen(() => {}, NODE_HOST, own);
+  const held = await Promise.all(NODES.map((n) => hold(port && port + n).catch(() => hold(0))));
+  await Promise.all(held.map((trial) => trial.close()));
+  return held.map(portOf);
+}
+
+function portOf({ url }: Listening): number {
+  return Number(new URL(url).port || 80);
 }

@@ -15,6 +15,8 @@ const commands: Record<string, () => Promise<CommandModule>> = {
   cluster: () => import('./cluster.js'),
   warm: () => import('./warm.js'),
   purge: () => import('./admin.js'),
+  block: () => import('./admin.js'),
+  unblock: () => import('./admin.js'),
   pin: () => import('./admin.js'),
   unpin: () => import('./admin.js'),
   sign: () => import('./sign.js'),

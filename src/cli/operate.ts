@@ -2,12 +2,14 @@
 import type { Command } from 'commander';
 import { Option } from 'commander';
 import { existsSync } from 'node:fs';
-import { Agent, request, type Dispatcher } from 'undici';
-import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
-import { OWN_ROUTE } from '../origin/own-route.js';
-import type { OperationName, ReportOf } from '../server/operations.js';
+import { join } from 'node:path';
+import { PartlyDone, type Action, type Report } from '../admin/operations.js';
+import { hasCode, SeekcacheError } from '../common/errors.js';
 import { parseSettings, SETTINGS, type GivenSettings, type Settings } from '../server/settings.js';
 import { formatBytes } from '../common/units.js';
+import type { OpenCache } from '../server/start.js';
+import { AdminClient, NoServer, userName } from './admin-client.js';
+import { readClusterFile } from './cluster-file.js';
 import { addSettings } from './setting-options.js';
 import { untilStopped } from './until-stopped.js';
 
@@ -40,100 +42,108 @@ export function addressOf({ host, port }: Settings): string {
   return `http://${near.includes(':') ? `[${near}]` : near}:${port}`;
 }
 
-export async function operate<Name extends OperationName>(
-  name: Name,
-  given: { videos?: string[] } & Record<string, unknown>,
+/** The two ways to do some work: in the data folder, or by asking a server. */
+export interface Ways<Result> {
+  readonly mayCreate?: boolean;
+  here(cache: OpenCache): Promise<Result>;
+  there(server: AdminClient): Promise<Result>;
+}
+
+/** An action that only some nodes did is told on standard error, and sets the exit code. */
+export async function operate(
+  action: Action,
+  given: { videos: string[] } & Record<string, unknown>,
   options: OperateOptions,
-): Promise<ReportOf<Name>> {
+): Promise<Report> {
+  const { videos, ...rest } = given;
+  const only = videos.length === 1 ? `?video=${encodeURIComponent(videos[0]!)}` : '';
+  const report = await reach(options, {
+    mayCreate: action === 'warm' || action === 'pin' || action === 'block',
+    here: (cache) => runHere(cache, action, given),
+    async there(server) {
+      const work = server.json(`/api/admin/${action}${only}`, only ? rest : given);
+      const fetchedBytes = async (): Promise<number> =>
+        Number((await server.json('/api/stats')).prefetchBytes);
+      return (await withProgress(work, fetchedBytes)) as unknown as Report;
+    },
+  });
+  if (report.nodes?.some(({ done }) => !done)) {
+    console.error(`seekcache: ${new PartlyDone(report).message}`);
+    process.exitCode = 1;
+  } else if (report.nodes) console.error(`Done on all ${report.nodes.length} nodes.`);
+  return report;
+}
+
+export function listOf(list: 'pins' | 'blocks', options: OperateOptions): Promise<Report> {
+  return reach(options, {
+    here: async ({ admin }) => admin.list(list),
+    there: async (server) => (await server.json(`/api/admin/${list}`)) as unknown as Report,
+  });
+}
+
+export async function reach<Result>(options: OperateOptions, ways: Ways<Result>): Promise<Result> {
   const settings = settingsIn(options);
-  if (!options.server && (settings.origin || settings.origins.size > 0)) {
+  const ask = async (url: string, token = settings.adminToken): Promise<Result> => {
+    const server = new AdminClient(url.replace(/\/+$/, ''), token);
+    return ways.there(server).finally(() => server.close());
+  };
+  if (options.server) return ask(options.server);
+  const cluster = readClusterFile(settings.data);
+  for (const node of cluster?.nodes ?? []) {
     try {
-      return (await runHere(name, given, settings)) as ReportOf<Name>;
+      return await ask(node, cluster!.token);
     } catch (error) {
-      if (!hasCode(error, 'data-unusable') || !/^Another seekcache/.test(error.message))
-        throw error;
+      if (!(error instanceof NoServer)) throw error;
     }
   }
-  const server = (options.server ?? addressOf(settings)).replace(/\/+$/, '');
-  return (await ask(server, name, given, settings.adminToken)) as ReportOf<Name>;
+  if (settings.origin || settings.origins.size > 0) {
+    const cache = await openHere(settings, ways.mayCreate);
+    if (cache) return ways.here(cache).finally(() => cache.close());
+  }
+  return ask(addressOf(settings));
 }
 
-async function runHere(name: OperationName, given: object, settings: Settings): Promise<unknown> {
-  if (name !== 'warm' && name !== 'pin' && !existsSync(settings.data)) {
+/** Undefined if a server has the folder. */
+async function openHere(settings: Settings, mayCreate = false): Promise<OpenCache | undefined> {
+  const { data } = settings;
+  if (!mayCreate && !existsSync(data)) {
     const advice = 'Name its folder with --data, or a running one with --server';
-    throw new SeekcacheError('bad-input', `There is no cache in ${settings.data}. ${advice}.`);
+    throw new SeekcacheError('bad-input', `There is no cache in ${data}. ${advice}.`);
   }
+  const isClusters = existsSync(join(data, 'node1'));
+  const refusal = `${data} belongs to a cluster. Start it, or name it with --server.`;
+  if (isClusters && !existsSync(join(data, 'cache'))) throw new SeekcacheError('unavailable', refusal);
   // Loaded late, since a command that asks a server needs none of this.
   const { openCache } = await import('../server/start.js');
-  const { operationsOf } = await import('../server/operations.js');
   const logLevel = settings.logLevel === 'info' ? 'warn' : settings.logLevel;
-  const cache = await openCache(
-    { ...settings, logLevel, warmRate: 0, record: undefined, accessLog: undefined },
-    { isOffline: true },
-  );
+  const quiet = { logLevel, warmRate: 0, record: undefined, accessLog: undefined } as const;
+  try {
+    return await openCache({ ...settings, ...quiet, advertise: undefined }, { isOffline: true });
+  } catch (error) {
+    if (hasCode(error, 'data-unusable') && /^Another seekcache/.test(error.message)) return undefined;
+    throw error;
+  }
+}
+
+async function runHere({ admin, service }: OpenCache, action: Action, given: object): Promise<Report> {
   const stopping = new AbortController();
-  void untilStopped().then(() => stopping.abort());
+  const stopped = new SeekcacheError('unavailable', 'Stopped. What was fetched stays in the cache.');
+  void untilStopped().then(() => stopping.abort(stopped));
+  const work = admin.run(action, given, { by: userName(), signal: stopping.signal });
   try {
-    const fetchedBytes = async (): Promise<number> => cache.service.metrics.counts.prefetchBytes;
-    const work = operationsOf(cache.service)[name](given, stopping.signal);
-    const report = await withProgress<unknown>(work, fetchedBytes);
-    if (!stopping.signal.aborted) return report;
-    throw new SeekcacheError('unavailable', 'Stopped. What was fetched stays in the cache.');
-  } finally {
-    await cache.close();
+    const report = await withProgress(work, async () => service.metrics.counts.prefetchBytes);
+    stopping.signal.throwIfAborted();
+    return report;
+  } catch (error) {
+    if (error instanceof PartlyDone) return error.report;
+    throw error;
   }
 }
 
-async function ask(
-  server: string,
-  name: OperationName,
-  { videos, ...rest }: { videos?: string[] },
-  token: string | undefined,
-): Promise<unknown> {
-  if (!/^https?:$/.test(URL.parse(server)?.protocol ?? '')) {
-    throw new SeekcacheError('bad-input', 'Write --server like http://127.0.0.1:8080.');
-  }
-  // Warming a library can take hours.
-  const dispatcher = new Agent({ headersTimeout: 0 });
-  const headers = { ...OWN_ROUTE, ...(token && { authorization: `Bearer ${token}` }) };
-  const call = async (path: string, body?: object): Promise<Record<string, unknown>> => {
-    const method = body ? 'POST' : 'GET';
-    const sent = { method, headers, dispatcher, body: JSON.stringify(body) } as const;
-    return answerOf(
-      server,
-      await request(server + path, sent).catch((error: NodeJS.ErrnoException) => {
-        const cause = error.code ?? messageOf(error);
-        const advice = 'Name it with --server, or give --origin and --data to work without one';
-        throw new SeekcacheError('unavailable', `No server at ${server} (${cause}). ${advice}.`);
-      }),
-    );
-  };
-  const only = videos?.length === 1 ? `?video=${encodeURIComponent(videos[0]!)}` : '';
-  const body = name === 'pins' ? undefined : only ? rest : { videos, ...rest };
-  try {
-    const fetchedBytes = async (): Promise<number> =>
-      Number((await call('/api/stats')).prefetchBytes);
-    return await withProgress(call(`/api/admin/${name}${only}`, body), fetchedBytes);
-  } finally {
-    await dispatcher.destroy();
-  }
-}
-
-async function answerOf(
-  server: string,
-  { statusCode, body }: Dispatcher.ResponseData,
-): Promise<Record<string, unknown>> {
-  const answer = (await body.json().catch(() => undefined)) as Record<string, unknown> | undefined;
-  if (statusCode === 200 && answer) return answer;
-  const advice = statusCode === 401 ? ' Give it in SEEKCACHE_ADMIN_TOKEN or --admin-token.' : '';
-  const message = answer?.error ?? `${server} answered ${statusCode}, and not as seekcache does.`;
-  throw new SeekcacheError(statusCode === 400 ? 'bad-input' : 'unavailable', message + advice);
-}
-
-async function withProgress<Report>(
-  work: Promise<Report>,
+async function withProgress<Result>(
+  work: Promise<Result>,
   fetchedBytes: () => Promise<number>,
-): Promise<Report> {
+): Promise<Result> {
   const first = fetchedBytes().catch(() => NaN);
   const show = async (): Promise<void> => {
     const bytes = (await fetchedBytes().catch(() => NaN)) - (await first);

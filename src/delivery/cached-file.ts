@@ -18,6 +18,8 @@ export interface FileFacts {
   goneMs?: number | undefined;
   /** When its index was found to promise more than the file has. */
   cutShortMs?: number | undefined;
+  /** How the origin refuses it. It is not served until the origin says otherwise. */
+  denial?: { readonly status: number; readonly message: string } | undefined;
   usedMs?: number;
   /** Stands in for a validator, if the origin gives no strong one. */
   sample?: Sample | undefined;

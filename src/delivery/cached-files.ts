@@ -27,6 +27,8 @@ export interface CachedFilesParts {
   onAdd(file: CachedFile): void;
 }
 
+/** Pins leave the policy the rest, or no other video could be cached. */
+export const MAX_PINNED_SHARE = 0.9;
 const MAX_LISTED = 20_000;
 const EVERYTHING: ByteRange = { start: 0, end: Infinity };
 
@@ -42,7 +44,9 @@ export class CachedFiles {
   readonly #fileOf = new WeakMap<Video | StoredFile, CachedFile>();
   readonly #upgrades = new Map<string, Promise<void>>();
   /** Pinned files that changed at the origin. The pin passes to the next version. */
-  readonly #awaitingPin = new Set<string>();
+  readonly awaitingPin = new Set<string>();
+  /** The names of the files that their origin refuses, loaded or not. */
+  readonly refused = new Set<string>();
   readonly #spellings = new Spellings();
   /** The file whose `add` is running, in which the core may already evict from it. */
   #adding: CachedFile | undefined;
@@ -54,6 +58,8 @@ export class CachedFiles {
     const { cache, catalog, history } = this.parts;
     this.#reserve();
     cache.restore(history.learnt());
+    this.refused.clear();
+    for (const name of catalog.refusedNames()) this.refused.add(name);
     for (const row of catalog.pinnedFiles()) this.#wake(row);
   }
 
@@ -128,7 +134,7 @@ export class CachedFiles {
   create(name: string, facts: FileFacts, isToKeep: boolean): CachedFile {
     const { catalog, store, maxFiles } = this.parts;
     const mayKeep = isToKeep && this.size < maxFiles && this.#spellings.allows(name, facts);
-    if (mayKeep && this.#awaitingPin.delete(name)) facts.isPinned = true;
+    if (mayKeep && this.awaitingPin.delete(name)) this.#passPin(name, facts);
     const id = mayKeep ? catalog.addFile(name, JSON.stringify(facts)) : undefined;
     return this.#enter(new CachedFile(name, facts, id === undefined ? undefined : store.open(id)));
   }
@@ -164,7 +170,8 @@ export class CachedFiles {
     if (file.isDiscarded) return;
     this.#leave(file);
     if (!file.stored) return;
-    if (file.facts.isPinned) this.#awaitingPin.add(file.name);
+    if (file.facts.isPinned) this.awaitingPin.add(file.name);
+    this.refused.delete(file.name);
     this.parts.catalog.deleteFile(file.stored.id);
     this.parts.store.drop(file.stored, EVERYTHING);
   }
@@ -243,7 +250,8 @@ export class CachedFiles {
     const { name, facts, usedMs } = file;
     facts.link = snapshotOf(origin.link(name));
     // A copy is a link that no prefetcher serves.
-    const link = file.isGone || file.isParked ? facts.link : origin.link(name);
+    const isOutOfReach = file.isGone || file.isParked || facts.denial;
+    const link = isOutOfReach ? facts.link : origin.link(name);
     const source = {
       name,
       link,
@@ -262,10 +270,21 @@ export class CachedFiles {
       this.#adding = undefined;
     }
     this.#fileOf.set(file.video, file);
+    if (facts.denial) this.refused.add(name);
+    else if (file.stored) this.refused.delete(name);
     if (facts.isPinned) this.pinned.add(file);
     else this.pinned.delete(file);
     if (!file.stored) cache.remove(file.video);
-    else if (!file.isGone && !file.isParked) this.parts.onAdd(file);
+    else if (!isOutOfReach) this.parts.onAdd(file);
+  }
+
+  #passPin(name: string, facts: FileFacts): void {
+    const { cache, log } = this.parts;
+    const neededBytes = this.pinnedBytes + facts.info.sizeBytes;
+    const roomBytes = Math.floor(MAX_PINNED_SHARE * cache.settings.capacityBytes);
+    if (neededBytes <= roomBytes) return void (facts.isPinned = true);
+    const message = 'A pinned file has outgrown the room for pins, and is no longer pinned';
+    log.warn({ video: name, neededBytes, roomBytes }, message);
   }
 
   #forgetIndex(file: CachedFile): void {

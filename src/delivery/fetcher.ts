@@ -1,7 +1,6 @@
 import type { Cache } from '../cache/cache.js';
 import { planFetches } from '../cache/fetch-plan.js';
 import type { Link } from '../cache/link.js';
-import { hasCode } from '../common/errors.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
 import { RangeSet } from '../frames/range-set.js';
 import { LoginRefused } from '../origin/logins.js';
@@ -28,7 +27,8 @@ export interface FetcherParts {
   readonly store: BlockStore;
   readonly metrics: Metrics;
   readonly backpressure: Backpressure;
-  onAnswer(file: CachedFile, answer: FileInfo | 'not-found' | 'origin-changed'): void;
+  onAnswer(file: CachedFile, answer: FileInfo): void;
+  onFailure(file: CachedFile, error: unknown): void;
   /** The file's facts have changed, and should be saved. */
   onSample(file: CachedFile): void;
   onLoginRefused(file: CachedFile): void;
@@ -252,8 +252,6 @@ export class Fetcher {
     fetch.controller.abort();
     if (error instanceof LoginRefused) return this.parts.onLoginRefused(fetch.file);
     this.parts.metrics.counts.originErrors++;
-    for (const code of ['not-found', 'origin-changed'] as const) {
-      if (hasCode(error, code)) this.parts.onAnswer(fetch.file, code);
-    }
+    this.parts.onFailure(fetch.file, error);
   }
 }

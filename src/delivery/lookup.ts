@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
+import { hasCode, HttpError, messageOf, SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { isOutage } from '../origin/live-origin.js';
 import { isSameVersion, readAll, type FileInfo, type Origin } from '../origin/origin.js';
@@ -155,11 +155,32 @@ export class Lookup {
       // The very same object comes from a body that was opened earlier, and is no news.
       if (info === facts.info) return;
       Object.assign(facts, { info, checkedMs: Date.now() });
-      if (isGone) files.renew(file, () => (facts.goneMs = undefined));
+      if (!isGone && !facts.denial) return;
+      log.info({ video: file.name }, 'The origin serves the file again');
+      files.renew(file, () => (facts.goneMs = facts.denial = undefined));
       return;
     }
     log.info({ video: file.name }, 'The file changed or left at the origin');
     files.discard(file);
+  }
+
+  /** Takes note of a read that failed. Returns whether that told something about the file. */
+  noteFailure(file: CachedFile, error: unknown): boolean {
+    const { files, log, metrics } = this.parts;
+    if (hasCode(error, 'not-found', 'origin-changed')) {
+      this.noteAnswer(file, error.code === 'not-found' ? 'not-found' : 'origin-changed');
+      return true;
+    }
+    // A redirect to a login comes with a status of its own, and is about the one who asked.
+    const status = error instanceof HttpError ? error.status : undefined;
+    if (!hasCode(error, 'forbidden') || (status ?? 451) !== 451 || !file.stored) return false;
+    const denial = { status: status ?? 403, message: error.message };
+    this.#failures.set(file, { error, atMs: Date.now() });
+    if (file.isDiscarded || file.facts.denial?.status === denial.status) return true;
+    log.warn({ video: file.name, cause: error.message }, 'The origin refuses the file');
+    files.renew(file, () => Object.assign(file.facts, { denial, goneMs: undefined }));
+    metrics.emit('refusal');
+    return true;
   }
 
   async #await(name: string, finding: Finding, signal?: AbortSignal): Promise<CachedFile> {
@@ -213,7 +234,7 @@ export class Lookup {
   }
 
   #isFresh(file: CachedFile): boolean {
-    if (file.isGone || this.#isCheckedAlways(file)) return false;
+    if (file.isGone || file.facts.denial || this.#isCheckedAlways(file)) return false;
     return this.#uncheckedMs(file) < this.#lifetimeOf(file).freshMs;
   }
 
@@ -227,7 +248,7 @@ export class Lookup {
     const uncheckedMs = this.#uncheckedMs(file);
     const mustWait = uncheckedMs >= servableMs && !options.mayBeStale;
     if (options.onlyIfCached) {
-      if (!mustWait && !file.isGone) return 'stale';
+      if (!mustWait && !file.isGone && !file.facts.denial) return 'stale';
       throw new SeekcacheError('not-cached', `The cached ${file.name} is stale.`);
     }
     const isStrict = mustWait && outageMs !== undefined && uncheckedMs >= outageMs;
@@ -236,7 +257,8 @@ export class Lookup {
       this.#fetchBeside(check, file, options);
       this.#advise(file);
     }
-    if (isStrict || file.isGone || isRefusal(this.#failures.get(file)?.error)) await check?.done;
+    const isRefused = file.facts.denial || isRefusal(this.#failures.get(file)?.error);
+    if (isStrict || file.isGone || isRefused) await check?.done;
     else if (check && !this.#isInOutage(file)) {
       const lateMs = LATE_CHECK_MS + 4 * file.video.link.roundTripMs;
       const quickMs = this.#isNear(file) ? QUICK_CHECK_MS : 0;
@@ -246,6 +268,8 @@ export class Lookup {
     const failure = this.#failures.get(file);
     if (file.isDiscarded) return 'miss';
     if (file.isGone) throw new SeekcacheError('not-found', `The origin has no file ${file.name}.`);
+    const { denial } = file.facts;
+    if (denial) throw new HttpError('forbidden', denial.message, denial.status);
     if (!failure && this.parts.origin.isLocal(file.name)) return 'hit';
     if (!failure) return check?.isDone ? 'revalidated' : 'stale';
     if (isRefusal(failure.error)) throw failure.error;
@@ -289,8 +313,7 @@ export class Lookup {
     if (Math.abs(startedMs - failedMs) < RECHECK_AFTER_FAILURE_MS) return undefined;
     const done = this.#ask(file, via)
       .catch((error: unknown) => {
-        if (hasCode(error, 'not-found')) return this.noteAnswer(file, 'not-found');
-        if (hasCode(error, 'origin-changed')) return this.noteAnswer(file, 'origin-changed');
+        if (this.noteFailure(file, error)) return;
         if (!isOutage(error) && !this.#failures.has(file)) {
           this.parts.log.warn(
             { video: file.name, cause: messageOf(error) },

@@ -43,6 +43,8 @@ interface Events {
   reportedWait: [ms: number];
   viewing: [ViewingRecord];
   response: [route: string, status: number, firstByteMs: number];
+  /** An origin has begun to refuse a file. */
+  refusal: [];
   originRead: [OriginRead];
   action: [name: string, result: 'done' | 'partial' | 'failed'];
 }

@@ -11,6 +11,7 @@ import {
 } from '../cache/prefetcher.js';
 import { RealClock, type Clock } from '../common/clock.js';
 import { lengthOf, overlapOf, type ByteRange } from '../frames/byte-range.js';
+import { RangeSet } from '../frames/range-set.js';
 import type { BlockStore } from '../store/block-store.js';
 import type { CachedFile } from './cached-file.js';
 import type { CachedFiles } from './cached-files.js';
@@ -18,7 +19,7 @@ import type { Fetcher } from './fetcher.js';
 
 export interface PrefetchersParts {
   readonly cache: Cache;
-  readonly files: Pick<CachedFiles, 'fileOf' | 'pinned'>;
+  readonly files: Pick<CachedFiles, 'fileOf' | 'pinned' | 'loaded'>;
   readonly fetcher: Fetcher;
   readonly store: Pick<BlockStore, 'flush'>;
   /** For all origins together. By default each has a share of its own link. */
@@ -34,12 +35,25 @@ export interface DrainOptions {
   /** Fetched first, and once, whether or not the policy keeps them. */
   readonly offered?: readonly PrefetchJob[];
   readonly bytesPerSecond?: number | undefined;
+  /** Files to leave out. Those that fail are added. */
+  readonly failures?: Map<CachedFile, unknown>;
 }
+
+export interface Drained {
+  readonly bytes: number;
+  readonly failures: Map<CachedFile, unknown>;
+}
+
+type FileTest = (file: CachedFile) => boolean;
 
 const BUSY_PAUSE_MS = 100;
 const LONGEST_IDLE_MS = 1000;
 const HINT_LINGER_MS = 15_000;
 const OFFERS_AT_ONCE = 8;
+/** A file whose prefetch failed is passed over, for longer each time, so that the others get their turn. */
+const FAILED_FILE_MS = { least: 2000, most: 120_000 };
+/** After this many files in a row have failed, it is the origin that is down. */
+const MAX_FAILURES_IN_A_ROW = 8;
 
 /** A prefetcher for each origin, so that none waits for another's viewers or faults. */
 export class Prefetchers {
@@ -47,6 +61,7 @@ export class Prefetchers {
   readonly #budget = { spentUntilMs: 0 };
   readonly #daily: DailyBudget;
   readonly #clock: Clock;
+  readonly #failures = new WeakMap<CachedFile, { atMs: number; restMs: number }>();
 
   constructor(private readonly parts: PrefetchersParts) {
     this.#daily = new DailyBudget(parts.dailyBytes);
@@ -65,7 +80,7 @@ export class Prefetchers {
       daily: this.#daily,
       bytesPerSecond,
       longestIdleMs: LONGEST_IDLE_MS,
-      wanted: (budgetBytes) => this.#wanted(link, budgetBytes),
+      wanted: (budgetBytes) => this.#wanted(link, budgetBytes, (file) => this.#hasJustFailed(file)),
       plan: (job) => this.#plan(job),
       fetch: (...job) => this.#fetch(...job),
       onError,
@@ -75,29 +90,26 @@ export class Prefetchers {
     return prefetcher;
   }
 
-  /** Fetches all that is wanted now, ignoring the budget but not viewers. Returns the bytes fetched. */
-  async drain(signal: AbortSignal, options: DrainOptions = {}): Promise<number> {
+  /** Fetches all that is wanted now, ignoring the budget but not viewers. A file that fails stops no other. */
+  async drain(signal: AbortSignal, options: DrainOptions = {}): Promise<Drained> {
+    const { failures = new Map<CachedFile, unknown>() } = options;
     const bytesPerSecond = (options.bytesPerSecond ?? Infinity) / this.#byLink.size;
-    const results = await Promise.allSettled(
-      [...this.#byLink.keys()].map((link) =>
-        this.#drain(link, signal, { ...options, bytesPerSecond }),
-      ),
-    );
-    return results.reduce((sum, result) => {
-      if (result.status === 'rejected') throw result.reason;
-      return sum + result.value;
-    }, 0);
+    const own = { ...options, bytesPerSecond, failures };
+    const all = await Promise.all([...this.#byLink.keys()].map((link) => this.#drain(link, signal, own)));
+    return { bytes: all.reduce((sum, bytes) => sum + bytes, 0), failures };
   }
 
-  async #drain(link: Link, signal: AbortSignal, options: DrainOptions): Promise<number> {
-    const { pinned, bytesPerSecond = Infinity } = options;
+  async #drain(link: Link, signal: AbortSignal, options: DrainOptions & Pick<Drained, 'failures'>): Promise<number> {
+    const { pinned, failures, bytesPerSecond = Infinity } = options;
+    const { files } = this.parts;
+    const isLeftOut: FileTest = (file) => failures.has(file);
     const prefetcher = this.on(link);
-    const offered = (options.offered ?? []).filter(({ video }) => video.link === link);
+    let offered = (options.offered ?? []).filter(({ video }) => video.link === link);
     const budgetBytes = Math.ceil(Math.min(MAX_PREFETCH_BYTES, bytesPerSecond));
     const startedMs = performance.now();
     const next = (): PrefetchJob[] =>
-      pinned ? this.#unfilled(pinned, link, budgetBytes) : this.#wanted(link, budgetBytes);
-    let bytes = 0;
+      pinned ? this.#unfilled(pinned, link, budgetBytes, isLeftOut) : this.#wanted(link, budgetBytes, isLeftOut);
+    let [bytes, failuresInARow] = [0, 0];
     while (!signal.aborted && !this.parts.signal.aborted) {
       const offers = offered.slice(0, OFFERS_AT_ONCE);
       const jobs = offers.length > 0 ? offers : next();
@@ -105,9 +117,20 @@ export class Prefetchers {
       const heldBytes = this.#presentBytes(jobs);
       let isCut = jobs.length > 0 && prefetcher.isLinkTaken;
       if (!isCut) {
-        const result = await new Promise<PrefetchResult>((done) => prefetcher.fetchAll(jobs, done));
+        const batchMs = performance.now();
+        const result = await new Promise<PrefetchResult>((done) => prefetcher.fetchAll(joined(jobs), done));
         bytes += result.bytes;
-        if (result.failure && !(result.failure instanceof NotKept)) throw result.failure;
+        if (result.failure && !(result.failure instanceof NotKept)) {
+          const isOver = pinned || ++failuresInARow >= MAX_FAILURES_IN_A_ROW;
+          for (const file of isOver ? this.#filesOn(link) : jobs.map(({ video }) => files.fileOf(video))) {
+            const isOwn = (this.#failures.get(file)?.atMs ?? -1) >= batchMs;
+            if (isOwn || isOver) failures.set(file, result.failure);
+          }
+          if (isOver) break;
+          offered = offered.filter(({ video }) => !isLeftOut(files.fileOf(video)));
+          continue;
+        }
+        failuresInARow = 0;
         // With nothing to ask for, someone else is fetching those bytes.
         isCut = result.isCut || (result.bytes === 0 && jobs.some((job) => this.#isComing(job)));
       }
@@ -123,17 +146,35 @@ export class Prefetchers {
   }
 
   /** What pinned files lack, then what the policy asks for. */
-  #wanted(link: Link, budgetBytes: number): PrefetchJob[] {
-    const unfilled = this.#unfilled(this.parts.files.pinned, link, budgetBytes);
-    return unfilled.length > 0 ? unfilled : this.parts.cache.wanted(budgetBytes, link);
+  #wanted(link: Link, budgetBytes: number, isLeftOut: FileTest): PrefetchJob[] {
+    const { cache, files } = this.parts;
+    const unfilled = this.#unfilled(files.pinned, link, budgetBytes, isLeftOut);
+    if (unfilled.length > 0) return unfilled;
+    // The policy knows nothing of failures, so it is asked for more until it gets past them.
+    for (let scale = 1; scale <= 512; scale *= 8) {
+      const all = cache.wanted(scale * budgetBytes, link);
+      const sound = all.filter(({ video }) => !isLeftOut(files.fileOf(video)));
+      if (sound.length > 0 || all.length === 0) return scale > 1 ? sound.slice(0, 1) : sound;
+    }
+    return [];
+  }
+
+  #hasJustFailed(file: CachedFile): boolean {
+    const failure = this.#failures.get(file);
+    return failure !== undefined && performance.now() - failure.atMs < failure.restMs;
+  }
+
+  #filesOn(link: Link): CachedFile[] {
+    return [...this.parts.files.loaded()].filter(({ video }) => video.link === link);
   }
 
   /** Leaves out pins that no longer fit, because a file has grown or the cache has shrunk. */
-  #unfilled(chosen: Iterable<CachedFile>, link: Link, budgetBytes: number): PrefetchJob[] {
+  #unfilled(chosen: Iterable<CachedFile>, link: Link, budgetBytes: number, isLeftOut: FileTest): PrefetchJob[] {
     const { cache, files } = this.parts;
     let roomBytes = cache.settings.capacityBytes;
     for (const file of files.pinned) roomBytes -= file.present.totalBytes;
     for (const file of chosen) {
+      if (isLeftOut(file)) continue;
       const [gap] = file.present.gaps({ start: 0, end: file.sizeBytes });
       const fits = file.sizeBytes - file.present.totalBytes <= roomBytes;
       if (!gap || !fits || !files.pinned.has(file) || file.video.link !== link) continue;
@@ -175,6 +216,9 @@ export class Prefetchers {
       const hasFailed = !fetch.isCancelled && !file.isDiscarded && !file.isParked && fetch.failure;
       const isLost = !fetch.failure && !isKept && file.video.held.bytesWithin(fetch) > 0;
       const failure = hasFailed || (isLost ? new NotKept() : undefined);
+      const restMs = Math.min(FAILED_FILE_MS.most, 2 * (this.#failures.get(file)?.restMs ?? FAILED_FILE_MS.least / 2));
+      if (hasFailed) this.#failures.set(file, { atMs: performance.now(), restMs });
+      else if (isKept) this.#failures.delete(file);
       done({ bytes: fetch.arrived - fetch.start, isKept, isCut: !!fetch.failure, failure });
     };
     const holder = {
@@ -186,6 +230,16 @@ export class Prefetchers {
     const fetch = fetcher.start(file, job.range, holder);
     if (job.isHint) fetcher.linger(fetch, HINT_LINGER_MS);
   }
+}
+
+/** Makes one request of ranges that touch. */
+function joined(jobs: readonly PrefetchJob[]): PrefetchJob[] {
+  const wanted = new Map<PrefetchJob['video'], RangeSet>();
+  for (const { video, range } of jobs) {
+    if (!wanted.has(video)) wanted.set(video, new RangeSet());
+    wanted.get(video)!.add(range);
+  }
+  return [...wanted].flatMap(([video, ranges]) => [...ranges].map((range) => ({ video, range })));
 }
 
 /** Asking again at once would fetch the same bytes for ever. */

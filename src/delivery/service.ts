@@ -128,6 +128,7 @@ export function startService(options: ServiceOptions) {
   const fetcher: Fetcher = new Fetcher({
     ...{ origin, cache, store, metrics, backpressure },
     onAnswer: (file, answer) => lookup.noteAnswer(file, answer),
+    onFailure: (file, error) => lookup.noteFailure(file, error),
     onSample: (file) => files.save(file),
     onLoginRefused: (file) => parking.park(file),
   });
@@ -221,7 +222,7 @@ export function startService(options: ServiceOptions) {
     catalog.file.close();
   };
   return {
-    ...{ origin, cache, history, disk, store, indexes, files, workingSet, viewings, fetcher },
+    ...{ origin, cache, catalog, history, disk, store, indexes, files, workingSet, viewings, fetcher },
     ...{ readers, lookup, indexer, titles, seeks, prefetchers, backpressure, metrics, log },
     reconfigure,
     learner,

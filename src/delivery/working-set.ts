@@ -85,7 +85,8 @@ export class WorkingSet {
       const next = (this.#tended ??= [...files.loaded()].values()).next();
       if (next.done) return void (this.#tended = undefined);
       const file = next.value;
-      const isEmpty = file.readers + file.present.totalBytes === 0 && !file.facts.isPinned;
+      const isKept = file.facts.isPinned || file.facts.denial;
+      const isEmpty = file.readers + file.present.totalBytes === 0 && !isKept;
       const isStale = isEmpty && Date.now() - file.usedMs > EMPTY_FILE_MS;
       if (isStale || Date.now() - (file.facts.goneMs ?? Infinity) > graceMs)
         yield files.discard(file);

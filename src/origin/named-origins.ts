@@ -41,9 +41,10 @@ export class NamedOrigins implements Origin {
   }
 
   /** An origin that cannot be listed does not hide the others: its failure comes last. */
-  async *list(): AsyncGenerator<string> {
+  async *list(folder?: string): AsyncGenerator<string> {
     const failures: unknown[] = [];
     for (const [name, origin] of [...this.origins, ['', this.rest] as const]) {
+      if (folder && this.#route(folder)[0] !== origin) continue;
       try {
         for await (const inner of origin?.list?.() ?? []) {
           const path = name ? `${name}/${inner}` : inner;

@@ -95,8 +95,8 @@ export interface Origin {
   isLocal(path: string): boolean;
   /** Undefined for a folder or a bucket, which know no queries, viewers or pages. */
   siteOf?(path: string): Site | undefined;
-  /** The paths of all files, if the origin can tell. */
-  list?(): AsyncIterable<string>;
+  /** The paths of all files, if the origin can tell. With a folder, it may leave out others. */
+  list?(folder?: string): AsyncIterable<string>;
   /** The files of one folder whose paths begin like this. Undefined if the origin cannot tell. */
   namesFrom?(prefix: string): Promise<string[] | undefined>;
   close(): Promise<void>;

@@ -4,6 +4,7 @@ import type { ByteRange } from '../frames/byte-range.js';
 import type { LoopMark } from './cdn-loop.js';
 import { isUnreachable } from './http-client.js';
 import type { LinkMeter } from './link-meter.js';
+import { isOutage } from './live-origin.js';
 import {
   changedError,
   hasValidator,
@@ -23,6 +24,8 @@ export interface UpstreamParts {
   readonly siblings: readonly Peer[];
   /** How long a read waits for its siblings' answers. */
   readonly patienceMs: number;
+  /** False while the peer may still hold a copy that was purged here. */
+  mayCopy(peer: string, path: string): boolean;
 }
 
 /** Asks a sibling for as much of a range's start as it has cached. */
@@ -115,10 +118,14 @@ export class Upstream implements Origin {
     const fromOrigin = async (failure?: unknown): Promise<Leg> => {
       options.signal?.throwIfAborted();
       if (hasCode(failure, 'not-found', 'origin-changed', 'loop-detected')) throw failure;
-      return { ...(await origin.read(path, range, options)), source: 'origin' };
+      const answer = await origin.read(path, range, options).catch((error: unknown) => {
+        // A parent that refuses may have heard that from the origin, before it went down.
+        throw hasCode(failure, 'forbidden') && isOutage(error) ? failure : error;
+      });
+      return { ...answer, source: 'origin' };
     };
     try {
-      const leg = await (mayUseParent && parent?.isUp
+      const leg = await (mayUseParent && parent?.isUp && this.parts.mayCopy(parent.url, path)
         ? fromPeer(parent, 'parent', path, range, options).leg.catch(fromOrigin)
         : fromOrigin());
       this.#latest.set(path, leg.info);
@@ -140,7 +147,7 @@ export class Upstream implements Origin {
     if (options.purpose === 'check' || expected === 'gone' || this.isLocal(path)) return undefined;
     if (expected && !hasValidator(expected)) return undefined;
     const asks = this.parts.siblings
-      .filter((sibling) => sibling.isUp)
+      .filter((sibling) => sibling.isUp && this.parts.mayCopy(sibling.url, path))
       .map((sibling) => fromPeer(sibling, 'sibling', path, range, options));
     const timer = setTimeout(() => asks.forEach((ask) => ask.abort()), this.parts.patienceMs);
     const winner = await Promise.any(

@@ -166,7 +166,7 @@ export class WebServer {
     }
     const message = `The origin redirects ${path} to a page, as it would for a login. See --authorize.`;
     // The page's address often repeats the one that was asked for, query and all.
-    if (redirect.url.search) return new SeekcacheError('forbidden', message);
+    if (redirect.url.search) return new HttpError('forbidden', message, 403);
     return new HttpError('forbidden', message, 302, { Location: locationOf(redirect)!.href });
   }
 

@@ -10,17 +10,18 @@ const LOOPBACK_ADDRESS = /^(::1|(::ffff:)?127(\.\d+){3})$/;
 const LOOPBACK_HOST = /^(localhost|127(\.\d+){3}|\[::1\])(:\d+)?$/i;
 const PROXY_HEADER = /^(forwarded|x-forwarded-.*|x-real-ip|via|cdn-loop)$/;
 
-export type AdminSettings = Pick<Settings, 'adminToken' | 'trustProxy'>;
+export type AdminSettings = Pick<Settings, 'adminToken' | 'groupToken' | 'trustProxy'>;
 export type StaffSettings = Pick<Settings, 'adminToken' | 'linkSecret'>;
 export type IsStaff = (request: IncomingMessage) => boolean;
 
 /** Admits those with the admin token, or if there is none, programs on this machine. */
-export function adminOnly({ adminToken, trustProxy }: AdminSettings): RequestHandler {
+export function adminOnly({ adminToken, groupToken, trustProxy }: AdminSettings): RequestHandler {
   return (request, response, next) => {
     // A browser sends a remembered password, and reaches loopback, for any page that asks.
     if (isFromAnotherSite(request)) {
       throw new SeekcacheError('forbidden', "Another site's page may not use the admin routes.");
     }
+    if (groupToken && isSameSecret(tokenOf(request), groupToken)) return next();
     if (adminToken && !isSameSecret(tokenOf(request), adminToken)) {
       response.set('WWW-Authenticate', 'Bearer realm="seekcache"');
       throw new SeekcacheError('unauthorized', 'This needs the admin token.');

@@ -2,6 +2,7 @@ import type { IncomingMessage, RequestListener } from 'node:http';
 import express, { type Express, type Router } from 'express';
 import type { Logger } from 'pino';
 import proxyAddress from 'proxy-addr';
+import type { Admin } from '../admin/admin.js';
 import { messageOf, SeekcacheError } from '../common/errors.js';
 import type { Service } from '../delivery/service.js';
 import type { LoopMark } from '../origin/cdn-loop.js';
@@ -20,7 +21,6 @@ import { libraryRoutes } from './library-routes.js';
 import { refuseLoops } from './loops.js';
 import { mediaRoute } from './media-route.js';
 import { followNext } from './next-object.js';
-import { operationsOf } from './operations.js';
 import { packagingRoutes } from './packaging-routes.js';
 import { pageRoutes } from './page-routes.js';
 import { PassThrough } from './pass-through.js';
@@ -48,11 +48,12 @@ export interface LastingParts {
   readonly accessLog: AccessLog;
   readonly entrance: Entrance;
   readonly status: Router;
+  readonly admin: Admin;
 }
 
 /** Joins each route to the parts that it uses. */
 export function createRoutes(service: Service, settings: Settings, lasting: LastingParts): Routes {
-  const { mark, accessLog, status } = lasting;
+  const { mark, accessLog, status, admin } = lasting;
   const { origin, cache, history, indexes, files, viewings, fetcher } = service;
   const { readers, lookup, indexer, titles, seeks, metrics, log } = service;
   const { linkSecret, adminToken, outage, pace } = settings;
@@ -99,7 +100,7 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
   app.use(PLAYER_ROUTES, cors);
   if (linkSecret) app.use(privateLibrary(adminToken));
   app.use(guardTitles(gate, addresses));
-  app.use('/api/admin', adminRoutes(operationsOf(service), settings, log));
+  app.use('/api/admin', adminRoutes(admin, settings));
   app.use(seekRoutes({ lookup, indexer, titles, seeks }));
   app.use(packagingRoutes({ titles, packager, sidecars, metrics, outage, sendTimeoutMs }));
   app.use(status);

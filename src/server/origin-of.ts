@@ -26,6 +26,7 @@ export function upstreamOf(
   settings: Settings,
   mark: LoopMark,
   log: Logger,
+  mayCopy: (peer: string, path: string) => boolean,
 ): Origin {
   const { linkSecret } = settings;
   const patienceMs = 1000 * settings.peerTimeout;
@@ -45,6 +46,7 @@ export function upstreamOf(
   return new Upstream({
     origin,
     mark,
+    mayCopy,
     patienceMs,
     parent: settings.parent ? peerAt(settings.parent) : undefined,
     siblings: (settings.siblings ?? []).map((url) => peerAt(url, SIBLING_HEADERS)),

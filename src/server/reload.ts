@@ -15,6 +15,7 @@ const RELOADABLE: readonly SettingName[] = [
   ...(['cacheSize', 'maxEarly', 'model', 'outage', 'pace', 'subtitleLanguages'] as const),
   ...(['revalidate', 'stale', 'grace', 'ignoreCacheControl'] as const),
   ...(['seekLimit', 'maxConnections', 'sendTimeout', 'drain', 'drainDelay'] as const),
+  ...(['peers', 'groupToken', 'advertise'] as const),
   ...(['adminToken', 'cors', 'trustProxy', 'accessLog', 'logLevel'] as const),
 ];
 

@@ -317,6 +317,7 @@ export type GivenSettings = {
         | 'cors'
         | 'ignoreCacheControl'
         | 'queryKey'
+        | 'peers'
         ? object
         : never);
 };

@@ -1,5 +1,7 @@
 import type { RequestListener } from 'node:http';
 import { destination, pino, type Logger } from 'pino';
+import { Admin } from '../admin/admin.js';
+import type { GroupSettings } from '../admin/group.js';
 import { loadModel } from '../tables/model-file.js';
 import { DEFAULT_SETTINGS } from '../cache/cache.js';
 import type { PolicyFactory } from '../cache/policy.js';
@@ -11,9 +13,9 @@ import { Logins, withLogins } from '../origin/logins.js';
 import type { Origin } from '../origin/origin.js';
 import { parsePolicy } from '../policies/registry.js';
 import { AccessLog } from './access-log.js';
-import { createRoutes, type Routes } from './app.js';
+import { createRoutes, type LastingParts, type Routes } from './app.js';
 import type { Authorize } from './authorizers.js';
-import { checkAuthorize, openEntrance } from './entrance.js';
+import { checkAuthorize, openEntrance, type Entrance } from './entrance.js';
 import { listen } from './listen.js';
 import { originOf, upstreamOf, withNames } from './origin-of.js';
 import { logOutages } from './outage-log.js';
@@ -21,6 +23,7 @@ import { ORIGIN_SETTINGS, planReload, type Reload } from './reload.js';
 import type { Settings } from './settings.js';
 import { statsOf } from './stats.js';
 import { statusRoutes } from './status-routes.js';
+import { cutOnTakedowns, takedownCheck } from './takedowns.js';
 import { inTier } from './tiers.js';
 import { recordTrace } from './trace-recorder.js';
 
@@ -32,9 +35,12 @@ export interface Overrides {
   readonly authorize?: Authorize | undefined;
   /** It is opened for one command, and serves nobody. */
   readonly isOffline?: boolean | undefined;
+  /** The caller starts `admin`, once it knows the port. */
+  readonly willListen?: boolean | undefined;
 }
 
 export interface OpenCache extends Routes {
+  readonly admin: Admin;
   readonly service: Service;
   readonly life: { isDraining: boolean };
   stats(): Record<string, unknown>;
@@ -52,6 +58,8 @@ export interface RunningServer extends OpenCache {
 
 /** Open responses get this long to finish at shutdown. A player then asks again. */
 const GRACE_MS = 1000;
+/** Passing over a busy peer costs a read little, but here it could cost a block. */
+const LEAST_GROUP_PATIENCE_MS = 3000;
 
 /** JSON lines on standard error. */
 export function createLog(level: Settings['logLevel']): Logger {
@@ -66,8 +74,9 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
   let settings = first;
   const log = overrides.log ?? createLog(settings.logLevel);
   const mark = new LoopMark();
+  const mayCopy = (peer: string, path: string): boolean => admin.group.mayCopy(peer, path);
   const originsOf = (given: Settings): OriginSet =>
-    withNames(upstreamOf(overrides.origin ?? originOf(given), given, mark, log), given);
+    withNames(upstreamOf(overrides.origin ?? originOf(given), given, mark, log, mayCopy), given);
   const { authorize } = overrides;
   const hasLogins = Boolean(settings.authorize ?? authorize);
   const logins = new Logins();
@@ -94,24 +103,30 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
   const stats = { ...measured, policy: settings.policy };
   const life = { isDraining: false };
   const accessLog = new AccessLog(log);
-  const { lookup } = service;
-  const entrance = openEntrance({ origin, files, lookup, logins, authorize }, () => settings);
-  const lasting = { mark, accessLog, entrance, status: statusRoutes(stats, life) };
-  const close = async (): Promise<void> => {
-    await Promise.all([entrance.close(), service.close()]);
-    await accessLog.close();
-  };
-
+  let admin: Admin;
+  let entrance: Entrance | undefined;
+  let lasting: LastingParts;
   let routes: Routes;
   let listener: RequestListener | undefined;
   try {
+    const { lookup, titles, history, prefetchers } = service;
+    const parts = { origin, cache, files, titles, history, prefetchers, metrics, log };
+    admin = new Admin({ ...parts, dataFolder: settings.data }, groupOf(settings));
+    const firstChecks = [takedownCheck({ admin, files, lookup })];
+    entrance = openEntrance({ origin, files, lookup, logins, authorize, firstChecks }, () => settings);
+    lasting = { mark, accessLog, admin, entrance, status: statusRoutes(stats, life) };
     if (settings.record) recordTrace(settings.record, metrics, log);
     routes = createRoutes(service, settings, lasting);
     accessLog.open(settings.accessLog);
   } catch (error) {
-    await close();
+    await Promise.all([entrance?.close(), service.close()]);
     throw error;
   }
+  if (service.catalog.file.isNew) admin.ledger.pinAgain();
+  if (overrides.isOffline) void admin.group.catchUp();
+  else if (!overrides.willListen) admin.start();
+
+  cutOnTakedowns(entrance.gate, admin, metrics);
 
   const reload = (wanted: Settings): Reload => {
     const plan = planReload(settings, wanted);
@@ -130,6 +145,7 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
     }
     if (nextOrigins) origin.replace(nextOrigins);
     service.reconfigure(nextOptions, hasNewOrigins);
+    admin.group.configure(groupOf(next));
     log.level = next.logLevel;
     [settings, routes, listener] = [next, nextRoutes, undefined];
     return plan;
@@ -139,6 +155,7 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
     app: routes.app,
     standAlone: () => (request, response) => (listener ??= routes.standAlone())(request, response),
     service,
+    admin,
     life,
     stats: () => statsOf(stats),
     reload,
@@ -150,7 +167,21 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
         log.error({ cause: messageOf(error) }, 'The access log stays in its old file');
       }
     },
-    close,
+    async close() {
+      await admin.close();
+      await Promise.all([entrance.close(), service.close()]);
+      await accessLog.close();
+    },
+  };
+}
+
+function groupOf(settings: Settings): GroupSettings {
+  const { parent, siblings = [], peers = [], advertise } = settings;
+  return {
+    peers: [...(parent ? [parent] : []), ...siblings, ...peers],
+    token: settings.groupToken ?? settings.adminToken,
+    patienceMs: Math.max(LEAST_GROUP_PATIENCE_MS, 1000 * settings.peerTimeout),
+    advertise,
   };
 }
 
@@ -180,7 +211,7 @@ export async function startServer(
   overrides: Overrides = {},
 ): Promise<RunningServer> {
   let settings = first;
-  const cache = await openCache(settings, overrides);
+  const cache = await openCache(settings, { ...overrides, willListen: true });
   const listening = await listen(cache.standAlone(), settings.host, settings.port).catch(
     async (error: unknown) => {
       await cache.close();
@@ -192,6 +223,7 @@ export async function startServer(
     listening.sendTimeoutMs = 1000 * settings.sendTimeout;
   };
   applyLimits();
+  cache.admin.start(Number(new URL(listening.url).port || 80));
   return {
     ...cache,
     url: listening.url,

@@ -14,6 +14,7 @@ const RECOUNT = `UPDATE totals SET files = (SELECT count(*) FROM files), (bytes,
                    (SELECT total(bytes), total(${paged('bytes')}) FROM blocks);`;
 
 export const IS_PINNED = `instr(facts, '"isPinned":true')`;
+export const IS_REFUSED = `instr(facts, '"denial":')`;
 
 export const MIGRATIONS = [
   `CREATE TABLE files (
@@ -40,6 +41,7 @@ export const MIGRATIONS = [
   // `indexes` has the sample tables. A file of format 1 gets its seek map when it is first loaded.
   `CREATE TABLE seek_maps (file INTEGER PRIMARY KEY, checksum INTEGER NOT NULL, data BLOB NOT NULL);
    CREATE INDEX pinned_files ON files (id) WHERE ${IS_PINNED};
+   CREATE INDEX refused_files ON files (id) WHERE ${IS_REFUSED};
    CREATE TABLE totals (files INTEGER, bytes INTEGER, disk_bytes INTEGER);
    INSERT INTO totals VALUES (0, 0, 0);
    ${RECOUNT}

@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import type { PackedTable } from '../frames/packed-table.js';
 import type { BlockRow } from './block.js';
-import { checkCatalog, IS_PINNED, MIGRATIONS } from './catalog-schema.js';
+import { checkCatalog, IS_PINNED, IS_REFUSED, MIGRATIONS } from './catalog-schema.js';
 import { DatabaseFile } from './database.js';
 
 export interface FileRow {
@@ -50,6 +50,10 @@ export class Catalog {
 
   pinnedFiles(): FileRow[] {
     return this.#files(IS_PINNED);
+  }
+
+  refusedNames(): string[] {
+    return this.#names(IS_REFUSED);
   }
 
   indexedNames(): string[] {

@@ -6,7 +6,7 @@ import { makeClip } from '../support/clips.js';
 import { readFileSync } from 'node:fs';
 import { startOrigin } from '../support/origin.js';
 import { tempDir } from '../support/temp-dir.js';
-import { admin, send, statusOf } from './support.js';
+import { send, statusOf } from './support.js';
 
 const env = { PATH: `${process.env.PATH}:/usr/sbin` };
 const isSkipped = spawnSync('haproxy', ['-v'], { env }).error !== undefined && !process.env.CI;
@@ -60,7 +60,6 @@ test.skipIf(isSkipped)(
     }
     expect(new Set(owners.values()).size).toBe(3);
     expect(await statusOf('POST', `${cluster.url}/api/admin/purge?video=x`)).toBe(403);
-    expect((await admin(cluster, 'purge', { all: true })).error).toContain('ask each node');
 
     origin.requests.length = 0;
     let [begun, isKilled] = [0, false];

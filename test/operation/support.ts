@@ -1,6 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { request, type OutgoingHttpHeaders } from 'node:http';
 import { join } from 'node:path';
+import { pino } from 'pino';
 import { ask } from '../../bench/faults/client.js';
 import { makeClip } from '../support/clips.js';
 import { tempDir } from '../support/temp-dir.js';
@@ -47,4 +48,12 @@ export async function pausedRead(url: string) {
 export function linesOf(path: string): any[] {
   const lines = readFileSync(path, 'utf8').split('\n').filter(Boolean);
   return lines.map((line) => JSON.parse(line));
+}
+
+/** A log whose lines can be looked at. */
+export function keptLog() {
+  const lines: any[] = [];
+  const log = pino({}, { write: (line) => void lines.push(JSON.parse(line)) });
+  const warnings = () => lines.filter(({ level }) => level >= 40).map(({ msg }) => msg);
+  return { log, lines, warnings };
 }

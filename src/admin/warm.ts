@@ -8,7 +8,7 @@ import type { Prefetchers } from '../delivery/prefetchers.js';
 import type { Titles } from '../delivery/titles.js';
 import type { Origin } from '../origin/origin.js';
 import type { History } from '../store/history.js';
-import { SeekcacheError } from '../common/errors.js';
+import { messageOf, SeekcacheError } from '../common/errors.js';
 import { totalLength } from '../frames/byte-range.js';
 import { hasVideoExtension } from '../origin/video-names.js';
 import { prefixAt } from '../cache/seek.js';
@@ -28,6 +28,7 @@ export interface WarmRequest {
   readonly videos: readonly string[];
   readonly moments: readonly { video: string; seconds: number }[];
   readonly bytesPerSecond?: number | undefined;
+  isBlocked(name: string): boolean;
 }
 
 export interface WarmReport {
@@ -37,7 +38,7 @@ export interface WarmReport {
     cachedBytes: number;
     moments: { seconds: number; cached: boolean }[];
   }[];
-  readonly failed: { name: string; error: string }[];
+  readonly failed: { name: string; error: string; node?: string | undefined }[];
   readonly fetchedBytes: number;
 }
 
@@ -58,13 +59,15 @@ export async function warm(
   for (const { video, seconds } of request.moments) {
     momentsOf.set(video, (momentsOf.get(video) ?? new Set<number>()).add(seconds));
   }
-  const pending = momentsOf.size > 0 ? [...momentsOf.keys()] : await libraryOf(parts, signal);
   const opened = new Map<CachedFile, number[]>();
   const failed: WarmReport['failed'] = [];
+  const listed = momentsOf.size > 0 ? [] : await libraryOf(parts, failed, signal);
+  const pending = [...momentsOf.keys(), ...listed.filter((name) => !request.isBlocked(name))];
 
   const work = async (): Promise<void> => {
     for (let name; !signal.aborted && (name = pending.shift());) {
       try {
+        if (request.isBlocked(name)) throw new SeekcacheError('conflict', `${name} is blocked.`);
         const moments = [...(momentsOf.get(name) ?? [])];
         const file = moments.length
           ? await titles.openIndexed(name)
@@ -83,8 +86,13 @@ export async function warm(
 
   const { bytesPerSecond } = request;
   cache.update();
-  await prefetchers.drain(signal, { bytesPerSecond });
-  await prefetchers.drain(signal, { offered: stillMissing(parts, opened), bytesPerSecond });
+  const { failures } = await prefetchers.drain(signal, { bytesPerSecond });
+  await prefetchers.drain(signal, { offered: stillMissing(parts, opened), bytesPerSecond, failures });
+  for (const [file, failure] of failures) {
+    // The faults of titles that nobody named are not this action's.
+    const isNamed = opened.delete(file) || [...opened.keys()].some((own) => titles.of(own).resources.includes(file));
+    if (isNamed) failed.push({ name: file.name, error: messageOf(failure) });
+  }
 
   const videos = [...opened].map(([file, moments]) => ({
     name: file.name,
@@ -121,11 +129,16 @@ function stillMissing({ cache }: WarmParts, opened: Map<CachedFile, number[]>): 
 }
 
 /** What the origin lists, and what viewers have opened. */
-async function libraryOf({ origin, files }: WarmParts, signal: AbortSignal): Promise<string[]> {
+async function libraryOf({ origin, files }: WarmParts, failed: WarmReport['failed'], signal: AbortSignal): Promise<string[]> {
   const names = new Set([...files.names()].filter(hasVideoExtension));
-  for await (const name of origin.list?.() ?? []) {
-    if (signal.aborted) break;
-    if (hasVideoExtension(name)) names.add(name);
+  try {
+    for await (const name of origin.list?.() ?? []) {
+      if (signal.aborted) break;
+      if (hasVideoExtension(name)) names.add(name);
+    }
+  } catch (error) {
+    if (names.size === 0) throw error;
+    failed.push({ name: '*', error: messageOf(error) });
   }
   if (names.size > 0) return [...names];
   const cause = origin.list ? 'the origin lists none' : 'a web server cannot list them';

@@ -1,0 +1,124 @@
+// An order is what an admin action leaves behind. Of two about the same thing the later one holds,
+// so nodes that have exchanged their orders agree, in whatever sequence they heard them.
+import { createHash } from 'node:crypto';
+import { z } from 'zod';
+import { splitName } from '../origin/names.js';
+
+export const orderSchema = z.object({
+  kind: z.enum(['purge', 'block', 'pin']),
+  /** A folder's ends in a slash, and that of the whole cache is empty. */
+  name: z.string().max(2048),
+  /** False for an unblock or an unpin. */
+  isOn: z.boolean(),
+  atMs: z.int().min(0).max(1e14),
+  /** A purge is forgotten then. */
+  untilMs: z.int().optional(),
+});
+
+export type Order = z.output<typeof orderSchema>;
+export type OrderKind = Order['kind'];
+
+export function isFolder(name: string): boolean {
+  return name === '' || name.endsWith('/');
+}
+
+/** Tells whether a name is one of the targets, or lies in one. */
+export function coverOf(targets: readonly string[]): (name: string) => boolean {
+  const all = new Set(targets);
+  return (name) => targetsOver(name).some((target) => all.has(target));
+}
+
+/** The names under which an order would cover this file. */
+export function targetsOver(name: string): string[] {
+  const { path } = splitName(name);
+  const folders = [...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index + 1));
+  return ['', ...folders, path, ...(path === name ? [] : [name])];
+}
+
+/** Many origins ignore letter case and Unicode's forms, and no other spelling may pass a block. */
+function keyOf(kind: OrderKind, name: string): string {
+  return `${kind} ${kind === 'block' ? name.normalize().toLowerCase() : name}`;
+}
+
+function hashOf({ kind, name, isOn, atMs }: Order): bigint {
+  return createHash('sha1').update(`${kind} ${isOn} ${atMs} ${name}`).digest().readBigUInt64BE();
+}
+
+/** The orders that hold. */
+export class Orders {
+  blockCount = 0;
+  readonly #latest = new Map<string, Order>();
+  #digest = 0n;
+  #lastMs = 0;
+
+  /** Equal on two nodes when their orders are. */
+  get digest(): string {
+    return this.#digest.toString(16);
+  }
+
+  /** Oldest first. */
+  all(): Order[] {
+    return [...this.#latest.values()].sort((a, b) => a.atMs - b.atMs);
+  }
+
+  /** The names that are blocked, or pinned. */
+  namesOf(kind: OrderKind): string[] {
+    const active = [...this.#latest.values()].filter((order) => order.kind === kind && order.isOn);
+    return active.map(({ name }) => name).sort();
+  }
+
+  get(kind: OrderKind, name: string): Order | undefined {
+    return this.#latest.get(keyOf(kind, name));
+  }
+
+  holds(order: Order): boolean {
+    return this.get(order.kind, order.name) === order;
+  }
+
+  blockOver(name: string): Order | undefined {
+    if (this.blockCount === 0) return undefined;
+    return targetsOver(name)
+      .map((target) => this.get('block', target))
+      .find((order) => order?.isOn);
+  }
+
+  /** Later than all that this node has heard of, even if its clock is behind. */
+  nextMs(): number {
+    return (this.#lastMs = Math.max(Date.now(), this.#lastMs + 1));
+  }
+
+  isNews(order: Order): boolean {
+    if ((order.untilMs ?? Infinity) < Date.now()) return false;
+    const known = this.get(order.kind, order.name);
+    if (known?.atMs !== order.atMs) return order.atMs > (known?.atMs ?? -1);
+    return order.isOn === known.isOn ? order.name > known.name : order.isOn;
+  }
+
+  /** Returns those that were news, oldest first. */
+  merge(orders: readonly Order[]): Order[] {
+    const news: Order[] = [];
+    for (const order of orders.toSorted((a, b) => a.atMs - b.atMs)) {
+      if (!this.isNews(order)) continue;
+      const known = this.get(order.kind, order.name);
+      if (known) this.#count(known, -1);
+      this.#latest.set(keyOf(order.kind, order.name), order);
+      this.#count(order, 1);
+      this.#lastMs = Math.max(this.#lastMs, order.atMs);
+      news.push(order);
+    }
+    return news;
+  }
+
+  dropExpired(): void {
+    for (const [key, order] of this.#latest) {
+      if ((order.untilMs ?? Infinity) >= Date.now()) continue;
+      this.#latest.delete(key);
+      this.#count(order, -1);
+    }
+  }
+
+  #count(order: Order, change: 1 | -1): void {
+    this.#digest ^= hashOf(order);
+    if (order.kind === 'block' && order.isOn) this.blockCount += change;
+  }
+}

@@ -1,0 +1,124 @@
+import type { Cache } from '../cache/cache.js';
+import { hasCode, SeekcacheError } from '../common/errors.js';
+import { formatBytes } from '../common/units.js';
+import type { CachedFile } from '../delivery/cached-file.js';
+import { MAX_PINNED_SHARE, type CachedFiles } from '../delivery/cached-files.js';
+import type { Prefetchers } from '../delivery/prefetchers.js';
+import { sizeOfTitle, type Title, type Titles, type TitleSize } from '../delivery/titles.js';
+import { changedError } from '../origin/origin.js';
+import { coverOf } from './orders.js';
+
+export interface PinsParts {
+  readonly cache: Pick<Cache, 'settings'>;
+  readonly files: Pick<CachedFiles, 'pinned' | 'awaitingPin'>;
+  readonly titles: Titles;
+  readonly prefetchers: Pick<Prefetchers, 'drain'>;
+}
+
+interface Pinning {
+  readonly names: readonly string[];
+  /** Those that stay pinned if it fails. */
+  readonly kept: Set<string>;
+  readonly withdrawn: AbortController;
+}
+
+/** A title that is replaced while it is fetched is fetched again, this many times in all. */
+const MAX_ATTEMPTS = 3;
+
+/** Keeps titles whole on this node. */
+export class Pins {
+  readonly #underWay = new Set<Pinning>();
+
+  constructor(private readonly parts: PinsParts) {}
+
+  list(): TitleSize[] {
+    return this.parts.titles.pinned().map(sizeOfTitle);
+  }
+
+  /** With those whose new version nobody has asked for yet. */
+  names(): string[] {
+    const { titles, files } = this.parts;
+    return [...titles.pinned().map(({ name }) => name), ...files.awaitingPin];
+  }
+
+  /** Pins all of the titles or none, and returns once they are cached whole. */
+  async pin(names: readonly string[], given: AbortSignal): Promise<TitleSize[]> {
+    const pinning = { names, kept: new Set(this.names()), withdrawn: new AbortController() };
+    const signal = AbortSignal.any([given, pinning.withdrawn.signal]);
+    const touched = new Set<string>();
+    this.#underWay.add(pinning);
+    try {
+      for (let attempt = 1; ; attempt++) {
+        try {
+          const chosen = await this.#fill(names, touched, signal);
+          for (const { kept } of this.#underWay) for (const { name } of chosen) kept.add(name);
+          return chosen.map(sizeOfTitle);
+        } catch (error) {
+          if (!hasCode(error, 'origin-changed') || attempt === MAX_ATTEMPTS) throw error;
+        }
+      }
+    } catch (error) {
+      this.#release((name) => touched.has(name) && !pinning.kept.has(name));
+      throw error;
+    } finally {
+      this.#underWay.delete(pinning);
+    }
+  }
+
+  /** Also stops the pinning of any of them that is under way. */
+  unpin(targets: readonly string[]): TitleSize[] {
+    const isChosen = coverOf(targets);
+    for (const { names, withdrawn } of this.#underWay) {
+      const name = names.find(isChosen);
+      if (!name) continue;
+      withdrawn.abort(new SeekcacheError('conflict', `${name} was unpinned or purged meanwhile.`));
+    }
+    return this.#release(isChosen).map(sizeOfTitle);
+  }
+
+  #release(isChosen: (name: string) => boolean): Title[] {
+    const { titles, files } = this.parts;
+    const chosen = titles.pinned().filter(({ name }) => isChosen(name));
+    for (const title of chosen) titles.setPinned(title, false);
+    for (const name of files.awaitingPin) if (isChosen(name)) files.awaitingPin.delete(name);
+    return chosen;
+  }
+
+  async #fill(names: readonly string[], touched: Set<string>, signal: AbortSignal): Promise<Title[]> {
+    const { titles, prefetchers } = this.parts;
+    const chosen: Title[] = [];
+    for (const name of names) chosen.push(await titles.open(name, { signal }));
+    signal.throwIfAborted();
+    const pinned = [...new Set(chosen.flatMap(({ resources }) => resources))];
+    this.#check(pinned);
+    for (const title of chosen) titles.setPinned(title, true);
+    for (const { name } of [...chosen, ...pinned]) touched.add(name);
+    const { failures } = await prefetchers.drain(signal, { pinned });
+    signal.throwIfAborted();
+    const short = pinned.find((file) => file.isDiscarded || file.present.totalBytes < file.sizeBytes);
+    if (!short) return chosen;
+    if (short.isDiscarded) throw changedError(short.name);
+    const [failure] = failures.values();
+    if (failure instanceof SeekcacheError) throw failure;
+    const message = `${short.name} could not be written to the data folder, so nothing was pinned.`;
+    throw new SeekcacheError('unavailable', message);
+  }
+
+  #check(pinned: readonly CachedFile[]): void {
+    const { cache, files } = this.parts;
+    const passing = pinned.find((file) => !file.stored);
+    if (passing) {
+      const cause = 'it is empty, is changing, or its origin forbids storing it';
+      throw new SeekcacheError('conflict', `${passing.name} cannot be pinned: ${cause}.`);
+    }
+    const all = new Set([...files.pinned, ...pinned]);
+    const neededBytes = [...all].reduce((sum, file) => sum + file.sizeBytes, 0);
+    const roomBytes = MAX_PINNED_SHARE * cache.settings.capacityBytes;
+    if (neededBytes <= roomBytes) return;
+    throw new SeekcacheError(
+      'too-large',
+      `The pins would take ${formatBytes(neededBytes)}, and may take ${formatBytes(roomBytes)} ` +
+        `(${100 * MAX_PINNED_SHARE}% of the cache). Unpin something, or raise --cache-size.`,
+    );
+  }
+}
