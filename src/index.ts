@@ -131,7 +131,8 @@ export async function openCache({
   const action =
     (name: Action) =>
     (what: Videos | object = {}): Promise<ActionReport> => {
-      const request = typeof what === 'string' || Array.isArray(what) ? { videos: [what].flat() } : what;
+      const request =
+        typeof what === 'string' || Array.isArray(what) ? { videos: [what].flat() } : what;
       return admin.run(name, request, { by: 'library', signal: new AbortController().signal });
     };
   return {

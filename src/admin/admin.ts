@@ -4,6 +4,7 @@ import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import { messageOf, SeekcacheError } from '../common/errors.js';
 import type { Metrics } from '../delivery/metrics.js';
+import { backupOf, type BackupFile, type BackupParts } from './backup.js';
 import { Group, type GroupSettings } from './group.js';
 import { Ledger, type LedgerParts } from './ledger.js';
 import { parseRequest, PartlyDone, type Action, type Report } from './operations.js';
@@ -16,6 +17,7 @@ import { warm, type WarmParts } from './warm.js';
 export type AdminParts = PinsParts &
   SelectionParts &
   WarmParts &
+  Pick<BackupParts, 'history'> &
   Pick<LedgerParts, 'dataFolder' | 'files' | 'log'> & { readonly metrics: Pick<Metrics, 'emit'> };
 
 export interface Caller {
@@ -75,6 +77,16 @@ export class Admin extends EventEmitter<{ blocked: [] }> {
     return { videos: [], names: this.ledger.orders.namesOf('block') };
   }
 
+  async *backup(name: BackupFile, by: string): AsyncGenerator<Buffer> {
+    let result: 'done' | 'failed' = 'failed';
+    try {
+      yield* backupOf({ ledger: this.ledger, pins: this.pins, history: this.parts.history }, name);
+      result = 'done';
+    } finally {
+      this.audit({ action: 'backup', by, targets: [name] }, result);
+    }
+  }
+
   /** Fails with `PartlyDone` unless every node has done it. */
   async run(action: Action, given: unknown, { by, signal }: Caller): Promise<Report> {
     const relay: Relay = { id: randomUUID(), action, by, targets: [], orders: [], moments: [] };
@@ -111,12 +123,21 @@ export class Admin extends EventEmitter<{ blocked: [] }> {
     );
     const [own, others] = await Promise.all([doing, this.#handOn(relay, signal)]);
     const { error, report } = own;
-    this.audit(relay, error ? 'failed' : 'done', { videos: report?.videos.length, error, relayed: true });
+    this.audit(relay, error ? 'failed' : 'done', {
+      videos: report?.videos.length,
+      error,
+      relayed: true,
+    });
     return [own, ...others];
   }
 
   audit(
-    { action, by, id, targets = [] }: { action: string; by: string } & Partial<Omit<Relay, 'action'>>,
+    {
+      action,
+      by,
+      id,
+      targets = [],
+    }: { action: string; by: string } & Partial<Omit<Relay, 'action'>>,
     result: 'done' | 'partial' | 'failed',
     more: object = {},
   ): void {

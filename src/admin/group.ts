@@ -6,13 +6,14 @@ import { resolve } from 'node:path';
 import type { Logger } from 'pino';
 import { z } from 'zod';
 import { messageOf } from '../common/errors.js';
+import { isPlaylist } from '../origin/names.js';
 import type { Ledger } from './ledger.js';
-import { NodeClient } from './node-client.js';
+import { NodeClient, TakesNoOrders } from './node-client.js';
 import { Orders, orderSchema, targetsOver, type Order } from './orders.js';
-import { isPlaylist } from './selection.js';
 
 export interface GroupSettings {
   readonly peers: readonly string[];
+  readonly parent?: string | undefined;
   readonly token?: string;
   readonly patienceMs: number;
   /** Where others reach this node. Without it they go by the port and by where its calls come from. */
@@ -25,7 +26,10 @@ export const syncSchema = z.object({
   /** Its machine and data folder, which stay when its address changes. */
   home: z.string().max(64),
   digest: z.string().max(64),
-  url: z.url({ protocol: /^https?$/ }).max(1024).optional(),
+  url: z
+    .url({ protocol: /^https?$/ })
+    .max(1024)
+    .optional(),
   port: z.int().min(1).max(65_535).optional(),
   orders: z.array(orderSchema).default([]),
 });
@@ -68,7 +72,9 @@ export class Group {
     private readonly ledger: Ledger,
     private readonly log: Logger,
   ) {
-    this.#home = createHash('sha1').update(`${hostname()} ${resolve(dataFolder)}`).digest('hex');
+    this.#home = createHash('sha1')
+      .update(`${hostname()} ${resolve(dataFolder)}`)
+      .digest('hex');
     this.configure(settings);
   }
 
@@ -77,7 +83,8 @@ export class Group {
     const urls = new Set([...settings.peers, ...this.ledger.followers.keys()]);
     for (const url of this.#links.keys()) if (!urls.has(url)) this.#links.delete(url);
     for (const url of urls) {
-      if (!this.#links.has(url)) this.#links.set(url, { url, failures: 0, dueMs: 0, unconfirmed: new Map() });
+      if (!this.#links.has(url))
+        this.#links.set(url, { url, failures: 0, dueMs: 0, unconfirmed: new Map() });
     }
   }
 
@@ -108,7 +115,8 @@ export class Group {
     if (!this.isCurrent) return void this.catchUp();
     this.#awakeMs = performance.now();
     for (const link of this.others) {
-      if (link.dueMs <= this.#awakeMs) link.syncing ??= this.sync(link).finally(() => (link.syncing = undefined));
+      if (link.dueMs <= this.#awakeMs)
+        link.syncing ??= this.sync(link).finally(() => (link.syncing = undefined));
     }
   }
 
@@ -170,13 +178,16 @@ export class Group {
       for (const [name, doubt] of doubts) {
         if (link.unconfirmed.get(name) === doubt) link.unconfirmed.delete(name);
       }
-      if (link.failures >= FAILURES_TO_WARN) this.log.info({ peer: link.url }, 'A peer takes orders again');
+      if (link.failures >= FAILURES_TO_WARN)
+        this.log.info({ peer: link.url }, 'A peer takes orders again');
       link.failures = 0;
     } catch (error) {
       if (this.#isClosed) return 'This node is stopping.';
-      cause = error instanceof z.ZodError ? 'It does not answer as seekcache does.' : messageOf(error);
-      if (++link.failures === FAILURES_TO_WARN) this.log.warn({ peer: link.url, cause }, 'Cannot exchange orders with a peer');
-      await this.forgetIfGone(link);
+      cause =
+        error instanceof z.ZodError ? 'It does not answer as seekcache does.' : messageOf(error);
+      if (++link.failures === FAILURES_TO_WARN)
+        this.log.warn({ peer: link.url, cause }, 'Cannot exchange orders with a peer');
+      await this.noteFailure(link, error);
     }
     link.dueMs = performance.now() + (cause ? SYNC_GAP_MS.failing : SYNC_GAP_MS.well);
     return cause;
@@ -185,7 +196,11 @@ export class Group {
   async #noteFollower({ node, home, url, port }: Sync, address: string): Promise<void> {
     const host = address.replace(/^::ffff:(?=\d+\.)/, '');
     const peer = url ?? (port && `http://${host.includes(':') ? `[${host}]` : host}:${port}`);
-    if (!peer || this.settings.peers.some((own) => own === peer || this.#links.get(own)?.node === node)) return;
+    if (
+      !peer ||
+      this.settings.peers.some((own) => own === peer || this.#links.get(own)?.node === node)
+    )
+      return;
     const known = this.ledger.followers.get(peer);
     if (known?.home === home && Date.now() - known.seenMs < HOUR_MS) return;
     const saved = this.ledger.saveFollower({ peer, home, seenMs: Date.now() });
@@ -193,8 +208,10 @@ export class Group {
     await saved;
   }
 
-  /** Forgets a follower that does not answer, if it has been away for long or has moved. */
-  async forgetIfGone({ url }: Link): Promise<void> {
+  /** Forgets a follower that has been away for long, or has moved. */
+  async noteFailure({ url, unconfirmed }: Link, error: unknown): Promise<void> {
+    // Such a parent can confirm nothing. Its operator purges it first, by hand.
+    if (error instanceof TakesNoOrders && url === this.settings.parent) unconfirmed.clear();
     const { followers } = this.ledger;
     const follower = followers.get(url);
     if (!follower) return;

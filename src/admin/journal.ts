@@ -32,7 +32,10 @@ export function formatJournal(entries: readonly Entry[]): string {
 /** One that cannot be read is refused, since serving without it would lift the blocks. */
 export function readJournal(path: string): Entry[] {
   const refuse = (cause: string): never => {
-    throw new SeekcacheError('data-unusable', `Cannot read ${path}: ${cause}. It is left as it is.`);
+    throw new SeekcacheError(
+      'data-unusable',
+      `Cannot read ${path}: ${cause}. It is left as it is.`,
+    );
   };
   let text = '';
   try {

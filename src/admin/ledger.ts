@@ -77,7 +77,9 @@ export class Ledger {
     return this.#inTurn(async () => {
       const due = [...this.#pending].filter(({ kind, isOn }) => kind === 'purge' || !isOn);
       const namesOf = (kind: Order['kind']): string[] =>
-        due.filter((order) => order.kind === kind && this.orders.holds(order)).map(({ name }) => name);
+        due
+          .filter((order) => order.kind === kind && this.orders.holds(order))
+          .map(({ name }) => name);
       if (due.length > 0) {
         this.parts.pins.unpin(namesOf('pin'));
         await this.purge(namesOf('purge'));
@@ -91,7 +93,8 @@ export class Ledger {
 
   /** For when these have lost their pins, as all do in a catalog that starts empty. */
   pinAgain(targets = ['']): void {
-    for (const name of this.orders.namesOf('pin').filter(coverOf(targets))) this.#pending.add(this.orders.get('pin', name)!);
+    for (const name of this.orders.namesOf('pin').filter(coverOf(targets)))
+      this.#pending.add(this.orders.get('pin', name)!);
   }
 
   /** Call it now and then. */

@@ -1,8 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Agent, request } from 'undici';
 import { messageOf } from '../common/errors.js';
+import { OWN_ROUTE } from '../origin/own-route.js';
 
 const LIVENESS_GAP_MS = 1000;
+
+export class TakesNoOrders extends Error {}
 
 /** Calls the admin routes of other nodes. A failure's message is its cause, in a few words. */
 export class NodeClient {
@@ -19,14 +22,21 @@ export class NodeClient {
   }
 
   /** The node may take as long as it likes, while it shows that it is alive. */
-  async callPatiently(url: string, route: string, body: object, given: AbortSignal): Promise<unknown> {
+  async callPatiently(
+    url: string,
+    route: string,
+    body: object,
+    given: AbortSignal,
+  ): Promise<unknown> {
     const over = new AbortController();
     const signal = AbortSignal.any([given, over.signal]);
     const watch = async (): Promise<void> => {
       for (;;) {
         await sleep(LIVENESS_GAP_MS, undefined, { signal });
         const options = { dispatcher: this.#agent, headersTimeout: this.settings().patienceMs };
-        await (await request(`${url}/healthz`, { ...options, signal })).body.dump();
+        await (
+          await request(`${url}/healthz`, { ...options, headers: OWN_ROUTE, signal })
+        ).body.dump();
       }
     };
     watch().catch(() => over.abort());
@@ -41,7 +51,7 @@ export class NodeClient {
     const { token } = this.settings();
     const { statusCode, body: stream } = await request(`${url}/api/admin/${route}`, {
       method: 'POST',
-      headers: token ? { authorization: `Bearer ${token}` } : {},
+      headers: { ...OWN_ROUTE, ...(token && { authorization: `Bearer ${token}` }) },
       body: JSON.stringify(body),
       dispatcher: this.#agent,
       signal,
@@ -54,7 +64,7 @@ export class NodeClient {
     if (statusCode === 401 || statusCode === 403) {
       throw new Error('It refuses this node. Give both the same --admin-token or --group-token.');
     }
-    if (statusCode === 404) throw new Error('It is an older seekcache, or none.');
+    if (statusCode === 404) throw new TakesNoOrders('It is an older seekcache, or none.');
     throw new Error(String(answer?.error ?? `It answered ${statusCode}.`));
   }
 }

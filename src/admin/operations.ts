@@ -62,7 +62,10 @@ export class PartlyDone extends SeekcacheError {
   constructor(readonly report: Report) {
     const failed = report.nodes!.filter(({ done }) => !done);
     const causes = failed.map(({ node, error }) => `${node}: ${error}`).join(' ');
-    super('unavailable', `Not done on ${failed.length} of ${report.nodes!.length} nodes. ${causes}`);
+    super(
+      'unavailable',
+      `Not done on ${failed.length} of ${report.nodes!.length} nodes. ${causes}`,
+    );
   }
 }
 

@@ -84,7 +84,11 @@ export class Pins {
     return chosen;
   }
 
-  async #fill(names: readonly string[], touched: Set<string>, signal: AbortSignal): Promise<Title[]> {
+  async #fill(
+    names: readonly string[],
+    touched: Set<string>,
+    signal: AbortSignal,
+  ): Promise<Title[]> {
     const { titles, prefetchers } = this.parts;
     const chosen: Title[] = [];
     for (const name of names) chosen.push(await titles.open(name, { signal }));
@@ -95,7 +99,9 @@ export class Pins {
     for (const { name } of [...chosen, ...pinned]) touched.add(name);
     const { failures } = await prefetchers.drain(signal, { pinned });
     signal.throwIfAborted();
-    const short = pinned.find((file) => file.isDiscarded || file.present.totalBytes < file.sizeBytes);
+    const short = pinned.find(
+      (file) => file.isDiscarded || file.present.totalBytes < file.sizeBytes,
+    );
     if (!short) return chosen;
     if (short.isDiscarded) throw changedError(short.name);
     const [failure] = failures.values();

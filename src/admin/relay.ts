@@ -35,7 +35,7 @@ export async function handOn(group: Group, relay: Relay, signal: AbortSignal): P
       const answer = await group.client.callPatiently(url, 'relay', relay, signal);
       outcomes = (answer as { outcomes: Outcome[] }).outcomes.map((own) => ({ url, ...own }));
     } catch (error) {
-      await group.forgetIfGone(link);
+      await group.noteFailure(link, error);
       const failure = { id: link.node, url, error: messageOf(error), isUnreached: true };
       return group.others.includes(link) ? [failure] : [];
     }
@@ -59,9 +59,14 @@ export function combined(outcomes: readonly Outcome[]): Report {
   if (all.length === 1) return own;
   const videos = new Map<string, Report['videos'][number]>();
   for (const video of reached.flatMap(({ report }) => report?.videos ?? [])) {
-    if (video.cachedBytes > (videos.get(video.name)?.cachedBytes ?? -1)) videos.set(video.name, video);
+    if (video.cachedBytes > (videos.get(video.name)?.cachedBytes ?? -1))
+      videos.set(video.name, video);
   }
-  const nodes = all.map(({ url = 'this node', error }): NodeResult => ({ node: url, done: !error, error }));
+  const nodes = all.map(({ url = 'this node', error }): NodeResult => ({
+    node: url,
+    done: !error,
+    error,
+  }));
   if (!own.failed) return { ...own, videos: [...videos.values()], nodes };
   const failed = reached.flatMap(({ url, report }) =>
     (report?.failed ?? []).map((failure) => ({ ...failure, node: url })),

@@ -3,7 +3,7 @@ import { hasCode, SeekcacheError } from '../common/errors.js';
 import { within } from '../common/within.js';
 import type { CachedFiles } from '../delivery/cached-files.js';
 import { cleanPath } from '../origin/clean-path.js';
-import { hasMediaExtension, splitName } from '../origin/names.js';
+import { hasMediaExtension, isPlaylist, splitName } from '../origin/names.js';
 import { readAll, type Origin } from '../origin/origin.js';
 import { hasVideoExtension } from '../origin/video-names.js';
 import { isFolder } from './orders.js';
@@ -20,15 +20,10 @@ export interface Selection {
 }
 
 const ROUTE = /^.*?\/(?:media\/(.+)|(?:hls|dash)\/(.+)\/[^/]*)$/;
-const PLAYLIST = /\.(m3u8|mpd)$/i;
 const MAX_LISTING_BYTES = 16 * 1024 * 1024;
 const MAX_LISTED_FOLDERS = 10_000;
 /** A purge or a block must not wait for an origin that is down. */
 const GUESS_PATIENCE_MS = 2000;
-
-export function isPlaylist(name: string): boolean {
-  return PLAYLIST.test(name);
-}
 
 /** Names as orders have them: a folder's ends in a slash. */
 export function targetsOf(parts: SelectionParts, { videos, folder, all }: Selection): string[] {
@@ -99,7 +94,8 @@ export async function titlesIn(
   const titles = new Set<string>();
   for (const target of targets) {
     const folder = (await isBareFolder(parts, target)) ? `${target}/` : target;
-    if (isFolder(folder)) for (const name of await titlesBelow(parts, folder, signal)) titles.add(name);
+    if (isFolder(folder))
+      for (const name of await titlesBelow(parts, folder, signal)) titles.add(name);
     else titles.add(target);
   }
   return [...titles];
@@ -113,7 +109,8 @@ async function titlesBelow(
   const names = new Set<string>();
   const isTitle = (name: string): boolean => hasVideoExtension(name) || isPlaylist(name);
   for await (const name of listed(parts, folder, signal)) if (isTitle(name)) names.add(name);
-  if (names.size === 0) for (const name of parts.files.names(folder)) if (isTitle(name)) names.add(name);
+  if (names.size === 0)
+    for (const name of parts.files.names(folder)) if (isTitle(name)) names.add(name);
   if (names.size > 0) return [...names].sort();
   throw new SeekcacheError('bad-input', `Name the videos: the origin lists none in ${folder}.`);
 }
@@ -123,7 +120,8 @@ async function* listed(
   folder: string,
   signal: AbortSignal,
 ): AsyncGenerator<string> {
-  if (/^https?:/.test(origin.locate(`${folder}x`))) return yield* linkedFrom(origin, folder, signal);
+  if (/^https?:/.test(origin.locate(`${folder}x`)))
+    return yield* linkedFrom(origin, folder, signal);
   for await (const name of origin.list?.(folder) ?? []) {
     signal.throwIfAborted();
     if (name.startsWith(folder)) yield name;

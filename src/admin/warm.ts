@@ -87,10 +87,16 @@ export async function warm(
   const { bytesPerSecond } = request;
   cache.update();
   const { failures } = await prefetchers.drain(signal, { bytesPerSecond });
-  await prefetchers.drain(signal, { offered: stillMissing(parts, opened), bytesPerSecond, failures });
+  await prefetchers.drain(signal, {
+    offered: stillMissing(parts, opened),
+    bytesPerSecond,
+    failures,
+  });
   for (const [file, failure] of failures) {
     // The faults of titles that nobody named are not this action's.
-    const isNamed = opened.delete(file) || [...opened.keys()].some((own) => titles.of(own).resources.includes(file));
+    const isNamed =
+      opened.delete(file) ||
+      [...opened.keys()].some((own) => titles.of(own).resources.includes(file));
     if (isNamed) failed.push({ name: file.name, error: messageOf(failure) });
   }
 
@@ -129,7 +135,11 @@ function stillMissing({ cache }: WarmParts, opened: Map<CachedFile, number[]>): 
 }
 
 /** What the origin lists, and what viewers have opened. */
-async function libraryOf({ origin, files }: WarmParts, failed: WarmReport['failed'], signal: AbortSignal): Promise<string[]> {
+async function libraryOf(
+  { origin, files }: WarmParts,
+  failed: WarmReport['failed'],
+  signal: AbortSignal,
+): Promise<string[]> {
   const names = new Set([...files.names()].filter(hasVideoExtension));
   try {
     for await (const name of origin.list?.() ?? []) {

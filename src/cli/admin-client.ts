@@ -62,11 +62,14 @@ export class AdminClient {
 
   #failure({ statusCode }: Dispatcher.ResponseData, answer?: Record<string, unknown>): Error {
     const advice = statusCode === 401 ? ' Give it in SEEKCACHE_ADMIN_TOKEN or --admin-token.' : '';
-    const message = answer?.error ?? `${this.url} answered ${statusCode}, and not as seekcache does.`;
+    const message =
+      answer?.error ?? `${this.url} answered ${statusCode}, and not as seekcache does.`;
     return new SeekcacheError(statusCode === 400 ? 'bad-input' : 'unavailable', message + advice);
   }
 }
 
-async function jsonOf({ body }: Dispatcher.ResponseData): Promise<Record<string, unknown> | undefined> {
+async function jsonOf({
+  body,
+}: Dispatcher.ResponseData): Promise<Record<string, unknown> | undefined> {
   return (await body.json().catch(() => undefined)) as Record<string, unknown> | undefined;
 }

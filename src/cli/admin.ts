@@ -27,19 +27,25 @@ export function register(program: Command): void {
         list && videos.length === 0 && folder === undefined
           ? await listOf(list, options)
           : await operate(action, { videos, folder, all, local }, options);
-      console.log(options.json ? JSON.stringify(report, null, 2) : describe(report, verb) || ifNone);
+      console.log(
+        options.json ? JSON.stringify(report, null, 2) : describe(report, verb) || ifNone,
+      );
     };
 
   add('purge', 'Remove videos from the cache. Their popularity stays').action(
     run('purge', 'Purged', 'None of that was cached.'),
   );
-  add('block', 'Refuse videos on every route, whatever the origin says', '. Without any, lists the blocks').action(
-    run('block', 'Blocked', 'Nothing is blocked.', 'blocks'),
-  );
+  add(
+    'block',
+    'Refuse videos on every route, whatever the origin says',
+    '. Without any, lists the blocks',
+  ).action(run('block', 'Blocked', 'Nothing is blocked.', 'blocks'));
   add('unblock', 'Lift blocks').action(run('unblock', 'Unblocked', ''));
-  add('pin', 'Keep videos whole, whatever the policy thinks of them', '. Without any, lists the pins').action(
-    run('pin', 'Pinned', 'Nothing is pinned.', 'pins'),
-  );
+  add(
+    'pin',
+    'Keep videos whole, whatever the policy thinks of them',
+    '. Without any, lists the pins',
+  ).action(run('pin', 'Pinned', 'Nothing is pinned.', 'pins'));
   add('unpin', 'Hand pinned videos back to the policy').action(
     run('unpin', 'Unpinned', 'None was pinned.'),
   );

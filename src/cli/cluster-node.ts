@@ -91,7 +91,11 @@ export class Children {
     if (this.isStopping) throw new SeekcacheError('unavailable', 'The cluster is stopping.');
     const env = { ...process.env, ...variables };
     // Detached, or Ctrl-C would reach a node twice, and the second signal cuts its shutdown short.
-    const child = spawn(program, args, { env, detached: true, stdio: ['ignore', 'pipe', 'inherit'] });
+    const child = spawn(program, args, {
+      env,
+      detached: true,
+      stdio: ['ignore', 'pipe', 'inherit'],
+    });
     const forget = (): boolean => this.#running.delete(child);
     this.#running.set(child, once(child, 'exit').then(forget, forget));
     return child;

@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
 import { messageOf, SeekcacheError } from '../common/errors.js';
 import { packagePath } from '../common/package-path.js';
+import { OWN_ROUTE } from '../origin/own-route.js';
 import { checkSettings } from '../server/check.js';
 import { listen, type Listening } from '../server/listen.js';
 import { parseSettings, type GivenSettings } from '../server/settings.js';
@@ -74,7 +75,9 @@ async function run(given: GivenSettings, children: Children, proxies: Children):
     () => Promise.reject(new SeekcacheError('unavailable', 'Install HAProxy: apt install haproxy')),
   );
   const url = addressOf({ ...settings, port });
-  while (!(await Promise.race([fetch(`${url}/healthz`).catch(() => {}), failed]))?.ok) {
+  const check = (): Promise<Response | void> =>
+    fetch(`${url}/healthz`, { headers: OWN_ROUTE }).catch(() => {});
+  while (!(await Promise.race([check(), failed]))?.ok) {
     await Promise.race([sleep(50), failed]);
   }
   console.log([`The cluster is at ${url}`, ...nodes.map((node) => node.describe())].join('\n'));

@@ -19,6 +19,8 @@ const commands: Record<string, () => Promise<CommandModule>> = {
   unblock: () => import('./admin.js'),
   pin: () => import('./admin.js'),
   unpin: () => import('./admin.js'),
+  backup: () => import('./backup.js'),
+  restore: () => import('./backup.js'),
   sign: () => import('./sign.js'),
   doctor: () => import('./doctor.js'),
   ingest: () => import('./ingest.js'),

@@ -112,7 +112,8 @@ async function openHere(settings: Settings, mayCreate = false): Promise<OpenCach
   }
   const isClusters = existsSync(join(data, 'node1'));
   const refusal = `${data} belongs to a cluster. Start it, or name it with --server.`;
-  if (isClusters && !existsSync(join(data, 'cache'))) throw new SeekcacheError('unavailable', refusal);
+  if (isClusters && !existsSync(join(data, 'cache')))
+    throw new SeekcacheError('unavailable', refusal);
   // Loaded late, since a command that asks a server needs none of this.
   const { openCache } = await import('../server/start.js');
   const logLevel = settings.logLevel === 'info' ? 'warn' : settings.logLevel;
@@ -120,14 +121,22 @@ async function openHere(settings: Settings, mayCreate = false): Promise<OpenCach
   try {
     return await openCache({ ...settings, ...quiet, advertise: undefined }, { isOffline: true });
   } catch (error) {
-    if (hasCode(error, 'data-unusable') && /^Another seekcache/.test(error.message)) return undefined;
+    if (hasCode(error, 'data-unusable') && /^Another seekcache/.test(error.message))
+      return undefined;
     throw error;
   }
 }
 
-async function runHere({ admin, service }: OpenCache, action: Action, given: object): Promise<Report> {
+async function runHere(
+  { admin, service }: OpenCache,
+  action: Action,
+  given: object,
+): Promise<Report> {
   const stopping = new AbortController();
-  const stopped = new SeekcacheError('unavailable', 'Stopped. What was fetched stays in the cache.');
+  const stopped = new SeekcacheError(
+    'unavailable',
+    'Stopped. What was fetched stays in the cache.',
+  );
   void untilStopped().then(() => stopping.abort(stopped));
   const work = admin.run(action, given, { by: userName(), signal: stopping.signal });
   try {

@@ -6,7 +6,13 @@ import { momentsAt, readMoments } from './moments.js';
 import { addTarget, operate, type OperateOptions } from './operate.js';
 import { collect } from './setting-options.js';
 
-type WarmOptions = OperateOptions & { at?: string[]; moments?: string[]; rate?: string; folder?: string; local?: boolean };
+type WarmOptions = OperateOptions & {
+  at?: string[];
+  moments?: string[];
+  rate?: string;
+  folder?: string;
+  local?: boolean;
+};
 
 export function register(program: Command): void {
   const command = program
@@ -31,10 +37,16 @@ export function register(program: Command): void {
       throw new SeekcacheError('bad-input', `There are no moments in ${options.moments.join()}.`);
     }
     const { folder, local } = options;
-    const report = await operate('warm', { videos, folder, local, moments, bytesPerSecond }, options);
+    const report = await operate(
+      'warm',
+      { videos, folder, local, moments, bytesPerSecond },
+      options,
+    );
     console.log(options.json ? JSON.stringify(report, null, 2) : describe(report));
     for (const { name, error, node } of report.failed ?? []) {
-      console.error(`seekcache: ${error.startsWith(`${name} `) ? '' : `${name}: `}${error}${node ? ` (${node})` : ''}`);
+      console.error(
+        `seekcache: ${error.startsWith(`${name} `) ? '' : `${name}: `}${error}${node ? ` (${node})` : ''}`,
+      );
       process.exitCode = 1;
     }
   });

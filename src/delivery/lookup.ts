@@ -11,6 +11,7 @@ import { EARLY_BYTES, type Fetcher } from './fetcher.js';
 import { freshnessOf, type Freshness, type FreshnessSettings } from './freshness.js';
 import type { CachedFiles } from './cached-files.js';
 import { waitingForOrigin, type CacheOutcome, type Metrics, type Usage } from './metrics.js';
+import { denialIn, isRefusal } from './refusals.js';
 import { doubtAbout } from './unfinished.js';
 import type { BlockStore } from '../store/block-store.js';
 import { within } from '../common/within.js';
@@ -171,13 +172,11 @@ export class Lookup {
       this.noteAnswer(file, error.code === 'not-found' ? 'not-found' : 'origin-changed');
       return true;
     }
-    // A redirect to a login comes with a status of its own, and is about the one who asked.
-    const status = error instanceof HttpError ? error.status : undefined;
-    if (!hasCode(error, 'forbidden') || (status ?? 451) !== 451 || !file.stored) return false;
-    const denial = { status: status ?? 403, message: error.message };
+    const denial = denialIn(error);
+    if (!denial || !file.stored) return false;
     this.#failures.set(file, { error, atMs: Date.now() });
     if (file.isDiscarded || file.facts.denial?.status === denial.status) return true;
-    log.warn({ video: file.name, cause: error.message }, 'The origin refuses the file');
+    log.warn({ video: file.name, cause: denial.message }, 'The origin refuses the file');
     files.renew(file, () => Object.assign(file.facts, { denial, goneMs: undefined }));
     metrics.emit('refusal');
     return true;
@@ -383,11 +382,6 @@ export class Lookup {
       throw error;
     }
   }
-}
-
-/** The origin is up and says no. That is no outage to serve through, and no deletion either. */
-function isRefusal(error: unknown): boolean {
-  return hasCode(error, 'forbidden', 'loop-detected');
 }
 
 async function peek(

@@ -95,11 +95,17 @@ export class Prefetchers {
     const { failures = new Map<CachedFile, unknown>() } = options;
     const bytesPerSecond = (options.bytesPerSecond ?? Infinity) / this.#byLink.size;
     const own = { ...options, bytesPerSecond, failures };
-    const all = await Promise.all([...this.#byLink.keys()].map((link) => this.#drain(link, signal, own)));
+    const all = await Promise.all(
+      [...this.#byLink.keys()].map((link) => this.#drain(link, signal, own)),
+    );
     return { bytes: all.reduce((sum, bytes) => sum + bytes, 0), failures };
   }
 
-  async #drain(link: Link, signal: AbortSignal, options: DrainOptions & Pick<Drained, 'failures'>): Promise<number> {
+  async #drain(
+    link: Link,
+    signal: AbortSignal,
+    options: DrainOptions & Pick<Drained, 'failures'>,
+  ): Promise<number> {
     const { pinned, failures, bytesPerSecond = Infinity } = options;
     const { files } = this.parts;
     const isLeftOut: FileTest = (file) => failures.has(file);
@@ -108,7 +114,9 @@ export class Prefetchers {
     const budgetBytes = Math.ceil(Math.min(MAX_PREFETCH_BYTES, bytesPerSecond));
     const startedMs = performance.now();
     const next = (): PrefetchJob[] =>
-      pinned ? this.#unfilled(pinned, link, budgetBytes, isLeftOut) : this.#wanted(link, budgetBytes, isLeftOut);
+      pinned
+        ? this.#unfilled(pinned, link, budgetBytes, isLeftOut)
+        : this.#wanted(link, budgetBytes, isLeftOut);
     let [bytes, failuresInARow] = [0, 0];
     while (!signal.aborted && !this.parts.signal.aborted) {
       const offers = offered.slice(0, OFFERS_AT_ONCE);
@@ -118,11 +126,15 @@ export class Prefetchers {
       let isCut = jobs.length > 0 && prefetcher.isLinkTaken;
       if (!isCut) {
         const batchMs = performance.now();
-        const result = await new Promise<PrefetchResult>((done) => prefetcher.fetchAll(joined(jobs), done));
+        const result = await new Promise<PrefetchResult>((done) =>
+          prefetcher.fetchAll(joined(jobs), done),
+        );
         bytes += result.bytes;
         if (result.failure && !(result.failure instanceof NotKept)) {
           const isOver = pinned || ++failuresInARow >= MAX_FAILURES_IN_A_ROW;
-          for (const file of isOver ? this.#filesOn(link) : jobs.map(({ video }) => files.fileOf(video))) {
+          for (const file of isOver
+            ? this.#filesOn(link)
+            : jobs.map(({ video }) => files.fileOf(video))) {
             const isOwn = (this.#failures.get(file)?.atMs ?? -1) >= batchMs;
             if (isOwn || isOver) failures.set(file, result.failure);
           }
@@ -169,7 +181,12 @@ export class Prefetchers {
   }
 
   /** Leaves out pins that no longer fit, because a file has grown or the cache has shrunk. */
-  #unfilled(chosen: Iterable<CachedFile>, link: Link, budgetBytes: number, isLeftOut: FileTest): PrefetchJob[] {
+  #unfilled(
+    chosen: Iterable<CachedFile>,
+    link: Link,
+    budgetBytes: number,
+    isLeftOut: FileTest,
+  ): PrefetchJob[] {
     const { cache, files } = this.parts;
     let roomBytes = cache.settings.capacityBytes;
     for (const file of files.pinned) roomBytes -= file.present.totalBytes;
@@ -216,7 +233,10 @@ export class Prefetchers {
       const hasFailed = !fetch.isCancelled && !file.isDiscarded && !file.isParked && fetch.failure;
       const isLost = !fetch.failure && !isKept && file.video.held.bytesWithin(fetch) > 0;
       const failure = hasFailed || (isLost ? new NotKept() : undefined);
-      const restMs = Math.min(FAILED_FILE_MS.most, 2 * (this.#failures.get(file)?.restMs ?? FAILED_FILE_MS.least / 2));
+      const restMs = Math.min(
+        FAILED_FILE_MS.most,
+        2 * (this.#failures.get(file)?.restMs ?? FAILED_FILE_MS.least / 2),
+      );
       if (hasFailed) this.#failures.set(file, { atMs: performance.now(), restMs });
       else if (isKept) this.#failures.delete(file);
       done({ bytes: fetch.arrived - fetch.start, isKept, isCut: !!fetch.failure, failure });

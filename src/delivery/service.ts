@@ -222,7 +222,19 @@ export function startService(options: ServiceOptions) {
     catalog.file.close();
   };
   return {
-    ...{ origin, cache, catalog, history, disk, store, indexes, files, workingSet, viewings, fetcher },
+    ...{
+      origin,
+      cache,
+      catalog,
+      history,
+      disk,
+      store,
+      indexes,
+      files,
+      workingSet,
+      viewings,
+      fetcher,
+    },
     ...{ readers, lookup, indexer, titles, seeks, prefetchers, backpressure, metrics, log },
     reconfigure,
     learner,

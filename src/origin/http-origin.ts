@@ -3,6 +3,7 @@ import { crc32 } from 'node:zlib';
 import { hasCode, SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { peek, take, type Cursor } from './cursor.js';
+import { DripWatch } from './drip.js';
 import { explainFailure } from './http-client.js';
 import { openRange } from './http-range.js';
 import type { LinkMeter } from './link-meter.js';
@@ -212,11 +213,14 @@ export class HttpOrigin implements Origin {
     let { sample } = options;
     let at = range.start;
     let last: Buffer | undefined;
+    const drips = new DripWatch(this.server.meter, options.onDrip);
     for (let cursor = first, fruitless = 0; at < range.end;) {
       const before = at;
       let failure: unknown;
       try {
-        for await (const chunk of this.server.meter.watch(take(cursor, range.end))) {
+        const chunks = this.server.meter.watch(take(cursor, range.end));
+        // A peer may be waiting for its origin, and has a health check.
+        for await (const chunk of this.options.isPeer ? chunks : drips.watch(cursor, chunks)) {
           const start = cursor.position - chunk.length;
           const wanted = chunk.subarray(Math.max(0, at - start));
           if (wanted.length < chunk.length) {

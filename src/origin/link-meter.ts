@@ -29,6 +29,11 @@ export class LinkMeter implements Link {
     return (1000 * this.#bytes) / Math.max(this.#busyMs, 0.1);
   }
 
+  /** How many bodies share the link now. */
+  get transfers(): number {
+    return this.#transfers;
+  }
+
   /** What to go by until there is a measurement. */
   assume(link: Link): void {
     this.#assumed = link;

@@ -6,7 +6,7 @@ import type { Origin, OriginAnswer, ReadOptions, Site } from './origin.js';
 /** How one read ended. */
 export interface OriginRead {
   readonly origin: string;
-  /** `ok`, `cancelled`, or the code of the failure. */
+  /** `ok`, `cancelled`, `dripping`, or the code of the failure. */
   readonly result: string;
   readonly failure?: unknown;
   /** Until the answer began or the origin failed. */
@@ -74,10 +74,14 @@ export class LiveOrigin implements Origin {
       const result = !failure ? 'ok' : options.signal?.aborted ? 'cancelled' : code;
       this.onRead({ origin, result, failure, answerMs, receivedBytes });
     };
-    const answer = await this.current.origin.read(path, range, options).catch((error: unknown) => {
-      report(options.signal?.aborted ? undefined : performance.now() - startedMs, 0, error);
-      throw error;
-    });
+    const onDrip = (failure: Error): void =>
+      this.onRead({ origin, result: 'dripping', failure, answerMs: undefined, receivedBytes: 0 });
+    const answer = await this.current.origin
+      .read(path, range, { ...options, onDrip })
+      .catch((error: unknown) => {
+        report(options.signal?.aborted ? undefined : performance.now() - startedMs, 0, error);
+        throw error;
+      });
     const answerMs = performance.now() - startedMs;
     async function* body(): AsyncGenerator<Buffer> {
       let bytes = 0;

@@ -62,6 +62,8 @@ export interface ReadOptions {
   readonly onSkipped?: ((bytes: number) => void) | undefined;
   /** Is handed those of them that come before the range in its own body, and so are of its version. */
   readonly offerSkipped?: ((start: number, data: Buffer) => Promise<void>) | undefined;
+  /** Told of a connection that was given up for being slow. The read goes on over another. */
+  readonly onDrip?: ((error: Error) => void) | undefined;
   /** The caches this request has passed, as a `CDN-Loop` value. */
   readonly via?: string | undefined;
   /** Why it is read, if not for a viewer. No sibling may answer a check of the file's version. */

@@ -11,7 +11,7 @@ export const ACCESS_SETTINGS = {
   },
   adminToken: {
     placeholder: 'token',
-    help: 'Guards purge, pin and warm. Without it they answer only on this machine',
+    help: 'Guards purge, block, pin and warm. Without it they answer only on this machine',
     schema: secret.optional(),
     isSecret: true,
   },

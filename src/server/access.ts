@@ -58,7 +58,10 @@ export function privateLibrary(adminToken: string | undefined): Router {
   return (
     Router()
       // The gate guards the first three, totals name no video, and admin routes have their own guard.
-      .use(['/api/seek', '/api/hint', '/api/preview', '/api/stats', '/api/admin'], admit)
+      .use(
+        ['/api/seek', '/api/hint', '/api/wait', '/api/preview', '/api/stats', '/api/admin'],
+        admit,
+      )
       .use(['/api', '/library', '/dashboard'], needsToken)
       .get('/', needsToken)
   );

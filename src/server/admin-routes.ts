@@ -1,5 +1,7 @@
+import { pipeline } from 'node:stream/promises';
 import express, { Router, type ErrorRequestHandler, type Request } from 'express';
 import type { Admin } from '../admin/admin.js';
+import { BACKUP_FILES } from '../admin/backup.js';
 import { syncSchema } from '../admin/group.js';
 import { ACTIONS, parsed, PartlyDone } from '../admin/operations.js';
 import { relaySchema } from '../admin/relay.js';
@@ -37,6 +39,11 @@ export function adminRoutes(admin: Admin, settings: AdminSettings): Router {
   for (const list of ['pins', 'blocks'] as const) {
     router.get(`/${list}`, (_request, response) => void response.json(admin.list(list)));
   }
+  for (const name of BACKUP_FILES) {
+    router.get(`/backup/${name}`, async (request, response) => {
+      await pipeline(admin.backup(name, callerOf(request)), response.type('bin'));
+    });
+  }
 
   router.post('/sync', json('128mb'), async (request, response) => {
     const asked = parsed(syncSchema, request.body);
@@ -70,7 +77,7 @@ function requestIn(request: Request, { group }: Admin): object {
 }
 
 /** The address is a fact. The name is what the caller says of itself. */
-export function callerOf(request: Request): string {
+function callerOf(request: Request): string {
   const { address } = clientOf(request);
   const user = request.get('seekcache-user')?.slice(0, MAX_USER_LENGTH);
   return user ? `${user} at ${address}` : address;

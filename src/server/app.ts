@@ -30,10 +30,19 @@ import { seekRoutes } from './seek-routes.js';
 import type { Settings } from './settings.js';
 import { timelineRoutes } from './timeline-routes.js';
 import { guardTitles } from './title-routes.js';
+import { waitRoute } from './wait-route.js';
 
 const MEDIA = '/media';
 /** What else players on other sites use. */
-const PLAYER_ROUTES = ['/hls', '/dash', '/api/seek', '/api/hint', '/api/preview', '/seekcache.js'];
+const PLAYER_ROUTES = [
+  '/hls',
+  '/dash',
+  '/api/seek',
+  '/api/hint',
+  '/api/wait',
+  '/api/preview',
+  '/seekcache.js',
+];
 
 export interface Routes {
   /** It passes on what it does not know, so it can be mounted anywhere. */
@@ -103,6 +112,7 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
   app.use('/api/admin', adminRoutes(admin, settings));
   app.use(seekRoutes({ lookup, indexer, titles, seeks }));
   app.use(packagingRoutes({ titles, packager, sidecars, metrics, outage, sendTimeoutMs }));
+  app.use(waitRoute(metrics));
   app.use(status);
   app.use(libraryRoutes({ gate, origin, files, titles, indexes, history }));
   app.use(timelineRoutes({ cache, titles, indexes, history, packager }));

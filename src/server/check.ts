@@ -14,8 +14,8 @@ import { flagOf, type Settings } from './settings.js';
 export async function checkSettings(settings: Settings): Promise<void> {
   if (settings.model) loadModel(settings.model);
   parsePolicy(settings.policy);
-  allowSites(settings.cors);
   checkAuthorize(settings);
+  allowSites(settings.cors);
   trustedProxies(settings.trustProxy ?? []);
   await originOf(settings).close();
   for (const name of ['data', 'accessLog', 'record'] as const) {

@@ -100,9 +100,10 @@ export class Gate {
   }
 
   /** Cuts the responses under way that would now be refused. Call it when a check's answer changes. */
-  async recheck(): Promise<void> {
+  async recheck(isSpared?: (response: ServerResponse) => boolean): Promise<void> {
     await Promise.all(
       [...this.#open].map(async ([response, { request, name }]) => {
+        if (isSpared?.(response)) return;
         if (await this.refusalOf(request, name, 'resume')) response.destroy();
       }),
     );

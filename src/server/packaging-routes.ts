@@ -56,7 +56,9 @@ export function packagingRoutes(parts: PackagingParts): Router {
   router.get('/api/preview', async (request, response) => {
     const name = queryVideo(request);
     const seconds = querySeconds(request);
-    const file = (await titles.find(name))?.renditions[0];
+    const known = (await titles.find(name))?.renditions[0];
+    // Opening it is how a refusal or a deletion at the origin is noticed.
+    const file = known?.isIndexed && (await titles.openIndexed(name, { usage: usageOf(response) }));
     const preview = file && (await previewOf(packager, file, seconds));
     if (!preview) {
       throw new SeekcacheError('not-found', `No keyframe of ${name} near ${seconds} s is cached.`);

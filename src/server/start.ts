@@ -110,10 +110,13 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
   let listener: RequestListener | undefined;
   try {
     const { lookup, titles, history, prefetchers } = service;
-    const parts = { origin, cache, files, titles, history, prefetchers, metrics, log };
+    const parts = { origin, cache, files, titles, indexes, history, prefetchers, metrics, log };
     admin = new Admin({ ...parts, dataFolder: settings.data }, groupOf(settings));
     const firstChecks = [takedownCheck({ admin, files, lookup })];
-    entrance = openEntrance({ origin, files, lookup, logins, authorize, firstChecks }, () => settings);
+    entrance = openEntrance(
+      { origin, files, lookup, logins, authorize, firstChecks },
+      () => settings,
+    );
     lasting = { mark, accessLog, admin, entrance, status: statusRoutes(stats, life) };
     if (settings.record) recordTrace(settings.record, metrics, log);
     routes = createRoutes(service, settings, lasting);
@@ -179,6 +182,7 @@ function groupOf(settings: Settings): GroupSettings {
   const { parent, siblings = [], peers = [], advertise } = settings;
   return {
     peers: [...(parent ? [parent] : []), ...siblings, ...peers],
+    parent,
     token: settings.groupToken ?? settings.adminToken,
     patienceMs: Math.max(LEAST_GROUP_PATIENCE_MS, 1000 * settings.peerTimeout),
     advertise,

@@ -110,6 +110,12 @@ export class History {
     this.#file.run('INSERT OR REPLACE INTO learnt VALUES (?, ?, ?)', video, Date.now(), data);
   }
 
+  /** In small steps, between which it stays in use. */
+  async copyTo(path: string): Promise<void> {
+    this.flush();
+    await this.#file.db.backup(path);
+  }
+
   batch(work: () => void): void {
     this.#file.batch(work);
   }

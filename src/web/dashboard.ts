@@ -29,7 +29,15 @@ type Stats = Record<
   | 'videos',
   number
 > &
-  Record<'p50WaitMs' | 'p95WaitMs' | 'byteHitRatio' | 'meanEarlySeconds', number | null> & {
+  Record<
+    | 'p50WaitMs'
+    | 'p95WaitMs'
+    | 'p50ReportedWaitMs'
+    | 'p95ReportedWaitMs'
+    | 'byteHitRatio'
+    | 'meanEarlySeconds',
+    number | null
+  > & {
     policy: string;
     comparison: Comparison;
     simulatedSeeks?: number;
@@ -59,6 +67,11 @@ function showTiles(stats: Stats): void {
     'wait',
     orDash(stats.p50WaitMs, formatMs),
     `95th percentile ${orDash(stats.p95WaitMs, formatMs)}`,
+  );
+  showTile(
+    'reported',
+    orDash(stats.p50ReportedWaitMs, formatMs),
+    `95th percentile ${orDash(stats.p95ReportedWaitMs, formatMs)}, as the script reports`,
   );
   showTile(
     'seeks',

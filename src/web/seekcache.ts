@@ -10,6 +10,8 @@ export interface AttachOptions {
   readonly credentials?: RequestCredentials;
   /** For a player that sends a token, such as `Authorization`. */
   readonly headers?: HeadersInit | (() => HeadersInit);
+  /** False keeps the script from telling the server how long each seek took. */
+  readonly reportWaits?: boolean;
 }
 
 export interface SeekResult {
@@ -29,6 +31,7 @@ interface Job {
   readonly target: number;
   /** Set once the element is on its way there. */
   start?: number;
+  onPicture?(): void;
 }
 
 const TIMEOUT_MS = 750;
@@ -37,7 +40,7 @@ const DRAG_MS = 120;
 /** Frame steps and a player's own nudges are no seeks to the server. */
 const LEAST_STEP_SECONDS = 1;
 const SAME_SECONDS = 0.001;
-const API_PARAMETERS = ['video', 't', 'session', 'bandwidth', 'query'];
+const API_PARAMETERS = ['video', 't', 'session', 'bandwidth', 'query', 'ms'];
 /** An element also has no source for a moment before it tries its first or its next. */
 const NO_SOURCE_MS = 200;
 
@@ -56,7 +59,7 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
    * A plain element sends another site its cookies. A script may only if that site allows it, which
    * a public one does not. So they go along once a request without them has been refused.
    */
-  async function ask(url: string): Promise<Response> {
+  async function ask(url: string, method = 'GET'): Promise<Response> {
     const signal = AbortSignal.timeout(options.timeoutMs ?? TIMEOUT_MS);
     const headers = typeof options.headers === 'function' ? options.headers() : options.headers;
     for (;;) {
@@ -64,14 +67,14 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
       const credentials = options.credentials ?? (sendsCookies ? 'include' : 'same-origin');
       // A look in the browser's cache would only add to the wait.
       const init = { signal, headers, credentials, cache: 'no-store', redirect: 'manual' } as const;
-      const response = await fetch(url, init);
+      const response = await fetch(url, { ...init, method });
       const isRefused = [0, 401, 403].includes(response.status);
       if (!isRefused || sendsCookies || options.credentials || video.crossOrigin) return response;
       needsCookies = true;
     }
   }
 
-  async function askStart(seconds: number): Promise<number> {
+  async function askStart(seconds: number, waited: Promise<number>): Promise<number> {
     try {
       const source = options.src ?? (video.src || video.currentSrc);
       const found = source.startsWith('blob:') ? locatePlaylist() : locate(source);
@@ -84,6 +87,9 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
       query.set('session', session);
       const response = await ask(`${found.server}api/seek?${query}`);
       const { start } = (await response.json()) as { start: unknown };
+      const report = (ms: number): unknown =>
+        document.hidden || ask(`${found.server}api/wait?${query}&ms=${Math.round(ms)}`, 'POST');
+      if (response.ok && options.reportWaits !== false) waited.then(report).catch(() => {});
       return typeof start === 'number' && start >= 0 && start < seconds ? start : seconds;
     } catch {
       return seconds;
@@ -109,17 +115,20 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
     const isDrag = performance.now() - lastSeekMs < DRAG_MS;
     lastSeekMs = performance.now();
     job = current;
+    const begunMs = lastSeekMs;
+    const waited = new Promise<number>((resolve) => {
+      current.onPicture = () => resolve(performance.now() - begunMs);
+    });
     const isJump = stepSeconds >= LEAST_STEP_SECONDS && target > 0 && target !== video.duration;
     if (!isJump || isBuffered(target)) move(current, target);
     if (!isJump) return;
     const isExact = isBuffered(target);
     if (isDrag) {
-      const mineMs = lastSeekMs;
       await new Promise((resolve) => setTimeout(resolve, DRAG_MS));
-      if (lastSeekMs !== mineMs) return;
+      if (lastSeekMs !== begunMs) return;
     }
     // A buffered seek is still reported: the cache learns from it where people go.
-    const start = await askStart(target);
+    const start = await askStart(target, waited);
     if (job !== current || isExact) return;
     // Giving up at most half of a step means that repeated steps always get somewhere.
     move(current, target - start <= stepSeconds / 2 ? start : target);
@@ -142,6 +151,7 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
     ownSeconds = NaN;
     const start = job?.start;
     if (start === undefined) return;
+    job?.onPicture?.();
     job = undefined;
     for (const waiter of waiters.splice(0)) waiter.done(start);
   }

@@ -23,25 +23,28 @@ async function statuses({ url }: { url: string }, name: string) {
   return [...all];
 }
 
-test.each([451, 403])('a %i closes every route, through an outage and a restart', async (status) => {
-  const origin = await startOrigin({ 'f.mp4': await film() });
-  const settings = { origin: origin.url, data: tempDir(), ...ALWAYS_CHECKED };
-  const first = await startCache(settings);
-  await admin(first, 'pin', { videos: ['f.mp4'] });
-  expect(await statuses(first, 'f.mp4')).toEqual([200, 204]);
-  origin.behave = ({ response }) => response.writeHead(status).end();
-  expect(await statuses(first, 'f.mp4')).toEqual([status]);
-  await first.close();
+test.each([451, 403])(
+  'a %i closes every route, through an outage and a restart',
+  async (status) => {
+    const origin = await startOrigin({ 'f.mp4': await film() });
+    const settings = { origin: origin.url, data: tempDir(), ...ALWAYS_CHECKED };
+    const first = await startCache(settings);
+    await admin(first, 'pin', { videos: ['f.mp4'] });
+    expect(await statuses(first, 'f.mp4')).toEqual([200, 204]);
+    origin.behave = ({ response }) => response.writeHead(status).end();
+    expect(await statuses(first, 'f.mp4')).toEqual([status]);
+    await first.close();
 
-  await origin.stop();
-  const cache = await startCache({ ...settings, revalidate: 3600 });
-  expect(await statuses(cache, 'f.mp4')).toEqual([status]);
-  origin.behave = ({ answer }) => answer();
-  origin.sentBytes = 0;
-  await origin.restart();
-  await expect.poll(() => statusOf('GET', cache.mediaUrl('f.mp4'))).toBe(200);
-  expect(origin.sentBytes).toBeLessThan(100);
-});
+    await origin.stop();
+    const cache = await startCache({ ...settings, revalidate: 3600 });
+    expect(await statuses(cache, 'f.mp4')).toEqual([status]);
+    origin.behave = ({ answer }) => answer();
+    origin.sentBytes = 0;
+    await origin.restart();
+    await expect.poll(() => statusOf('GET', cache.mediaUrl('f.mp4'))).toBe(200);
+    expect(origin.sentBytes).toBeLessThan(100);
+  },
+);
 
 test('a refusal and a block each end the responses in flight, and no others', async () => {
   const long = noise(24e6);

@@ -1,0 +1,46 @@
+// What no origin can send again, as the files of a backup.
+import { createReadStream } from 'node:fs';
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { History } from '../store/history.js';
+import { formatJournal, JOURNAL_NAME } from './journal.js';
+import type { Ledger } from './ledger.js';
+import type { Pins } from './pins.js';
+
+export const POPULARITY_NAME = 'popularity.sqlite';
+export const BACKUP_FILES = [JOURNAL_NAME, POPULARITY_NAME] as const;
+export type BackupFile = (typeof BACKUP_FILES)[number];
+
+export interface BackupParts {
+  readonly ledger: Pick<Ledger, 'orders'>;
+  readonly pins: Pick<Pins, 'names'>;
+  readonly history: Pick<History, 'copyTo'>;
+}
+
+/** One file, whole and consistent, while the cache goes on. */
+export async function* backupOf(parts: BackupParts, name: BackupFile): AsyncGenerator<Buffer> {
+  if (name === JOURNAL_NAME) return yield Buffer.from(ordersOf(parts));
+  const folder = await mkdtemp(join(tmpdir(), 'seekcache-'));
+  try {
+    await parts.history.copyTo(join(folder, name));
+    yield* createReadStream(join(folder, name));
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}
+
+/** Its pins are pending, so that the node that gets them fetches them. */
+function ordersOf({ ledger: { orders }, pins }: BackupParts): string {
+  const lasting = orders.all().filter(({ kind }) => kind !== 'purge');
+  // Local pins, and those of older versions, have no order.
+  const own = pins.names().filter((name) => !orders.get('pin', name)?.isOn);
+  const atMs = orders.nextMs();
+  const all = [
+    ...lasting,
+    ...own.map((name) => ({ kind: 'pin' as const, name, isOn: true, atMs })),
+  ];
+  return formatJournal(
+    all.map((order) => (order.kind === 'pin' ? { ...order, isPending: true } : order)),
+  );
+}

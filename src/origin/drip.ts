@@ -1,0 +1,58 @@
+// A connection can stay open and all but stop, which no timeout notices. A new one is usually well.
+import { SeekcacheError } from '../common/errors.js';
+import type { Cursor } from './cursor.js';
+import type { LinkMeter } from './link-meter.js';
+
+const STEP_MS = 250;
+const LEAST_WINDOW_MS = 2000;
+/** A body drips when it gets less than this part of its share of the link… */
+const SLOW_SHARE = 1 / 30;
+/** …and less than this, since an origin's disk may well be that much slower than a near link. */
+const MOST_DRIP_BYTES_PER_SECOND = 32_000;
+
+/** Cuts the dripping bodies of one read. Each cut doubles its patience, in case all are that slow. */
+export class DripWatch {
+  #cuts = 0;
+
+  constructor(
+    private readonly meter: LinkMeter,
+    private readonly onCut: ((error: SeekcacheError) => void) | undefined,
+  ) {}
+
+  async *watch(cursor: Cursor, chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+    // As they were before this body could spoil them.
+    const { bytesPerSecond, roundTripMs } = this.meter;
+    // An origin that ignores Range would have to send all that has come so far again.
+    const againMs = cursor.isWholeFile ? (1000 * cursor.position) / bytesPerSecond : 0;
+    const windowMs = Math.max(LEAST_WINDOW_MS, 4 * roundTripMs, againMs) * 2 ** this.#cuts;
+    let [waitedMs, bytes, isWaiting] = [0, 0, true];
+    // Counted in steps, so that a pause of the reader or of this process is not held against it.
+    const timer = setInterval(() => {
+      if (!isWaiting || (waitedMs += STEP_MS) < windowMs) return;
+      // Silence gets longer, and after one cut it is left to the origin's timeout.
+      if (bytes === 0 && (this.#cuts > 0 || waitedMs < 2 * windowMs)) return;
+      const share = (SLOW_SHARE * bytesPerSecond) / Math.max(1, this.meter.transfers);
+      const isDripping = (1000 * bytes) / waitedMs < Math.min(share, MOST_DRIP_BYTES_PER_SECOND);
+      [waitedMs, bytes] = [0, 0];
+      if (isDripping) this.#cut(cursor);
+    }, STEP_MS).unref();
+    try {
+      for await (const chunk of chunks) {
+        bytes += chunk.length;
+        isWaiting = false;
+        yield chunk;
+        isWaiting = true;
+      }
+    } finally {
+      clearInterval(timer);
+    }
+  }
+
+  #cut({ response }: Cursor): void {
+    const message = `A connection to ${response.url.host} is far slower than the link, and is replaced.`;
+    const error = new SeekcacheError('origin-failed', message);
+    this.#cuts++;
+    this.onCut?.(error);
+    response.body.destroy(error);
+  }
+}
