@@ -9,6 +9,7 @@ const INLINED = [
   'fluent-ffmpeg',
   'jstat',
   'markdown-it',
+  'm3u8-parser',
   'prom-client',
   'simple-statistics',
 ];

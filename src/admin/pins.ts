@@ -93,10 +93,19 @@ export class Pins {
     const chosen: Title[] = [];
     for (const name of names) chosen.push(await titles.open(name, { signal }));
     signal.throwIfAborted();
-    const pinned = [...new Set(chosen.flatMap(({ resources }) => resources))];
-    this.#check(pinned);
+    const known = [...new Set(chosen.flatMap(({ resources }) => resources))];
+    const unknown = new Map(chosen.map((title) => [title.name, title.unknownBytes ?? 0]));
+    this.#check(
+      known,
+      [...unknown.values()].reduce((a, b) => a + b, 0),
+    );
     for (const title of chosen) titles.setPinned(title, true);
-    for (const { name } of [...chosen, ...pinned]) touched.add(name);
+    for (const { name } of [...chosen, ...known]) touched.add(name);
+    const all = new Set<CachedFile>();
+    for (const title of chosen)
+      for (const file of await titles.complete(title, signal)) all.add(file);
+    const pinned = [...all];
+    this.#check(pinned);
     const { failures } = await prefetchers.drain(signal, { pinned });
     signal.throwIfAborted();
     const short = pinned.find(
@@ -110,7 +119,7 @@ export class Pins {
     throw new SeekcacheError('unavailable', message);
   }
 
-  #check(pinned: readonly CachedFile[]): void {
+  #check(pinned: readonly CachedFile[], unknownBytes = 0): void {
     const { cache, files } = this.parts;
     const passing = pinned.find((file) => !file.stored);
     if (passing) {
@@ -118,7 +127,7 @@ export class Pins {
       throw new SeekcacheError('conflict', `${passing.name} cannot be pinned: ${cause}.`);
     }
     const all = new Set([...files.pinned, ...pinned]);
-    const neededBytes = [...all].reduce((sum, file) => sum + file.sizeBytes, 0);
+    const neededBytes = [...all].reduce((sum, file) => sum + file.sizeBytes, unknownBytes);
     const roomBytes = MAX_PINNED_SHARE * cache.settings.capacityBytes;
     if (neededBytes <= roomBytes) return;
     throw new SeekcacheError(

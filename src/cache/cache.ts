@@ -324,6 +324,7 @@ function describeVideo(id: number, source: VideoSource, held: RangeSet, rule: La
     name: source.name,
     link: source.link,
     usedMs: source.usedMs,
+    place: source.place,
     sizeBytes,
     durationSeconds,
     held,

@@ -1,5 +1,6 @@
 import type { ByteRange } from '../frames/byte-range.js';
 import type { Appraisal, Worth } from './appraisal.js';
+import type { LadderPolicy, Segment } from './ladder.js';
 import type { LayoutRule } from './layout.js';
 import type { Link } from './link.js';
 import type { PlayerProfile } from './players.js';
@@ -9,6 +10,10 @@ export interface CacheSettings extends LayoutRule {
   readonly capacityBytes: number;
   /** The waiting that viewers find as bad as starting one second early. */
   readonly msPerEarlySecond: number;
+  /** Likewise, one second of playing below their own rendition. */
+  readonly msPerLowSecond?: number | undefined;
+  /** No seek starts on a lower rendition. */
+  readonly keepsRendition?: boolean | undefined;
 }
 
 /** All that a policy can see and do. The core keeps the accounts. */
@@ -28,6 +33,8 @@ export interface PolicyContext {
 export interface Wanted {
   readonly video: Video;
   readonly range: ByteRange;
+  /** A ladder's segment, whose file may not be known yet. `video` then only gives the link. */
+  readonly segment?: Segment;
 }
 
 /**
@@ -37,6 +44,8 @@ export interface Wanted {
 export interface Policy {
   /** Set by a policy that uses `layout()`: its videos are added anew when their link changes. */
   readonly layoutRule?: Partial<LayoutRule>;
+  /** Without it, each segment of a ladder is a file like any other, and seeks there are exact. */
+  readonly ladders?: LadderPolicy;
 
   /** A video becomes known. After a restart it has a past, oldest first, and holds bytes already. */
   add(video: Video, past: readonly PastViewing[], learnt?: object): void;

@@ -1,6 +1,7 @@
 import type { SampleTable } from '../frames/sample-table.js';
 import type { ReadonlyRangeSet } from '../frames/range-set.js';
 import type { SeekMap } from '../frames/seek-map.js';
+import type { Place } from './ladder.js';
 import type { Layout } from './layout.js';
 import type { Link } from './link.js';
 import type { PlayerProfile } from './players.js';
@@ -10,6 +11,8 @@ export interface VideoSource {
   readonly link: Link;
   /** When it was last asked for, if that is known and it has no past to say so. */
   readonly usedMs?: number | undefined;
+  /** Set if it is one of the files of a ladder. */
+  readonly place?: Place | undefined;
   /** Both may load from disk. Do not keep the result, or its memory cannot be freed. */
   map(): SeekMap;
   /** Large and slow to load, so only for a policy that evicts by frame. */

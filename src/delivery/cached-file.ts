@@ -3,6 +3,7 @@ import type { Link } from '../cache/link.js';
 import type { Video } from '../cache/video.js';
 import { RangeSet, type ReadonlyRangeSet } from '../frames/range-set.js';
 import type { FileInfo } from '../origin/origin.js';
+import { isPlaylist } from '../origin/names.js';
 import { hasStrongValidator, type Sample } from '../origin/sample.js';
 import type { StoredFile } from '../store/block-store.js';
 import type { Fetch } from './fetch.js';
@@ -34,6 +35,8 @@ export interface FileFacts {
   lacksTable?: boolean | undefined;
   /** For a Matroska file that has clusters whose frames are not known yet. */
   unscanned?: { readonly track: number; readonly hasCues: boolean } | undefined;
+  /** Set once it is read as a playlist: the host that it was asked for at, and if a title begins here. */
+  playlist?: { readonly host?: string | undefined; readonly isEntry?: true };
   /** Why the formats of that revision cannot index it. */
   refusal?: { readonly cause: string; readonly revision: number };
 }
@@ -44,6 +47,7 @@ export function parseFacts(json: string): FileFacts {
   return { fingerprint: shelfKey, ...facts };
 }
 
+const PLAYLIST_TYPE = /mpegurl|dash\+xml/i;
 const NOTHING = new RangeSet();
 
 const arrivedOf = (fetch: Fetch): number => fetch.arrived;
@@ -63,6 +67,9 @@ export class CachedFile {
   isRangeIgnored = false;
   /** No login at hand opens it, so nothing of it is prefetched. */
   isParked = false;
+  /** HLS or DASH, by its name or type; and whether the files that it names are known. */
+  readonly isPlaylist: boolean;
+  isListed = false;
   readers = 0;
   /** How much of this version has come from the origin, kept or not. */
   receivedBytes: number;
@@ -77,6 +84,7 @@ export class CachedFile {
     readonly stored: StoredFile | undefined,
   ) {
     this.receivedBytes = this.present.totalBytes;
+    this.isPlaylist = isPlaylist(name) || PLAYLIST_TYPE.test(facts.info.contentType ?? '');
   }
 
   get sizeBytes(): number {

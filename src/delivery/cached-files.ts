@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import type { Cache } from '../cache/cache.js';
+import type { Place } from '../cache/ladder.js';
 import { snapshotOf } from '../cache/link.js';
 import type { Video } from '../cache/video.js';
 import type { ByteRange } from '../frames/byte-range.js';
@@ -13,7 +14,17 @@ import type { IndexCache } from './index-cache.js';
 import { Spellings } from './spellings.js';
 import type { Viewings } from './viewings.js';
 
+/** What the titles of several files have to say about one of them, and need to know of it. */
+export interface Membership {
+  mayKeep(name: string): boolean;
+  isPinned(name: string): boolean;
+  enter(file: CachedFile): Place | undefined;
+  /** It leaves memory, and this much of it stays on disk. */
+  leave(file: CachedFile, cachedBytes: number): void;
+}
+
 export interface CachedFilesParts {
+  readonly members: Membership;
   readonly maxFiles: number;
   readonly origin: Pick<Origin, 'link'>;
   readonly cache: Cache;
@@ -104,6 +115,19 @@ export class CachedFiles {
     return file;
   }
 
+  /** Only a file that is loaded. It does not count as used. */
+  peek(name: string): CachedFile | undefined {
+    return this.#loaded.get(name);
+  }
+
+  /** What the catalog says of a file, without loading it. */
+  summaryOf(name: string): { facts: FileFacts; cachedBytes: number } | undefined {
+    const row = this.parts.catalog.fileNamed(name);
+    if (!row?.facts) return undefined;
+    const cachedBytes = this.parts.catalog.blocks(row.id).reduce((sum, one) => sum + one.bytes, 0);
+    return { facts: parseFacts(row.facts), cachedBytes };
+  }
+
   get(name: string): CachedFile | undefined {
     return this.#loaded.get(name) ?? this.#wake(this.parts.catalog.fileNamed(name));
   }
@@ -132,9 +156,14 @@ export class CachedFiles {
 
   /** Unless it is to be kept and can be, the file only passes through. */
   create(name: string, facts: FileFacts, isToKeep: boolean): CachedFile {
-    const { catalog, store, maxFiles } = this.parts;
-    const mayKeep = isToKeep && this.size < maxFiles && this.#spellings.allows(name, facts);
+    const { catalog, store, members, maxFiles } = this.parts;
+    const mayKeep =
+      isToKeep &&
+      members.mayKeep(name) &&
+      this.size < maxFiles &&
+      this.#spellings.allows(name, facts);
     if (mayKeep && this.awaitingPin.delete(name)) this.#passPin(name, facts);
+    if (mayKeep && members.isPinned(name)) facts.isPinned = true;
     const id = mayKeep ? catalog.addFile(name, JSON.stringify(facts)) : undefined;
     return this.#enter(new CachedFile(name, facts, id === undefined ? undefined : store.open(id)));
   }
@@ -181,7 +210,7 @@ export class CachedFiles {
     const { store, viewings } = this.parts;
     viewings.endAll(file);
     this.save(file);
-    this.#leave(file);
+    this.#leave(file, file.present.totalBytes);
     store.close(file.stored!);
     this.#reserve();
   }
@@ -232,7 +261,7 @@ export class CachedFiles {
     return file;
   }
 
-  #leave(file: CachedFile): void {
+  #leave(file: CachedFile, bytesOnDisk = 0): void {
     const { cache, indexes, viewings } = this.parts;
     this.saveLearnt(file);
     file.isDiscarded = true;
@@ -240,6 +269,7 @@ export class CachedFiles {
     viewings.endAll(file);
     indexes.forget(file);
     if (!file.stored) return;
+    this.parts.members.leave(file, bytesOnDisk);
     this.#loaded.delete(file.name);
     this.pinned.delete(file);
     this.#spellings.count(file, -1);
@@ -256,6 +286,7 @@ export class CachedFiles {
       name,
       link,
       usedMs,
+      place: this.parts.members.enter(file),
       map: () => indexes.map(file),
       index: () => indexes.table(file),
     };

@@ -17,6 +17,7 @@ export interface IndexerParts {
   readonly dataFolder: string;
   readonly log: Logger;
   readonly signal: AbortSignal;
+  isListed(name: string): boolean;
   read(file: CachedFile, range: ByteRange, via: string | undefined): Promise<Buffer>;
 }
 
@@ -55,6 +56,8 @@ export class Indexer {
   /** Starts `settle` without waiting. After a failure, the next request tries again. */
   begin(file: CachedFile, via?: string): void {
     if (!file.stored || file.isSettled || this.#running.has(file)) return;
+    // A playlist is the index of the files that it names.
+    if (file.isPlaylist || this.parts.isListed(file.name)) return;
     this.settle(file, via).catch((error: unknown) => {
       if (this.parts.signal.aborted) return;
       this.parts.log.warn({ video: file.name, cause: messageOf(error) }, 'Cannot index yet');

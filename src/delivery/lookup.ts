@@ -36,6 +36,8 @@ export interface OpenOptions {
   /** The request for a new file is cancelled once all who wait for it have aborted. */
   readonly signal?: AbortSignal | undefined;
   readonly usage?: Usage | undefined;
+  /** No viewer has asked for it. */
+  readonly isBackground?: boolean | undefined;
 }
 
 export interface Opened {
@@ -134,6 +136,16 @@ export class Lookup {
       if (!hasCode(error, 'unauthorized', 'not-found', 'origin-changed')) throw error;
       this.noteAnswer(file, 'origin-changed');
     });
+  }
+
+  /** From when a request for a file waits for the origin to confirm it. */
+  dueMsOf({ info, checkedMs }: FileFacts): number {
+    return checkedMs + this.#freshnessOf(info).servableMs;
+  }
+
+  /** Has the origin confirm a file now. It never rejects. */
+  async refresh(file: CachedFile): Promise<void> {
+    await this.#check(file, undefined)?.done;
   }
 
   /** Takes note of what the origin has just said. */
@@ -349,7 +361,7 @@ export class Lookup {
 
   async #find(
     name: string,
-    { range, via }: OpenOptions,
+    { range, via, isBackground }: OpenOptions,
     controller: AbortController,
   ): Promise<CachedFile> {
     const { origin, files, fetcher, metrics } = this.parts;
@@ -360,7 +372,8 @@ export class Lookup {
     const onSkipped = (bytes: number): void => void (metrics.counts.originBytes += bytes);
     try {
       metrics.counts.originRequests++;
-      const options = { signal, via, lineage, onSkipped };
+      const purpose = isBackground ? ('background' as const) : undefined;
+      const options = { signal, via, lineage, onSkipped, purpose };
       let answer = await origin.read(name, { start, end: start + length }, options);
       const { info } = answer;
       const facts: FileFacts = { info, location: origin.locate(name), checkedMs: Date.now() };

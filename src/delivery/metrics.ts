@@ -64,6 +64,8 @@ export class Metrics extends EventEmitter<Events> {
     viewings: 0,
     seeks: 0,
     cachedSeeks: 0,
+    /** Told to start on a lower rendition. */
+    lowStarts: 0,
     /** Answered, but left out of popularity because their client sent too many. */
     uncountedSeeks: 0,
     reportedWaits: 0,

@@ -16,11 +16,13 @@ import type { BlockStore } from '../store/block-store.js';
 import type { CachedFile } from './cached-file.js';
 import type { CachedFiles } from './cached-files.js';
 import type { Fetcher } from './fetcher.js';
+import type { SegmentFetcher } from './ladders/segment-fetcher.js';
 
 export interface PrefetchersParts {
   readonly cache: Cache;
   readonly files: Pick<CachedFiles, 'fileOf' | 'pinned' | 'loaded'>;
   readonly fetcher: Fetcher;
+  readonly segments: Pick<SegmentFetcher, 'prefetch'>;
   readonly store: Pick<BlockStore, 'flush'>;
   /** For all origins together. By default each has a share of its own link. */
   readonly bytesPerSecond: number | undefined;
@@ -81,8 +83,11 @@ export class Prefetchers {
       bytesPerSecond,
       longestIdleMs: LONGEST_IDLE_MS,
       wanted: (budgetBytes) => this.#wanted(link, budgetBytes, (file) => this.#hasJustFailed(file)),
-      plan: (job) => this.#plan(job),
-      fetch: (...job) => this.#fetch(...job),
+      plan: (job) => (job.segment ? [job.range] : this.#plan(job)),
+      fetch: (job, outlasts, done) =>
+        job.segment
+          ? void this.parts.segments.prefetch(job.segment, outlasts).then(done)
+          : this.#fetch(job, outlasts, done),
       onError,
     });
     this.#byLink.set(link, prefetcher);
@@ -202,8 +207,10 @@ export class Prefetchers {
   }
 
   #presentBytes(jobs: readonly PrefetchJob[]): number {
-    const bytesOf = ({ video, range }: PrefetchJob): number =>
-      this.parts.files.fileOf(video).present.bytesWithin(range);
+    const bytesOf = ({ video, range, segment }: PrefetchJob): number =>
+      segment
+        ? segment.track.bytesOf(segment.number) - segment.track.missingBytesOf(segment.number)
+        : this.parts.files.fileOf(video).present.bytesWithin(range);
     return jobs.reduce((sum, job) => sum + bytesOf(job), 0);
   }
 
@@ -255,11 +262,14 @@ export class Prefetchers {
 /** Makes one request of ranges that touch. */
 function joined(jobs: readonly PrefetchJob[]): PrefetchJob[] {
   const wanted = new Map<PrefetchJob['video'], RangeSet>();
-  for (const { video, range } of jobs) {
+  for (const { video, range } of jobs.filter((job) => !job.segment)) {
     if (!wanted.has(video)) wanted.set(video, new RangeSet());
     wanted.get(video)!.add(range);
   }
-  return [...wanted].flatMap(([video, ranges]) => [...ranges].map((range) => ({ video, range })));
+  return [
+    ...[...wanted].flatMap(([video, ranges]) => [...ranges].map((range) => ({ video, range }))),
+    ...jobs.filter((job) => job.segment),
+  ];
 }
 
 /** Asking again at once would fetch the same bytes for ever. */

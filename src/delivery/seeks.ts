@@ -1,8 +1,11 @@
 import type { Cache, SeekDecision } from '../cache/cache.js';
+import type { Ladder } from '../cache/ladder.js';
+import type { LadderStart } from '../cache/low-start.js';
 import { prefixAt } from '../cache/seek.js';
 import type { Viewing } from '../cache/video.js';
 import type { CachedFile } from './cached-file.js';
 import type { Fetcher } from './fetcher.js';
+import type { LadderViewings, PlayerState } from './ladders/ladder-viewings.js';
 import type { Metrics } from './metrics.js';
 import type { Prefetchers } from './prefetchers.js';
 import type { Title } from './titles.js';
@@ -11,6 +14,7 @@ import type { Client, Viewings } from './viewings.js';
 export interface SeeksParts {
   readonly cache: Pick<Cache, 'decideSeek' | 'settings'>;
   readonly viewings: Pick<Viewings, 'seek' | 'playerOf'>;
+  readonly ladderViewings: Pick<LadderViewings, 'seek' | 'decide'>;
   readonly fetcher: Fetcher;
   readonly prefetchers: Pick<Prefetchers, 'on'>;
   readonly metrics: Pick<Metrics, 'counts'>;
@@ -24,6 +28,12 @@ const PATIENCE_MS = 300;
 /** Answers the players that ask where to start. */
 export class Seeks {
   constructor(private readonly parts: SeeksParts) {}
+
+  /** Decides where a seek in a ladder starts and on which rendition, and counts it. */
+  seekLadder(ladder: Ladder, seconds: number, client: Client, state: PlayerState): LadderStart {
+    this.parts.prefetchers.on(ladder.link).rouse();
+    return this.parts.ladderViewings.seek(ladder, seconds, client, state);
+  }
 
   /** Decides where a seek starts, and counts it. */
   seek(
@@ -53,8 +63,13 @@ export class Seeks {
   }
 
   /** Prefetches what a seek to this moment would need, within the prefetch budget. */
-  hint({ renditions: [file] }: Title, seconds: number, client: Client): void {
-    const { cache, prefetchers } = this.parts;
+  hint({ renditions: [file], ladder }: Title, seconds: number, client: Client): void {
+    const { cache, ladderViewings, prefetchers } = this.parts;
+    if (ladder) {
+      const { track, number } = ladderViewings.decide(ladder, seconds, client).segments[0]!;
+      const wanted = track.missingBytesOf(number) > 0 ? track.wanted(number) : undefined;
+      return wanted && prefetchers.on(ladder.link).hint([wanted]);
+    }
     if (!file.isIndexed || !file.stored) return;
     const { video } = file;
     const player = this.parts.viewings.playerOf(file, client);

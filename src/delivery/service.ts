@@ -19,6 +19,8 @@ import { Fetcher } from './fetcher.js';
 import type { FreshnessSettings } from './freshness.js';
 import { IndexCache } from './index-cache.js';
 import { Indexer } from './indexer.js';
+import { Ladders, type LadderSettings } from './ladders/ladders.js';
+import { Members } from './ladders/members.js';
 import { Lookup } from './lookup.js';
 import { Metrics } from './metrics.js';
 import { OrdinaryCache } from './ordinary-cache.js';
@@ -32,7 +34,7 @@ import { Upkeep } from './upkeep.js';
 import { Viewings } from './viewings.js';
 import { WorkingSet } from './working-set.js';
 
-export interface ServiceOptions extends FreshnessSettings {
+export interface ServiceOptions extends FreshnessSettings, LadderSettings {
   /** The service closes it. */
   readonly origin: Origin;
   readonly logins?: Logins | undefined;
@@ -117,7 +119,9 @@ export function startService(options: ServiceOptions) {
     metrics,
     allowance,
   });
+  const members = new Members({ cache, history, files: () => files });
   const files: CachedFiles = new CachedFiles({
+    members,
     ...{ origin, cache, catalog, store, indexes, history, viewings, log },
     get maxFiles() {
       return plan.maxFiles;
@@ -138,16 +142,25 @@ export function startService(options: ServiceOptions) {
   const lookup = new Lookup({ origin, files, fetcher, store, metrics, log, settings: options });
   const indexer = new Indexer({
     ...{ files, indexes, dataFolder, log, signal },
+    isListed: (name) => members.isListed(name),
     read: (file, range, via) => readAll(readers.read(file, range, { via })),
   });
-  const titles = new Titles({ files, lookup, indexer });
+  const ladders = new Ladders({
+    ...{ origin, cache, catalog, history, files, members, lookup, fetcher, readers, viewings },
+    ...{ allowance, backpressure, metrics, log, signal },
+    settings: options,
+    onError: onPrefetchError,
+  });
+  const titles = new Titles({ files, lookup, indexer, members, ladders });
   const prefetchers: Prefetchers = new Prefetchers({
     ...{ cache, files, fetcher, store, signal },
+    segments: ladders.segments,
     bytesPerSecond: options.warmBytesPerSecond,
     dailyBytes: options.warmDailyBytes,
     onError: onPrefetchError,
   });
   const seeks = new Seeks({
+    ladderViewings: ladders.viewings,
     cache,
     viewings,
     fetcher,
@@ -200,7 +213,11 @@ export function startService(options: ServiceOptions) {
     prefetchers,
     onError: onPrefetchError,
   };
-  const background = Promise.all([upkeep.run(), mayDiscover && discover(discovery, signal)]);
+  const background = Promise.all([
+    upkeep.run(),
+    ladders.run(),
+    mayDiscover && discover(discovery, signal),
+  ]);
 
   const reconfigure = (next: LiveOptions, hasNewOrigins: boolean): void => {
     const needsNewPlans = hasNewOrigins || !isDeepStrictEqual(next.cache, cache.settings);
@@ -236,6 +253,7 @@ export function startService(options: ServiceOptions) {
       fetcher,
     },
     ...{ readers, lookup, indexer, titles, seeks, prefetchers, backpressure, metrics, log },
+    ladders,
     reconfigure,
     learner,
     /** Call it after the last request has ended. All that is cached reaches the disk. */

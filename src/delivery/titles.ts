@@ -1,19 +1,28 @@
 import { setImmediate } from 'node:timers/promises';
+import type { Ladder } from '../cache/ladder.js';
 import { hasCode, SeekcacheError } from '../common/errors.js';
+import { Turns } from '../ingest/turns.js';
 import { changedError } from '../origin/origin.js';
 import type { CachedFile } from './cached-file.js';
 import type { CachedFiles } from './cached-files.js';
 import type { Indexer } from './indexer.js';
+import { namesOf, unknownBytesOf, type LadderTitle } from './ladders/ladder-title.js';
+import type { Ladders } from './ladders/ladders.js';
+import type { Members } from './ladders/members.js';
 import type { Lookup, OpenOptions } from './lookup.js';
 import { waitingForOrigin } from './metrics.js';
 
 /** What a viewer seeks in. Popularity is kept under its name, and it is pinned and purged whole. */
 export interface Title {
   readonly name: string;
-  /** The same pictures at different qualities. Each is the file whose seek map covers it. */
+  /** The file that it was asked for by, and then any siblings. For HLS or DASH, the playlist. */
   readonly renditions: readonly [CachedFile, ...CachedFile[]];
-  /** Every file that it is made of. */
+  /** Those of its files that the cache knows. Reading it loads them all, which may be thousands. */
   readonly resources: readonly CachedFile[];
+  /** Set if it is played in segments. */
+  readonly ladder?: Ladder | undefined;
+  /** An estimate of the segments that the cache has never opened. */
+  readonly unknownBytes?: number;
 }
 
 export interface TitleSize {
@@ -26,42 +35,65 @@ export interface TitlesParts {
   readonly files: CachedFiles;
   readonly lookup: Pick<Lookup, 'open'>;
   readonly indexer: Pick<Indexer, 'settle'>;
+  readonly members: Members;
+  readonly ladders: Pick<Ladders, 'playlists' | 'restored'>;
 }
 
 /** A file that changes while it is opened is opened again, this many times in all. */
 const MAX_ATTEMPTS = 3;
+const OPENED_AT_ONCE = 8;
 
-export function sizeOfTitle({ name, resources }: Title): TitleSize {
+export function sizeOfTitle({ name, resources, unknownBytes = 0 }: Title): TitleSize {
   const sum = (bytesOf: (file: CachedFile) => number): number =>
     resources.reduce((total, file) => total + bytesOf(file), 0);
   return {
     name,
-    sizeBytes: sum((file) => file.sizeBytes),
+    sizeBytes: sum((file) => file.sizeBytes) + unknownBytes,
     cachedBytes: sum((file) => file.present.totalBytes),
   };
 }
 
-/** Finds titles by name. A file that holds its own index and media is a title by itself. */
+/**
+ * Finds titles by name. A file that holds its own index and media is a title by itself. Any file of
+ * an HLS or DASH title stands for all of it.
+ */
 export class Titles {
   constructor(private readonly parts: TitlesParts) {}
 
+  /** The names of the titles that a file is known to be part of, the widest first. */
+  readonly titlesOf = (name: string): string[] => this.parts.members.titlesOf(name);
+
   of(file: CachedFile): Title {
-    return { name: file.name, renditions: [file], resources: [file] };
+    const whole = this.#wholeOf(file.name);
+    return whole
+      ? this.#titleOf(whole, file)
+      : { name: file.name, renditions: [file], resources: [file] };
   }
 
   /** One that is cached and may be served. The origin is not asked. */
   async find(name: string): Promise<Title | undefined> {
     const file = await this.parts.files.load(name);
-    return file && !file.isGone ? this.of(file) : undefined;
+    if (file) return file.isGone ? undefined : this.of(file);
+    // Its playlist may be one that the origin forbids storing.
+    const whole = this.#wholeOf(name);
+    const [other] = whole ? this.#filesOf(whole, 1) : [];
+    return other && this.#titleOf(whole!, other);
   }
 
   /** Waits until it is indexed, or known not to be indexable. */
   async open(name: string, options: OpenOptions = {}): Promise<Title> {
+    const { lookup, indexer, members } = this.parts;
     for (let attempt = 1; ; attempt++) {
-      const { file } = await this.parts.lookup.open(name, options);
+      const { file } = await lookup.open(name, options);
       try {
-        const settled = this.parts.indexer.settle(file, options.via);
-        await waitingForOrigin(file.isSettled ? undefined : options.usage, settled);
+        if (file.isPlaylist) {
+          const whole = await this.#read(file).catch((error: unknown) => {
+            if (!hasCode(error, 'not-indexable')) throw error;
+          });
+          return whole ? this.#titleOf(whole, file) : this.of(file);
+        }
+        const settled = members.isListed(name) ? undefined : indexer.settle(file, options.via);
+        if (settled) await waitingForOrigin(file.isSettled ? undefined : options.usage, settled);
         if (!file.isDiscarded || attempt === MAX_ATTEMPTS) return this.of(file);
       } catch (error) {
         if (!hasCode(error, 'origin-changed') || attempt === MAX_ATTEMPTS) throw error;
@@ -72,13 +104,55 @@ export class Titles {
   /** The first rendition. One without an index is refused with the cause. */
   async openIndexed(name: string, options: OpenOptions = {}): Promise<CachedFile> {
     const [file] = (await this.open(name, options)).renditions;
+    if (file.isPlaylist) throw noIndex(name, 'it is a playlist. Play it from /media/');
+    // A whole video that a playlist happens to name.
+    await this.parts.indexer.settle(file, options.via);
     if (file.isIndexed) return file;
-    if (!file.indexFailure) throw changedError(name);
-    throw new SeekcacheError('not-indexable', `${name} has no index: ${file.indexFailure}`);
+    throw file.indexFailure ? noIndex(name, file.indexFailure) : changedError(name);
+  }
+
+  /** Undefined for a title that is one file. A playlist that gives no ladder is refused with the cause. */
+  async ladderOf(name: string, options: OpenOptions): Promise<Ladder | undefined> {
+    const { files, lookup, members } = this.parts;
+    const known = members.get(name)?.ladder;
+    // One that may not be stored would have to be fetched again for every seek.
+    if (known && !files.has(name)) return known;
+    const { file } = await lookup.open(name, options);
+    if (!file.isPlaylist) return undefined;
+    const { ladder, failure } = await this.#read(file).catch((error: unknown) => {
+      throw hasCode(error, 'not-indexable') ? noIndex(name, error.message) : error;
+    });
+    if (ladder) return ladder;
+    throw noIndex(name, failure!);
+  }
+
+  /** Call it once a title is pinned. It opens the files that are not known yet, which inherit the pin. */
+  async complete({ name, resources }: Title, signal: AbortSignal): Promise<readonly CachedFile[]> {
+    const { members, lookup } = this.parts;
+    const whole = members.get(name);
+    if (!whole) return resources;
+    const turns = new Turns(OPENED_AT_ONCE);
+    let failure: { error: unknown } | undefined;
+    const files: CachedFile[] = [];
+    const open = async (member: string): Promise<void> => {
+      if (failure) return;
+      await lookup.open(member, { signal, isBackground: true }).then(
+        ({ file }) => files.push(file),
+        (error: unknown) => (failure ??= { error }),
+      );
+    };
+    await Promise.all(namesOf(whole).map((member) => turns.run(() => open(member))));
+    if (failure) throw failure.error;
+    return files;
   }
 
   pinned(): Title[] {
-    return [...this.parts.files.pinned].map((file) => this.of(file));
+    const byName = new Map<string, Title>();
+    for (const file of this.parts.files.pinned) {
+      const name = this.#wholeOf(file.name)?.name ?? file.name;
+      if (!byName.has(name)) byName.set(name, this.of(file));
+    }
+    return [...byName.values()];
   }
 
   setPinned({ resources }: Title, isPinned: boolean): void {
@@ -88,19 +162,59 @@ export class Titles {
 
   /** Removes those of the names that are cached, pins and all. Returns what they held. */
   async purge(names: Iterable<string>): Promise<TitleSize[]> {
+    const { files, ladders } = this.parts;
     const purged: TitleSize[] = [];
+    await ladders.restored;
     for (const name of names) {
-      const found = await this.parts.files.load(name);
-      if (!found) continue;
-      const title = this.of(found);
+      const found = await files.load(name);
+      const title = found ? this.of(found) : await this.find(name);
+      if (!title) continue;
       purged.push(sizeOfTitle(title));
       for (const file of title.resources) {
         // Or the pin would pass to the file's next version.
         file.facts.isPinned = false;
-        this.parts.files.discard(file);
+        files.discard(file);
       }
+      ladders.playlists.retire(title.name);
       await setImmediate();
     }
     return purged;
   }
+
+  #read(file: CachedFile): Promise<LadderTitle> {
+    return this.parts.ladders.playlists.titleOf(file);
+  }
+
+  #wholeOf(name: string): LadderTitle | undefined {
+    const { members } = this.parts;
+    return members.get(name) ?? members.titlesWith(name)[0];
+  }
+
+  #filesOf(whole: LadderTitle, most?: number): CachedFile[] {
+    const { members, files } = this.parts;
+    return members
+      .cachedNames(whole)
+      .slice(0, most)
+      .flatMap((name) => files.get(name) ?? []);
+  }
+
+  #titleOf(whole: LadderTitle, file: CachedFile): Title {
+    const filesOf = (): CachedFile[] => [...new Set([file, ...this.#filesOf(whole)])];
+    const { files } = this.parts;
+    return {
+      name: whole.name,
+      ladder: whole.ladder,
+      renditions: [file],
+      get resources() {
+        return filesOf();
+      },
+      get unknownBytes() {
+        return unknownBytesOf(whole, (name) => files.has(name));
+      },
+    };
+  }
+}
+
+function noIndex(name: string, cause: string): SeekcacheError {
+  return new SeekcacheError('not-indexable', `${name} has no index: ${cause}`);
 }

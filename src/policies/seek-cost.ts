@@ -17,6 +17,7 @@ import { definePolicy } from './definition.js';
 import { Aging } from './seek-cost/aging.js';
 import { Audience } from './seek-cost/audience.js';
 import { savedAs, type SavedSite, type SavedVideo } from './seek-cost/learnt.js';
+import { LadderShare } from './seek-cost/ladder-share.js';
 import { Leases } from './seek-cost/leases.js';
 import { Heat, Mixture } from './seek-cost/heat.js';
 import { NextSeeks } from './seek-cost/next-seeks.js';
@@ -25,7 +26,8 @@ import { RecencyWindow } from './seek-cost/recency-window.js';
 import { VideoPlan, type Part, type Rankings } from './seek-cost/video-plan.js';
 import { appraisePart, cheapestOf, worthOf } from './seek-cost/worth.js';
 import { Scans } from './seek-cost/scans.js';
-import { PrefetchQueue } from './seek-cost/prefetch-queue.js';
+import { PrefetchQueue, type Terms } from './seek-cost/prefetch-queue.js';
+import { withLadders } from './seek-cost/with-ladders.js';
 import { TUNING } from './seek-cost/tuning.js';
 
 const options = z.object({
@@ -41,6 +43,7 @@ const RANKINGS_AT_ONCE = 8;
 const RANKINGS_IN_MEMORY = 1000;
 
 class SeekCost implements Policy {
+  readonly ladders: LadderShare;
   readonly #plans = new Map<Video, VideoPlan>();
   readonly #mixture = new Mixture();
   readonly #audience = new Audience();
@@ -69,6 +72,13 @@ class SeekCost implements Policy {
     this.#aging = new Aging(halfLifeSeeks, given['half-life-days'] * 86_400_000, context.nowMs());
     this.#nextSeeks = new NextSeeks(context.settings, this.#guessed);
     this.#window = new RecencyWindow(context.settings.capacityBytes, this.#fresh);
+    this.ladders = new LadderShare({
+      ...{ context, prices: given, aging: this.#aging, mixture: this.#mixture },
+      age: () => this.#age(),
+      rivalValue: () => this.#cheapest()?.extent.value ?? Infinity,
+      terms: () => this.#terms(),
+      onEvict: (value) => (this.#evictedValue = value),
+    });
   }
 
   add(video: Video, past: readonly PastViewing[], learnt?: object): void {
@@ -163,7 +173,8 @@ class SeekCost implements Policy {
         if (!extent.ranges.some((own) => own.start < range.end && range.start < own.end)) continue;
         const offered = extent.ranges.map((own) => overlapOf(own, range));
         const bytes = totalLength(offered);
-        if (bytes > this.context.freeBytes() && extent.value < this.#cached.leastKey) continue;
+        const leastValue = Math.min(this.#cached.leastKey, this.ladders.leastValue);
+        if (bytes > this.context.freeBytes() && extent.value < leastValue) continue;
         for (const piece of offered) this.context.keep(video, piece);
         isKept = true;
       }
@@ -188,20 +199,24 @@ class SeekCost implements Policy {
     this.#queueOf(part.plan).reconsider(part);
   }
 
-  wanted(budgetBytes: number, link?: Link): Wanted[] {
+  #terms(): Terms {
     const { capacityBytes } = this.context.settings;
     const leftOverBytes = this.#evictedValue > 0 ? TUNING.spareShare * capacityBytes : 0;
     const displacedValue = Math.max(
       this.#evictedValue,
-      this.#cheapest()?.extent.value ?? Infinity,
+      Math.min(this.#cheapest()?.extent.value ?? Infinity, this.ladders.leastValue),
       // What falls out of the window leaves room for what comes in, not for prefetch.
       this.#window.sizeBytes && this.#roomValue,
     );
-    const terms = {
+    return {
       spareBytes: this.context.freeBytes() - leftOverBytes,
       leastValue: TUNING.prefetchMargin * displacedValue,
       largestBytes: 0.9 * capacityBytes,
     };
+  }
+
+  wanted(budgetBytes: number, link?: Link): Wanted[] {
+    const terms = this.#terms();
     const queues = [...this.#queues]
       .filter(([own]) => !link || own === link)
       .map(([, queue]) => queue);
@@ -324,6 +339,7 @@ class SeekCost implements Policy {
     this.#roomValue *= factor;
     this.#window.scale(factor);
     this.#cached.scale(factor);
+    this.ladders.scale(factor);
     this.#rankings.clear();
     for (const queue of this.#queues.values()) queue.scale(factor);
     for (const plan of this.#plans.values()) plan.scale(factor);
@@ -382,5 +398,5 @@ export const seekCost = definePolicy({
   name: 'seek-cost',
   summary: 'Each byte goes where it lowers the expected cost of seeks most',
   options,
-  create: (context, given) => new SeekCost(context, given),
+  create: (context, given) => withLadders(new SeekCost(context, given)),
 });

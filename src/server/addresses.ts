@@ -25,7 +25,7 @@ type Routed = IncomingMessage & { [ROUTE]?: RouteKind };
 const OWN_KEYS: Record<RouteKind, RegExp> = {
   media: /^CMCD$/,
   stream: /^(CMCD|parts|_HLS_\w+)$/,
-  api: /^(CMCD|video|t|ms|session|bandwidth|offset|limit|order|search)$/,
+  api: /^(CMCD|video|t|ms|session|bandwidth|height|rendition|buffered|offset|limit|order|search)$/,
 };
 const LINK_KEYS = /^(expires|signature)$/;
 const TOKEN_PART =

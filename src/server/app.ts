@@ -63,7 +63,8 @@ export interface LastingParts {
 /** Joins each route to the parts that it uses. */
 export function createRoutes(service: Service, settings: Settings, lasting: LastingParts): Routes {
   const { mark, accessLog, status, admin } = lasting;
-  const { origin, cache, history, indexes, files, viewings, fetcher } = service;
+  const { origin, cache, history, indexes, files, ladders, fetcher } = service;
+  const { playlists, watches: viewings } = ladders;
   const { readers, lookup, indexer, titles, seeks, metrics, log } = service;
   const { linkSecret, adminToken, outage, pace } = settings;
   const sendTimeoutMs = 1000 * settings.sendTimeout;
@@ -81,7 +82,7 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
     refuseLoops(mark),
     gate.guard(addresses.ofMedia),
     mediaRoute({
-      ...{ origin, lookup, indexer, viewings, readers, metrics },
+      ...{ origin, lookup, indexer, playlists, viewings, readers, metrics },
       ...{ gate, passing, sendTimeoutMs, pace },
       followNext: followNext({ origin, gate, lookup, fetcher, prefetchers: service.prefetchers }),
     }),

@@ -2,6 +2,7 @@ import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:
 import { hasCode, SeekcacheError } from '../common/errors.js';
 import type { CachedFile } from '../delivery/cached-file.js';
 import type { Indexer } from '../delivery/indexer.js';
+import type { Playlists } from '../delivery/ladders/playlists.js';
 import type { Lookup, Opened } from '../delivery/lookup.js';
 import type { Metrics } from '../delivery/metrics.js';
 import type { Readers } from '../delivery/readers.js';
@@ -29,6 +30,7 @@ export interface MediaParts {
   readonly origin: Pick<Origin, 'read'>;
   readonly lookup: Pick<Lookup, 'open' | 'openFresh'>;
   readonly indexer: Pick<Indexer, 'begin'>;
+  readonly playlists: Pick<Playlists, 'note'>;
   readonly viewings: Pick<Viewings, 'watch'>;
   readonly readers: Readers;
   readonly metrics: Pick<Metrics, 'outcomes'>;
@@ -83,6 +85,8 @@ async function serve(parts: MediaParts, call: Call): Promise<void> {
           usage: usageOf(response),
           range: request.method === 'GET' ? firstRangeOf(request.headers.range) : undefined,
         }));
+      if (opened.file.isPlaylist && !onlyIfCached)
+        await parts.playlists.note(opened.file, request.headers.host);
       const sending =
         (!mayShare(request, opened.file.facts.info) && parts.passing.pass(request, response)) ||
         answer(parts, call, opened);

@@ -15,6 +15,7 @@ const COUNTERS: Record<keyof Metrics['counts'], string> = {
   viewings: 'Openings and seeks, with or without the seek API',
   seeks: 'Answers of the seek API',
   cachedSeeks: 'Seeks that could start without the origin',
+  lowStarts: 'Seeks that were told to start on a lower rendition',
   uncountedSeeks: 'Seeks past the limit, which count only if they are watched',
   reportedWaits: 'Seeks whose wait the script has reported',
   earlySeconds: 'Early start, summed over seeks',

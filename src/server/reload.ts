@@ -13,6 +13,7 @@ export const ORIGIN_SETTINGS: readonly SettingName[] = [
 const RELOADABLE: readonly SettingName[] = [
   ...ORIGIN_SETTINGS,
   ...(['cacheSize', 'maxEarly', 'model', 'outage', 'pace', 'subtitleLanguages'] as const),
+  ...(['lowPrice', 'keepRendition'] as const),
   ...(['revalidate', 'stale', 'grace', 'ignoreCacheControl'] as const),
   ...(['seekLimit', 'maxConnections', 'sendTimeout', 'drain', 'drainDelay'] as const),
   ...(['peers', 'groupToken', 'advertise'] as const),

@@ -1,5 +1,8 @@
-import { Router } from 'express';
+import { Router, type Request, type Response } from 'express';
+import type { SeekDecision } from '../cache/cache.js';
+import { SeekcacheError } from '../common/errors.js';
 import type { Indexer } from '../delivery/indexer.js';
+import type { PlayerState } from '../delivery/ladders/ladder-viewings.js';
 import type { Lookup } from '../delivery/lookup.js';
 import type { Seeks } from '../delivery/seeks.js';
 import type { Titles } from '../delivery/titles.js';
@@ -25,6 +28,14 @@ export function seekRoutes({ lookup, indexer, titles, seeks }: SeekParts): Route
     const session = queryText(request, 'session')?.slice(0, MAX_SESSION_LENGTH);
     // The answer holds none of the origin's bytes. The request for them will share the check.
     const options = { mayBeStale: true, usage: usageOf(response) };
+    const state = { ...stateOf(request), session };
+    const ladder = await titles.ladderOf(name, options);
+    if (ladder) {
+      const start = seeks.seekLadder(ladder, seconds, clientOf(request), state);
+      const { low } = start;
+      const rendition = low && { height: low.rendition.height, bandwidth: low.rendition.bandwidth };
+      return answer(response, seconds, start, { rendition, renditionUntil: low?.untilSeconds });
+    }
     let { file } = await lookup.open(name, options);
     // An exact start at once is worth more than an early one after a queue.
     if (!file.isSettled && indexer.isBackedUp) indexer.begin(file);
@@ -33,15 +44,8 @@ export function seekRoutes({ lookup, indexer, titles, seeks }: SeekParts): Route
       file = await titles.openIndexed(name, options);
     }
     const decision = seeks.seek(titles.of(file), seconds, clientOf(request), session);
-    const cache = decision.isCached ? 'hit' : 'miss';
-    const expectedWaitMs = Math.round(Math.max(decision.waitMs, lookup.checkWaitMs(file)));
-    note(response, { cache, target: seconds, start: decision.startSeconds, expectedWaitMs });
-    response.set('Cache-Control', 'no-store').json({
-      start: decision.startSeconds,
-      cached: decision.isCached,
-      expectedWaitMs,
-      expectedStallMs: Math.round(decision.stallMs),
-    });
+    const waitMs = Math.max(decision.waitMs, lookup.checkWaitMs(file));
+    answer(response, seconds, { ...decision, waitMs });
   });
 
   router.get('/api/hint', async (request, response) => {
@@ -53,4 +57,24 @@ export function seekRoutes({ lookup, indexer, titles, seeks }: SeekParts): Route
   });
 
   return router;
+}
+
+function answer(response: Response, target: number, decision: SeekDecision, more = {}): void {
+  const { startSeconds: start, isCached: cached } = decision;
+  const expectedWaitMs = Math.round(decision.waitMs);
+  const expectedStallMs = Math.round(decision.stallMs);
+  note(response, { cache: cached ? 'hit' : 'miss', target, start, expectedWaitMs });
+  response.set('Cache-Control', 'no-store');
+  response.json({ start, cached, expectedWaitMs, expectedStallMs, ...more });
+}
+
+function stateOf(request: Request): PlayerState {
+  const bandwidth = queryText(request, 'bandwidth');
+  if (bandwidth && !/^\d{1,12}(\.\d+)?$/.test(bandwidth))
+    throw new SeekcacheError('bad-input', '"bandwidth" must be a number of bits per second.');
+  return {
+    bandwidth: Number(bandwidth) || undefined,
+    keepsRendition: queryText(request, 'rendition') === 'keep',
+    isBuffered: queryText(request, 'buffered') === '1',
+  };
 }

@@ -8,6 +8,7 @@ import { DEFAULT_POLICY, POLICIES } from '../policies/registry.js';
 import { bitRate, byteSize } from '../common/units.js';
 import { ACCESS_SETTINGS } from './access-settings.js';
 import { readConfig } from './config-file.js';
+import { LADDER_SETTINGS } from './ladder-settings.js';
 import { OPERATION_SETTINGS } from './operation-settings.js';
 import {
   commaList,
@@ -268,6 +269,7 @@ export const SETTINGS = {
     schema: numberBetween(0.01, 3600),
     fallback: '1',
   },
+  ...LADDER_SETTINGS,
   ...OPERATION_SETTINGS,
   record: {
     placeholder: 'file',

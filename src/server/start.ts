@@ -2,8 +2,9 @@ import type { RequestListener } from 'node:http';
 import { destination, pino, type Logger } from 'pino';
 import { Admin } from '../admin/admin.js';
 import type { GroupSettings } from '../admin/group.js';
-import { loadModel } from '../tables/model-file.js';
+import { DEFAULT_RATES, loadModel } from '../tables/model-file.js';
 import { DEFAULT_SETTINGS } from '../cache/cache.js';
+import { within } from '../common/within.js';
 import type { PolicyFactory } from '../cache/policy.js';
 import { messageOf } from '../common/errors.js';
 import { checkPinsFit, startService, type LiveOptions, type Service } from '../delivery/service.js';
@@ -60,6 +61,7 @@ export interface RunningServer extends OpenCache {
 const GRACE_MS = 1000;
 /** Passing over a busy peer costs a read little, but here it could cost a block. */
 const LEAST_GROUP_PATIENCE_MS = 3000;
+const RESTORE_MS = 3000;
 
 /** JSON lines on standard error. */
 export function createLog(level: Settings['logLevel']): Logger {
@@ -93,6 +95,8 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
     memoryBytes: settings.memory,
     indexMemoryBytes: settings.indexMemory,
     warmBytesPerSecond: settings.warmRate,
+    atRoot: settings.atRoot,
+    queryKey: settings.queryKey,
     warmDailyBytes: settings.warmDaily,
     mayPinsOverflow: overrides.isOffline,
   });
@@ -114,7 +118,7 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
     admin = new Admin({ ...parts, dataFolder: settings.data }, groupOf(settings));
     const firstChecks = [takedownCheck({ admin, files, lookup })];
     entrance = openEntrance(
-      { origin, files, lookup, logins, authorize, firstChecks },
+      { origin, files, lookup, logins, authorize, firstChecks, titlesOf: titles.titlesOf },
       () => settings,
     );
     lasting = { mark, accessLog, admin, entrance, status: statusRoutes(stats, life) };
@@ -130,6 +134,9 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
   else if (!overrides.willListen) admin.start();
 
   cutOnTakedowns(entrance.gate, admin, metrics);
+
+  // Until then a link to a title does not open its segments.
+  await within(RESTORE_MS, service.ladders.restored, undefined);
 
   const reload = (wanted: Settings): Reload => {
     const plan = planReload(settings, wanted);
@@ -191,12 +198,14 @@ function groupOf(settings: Settings): GroupSettings {
 
 function liveOptionsOf(settings: Settings, hasLogins: boolean): LiveOptions {
   checkAuthorize(settings);
-  const model = settings.model ? loadModel(settings.model) : DEFAULT_SETTINGS;
+  const model = settings.model ? loadModel(settings.model) : DEFAULT_RATES;
   return {
     cache: {
       capacityBytes: settings.cacheSize,
       maxEarlySeconds: settings.maxEarly,
       msPerEarlySecond: model.msPerEarlySecond,
+      msPerLowSecond: settings.lowPrice ?? model.msPerLowSecond,
+      keepsRendition: settings.keepRendition,
       segmentGops: settings.segmentGops,
       prefixGops: settings.prefixGops,
       blockBytes: DEFAULT_SETTINGS.blockBytes,

@@ -35,7 +35,8 @@ function asEdge(policy: Policy, { settings }: PolicyContext): Policy {
   return withMethods(policy, {
     admit(video, range, viewing) {
       // Without a viewing it is a header, or what the policy has asked to have prefetched.
-      for (const part of viewing ? prefixOf(viewing).within(range) : [range]) {
+      // A player of segments needs all of one, and the policy keeps those that seeks start on.
+      for (const part of viewing && !video.place ? prefixOf(viewing).within(range) : [range]) {
         policy.admit(video, part, viewing);
       }
     },

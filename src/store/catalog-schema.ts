@@ -16,6 +16,8 @@ const RECOUNT = `UPDATE totals SET files = (SELECT count(*) FROM files), (bytes,
 export const IS_PINNED = `instr(facts, '"isPinned":true')`;
 export const IS_REFUSED = `instr(facts, '"denial":')`;
 
+export const IS_TITLE = `instr(facts, '"isEntry":true')`;
+
 export const MIGRATIONS = [
   `CREATE TABLE files (
      id INTEGER PRIMARY KEY,
@@ -42,6 +44,7 @@ export const MIGRATIONS = [
   `CREATE TABLE seek_maps (file INTEGER PRIMARY KEY, checksum INTEGER NOT NULL, data BLOB NOT NULL);
    CREATE INDEX pinned_files ON files (id) WHERE ${IS_PINNED};
    CREATE INDEX refused_files ON files (id) WHERE ${IS_REFUSED};
+   CREATE INDEX title_files ON files (id) WHERE ${IS_TITLE};
    CREATE TABLE totals (files INTEGER, bytes INTEGER, disk_bytes INTEGER);
    INSERT INTO totals VALUES (0, 0, 0);
    ${RECOUNT}

@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import type { PackedTable } from '../frames/packed-table.js';
 import type { BlockRow } from './block.js';
-import { checkCatalog, IS_PINNED, IS_REFUSED, MIGRATIONS } from './catalog-schema.js';
+import { checkCatalog, IS_PINNED, IS_REFUSED, IS_TITLE, MIGRATIONS } from './catalog-schema.js';
 import { DatabaseFile } from './database.js';
 
 export interface FileRow {
@@ -54,6 +54,11 @@ export class Catalog {
 
   refusedNames(): string[] {
     return this.#names(IS_REFUSED);
+  }
+
+  /** The playlists that titles begin at. */
+  titleNames(): string[] {
+    return this.#names(IS_TITLE);
   }
 
   indexedNames(): string[] {

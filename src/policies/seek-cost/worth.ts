@@ -6,7 +6,7 @@ import type { Extent } from './ranking.js';
 import type { Part } from './video-plan.js';
 
 /** `seekWeight` is that of a seek now, so that values do not seem to grow as heat ages. */
-export function worthOf({ value }: Extent, seekWeight: number): Worth {
+export function worthOf({ value }: Pick<Extent, 'value'>, seekWeight: number): Worth {
   return { measure: 'saved-ms-per-megabyte', value: (1e6 * value) / seekWeight };
 }
 

@@ -1,0 +1,98 @@
+// Joins the parts that deal with titles of several files.
+import { setMaxListeners } from 'node:events';
+import type { Logger } from 'pino';
+import type { Cache } from '../../cache/cache.js';
+import { messageOf } from '../../common/errors.js';
+import type { Origin } from '../../origin/origin.js';
+import type { Catalog } from '../../store/catalog.js';
+import type { History } from '../../store/history.js';
+import type { Backpressure } from '../backpressure.js';
+import type { CachedFiles } from '../cached-files.js';
+import type { Fetcher } from '../fetcher.js';
+import type { Lookup } from '../lookup.js';
+import type { Metrics } from '../metrics.js';
+import type { Readers } from '../readers.js';
+import type { SeekAllowance } from '../seek-allowance.js';
+import type { Viewings } from '../viewings.js';
+import type { AddressSettings } from './addresses.js';
+import { LadderViewings } from './ladder-viewings.js';
+import type { Members } from './members.js';
+import { Playlists } from './playlists.js';
+import { Refresher } from './refresher.js';
+import { SegmentFetcher } from './segment-fetcher.js';
+import { watchTitles } from './segment-watch.js';
+
+export interface LadderSettings extends AddressSettings {
+  readonly warmBytesPerSecond: number | undefined;
+}
+
+export interface LaddersParts {
+  readonly settings: LadderSettings;
+  readonly origin: Origin;
+  readonly cache: Cache;
+  readonly catalog: Pick<Catalog, 'titleNames'>;
+  readonly history: History;
+  readonly files: CachedFiles;
+  readonly members: Members;
+  readonly lookup: Lookup;
+  readonly fetcher: Fetcher;
+  readonly readers: Readers;
+  readonly viewings: Viewings;
+  readonly allowance: SeekAllowance;
+  readonly backpressure: Backpressure;
+  readonly metrics: Metrics;
+  readonly log: Logger;
+  readonly signal: AbortSignal;
+  onError(error: unknown): void;
+}
+
+const SWEEP_MS = 5000;
+
+export class Ladders {
+  readonly playlists: Playlists;
+  readonly segments: SegmentFetcher;
+  readonly viewings: LadderViewings;
+  /** For routes, in place of the viewings of single files. */
+  readonly watches: Pick<Viewings, 'watch'>;
+  /** Resolves once the titles that an earlier run knew are known again. */
+  restored: Promise<void> = Promise.resolve();
+  readonly #refresher: Refresher;
+
+  constructor(private readonly parts: LaddersParts) {
+    // Every playlist and segment that is being fetched listens to it.
+    setMaxListeners(0, parts.signal);
+    this.playlists = new Playlists(parts);
+    this.segments = new SegmentFetcher(parts);
+    this.#refresher = new Refresher({ ...parts, isOn: parts.settings.warmBytesPerSecond !== 0 });
+    this.viewings = new LadderViewings({
+      ...parts,
+      segments: this.segments,
+      onStart: (ladder, segments) => this.#refresher.noteUse(ladder, segments),
+    });
+    this.watches = watchTitles({ ...parts, ladderViewings: this.viewings });
+  }
+
+  /** Runs until the signal aborts, and then saves what has been learnt. */
+  async run(): Promise<void> {
+    const { members, signal, onError } = this.parts;
+    const sweeping = setInterval(() => {
+      for (const { name } of this.viewings.sweep()) members.saveLearnt(name);
+    }, SWEEP_MS).unref();
+    this.restored = this.#restore();
+    await Promise.all([this.restored, this.#refresher.run(signal, onError)]);
+    clearInterval(sweeping);
+    for (const { name } of this.viewings.sweep(0)) members.saveLearnt(name);
+  }
+
+  async #restore(): Promise<void> {
+    const { catalog, files, signal, log } = this.parts;
+    for (const name of catalog.titleNames()) {
+      try {
+        const file = signal.aborted ? undefined : await files.load(name);
+        if (file) await this.playlists.titleOf(file);
+      } catch (error) {
+        if (!signal.aborted) log.warn({ video: name, cause: messageOf(error) }, 'Cannot index yet');
+      }
+    }
+  }
+}

@@ -1,0 +1,43 @@
+import type { Cache } from '../../cache/cache.js';
+import { secondsAtByte } from '../../frames/seek-map.js';
+import type { CachedFile } from '../cached-file.js';
+import type { Metrics } from '../metrics.js';
+import type { Client, Viewings, Watch } from '../viewings.js';
+import type { LadderViewings } from './ladder-viewings.js';
+
+export interface WatchParts {
+  readonly cache: Pick<Cache, 'start' | 'read' | 'stop'>;
+  readonly viewings: Pick<Viewings, 'watch'>;
+  readonly ladderViewings: Pick<LadderViewings, 'read'>;
+  readonly metrics: Pick<Metrics, 'addWait'>;
+}
+
+/** Like `Viewings.watch`, but a read of a ladder's file counts for its title. */
+export function watchTitles(parts: WatchParts): Pick<Viewings, 'watch'> {
+  return {
+    watch: (file, client, ...rest) =>
+      file.video.place && !file.isDiscarded
+        ? watchSegment(parts, file, client, rest[0])
+        : parts.viewings.watch(file, client, ...rest),
+  };
+}
+
+function watchSegment(parts: WatchParts, file: CachedFile, client: Client, start: number): Watch {
+  const { cache, ladderViewings, metrics } = parts;
+  const { video } = file;
+  const isAwaited = ladderViewings.read(video.place!, client, start);
+  const startedMs = performance.now();
+  // To a policy that knows no ladders, and to a tier, each request is a short viewing of its file.
+  const viewing = cache.start(video, client.address, secondsAtByte(video.map(), start));
+  let reached = start;
+  return {
+    viewing,
+    read: (range) => cache.read(viewing, range),
+    sent: (end) => void (reached = end),
+    end() {
+      if (isAwaited && reached > start) metrics.addWait(performance.now() - startedMs);
+      const endSeconds = file.isDiscarded ? 0 : secondsAtByte(video.map(), reached);
+      cache.stop(viewing, Math.max(0, endSeconds - viewing.startSeconds));
+    },
+  };
+}
