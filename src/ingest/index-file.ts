@@ -13,6 +13,9 @@ const HEAD_BYTES = 32 * 1024;
 
 /** Bounds the index bytes held in memory, yet lets many files wait on a slow origin together. */
 const turns = new Turns(16);
+/** A large file's index takes megabytes, and more time to carry than to wait for. */
+const largeTurns = new Turns(4);
+const LARGE_BYTES = 256 * 1024 * 1024;
 
 function guarded(source: ByteSource, signal: AbortSignal): ByteSource {
   return {
@@ -58,7 +61,7 @@ export async function indexFile(source: ByteSource, signal?: AbortSignal): Promi
 export function indexSource(source: ByteSource, signal?: AbortSignal): Promise<Indexed> {
   // One signal, such as a server's, may cover any number of files.
   if (signal) setMaxListeners(0, signal);
-  return turns.run(async () => {
+  return (source.sizeBytes > LARGE_BYTES ? largeTurns : turns).run(async () => {
     // When one of several parallel reads fails, the others must not carry on through the file.
     const reading = new AbortController();
     const stop = (): void => reading.abort(signal?.reason);

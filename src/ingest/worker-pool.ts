@@ -12,6 +12,8 @@ const WORKERS = availableParallelism() > 2 ? 2 : 1;
 /** These end a piece of work, which holds a whole table or a viewer until then. */
 const URGENT: readonly (keyof Tasks)[] = ['packTable', 'unpackTable'];
 const HEAP_MB = 1024;
+/** Large arrays are freed only by a collection, and a small nursery makes those frequent. */
+const YOUNG_HEAP_MB = 4;
 /** A worker stays for the next file of a batch, then gives its memory back. */
 const IDLE_MS = 5000;
 
@@ -27,7 +29,7 @@ function takeWorker(): Worker {
   }
   return new Worker(packagePath('dist/src/ingest/index-worker.js'), {
     execArgv: [],
-    resourceLimits: { maxOldGenerationSizeMb: HEAP_MB },
+    resourceLimits: { maxOldGenerationSizeMb: HEAP_MB, maxYoungGenerationSizeMb: YOUNG_HEAP_MB },
   });
 }
 

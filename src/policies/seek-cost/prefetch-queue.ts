@@ -14,7 +14,7 @@ export interface Terms {
 }
 
 /** Rankings in one look. They take a few milliseconds, for which requests have to wait. */
-const ROUND_RANKINGS = 12;
+const ROUND_RANKINGS = 6;
 
 /** The missing extents that would save most. Regions are ranked only as they come into question. */
 export class PrefetchQueue {
