@@ -9,7 +9,7 @@ import { loadStudy, type StudySource } from './study/load.js';
 import type { Study } from './study/study.js';
 
 /** Answers go to `survey.sqlite` in `dataDir`. */
-export interface SurveyOptions extends StudySource {
+export interface SurveyOptions extends Omit<StudySource, 'scalesInUse'> {
   /** Participants follow one another at one computer. */
   readonly isLab?: boolean;
   /** A sample does not become the study that `survey export` reads by default. */
@@ -43,8 +43,18 @@ const addFinalSlash: RequestHandler = (request, response, next) => {
   else response.redirect(`./${path.split('/').at(-1)}/${query}`);
 };
 
+function scalesIn(dataDir: string): Study['scale'][] {
+  const store = AnswerStore.open(dataDir, 'read');
+  try {
+    const answered = store.studies().filter(({ participants }) => participants > 0);
+    return answered.map(({ id }) => store.study(id).scale);
+  } finally {
+    store.close();
+  }
+}
+
 export async function openSurvey(options: SurveyOptions): Promise<Survey> {
-  const loaded = await loadStudy(options);
+  const loaded = await loadStudy({ ...options, scalesInUse: scalesIn(options.dataDir) });
   const store = AnswerStore.open(options.dataDir, 'write');
   try {
     const adminToken = adminTokenFor(options.dataDir, options.adminToken);

@@ -1,4 +1,5 @@
 import { dirname, join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import { messageOf, SeekcacheError } from '../../src/common/errors.js';
 import { packagePath } from '../../src/common/package-path.js';
 import { isMapping, readYaml, type YamlFile } from '../../src/tables/read-yaml.js';
@@ -17,6 +18,8 @@ export interface StudySource {
   readonly studyPath?: string;
   /** The files for a study that names none, in place of the three samples. */
   readonly defaultClips?: string[];
+  /** The scales of the studies that have answers in `dataDir`. */
+  readonly scalesInUse?: readonly Study['scale'][];
   readonly warn?: (message: string) => void;
 }
 
@@ -46,11 +49,29 @@ function warningsAbout({ language, title, scale, wording, method, platform }: St
   ].filter((warning) => typeof warning === 'string');
 }
 
+/** The first release took the low end for the good one without asking. Its studies must go on. */
+function withBestInUse(
+  value: Record<string, unknown>,
+  scalesInUse: readonly Study['scale'][],
+  warn: (message: string) => void,
+): Record<string, unknown> {
+  const { scale } = value;
+  if (!isMapping(scale) || 'best' in scale || studySchema.safeParse({ scale }).success)
+    return value;
+  const assumed = studySchema.safeParse({ scale: { ...scale, best: 'min' } }).data?.scale;
+  if (!assumed || !scalesInUse.some((used) => isDeepStrictEqual(used, assumed))) return value;
+  warn(
+    `As in the stored answers, "${assumed.minLabel}" is taken for the good end of the scale. Add "best: min" to say so, or "best: max" to start again.`,
+  );
+  return { ...value, scale: assumed };
+}
+
 /** Reads and checks a study file with its clips. */
 export async function loadStudy({
   dataDir,
   studyPath,
   defaultClips = SAMPLE_CLIPS.map((name) => packagePath(`media/${name}`)),
+  scalesInUse = [],
   warn = (): void => {},
 }: StudySource): Promise<LoadedStudy> {
   const source = studyPath ?? 'The default study';
@@ -59,7 +80,7 @@ export async function loadStudy({
   const { value, lineOf }: Partial<YamlFile> =
     studyPath === undefined ? { value: {} } : readYaml(studyPath);
   if (!isMapping(value)) throw refuse('It holds no settings, such as "conditions:"');
-  const file = checked(studySchema, value, source, lineOf);
+  const file = checked(studySchema, withBestInUse(value, scalesInUse, warn), source, lineOf);
   warningsAbout(file).forEach((warning) => warn(warning));
 
   const folders = {

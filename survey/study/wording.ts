@@ -28,6 +28,8 @@ const FOR_RATINGS = {
   begin: 'Begin',
   questionsTitle: 'A few questions',
   optional: '(optional)',
+  required: 'Please answer this to go on.',
+  range: 'Give a number from {min} to {max}.',
   loadingTitle: 'Loading',
   loading: 'The videos are loaded first, so your connection cannot affect what you see.',
   readyTitle: 'Ready',

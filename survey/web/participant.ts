@@ -9,7 +9,7 @@ import { playSeek } from './parts/player.js';
 import { askQuestions } from './parts/questionnaire.js';
 import { askRating, buildOptions, hideRatingForm } from './parts/rating-form.js';
 import { persistently, Refusal, request } from './parts/requests.js';
-import { Failure, say, showWording } from './parts/words.js';
+import { Failure, say, showWording, wordFormErrors } from './parts/words.js';
 
 /** Time to read the thanks before the page goes to the completion address. */
 const FAREWELL_MS = 3000;
@@ -175,6 +175,7 @@ function setUpLab(): void {
 
 async function main(): Promise<void> {
   showWording(served);
+  wordFormErrors();
   if (served.isLab) setUpLab();
   if (location.hash === WITHDRAWN) {
     history.replaceState(null, '', location.pathname + location.search);

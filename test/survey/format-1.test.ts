@@ -7,7 +7,7 @@ import { formatModel } from '../../survey/analysis/model-file.js';
 import { readRatings } from '../../survey/analysis/ratings.js';
 import { runCli } from '../support/cli.js';
 import { tempDir } from '../support/temp-dir.js';
-import { answerTo, call, exported, mountStudy } from './short-study.js';
+import { answerTo, call, exported, joinStudy, mountStudy } from './short-study.js';
 
 const fixture = (name: string) => join(import.meta.dirname, 'format-1', name);
 const old = JSON.parse(readFileSync(fixture('answers.json'), 'utf8'));
@@ -56,4 +56,17 @@ test('its study file continues its study, and someone who was midway goes on', a
   }
   expect(progress.completionCode).toMatch(/^\w{4}-\w{4}$/);
   expect((await exported(url)).turnout.finished).toBe(turnout.finished + 1);
+});
+
+test('a scale that does not say its good end is refused, unless it already has answers', async () => {
+  const scale = { min: 1, max: 5, minLabel: 'Angenehm', maxLabel: 'Störend' };
+  await expect(mountStudy({ scale })).rejects.toThrow('say which end is the good one');
+  const first = await mountStudy({ scale: { ...scale, best: 'min' } });
+  await joinStudy(first.url);
+  const warnings: string[] = [];
+  const { study } = await mountStudy({ scale }, first.dataDir, {
+    warn: (text) => warnings.push(text),
+  });
+  expect(study.id).toBe(first.study.id);
+  expect(warnings).toEqual([expect.stringContaining('"Angenehm" is taken for the good end')]);
 });

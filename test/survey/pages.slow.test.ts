@@ -96,6 +96,10 @@ describeInBrowser('the survey in Chromium', () => {
     await page.evaluate(WATCH_SWITCHES);
     await agree(page);
     await expectNoEnglish('#questionnaire');
+    await page.locator('#replies button').tap();
+    expect(await page.evaluate("document.querySelector('#replies input').validationMessage")).toBe(
+      inArabicLetters(DEFAULT_WORDING.pairs.required),
+    );
     await page.getByLabel('نعم').tap();
     await page.locator('#replies button').tap();
     await expectNoEnglish('#pause');

@@ -16,6 +16,21 @@ export class Failure extends Error {
   }
 }
 
+/** A browser's own complaints about a form are in its language, which may not be the study's. */
+export function wordFormErrors(): void {
+  const complain = ({ target }: Event): void => {
+    const field = target as HTMLInputElement;
+    const { type, min, max } = field;
+    field.setCustomValidity(type === 'number' ? say('range', { min, max }) : say('required'));
+  };
+  document.addEventListener('invalid', complain, { capture: true });
+  document.addEventListener('input', ({ target }) => {
+    for (const field of (target as HTMLInputElement).form?.elements ?? []) {
+      (field as HTMLInputElement).setCustomValidity('');
+    }
+  });
+}
+
 export function showWording(study: PublicStudy): void {
   const { title, language, direction, minutes, clips, html } = study;
   wording = study.wording;
