@@ -19,7 +19,7 @@ import {
   type Trade,
 } from '../condition.js';
 import { fitToRatings } from './exchange-rate.js';
-import { fitToChoices } from './pairs.js';
+import { fitToChoices } from './pooled-rate.js';
 import { NAMES, unfitted, type FittedRate, type Rate, type RateFit } from './rate.js';
 import { mergeRepeats, type RatingTable } from './rating-table.js';
 import type { RatingSet } from './ratings.js';

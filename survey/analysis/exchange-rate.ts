@@ -6,6 +6,7 @@ import { meanOver, runsOf, type Rows } from '../../src/stats/row-groups.js';
 import { FACTORS, TRADES, type Factor, type Trade } from '../condition.js';
 import {
   fitted,
+  MAX_UNITS,
   MIN_PARTICIPANTS,
   NAMES,
   tooFew,
@@ -14,9 +15,6 @@ import {
   type RateFit,
 } from './rate.js';
 import type { RatingTable } from './rating-table.js';
-
-/** Beyond this, participants are resampled in blocks, which gives the same interval in less time. */
-const MAX_UNITS = 400;
 
 export interface SeekRatings {
   readonly table: RatingTable;

@@ -1,17 +1,9 @@
 // Paired comparison. A seek costs its delay plus a rate times its early or low seconds, and people
-// choose the cheaper of two the more surely the larger the ratio of the costs. The same model picks
-// each participant's next delay, as QUEST+ does (Watson, 2017), and pools everyone's choices.
+// choose the cheaper of two the more surely the larger the ratio of the costs. The model picks each
+// participant's next delay by the information that its answer is expected to give, as QUEST+ does.
 import { DEFAULT_RATES } from '../../src/tables/model-file.js';
 import { factorsIn, TRADES, type Condition, type Trade } from '../condition.js';
-import {
-  fitted,
-  MIN_PARTICIPANTS,
-  NAMES,
-  tooFew,
-  unfitted,
-  type Rate,
-  type RateFit,
-} from './rate.js';
+import { NAMES } from './rate.js';
 
 /** A delay was set against a trade. All as they were shown. */
 export interface Choice {
@@ -27,18 +19,14 @@ const steps = (from: number, to: number, count: number): number[] =>
   Array.from({ length: count }, (_, at) => from + ((to - from) * at) / (count - 1));
 
 /** Logarithms of the rates that one participant may have, in ms per second. */
-const LOG_RATES = steps(Math.log(2), Math.log(20_000), 81);
+export const LOG_RATES = steps(Math.log(2), Math.log(20_000), 81);
 /** From an unsure participant to a sharp one. Each is twice the last, which `chancesOfDelay` uses. */
 const SHARPNESSES = [1.5, 3, 6];
-/** Standard deviations of the log rate that a population may have. */
-const SPREADS = [0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1, 1.3];
 /** The share of answers given at random. It keeps one slip from ruling out the true rate. */
 const LAPSES = 0.04;
 /** Costs far below this feel alike. */
 const FLOOR_SECONDS = 0.2;
 const DELAYS_SECONDS = [0.15, 0.2, 0.3, 0.4, 0.6, 0.8, 1.1, 1.5, 2, 2.7, 3.6, 4.8, 6.4, 8];
-/** What those delays can tell apart. */
-const MEASURABLE_MS = { least: 5, most: 4000 };
 /** Of the log rate around the default, before a participant's first choice. The fit does not use it. */
 const OPENING_SPREAD = 1.2;
 
@@ -47,10 +35,10 @@ const RATES = LOG_RATES.map((logRate) => Math.exp(logRate) / 1000);
 const KINDS = LOG_RATES.flatMap((logRate) => SHARPNESSES.map(() => logRate));
 
 const sum = (values: readonly number[]): number => values.reduce((a, b) => a + b, 0);
-const bell = (distance: number, spread: number): number =>
+export const bell = (distance: number, spread: number): number =>
   Math.exp(-0.5 * (distance / spread) ** 2);
 
-function normalised(values: readonly number[]): number[] {
+export function normalised(values: readonly number[]): number[] {
   const total = sum(values);
   return values.map((value) => value / total);
 }
@@ -70,15 +58,25 @@ function chancesOfDelay(pair: Omit<Choice, 'trade' | 'choseDelay'>): number[] {
 
 /** How well each kind explains one participant's choices. */
 function likelihoodOf(choices: readonly Choice[]): number[] {
-  return choices.reduce(
-    (sofar, choice) =>
-      normalised(
-        chancesOfDelay(choice).map(
-          (chance, at) => sofar[at]! * (choice.choseDelay ? chance : 1 - chance),
-        ),
-      ),
-    KINDS.map(() => 1),
-  );
+  let likelihoods = KINDS.map(() => 1);
+  for (const [count, choice] of choices.entries()) {
+    const chances = chancesOfDelay(choice);
+    for (let at = 0; at < chances.length; at++) {
+      likelihoods[at]! *= choice.choseDelay ? chances[at]! : 1 - chances[at]!;
+    }
+    // A long product of chances would round to 0.
+    if (count % 100 === 99) likelihoods = normalised(likelihoods);
+  }
+  return likelihoods;
+}
+
+/** How well each of `LOG_RATES` explains one participant's choices, however sharp they are. */
+export function likelihoodByRate(choices: readonly Choice[]): Float64Array {
+  const byRate = new Float64Array(LOG_RATES.length);
+  likelihoodOf(choices).forEach((likelihood, at) => {
+    byRate[Math.floor(at / SHARPNESSES.length)]! += likelihood;
+  });
+  return byRate;
 }
 
 /** `better` is 1 or 2. Two seeks that are not a delay and one trade make no choice. */
@@ -128,87 +126,4 @@ export function nextDelaySeconds(earlier: readonly Choice[], traded: Condition):
     return entropy(chance) - noise;
   });
   return DELAYS_SECONDS[gains.indexOf(Math.max(...gains))]!;
-}
-
-/** For each of these centres of the population's log rate, how likely it is, with flat priors. */
-function posteriorOver(centres: readonly number[], people: readonly number[][]): number[] {
-  const logs = centres.map((centre) =>
-    SPREADS.map((spread) => {
-      const population = normalised(LOG_RATES.map((logRate) => bell(logRate - centre, spread)));
-      let log = 0;
-      for (const likelihood of people) {
-        let chance = 0;
-        for (let at = 0; at < population.length; at++) chance += population[at]! * likelihood[at]!;
-        log += Math.log(chance);
-      }
-      return log;
-    }),
-  );
-  const top = Math.max(...logs.flat());
-  return normalised(logs.map((row) => sum(row.map((log) => Math.exp(log - top)))));
-}
-
-function quantilesOf(people: readonly number[][], shares: readonly number[]): number[] {
-  const POINTS = 31;
-  let centres = steps(LOG_RATES[0]!, LOG_RATES.at(-1)!, POINTS);
-  let posterior = posteriorOver(centres, people);
-  // Each further look is at the stretch that the last one left possible.
-  for (let look = 0; look < 2; look++) {
-    const [first, last] = [
-      posterior.findIndex((p) => p > 1e-5),
-      posterior.findLastIndex((p) => p > 1e-5),
-    ];
-    centres = steps(
-      centres[Math.max(0, first - 1)]!,
-      centres[Math.min(POINTS - 1, last + 1)]!,
-      POINTS,
-    );
-    posterior = posteriorOver(centres, people);
-  }
-  return shares.map((share) => {
-    let [at, rest] = [0, share];
-    while (rest > posterior[at]!) rest -= posterior[at++]!;
-    return Math.exp(centres[at]! + (rest / posterior[at]! - 0.5) * (centres[1]! - centres[0]!));
-  });
-}
-
-function pooled(trade: Trade, people: readonly number[][]): Rate {
-  const { plural } = NAMES[trade];
-  if (people.length < MIN_PARTICIPANTS)
-    return tooFew(`participants who compared delays with ${plural}`, people.length);
-  const [low, msPerSecond, high] = quantilesOf(people, [0.025, 0.5, 0.975]) as [
-    number,
-    number,
-    number,
-  ];
-  if (low < MEASURABLE_MS.least) {
-    return unfitted(
-      `Even the shortest delays were judged no better than ${plural}. The rate is under ${Math.ceil(high)} ms.`,
-    );
-  }
-  if (high > MEASURABLE_MS.most) {
-    return unfitted(
-      `Even the longest delays were judged no worse than ${plural}. The rate is over ${Math.floor(low)} ms.`,
-    );
-  }
-  return fitted(trade, { msPerSecond, low, high, participants: people.length });
-}
-
-/** The rate of the median participant, given each one's choices. */
-export function fitToChoices(people: readonly (readonly Choice[])[]): RateFit {
-  const likelihoodsOf = (trade: Trade): number[][] =>
-    people
-      .map((own) => own.filter((choice) => choice.trade === trade))
-      .filter((own) => own.length > 0)
-      .map(likelihoodOf)
-      .map((byKind) =>
-        LOG_RATES.map((_, at) =>
-          sum(byKind.slice(at * SHARPNESSES.length, (at + 1) * SHARPNESSES.length)),
-        ),
-      );
-  const byTrade = new Map(TRADES.map((trade) => [trade, likelihoodsOf(trade)]));
-  return (trade, share = 1) => {
-    const all = byTrade.get(trade)!;
-    return pooled(trade, all.slice(0, Math.round(share * all.length)));
-  };
 }

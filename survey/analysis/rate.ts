@@ -3,6 +3,8 @@ import type { Trade } from '../condition.js';
 
 /** Fewer people than this give an interval that means little. */
 export const MIN_PARTICIPANTS = 8;
+/** Beyond this, participants are taken in blocks, which gives the same interval in less time. */
+export const MAX_UNITS = 400;
 /** The interval that a study aims for reaches this share of the rate either way. */
 export const TARGET_MARGIN = 0.25;
 

@@ -48,6 +48,10 @@ export class RatingRows {
     lowSeconds: new Column(),
   };
 
+  get length(): number {
+    return this.#rating.length;
+  }
+
   /** Give `shown` for every row or for none. */
   add(participant: number, stimulus: number, rating: number, shown?: Condition): void {
     this.#participant.push(participant);

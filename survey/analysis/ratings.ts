@@ -54,6 +54,8 @@ type Row = CsvRow<string>;
 const NO = /^(0([.,]0+)?|f|false|no|n|none|nein|non|nee|falsch|faux|falso|onwaar)$/i;
 const MISSING = /^(#?n\/?[av]|<na>|nan|null|none|[-–—.?])$/i;
 const MAX_EXAMPLES = 5;
+/** Memory grows with these, and a dense file can hold more of them than its size suggests. */
+const LIMITS = { ratings: 12e6, choices: 1e5, participants: 1e6, stimuli: 5e5 };
 
 const isGiven = (row: Row, column: string | number): boolean =>
   row.has(column) && !MISSING.test(row.text(column));
@@ -66,6 +68,11 @@ function examples(names: readonly string[]): string {
     .slice(0, MAX_EXAMPLES)
     .map((name) => `"${name}"`)
     .join(', ')}${more}`;
+}
+
+function limited(row: Row, what: keyof typeof LIMITS, place: number): number {
+  if (place < LIMITS[what]) return place;
+  throw row.error(`the file is over the limit of ${LIMITS[what].toLocaleString('en')} ${what}`);
 }
 
 /** The seconds in a row's columns. A cell that is not given comes from `fallback`. */
@@ -164,7 +171,8 @@ class RatingReader {
       : undefined;
     if (planned)
       this.#tally.count(planned, (shown ?? planned).delaySeconds, isSet(row, 'offTarget'));
-    this.#rows.add(this.#participants.numberOf(participant), stimulus, rating, shown);
+    limited(row, 'ratings', this.#rows.length);
+    this.#rows.add(this.#participantOf(row, participant), stimulus, rating, shown);
   }
 
   #addChoice(row: Row): void {
@@ -182,11 +190,13 @@ class RatingReader {
     if (!choice) throw row.error('a pair must be a delay against either an early or a low start');
     this.#tally.count(traded, choice.tradedDelaySeconds, isSet(row, 'offTarget'));
     const clip = this.#clipNamed(row.has('clip') ? row.text('clip') : UNNAMED_CLIP);
-    this.#choices.push({
-      ...choice,
-      clip,
-      participant: this.#participants.numberOf(row.text('participant')),
-    });
+    limited(row, 'choices', this.#choices.length);
+    const participant = this.#participantOf(row, row.text('participant'));
+    this.#choices.push({ ...choice, clip, participant });
+  }
+
+  #participantOf(row: Row, name: string): number {
+    return limited(row, 'participants', this.#participants.numberOf(name));
   }
 
   #clipNamed(spelling: string): string {
@@ -203,7 +213,7 @@ class RatingReader {
   }
 
   #stimulusOf(row: Row, spelling: string): number {
-    const spelled = this.#spellings.numberOf(spelling);
+    const spelled = limited(row, 'stimuli', this.#spellings.numberOf(spelling));
     const known = this.#bySpelling[spelled];
     if (known !== undefined && !this.#isDescribed) return known;
     const name = this.#spellings.list[spelled]!;

@@ -50,6 +50,20 @@ describe.skipIf(!hasSharedData)("Netflix's public ratings", () => {
   // The figures are those in sureal's tests of its maximum-likelihood model of subjects.
   test('give its biases, inconsistencies and scores under P.910 Annex E', () => {
     const { subjects, stimuli } = analyze(withoutOutliers(), { ...PLAIN, screening: 'p910' });
+    expect(subjects.filter(({ name }) => ['1', '10', '26'].includes(name))).toEqual(
+      [
+        ['1', -0.19036027, 0.58239332],
+        ['10', 0.80963973, 0.6250092],
+        ['26', 0.08812074, 0.49053095],
+      ].map(([name, bias, inconsistency]: any) => ({
+        name,
+        bias: expect.closeTo(bias, 6),
+        inconsistency: expect.closeTo(inconsistency, 6),
+      })),
+    );
+    const scoreOf = (name) => stimuli.find((stimulus) => stimulus.name === name)!.mean;
+    expect(scoreOf('BigBuckBunny_20_288_375')).toBeCloseTo(1.32907989, 6);
+    expect(scoreOf('Tennis_90_1080_4300')).toBeCloseTo(4.60152165, 6);
     const inconsistencies = subjects.map(({ inconsistency }) => inconsistency);
     expect(sum(inconsistencies)).toBeCloseTo(15.681766, 5);
     expect(variance(inconsistencies)).toBeCloseTo(0.012565585, 7);
@@ -153,6 +167,13 @@ describe('a ratings file', () => {
   test('takes names that look alike as one', () => {
     const path = fileOf('participant,stimulus,rating\na,café 1,1\nb,cafe\u0301\u00a01,3\n');
     expect(analyze(readRatings(path), PLAIN).stimuli).toMatchObject([{ name: 'café 1', mean: 2 }]);
+  });
+
+  test('is refused past the limit of choices', () => {
+    const header = 'participant,stimulus,rating,delaySeconds,secondEarlySeconds,choice\n';
+    expect(() => readRatings(fileOf(header + 'a,x,,1,5,2\n'.repeat(100_001)))).toThrow(
+      'line 100002: the file is over the limit of 100,000 choices',
+    );
   });
 
   test('may give conditions as columns', () => {
