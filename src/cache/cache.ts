@@ -93,11 +93,12 @@ export class Cache {
     return this.policy.isPlanning?.() ?? false;
   }
 
-  /** Latest first. */
+  /** Latest first, of the videos that are still known. */
   recentEvictions(): (Appraisal & { ageMs: number })[] {
     const nowMs = this.#options.nowMs();
     return this.#evicted
       .latestFirst()
+      .filter(({ video }) => this.#entries.has(video))
       .map(({ atMs, ...rest }) => ({ ...rest, ageMs: nowMs - atMs }));
   }
 

@@ -23,20 +23,15 @@ const MAX_SLICES = 2 ** 16;
 /** It holds no media, only the slices' names. */
 export class OrdinaryCache {
   readonly #sliceBytes: number;
-  readonly #slices: LRUCache<string, true>;
+  /** Trimmed here, since the capacity can change. */
+  readonly #slices = new LRUCache<string, true>({ maxSize: Number.MAX_SAFE_INTEGER });
   #latest = { name: '', slice: -1 };
 
   constructor(
-    capacityBytes: number,
+    private readonly settings: { readonly capacityBytes: number },
     private readonly comparison: Comparison,
   ) {
-    this.#sliceBytes = Math.max(SLICE_BYTES, Math.ceil(capacityBytes / MAX_SLICES));
-    this.#slices = new LRUCache({
-      maxSize: Math.max(1, Math.floor(capacityBytes)),
-      dispose: (_value, _key, reason) => {
-        if (reason === 'evict') this.comparison.ordinaryLacksHistory = false;
-      },
-    });
+    this.#sliceBytes = Math.max(SLICE_BYTES, Math.ceil(settings.capacityBytes / MAX_SLICES));
   }
 
   /** A viewer was sent these bytes. */
@@ -50,12 +45,14 @@ export class OrdinaryCache {
       // Many small files must not make the list longer than large ones would.
       const bytes = Math.max(size / 4, Math.min(size, sizeBytes - slice * size));
       this.#slices.set(key, true, { size: Math.ceil(bytes) });
+      this.#trim();
     }
   }
 
   /** Call it before the viewing's bytes are fetched. */
   judge({ video, positionSeconds, startSeconds }: Viewing): void {
     if (positionSeconds === 0) return;
+    this.#trim();
     const map = video.map();
     const neededAt = (seconds: number): ByteRange[] =>
       bytesToPlay(map, pointAt(map, seconds), seconds + PLAYER_LEAD_SECONDS, PLAYER_BLOCK_BYTES);
@@ -64,6 +61,13 @@ export class OrdinaryCache {
     if (neededAt(startSeconds).every((range) => video.held.has(range))) comparison.atOnce++;
     if (neededAt(positionSeconds).every((range) => this.#has(video, range))) {
       comparison.ordinaryAtOnce++;
+    }
+  }
+
+  #trim(): void {
+    while (this.#slices.calculatedSize > this.settings.capacityBytes) {
+      this.#slices.pop();
+      this.comparison.ordinaryLacksHistory = false;
     }
   }
 

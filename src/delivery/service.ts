@@ -110,7 +110,7 @@ export function startService(options: ServiceOptions) {
     // Not at once, since the policy may be in the middle of using it.
     onLost: (file) => queueMicrotask(() => files.dropIndex(file)),
   });
-  const ordinary = new OrdinaryCache(capacityBytes, metrics.comparison);
+  const ordinary = new OrdinaryCache(cache.settings, metrics.comparison);
   const allowance = new SeekAllowance(options.seekLimit);
   const viewings = new Viewings({
     ordinary,

@@ -116,7 +116,7 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
   app.use(waitRoute(metrics));
   app.use(status);
   app.use(libraryRoutes({ gate, origin, files, titles, indexes, history }));
-  app.use(timelineRoutes({ cache, titles, indexes, history, packager }));
+  app.use(timelineRoutes({ gate, cache, titles, indexes, history, packager }));
   app.use(pageRoutes());
   app.use(errorHandler(reportTo(log)));
 

@@ -28,8 +28,11 @@ export interface Cell {
 export interface Piece {
   readonly sizeBytes: number;
   readonly worth?: Worth | undefined;
-  /** Absent if they are another video's, which this viewer may have no right to know of. */
-  readonly place?: { seconds: number; type?: FrameType | undefined; isHeader: boolean };
+  /** Absent if they are of a video that this viewer may not know of. */
+  readonly place?: {
+    /** Set for another video than the one shown. */
+    video?: string;
+    seconds: number; type?: FrameType | undefined; isHeader: boolean } | undefined;
 }
 
 export interface FrameWindow {
@@ -98,9 +101,12 @@ function pieceOf(
   { video, range, worth }: Appraisal,
 ): Piece {
   const sizeBytes = lengthOf(range);
-  if (video !== own) return { sizeBytes, worth };
-  const map = own.map();
+  const map = video.map();
   const isHeader = range.end <= map.frames.start || range.start >= map.frames.end;
+  if (video !== own) {
+    const place = { video: video.name, seconds: secondsAtByte(map, range.start), isHeader };
+    return { sizeBytes, worth, place };
+  }
   if (!table || worth?.frame === undefined) {
     const seconds = table
       ? Math.max(0, shownSeconds(table.video, frameAtByte(table, range.start)))

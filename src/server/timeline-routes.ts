@@ -9,12 +9,14 @@ import type { SampleTable } from '../frames/sample-table.js';
 import type { Packager } from '../packaging/packager.js';
 import { previewOf } from '../packaging/preview.js';
 import type { History } from '../store/history.js';
-import { frameWindowOf, type Appraiser } from './frame-view.js';
+import { frameWindowOf, type Appraiser, type Piece } from './frame-view.js';
+import type { Gate } from './gate.js';
 import { querySeconds, queryText, queryVideo, signalOf } from './request.js';
 import { choicesOf } from './seek-choices.js';
 import { coverageOf, timelineOf, type Span, type Timeline } from './timeline.js';
 
 export interface TimelineParts {
+  readonly gate: Pick<Gate, 'visible'>;
   readonly cache: Appraiser & Pick<Cache, 'settings' | 'decideSeek'>;
   readonly titles: Pick<Titles, 'find' | 'open' | 'openIndexed'>;
   readonly indexes: Pick<IndexCache, 'loadTable'>;
@@ -42,7 +44,7 @@ function spanOf(request: Request): Span {
 }
 
 export function timelineRoutes(parts: TimelineParts): Router {
-  const { cache, titles, indexes, history, packager } = parts;
+  const { gate, cache, titles, indexes, history, packager } = parts;
   const known = async (request: Request): Promise<CachedFile | undefined> =>
     (await titles.find(queryVideo(request)))?.renditions[0];
   const tableOf = async (file: CachedFile): Promise<SampleTable | undefined> =>
@@ -72,12 +74,20 @@ export function timelineRoutes(parts: TimelineParts): Router {
     if (!file?.isIndexed) return void response.json({ window: null });
     const table = await tableOf(file);
     const { prefixes } = coverageOf(file.video, table, cache.settings);
-    response.json({ window: frameWindowOf(cache, file.video, { span, table, prefixes }) });
+    const window = frameWindowOf(cache, file.video, { span, table, prefixes });
+    const { evicted, next } = window;
+    const names = new Set([...evicted, ...(next ?? [])].flatMap(({ place }) => place?.video ?? []));
+    const visible = await gate.visible(request, [...names], names.size);
+    const screen = (piece: Piece): Piece =>
+      !piece.place?.video || visible.includes(piece.place.video) ? piece : { ...piece, place: undefined };
+    response.json({ window: { ...window, evicted: evicted.map(screen), next: next?.map(screen) } });
   });
 
   router.get('/api/timeline/choices', async (request, response) => {
     const seconds = querySeconds(request);
-    const file = await known(request);
+    let file = await known(request);
+    // A player can have the header, and seek, before the server has indexed it.
+    if (file?.stored && !file.isSettled) [file] = (await titles.open(file.name)).renditions;
     response.json(file?.isIndexed ? choicesOf(cache, file.video, seconds) : null);
   });
 

@@ -3,7 +3,7 @@ import type { Cell, FrameWindow, Piece } from '../../server/frame-view.js';
 import { get } from './api.js';
 import { create, find, setText, showProblem } from './dom.js';
 import { counted, formatBytes, formatClock, formatShare } from './format.js';
-import { describePiece, describeWorth, formatMoment, formatValue } from './worth.js';
+import { describePiece, describeWorth, formatMoment, formatValue, unitOf } from './worth.js';
 
 const SPAN_SECONDS = { least: 1, most: 512 };
 /** A letter needs this much room, at 25 frames a second. */
@@ -27,6 +27,16 @@ function describeCell(cell: Cell): string {
   ]
     .filter(Boolean)
     .join(', ');
+}
+
+/** Each unit has a scale of its own. */
+function mostValuesOf(cells: readonly Cell[]): Map<string, number> {
+  const most = new Map<string, number>();
+  for (const { worth, cachedShare } of cells) {
+    if (!worth?.value || cachedShare === 0) continue;
+    most.set(unitOf(worth), Math.max(worth.value, most.get(unitOf(worth)) ?? 0));
+  }
+  return most;
 }
 
 function fillList(selector: string, pieces: readonly Piece[], whenEmpty: string): void {
@@ -142,8 +152,7 @@ export class FrameView {
   #draw(window: FrameWindow): void {
     const { cells, fromSeconds, toSeconds, durationSeconds } = window;
     const mostBytes = Math.max(1, ...cells.map(({ sizeBytes }) => sizeBytes));
-    const values = cells.map((cell) => (cell.cachedShare > 0 && cell.worth?.value) || 0);
-    const mostValue = Math.max(...values);
+    const mostValues = mostValuesOf(cells);
     const hasLetters = this.#chart.clientWidth / cells.length >= LETTER_PIXELS;
     const labelGap = cells.length / Math.min(MAX_TIME_LABELS, this.#chart.clientWidth / 90);
     let labelled = -Infinity;
@@ -155,7 +164,9 @@ export class FrameView {
       // Roots keep the small ones visible beside a keyframe or a favourite spot.
       column.style.setProperty('--size', String(Math.sqrt(cell.sizeBytes / mostBytes)));
       column.style.setProperty('--cached', String(cell.cachedShare));
-      column.style.setProperty('--worth', String(Math.sqrt(values[place]! / (mostValue || 1))));
+      const worth = cell.cachedShare > 0 ? cell.worth : undefined;
+      const share = worth?.value ? worth.value / mostValues.get(unitOf(worth))! : 0;
+      column.style.setProperty('--worth', String(Math.sqrt(share)));
       if (type && (hasLetters || startsGop)) column.children[1]!.textContent = type;
       if (startsGop && place - labelled >= labelGap && place < cells.length - labelGap / 3) {
         column.dataset.time = formatClock(cell.seconds);
@@ -168,8 +179,8 @@ export class FrameView {
 
     const what = counted(cells.length, cells[0]?.type ? 'frame' : 'GOP');
     setText('#frame-range', `${formatMoment(fromSeconds)} to ${formatMoment(toSeconds)}, ${what}`);
-    const scale = `Worth to the policy, below the letters: up to ${formatValue(mostValue)}`;
-    setText('#worth-scale', mostValue > 0 ? scale : '');
+    const scales = [...mostValues].map(([unit, value]) => `${formatValue(value)} ${unit}`);
+    setText('#worth-scale', scales.length > 0 ? `worth, up to ${scales.join(' or ')}` : '');
     const lens = find('#lens');
     lens.style.setProperty('--from', String(fromSeconds / durationSeconds));
     lens.style.setProperty('--to', String(toSeconds / durationSeconds));

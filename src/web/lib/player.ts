@@ -54,6 +54,7 @@ export function openPlayer(name: string): Promise<unknown> {
     seek = undefined;
     isStuck = false;
     retry.hidden = true;
+    bar.showPosition(video.currentTime);
     showProblem();
     const waited = `Waited ${formatMs(performance.now() - beganMs)}`;
     setText('#last-seek', `${waited}, ${describeStart(earlySeconds)}`);

@@ -9,6 +9,15 @@ export const formatValue = (value: number): string =>
 export const formatMoment = (seconds: number): string =>
   formatClock(seconds) + (Math.floor((seconds % 1) * 100 + 1e-6) / 100).toFixed(2).slice(1);
 
+const UNITS: Record<Worth['measure'], string> = {
+  'weighted-distortion': 'weighted distortion',
+  'weighted-waiting-time': 'ms of weighted waiting time',
+  'saved-ms-per-megabyte': 'ms saved per MB',
+  'in-use': 'ms saved per MB',
+};
+
+export const unitOf = ({ measure }: Worth): string => UNITS[measure];
+
 export function describeWorth({ measure, value, requests = 0, weight = 0 }: Worth): string {
   const times = `${counted(requests, 'request')} × ${formatValue(weight)}`;
   switch (measure) {
@@ -25,7 +34,9 @@ export function describeWorth({ measure, value, requests = 0, weight = 0 }: Wort
 
 export function describePiece({ place, sizeBytes, worth }: Piece): string {
   const what = place?.type ? `${place.type}-frame` : formatBytes(sizeBytes);
-  const where = place ? `at ${formatMoment(place.seconds)}` : 'of another video';
-  const whole = place?.isHeader ? `${what} of the file's header` : `${what} ${where}`;
+  let whole = `${what} of another video`;
+  if (place?.isHeader) whole = `${what} of ${place.video ?? 'the file'}'s header`;
+  else if (place?.video) whole = `${what} of ${place.video} at ${formatClock(place.seconds)}`;
+  else if (place) whole = `${what} at ${formatMoment(place.seconds)}`;
   return worth ? `${whole}: ${describeWorth(worth)}` : whole;
 }
