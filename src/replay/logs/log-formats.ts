@@ -131,6 +131,7 @@ const FIELDS = {
   range: ['range', 'http_range', 'cs(Range)', 'sent_http_content_range'],
   rangeStart: ['sc-range-start'],
   taken: ['time-taken', 'request_time'],
+  takenMs: ['ms'],
 } as const;
 type Field = keyof typeof FIELDS;
 
@@ -146,13 +147,14 @@ function fromFields(
   const [method = '', url = ''] = get('request').split(' ', 2);
   const rangeStart = parseInt(get('rangeStart'));
   const firstByte = Number.isNaN(rangeStart) ? firstByteIn(get('range')) : rangeStart;
+  // Microsoft's W3C logs count milliseconds, and CloudFront's seconds.
+  const takenSeconds = Number(get('taken')) / (format === 'W3C' ? 1000 : 1);
   // CloudFront counts the headers as sent, and logs 000 for a viewer who hung up.
   const status = Number(get('status') || NaN);
   return {
     format,
     loggedSeconds,
-    // Microsoft's W3C logs count milliseconds, and CloudFront's seconds.
-    beganSeconds: loggedSeconds - (Number(get('taken')) || 0) / (format === 'W3C' ? 1000 : 1),
+    beganSeconds: loggedSeconds - (takenSeconds || Number(get('takenMs')) / 1000 || 0),
     endedSeconds: loggedSeconds,
     client: `${get('address')} ${get('agent')} ${get('forwarded')}`,
     method: get('method') || method || 'GET',

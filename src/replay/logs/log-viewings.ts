@@ -27,6 +27,8 @@ interface Open {
 const MAX_CLIENTS = 100_000;
 /** How long after its last request a viewing may still go on. */
 const HELD_SECONDS = 300;
+/** A seek's read is logged only when it ends, which can be a whole film later. */
+const UNREAD_SECONDS = 3 * 3600;
 
 export class LogViewings {
   count = 0;
@@ -122,9 +124,10 @@ export class LogViewings {
 
   #sweep({ loggedSeconds }: LogRequest): void {
     this.#sweptSeconds = loggedSeconds;
-    const oldestSeconds = loggedSeconds - HELD_SECONDS;
+    const isOver = ({ activeSeconds, seek, firstByte, lastByte }: Open): boolean =>
+      loggedSeconds - activeSeconds > (seek && firstByte === lastByte ? UNREAD_SECONDS : HELD_SECONDS);
     for (const [key, all] of this.#open) {
-      while (all[0] && all[0].activeSeconds < oldestSeconds) this.#end(all.shift()!);
+      while (all[0] && isOver(all[0])) this.#end(all.shift()!);
       if (all.length === 0) this.#open.delete(key);
     }
   }
