@@ -183,6 +183,21 @@ export class Cache {
     return viewing;
   }
 
+  /** Puts a player's own account of a seek in place of what was guessed. It is not counted again. */
+  revise(
+    viewing: Viewing,
+    seek: Pick<Viewing, 'session' | 'positionSeconds' | 'startSeconds'>,
+  ): void {
+    const { durationSeconds } = viewing.video;
+    Object.assign(viewing, {
+      session: seek.session,
+      positionSeconds: Math.min(seek.positionSeconds, durationSeconds),
+      startSeconds: Math.min(seek.startSeconds, durationSeconds),
+      isExact: false,
+    });
+    if (this.#isManaged(viewing.video)) this.policy.onRevise?.(viewing);
+  }
+
   /** Announces a read. Call it before fetching what the range lacks. */
   read(viewing: Viewing, range: ByteRange): void {
     if (this.#isManaged(viewing.video)) this.policy.onRead?.(viewing, range);

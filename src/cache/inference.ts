@@ -1,6 +1,8 @@
 // Players send byte ranges, and policies think in viewings. This works out one from the other.
+import type { ByteRange } from '../frames/byte-range.js';
 import {
   keyframeByte,
+  pointAt,
   meanBytesPerSecond,
   pointAtByte,
   secondsAtByte,
@@ -20,6 +22,8 @@ export interface ReadSoFar {
   readonly lastByte: number;
   /** Set when the player asked where to start. */
   readonly seek?: unknown;
+  /** What the viewer was sent before this seek, ascending. A browser reads on from behind it. */
+  readonly had?: readonly ByteRange[] | undefined;
 }
 
 /**
@@ -34,14 +38,27 @@ export function viewingOfRead<Open extends ReadSoFar>(
 ): { viewing: Open; isPlayback: boolean } | undefined {
   const slack = slackBytes(map);
   const followed = open.findLast(
-    ({ firstByte, lastByte, seek }) =>
+    ({ firstByte, lastByte, seek, had }) =>
       start >= firstByte - slack &&
-      start <= lastByte + slack &&
+      start <= (had ? reachOf(lastByte, had, slack) : lastByte) + slack &&
       (start !== firstByte || isPart || seek !== undefined),
   );
   if (followed) return { viewing: followed, isPlayback: true };
-  const latest = start > 0 && isBesideFrames(map, start) ? open.at(-1) : undefined;
+  // As it gives up its last read, Chromium may still ask for the rest of what it has in part.
+  const isLeftOver = open.at(-1)?.had?.some((sent) => sent.start < start && start <= sent.end);
+  const latest = isLeftOver || (start > 0 && isBesideFrames(map, start)) ? open.at(-1) : undefined;
   return latest && { viewing: latest, isPlayback: false };
+}
+
+function reachOf(byte: number, had: readonly ByteRange[], slack: number): number {
+  for (const { start, end } of had) if (start <= byte + slack) byte = Math.max(byte, end);
+  return byte;
+}
+
+/** Whether a read from this byte is how a player would begin a seek to this moment. */
+export function isReadFor(map: SeekMap, byte: number, seconds: number): boolean {
+  const keyframe = keyframeByte(map, pointAt(map, seconds));
+  return guessPosition(map, byte) > 0 && Math.abs(byte - keyframe) <= slackBytes(map);
 }
 
 /** A player reads from just before a keyframe, and shows a moment somewhere in that GOP. */

@@ -53,6 +53,8 @@ export interface Policy {
   forget(video: Video): void;
 
   onStart?(viewing: Viewing): void;
+  /** A viewing that began as a guess from a read has turned out to be a seek that was asked about. */
+  onRevise?(viewing: Viewing): void;
   /** A viewer is about to be sent this range. Its missing bytes are offered afterwards. */
   onRead?(viewing: Viewing, range: ByteRange): void;
   onStop?(viewing: Viewing, watchedSeconds: number): void;

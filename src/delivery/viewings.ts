@@ -3,6 +3,7 @@ import type { Cache } from '../cache/cache.js';
 import {
   guessPosition,
   guessWatchedSeconds,
+  isReadFor,
   MAX_OPEN_VIEWINGS,
   VIEWING_IDLE_MS,
   viewingOfRead,
@@ -10,7 +11,7 @@ import {
 import { bytesToPlay, PLAYER_BLOCK_BYTES } from '../cache/playback.js';
 import { playerOf, type PlayerProfile } from '../cache/players.js';
 import type { PastViewing, Viewing } from '../cache/video.js';
-import type { ByteRange } from '../frames/byte-range.js';
+import { joinRanges, type ByteRange } from '../frames/byte-range.js';
 import { keyframeByte, pointAt } from '../frames/seek-map.js';
 import type { History } from '../store/history.js';
 import type { CachedFile } from './cached-file.js';
@@ -59,6 +60,8 @@ interface Entry {
   readsParts: boolean;
   readonly firstByte: number;
   lastByte: number;
+  /** What its viewer was sent before. */
+  had?: ByteRange[];
   /** The first picture can be shown once this byte is reached. Infinity after that. */
   pictureByte: number;
   firstReadMs: number | undefined;
@@ -86,6 +89,10 @@ const MAX_INFERRED = { count: 1000, ms: 10_000 };
 
 /** A player with this much in hand where it reads has not just sought, and with that much can wait. */
 const BUFFER_MS = { playing: 2000, ample: 10_000 };
+
+/** How long after a seek's first read the question about it may come, if it waited for the index. */
+const LATE_QUESTION_MS = 5000;
+const MAX_SENT_RANGES = 32;
 
 const UNCOUNTED: Watch = { viewing: undefined, read() {}, sent() {}, end() {} };
 
@@ -115,13 +122,28 @@ export class Viewings {
     if (!file.stored) return undefined;
     const name = `${keyOf(client)} ${session ?? ''}`;
     const readsParts = this.#entries(file, client).at(-1)?.readsParts ?? false;
-    // The seek ends what this viewer was watching, also if that began without a word.
-    for (const entry of [...this.#entries(file, client)]) {
-      if (entry.session === name || (!entry.seek && !entry.sessionId)) this.#stop(entry);
-    }
     const map = file.video.map();
     const firstByte = keyframeByte(map, pointAt(map, seek.startSeconds));
-    return this.#begin(file, client, name, firstByte, seek, readsParts).viewing;
+    const own = this.#entries(file, client).filter(
+      (entry) => entry.session === name || (!entry.seek && !entry.sessionId),
+    );
+    // After a seek on its own bar, a browser's read can come before the script's question.
+    const begun = own.findLast(
+      (entry) =>
+        !entry.seek &&
+        Date.now() - (entry.viewing?.atMs ?? 0) < LATE_QUESTION_MS &&
+        isReadFor(map, entry.firstByte, seek.positionSeconds),
+    );
+    // The seek ends what this viewer was watching, also if that began without a word.
+    const ended = own.filter((entry) => entry !== begun);
+    for (const entry of ended) this.#stop(entry);
+    const entry = begun ?? this.#begin(file, client, name, firstByte, seek, readsParts);
+    entry.had = sentIn(ended);
+    if (!begun) return entry.viewing;
+    Object.assign(begun, { session: name, seek, firstByte });
+    this.parts.cache.revise(begun.viewing!, { ...seek, session: name });
+    this.#record(begun, begun.viewing!, 0);
+    return begun.viewing;
   }
 
   /** Finds or starts the viewing a read belongs to. A `part` is one of many, as in HLS. */
@@ -334,6 +356,15 @@ export class Viewings {
     const past: PastViewing = { atMs, positionSeconds, watchedSeconds, isExact };
     entry.historyId = this.parts.history.record(file.name, past, entry.historyId);
   }
+}
+
+/** What was sent in these viewings and in those before them. */
+function sentIn(entries: readonly Entry[]): ByteRange[] {
+  const ranges = entries.flatMap(({ had = [], firstByte, lastByte }) => [
+    ...had,
+    { start: firstByte, end: lastByte },
+  ]);
+  return joinRanges(ranges.slice(-MAX_SENT_RANGES));
 }
 
 function keyOf(client: Client): string {

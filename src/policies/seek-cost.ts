@@ -137,6 +137,10 @@ class SeekCost implements Policy {
     if (plan.hasFrames && !isExact) this.#nextSeeks.guess(viewing);
   }
 
+  onRevise(viewing: Viewing): void {
+    if (this.#plans.get(viewing.video)!.hasFrames) this.#nextSeeks.guess(viewing);
+  }
+
   freeze(): void {
     this.#isFrozen = true;
   }

@@ -29,10 +29,15 @@ export interface Piece {
   readonly sizeBytes: number;
   readonly worth?: Worth | undefined;
   /** Absent if they are of a video that this viewer may not know of. */
-  readonly place?: {
-    /** Set for another video than the one shown. */
-    video?: string;
-    seconds: number; type?: FrameType | undefined; isHeader: boolean } | undefined;
+  readonly place?:
+    | {
+        /** Set for another video than the one shown. */
+        video?: string;
+        seconds: number;
+        type?: FrameType | undefined;
+        isHeader: boolean;
+      }
+    | undefined;
 }
 
 export interface FrameWindow {

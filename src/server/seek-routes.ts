@@ -26,12 +26,14 @@ export function seekRoutes({ lookup, indexer, titles, seeks }: SeekParts): Route
     const name = queryVideo(request);
     const seconds = querySeconds(request);
     const session = queryText(request, 'session')?.slice(0, MAX_SESSION_LENGTH);
+    // Before any wait: a socket that has closed no longer tells its address.
+    const client = clientOf(request);
     // The answer holds none of the origin's bytes. The request for them will share the check.
     const options = { mayBeStale: true, usage: usageOf(response) };
     const state = { ...stateOf(request), session };
     const ladder = await titles.ladderOf(name, options);
     if (ladder) {
-      const start = seeks.seekLadder(ladder, seconds, clientOf(request), state);
+      const start = seeks.seekLadder(ladder, seconds, client, state);
       const { low } = start;
       const rendition = low && { height: low.rendition.height, bandwidth: low.rendition.bandwidth };
       return answer(response, seconds, start, { rendition, renditionUntil: low?.untilSeconds });
@@ -43,7 +45,7 @@ export function seekRoutes({ lookup, indexer, titles, seeks }: SeekParts): Route
     else if (!file.isIndexed && (file.stored || file.sizeBytes === 0)) {
       file = await titles.openIndexed(name, options);
     }
-    const decision = seeks.seek(titles.of(file), seconds, clientOf(request), session);
+    const decision = seeks.seek(titles.of(file), seconds, client, session);
     const waitMs = Math.max(decision.waitMs, lookup.checkWaitMs(file));
     answer(response, seconds, { ...decision, waitMs });
   });

@@ -79,7 +79,9 @@ export function timelineRoutes(parts: TimelineParts): Router {
     const names = new Set([...evicted, ...(next ?? [])].flatMap(({ place }) => place?.video ?? []));
     const visible = await gate.visible(request, [...names], names.size);
     const screen = (piece: Piece): Piece =>
-      !piece.place?.video || visible.includes(piece.place.video) ? piece : { ...piece, place: undefined };
+      !piece.place?.video || visible.includes(piece.place.video)
+        ? piece
+        : { ...piece, place: undefined };
     response.json({ window: { ...window, evicted: evicted.map(screen), next: next?.map(screen) } });
   });
 

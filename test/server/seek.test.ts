@@ -79,6 +79,23 @@ test('a player without the script builds popularity, and one with it counts once
   ]);
 });
 
+test('a seek counts once, though its read comes first or begins behind what the browser has', async () => {
+  const origin = await startOrigin({ 'a.mp4': clip });
+  const { service, read, seek, stats } = await startCache({ origin: origin.url, policy: 'lru' });
+  const map = (await service.titles.openIndexed('a.mp4')).video.map();
+  const byteAt = (seconds: number) => map.tracks[0].startOf(seconds);
+  await read('a.mp4', byteAt(20), byteAt(26));
+  await seek('a.mp4', 20.25);
+  await seek('a.mp4', 15);
+  await read('a.mp4', byteAt(15), byteAt(20));
+  await read('a.mp4', byteAt(26), byteAt(27));
+  await seek('a.mp4', 5);
+  await read('a.mp4', byteAt(27), byteAt(28));
+  expect((await stats()).viewings).toBe(3);
+  const positions = service.history.of('a.mp4').map((past) => past.positionSeconds);
+  expect(positions).toEqual([20.25, 15, 5]);
+});
+
 test('seeks from one client that never watches stop counting', async () => {
   const { cache, play } = await setUp({ seekLimit: 5 });
   for (let i = 0; i < 12; i++) {

@@ -42,5 +42,7 @@ export function describeInBoth(name: string, body: (open: () => Promise<Tab>) =>
   describeInBrowser(`${name} in Chromium`, () =>
     body(async () => tabOf(await newPage({ viewport: PHONE }))),
   );
-  describeInFirefox(`${name} in Firefox`, () => body(async () => tabOf(await newFirefoxPage(PHONE))));
+  describeInFirefox(`${name} in Firefox`, () =>
+    body(async () => tabOf(await newFirefoxPage(PHONE))),
+  );
 }

@@ -61,7 +61,11 @@ describeInBoth('the library', (open) => {
   test("says what is a file's fault, and Back returns to the same page of videos", async () => {
     const folder = tempDir();
     const last = readFileSync(await makeClip({ layout: 'moov-last' }));
-    const broken = { empty: '', random: noise(50_000), headless: last.subarray(0, last.length / 2) };
+    const broken = {
+      empty: '',
+      random: noise(50_000),
+      headless: last.subarray(0, last.length / 2),
+    };
     const others = Array.from({ length: 30 }, (_, i) => [`a${i}`, ''] as const);
     const cut = short.subarray(0, short.length / 2);
     for (const [name, data] of [...others, ...Object.entries({ ...broken, cut })])

@@ -125,7 +125,8 @@ export class LogViewings {
   #sweep({ loggedSeconds }: LogRequest): void {
     this.#sweptSeconds = loggedSeconds;
     const isOver = ({ activeSeconds, seek, firstByte, lastByte }: Open): boolean =>
-      loggedSeconds - activeSeconds > (seek && firstByte === lastByte ? UNREAD_SECONDS : HELD_SECONDS);
+      loggedSeconds - activeSeconds >
+      (seek && firstByte === lastByte ? UNREAD_SECONDS : HELD_SECONDS);
     for (const [key, all] of this.#open) {
       while (all[0] && isOver(all[0])) this.#end(all.shift()!);
       if (all.length === 0) this.#open.delete(key);
