@@ -51,7 +51,7 @@ const PARTS: Record<string, (options: Options) => Promise<string>> = {
       ).flat(),
     ),
   learning: async (options) => {
-    const paths = [...tracesOf(options), 'zipf'];
+    const paths = [...tracesOf(options), 'zipf', 'zipf-200'];
     const workloads = new Map(paths.map((path) => [workloadName(path), workloadOf(path)]));
     return markdownTable(measureLearning(workloads, options.only));
   },

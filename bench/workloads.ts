@@ -31,10 +31,12 @@ export function isHeldOut(workload: string): boolean {
   return HELD_OUT.test(workloadName(workload));
 }
 
-/** A trace's path, `zipf`, or `lectures-SEED`. */
+/** A trace's path, `zipf`, `zipf-VIDEOS` or `lectures-SEED`. */
 export function workloadOf(name: string): Workload {
-  if (name === 'zipf') {
-    const options = { ...DEFAULT_ZIPF, minDurationSeconds: 600, maxDurationSeconds: 600 };
+  const [isZipf, count = DEFAULT_ZIPF.videoCount] = /^zipf(?:-(\d+))?$/.exec(name) ?? [];
+  if (isZipf) {
+    const lengths = { minDurationSeconds: 600, maxDurationSeconds: 600 };
+    const options = { ...DEFAULT_ZIPF, ...lengths, videoCount: Number(count) };
     return zipfWorkload(zipfLibrary(options, TYPICAL_ENCODING, 1), options, 1);
   }
   const [, seed] = /^lectures-(\d+)$/.exec(name) ?? [];

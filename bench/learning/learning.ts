@@ -6,7 +6,7 @@ import { seekCostsMs, UPSETS } from './upsets.js';
 
 const SEEKS_AFTER = 200;
 /** The upset comes at each of these seeks in turn, and the costs are summed. */
-const CUTS = [300, 500, 700];
+const CUTS = [300, 600];
 
 export function measureLearning(workloads: ReadonlyMap<string, Workload>, only: string): Row[] {
   const policy = parsePolicy('seek-cost');
