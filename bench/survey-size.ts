@@ -67,7 +67,7 @@ function measure(study: Study, count: number, { runs, spread, screening }: Optio
 await new Command('npm run bench:survey --')
   .description('Runs studies on simulated raters, whose rates are known.')
   .option('--study <file...>', 'study files (default: the two templates)')
-  .option('--participants <count...>', 'sizes to try', ['10', '15', '20', '30', '45'])
+  .option('--participants <count...>', 'sizes to try', ['10', '20', '30'])
   .option('--runs <count>', 'studies of each size', Number, 200)
   .option(
     '--spread <number>',

@@ -17,6 +17,8 @@ import type { Trial } from './trial-plan.js';
 const EXPORT_VERSION = 1;
 /** A start that is merely late is still a wait that can be rated. This much later, it is a fault. */
 const MAX_LATE_MS = 5000;
+/** The tolerance for stalls is for this much playback. */
+const STALL_SPAN_SECONDS = 3;
 
 type Cell = string | number | boolean | null;
 
@@ -151,6 +153,16 @@ function isOff(seek: SeekCells, tolerance: Study['tolerance']): boolean {
   );
 }
 
+/** A slow device loses more time in a longer trial, which must not leave out early starts alone. */
+function isUnusable(seek: SeekCells, { tolerance, watchSeconds }: Study): boolean {
+  const playedSeconds = Math.max(seek.earlySeconds, seek.lowSeconds) + watchSeconds;
+  return isOff(seek, {
+    ...tolerance,
+    delayMs: Math.max(tolerance.delayMs, MAX_LATE_MS),
+    stallMs: tolerance.stallMs * Math.max(1, playedSeconds / STALL_SPAN_SECONDS),
+  });
+}
+
 /** A clip's name now, by its name in the wording that the participant had. */
 function clipNamer({ study, wordings }: StudyRecord, wordingId: string): (name: string) => string {
   const { clips } = wordings.find(({ id }) => id === wordingId)!.study;
@@ -168,7 +180,6 @@ function answerRows(
   row: ParticipantRow,
 ): AnswerRow[] {
   const { id, tolerance, scale } = record.study;
-  const limits = { ...tolerance, delayMs: Math.max(tolerance.delayMs, MAX_LATE_MS) };
   const currentName = clipNamer(record, participant.wordingId);
   return participant.answers.map((answer) => {
     const trial = participant.trials[answer.index]!;
@@ -181,7 +192,7 @@ function answerRows(
       kind !== 'test' && kind,
       row.status !== 'finished' && row.status,
       hidden && 'hidden-tab',
-      seeks.some((seek) => isOff(seek, limits)) && 'off-target',
+      seeks.some((seek) => isUnusable(seek, record.study)) && 'off-target',
     ];
     const stimulus = stimulusName(clip, trial) + (second ? ` vs ${conditionName(second)}` : '');
     // A tool that reads only three columns still cannot mix practice or choices into a mean.

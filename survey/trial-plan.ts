@@ -83,10 +83,10 @@ export function planTrials(study: Design, random: () => number): Trial[] {
   return [...practice, ...tests];
 }
 
-/** What was measured, or the plan where a page measured nothing. */
+/** What was measured, or the plan where a page measured nothing. Stalls count as delay. */
 export function asShown(planned: Condition, shown: Shown): Condition {
   return {
-    delaySeconds: shown.shownDelayMs / 1000,
+    delaySeconds: (shown.shownDelayMs + shown.stallMs) / 1000,
     earlySeconds: shown.shownEarlySeconds,
     lowSeconds: shown.shownLowSeconds ?? planned.lowSeconds,
   };

@@ -1,20 +1,18 @@
 // Reads ratings and choices from CSV: the survey's own export, or a file from elsewhere.
 import { SeekcacheError } from '../../src/common/errors.js';
 import { foldName, Names } from '../../src/tables/names.js';
-import { openCsv, parseCsv, type CsvRow } from '../../src/tables/read-csv.js';
+import { openCsv, parseCsv } from '../../src/tables/read-csv.js';
 import { detached } from '../../src/tables/read-text.js';
 import {
   conditionName,
-  conditionOf,
   FACTORS,
   parseStimulus,
   REFERENCE,
   stimulusName,
   UNNAMED_CLIP,
-  type Condition,
-  type Factor,
 } from '../condition.js';
 import { answersCsv, secondColumn, type SurveyExport } from '../export.js';
+import { isGiven, isSet, secondsIn, SHOWN, shownIn, type Row } from './cells.js';
 import { gridOf, isSummary, type Grid } from './layouts.js';
 import { choiceOf, type Choice } from './pairs.js';
 import { RatingRows, type RatingTable, type Stimulus } from './rating-table.js';
@@ -36,12 +34,7 @@ export interface RatingSet {
   readonly scale?: NonNullable<SurveyExport['study']>['scale'];
 }
 
-const SHOWN = {
-  delaySeconds: 'shownDelayMs',
-  earlySeconds: 'shownEarlySeconds',
-  lowSeconds: 'shownLowSeconds',
-};
-const SEEK_COLUMNS = [...FACTORS, ...Object.values(SHOWN)];
+const SEEK_COLUMNS = [...FACTORS, ...Object.values(SHOWN), 'stallMs'];
 const COLUMNS = {
   required: ['participant', 'stimulus', 'rating'],
   optional: [
@@ -49,18 +42,10 @@ const COLUMNS = {
     ...['excluded', 'offTarget', 'scaleMin', 'scaleMax', 'simulated', 'study'],
   ],
 };
-type Row = CsvRow<string>;
 
-const NO = /^(0([.,]0+)?|f|false|no|n|none|nein|non|nee|falsch|faux|falso|onwaar)$/i;
-const MISSING = /^(#?n\/?[av]|<na>|nan|null|none|[-–—.?])$/i;
 const MAX_EXAMPLES = 5;
 /** Memory grows with these, and a dense file can hold more of them than its size suggests. */
 const LIMITS = { ratings: 12e6, choices: 1e5, participants: 1e6, stimuli: 5e5 };
-
-const isGiven = (row: Row, column: string | number): boolean =>
-  row.has(column) && !MISSING.test(row.text(column));
-const isSet = (row: Row, column: string): boolean =>
-  isGiven(row, column) && !NO.test(row.text(column));
 
 function examples(names: readonly string[]): string {
   const more = names.length > MAX_EXAMPLES ? ` and ${names.length - MAX_EXAMPLES} more` : '';
@@ -73,18 +58,6 @@ function examples(names: readonly string[]): string {
 function limited(row: Row, what: keyof typeof LIMITS, place: number): number {
   if (place < LIMITS[what]) return place;
   throw row.error(`the file is over the limit of ${LIMITS[what].toLocaleString('en')} ${what}`);
-}
-
-/** The seconds in a row's columns. A cell that is not given comes from `fallback`. */
-function secondsIn(row: Row, columnOf: (factor: Factor) => string, fallback: Condition): Condition {
-  return conditionOf((factor) => {
-    const column = columnOf(factor);
-    if (!isGiven(row, column)) return fallback[factor];
-    const seconds = row.number(column) / (column.endsWith('Ms') ? 1000 : 1);
-    // A player may resume a little after the moment.
-    if (seconds >= (/shownEarly/i.test(column) ? -5 : 0)) return seconds;
-    throw row.error(`${column} cannot be negative. Leave the cell empty if it is not known`);
-  });
 }
 
 class RatingReader {
@@ -166,9 +139,7 @@ class RatingReader {
     this.#scaleCheck.add(rating, row.line, this.scale ?? own);
     const stimulus = this.#stimulusOf(row, name);
     const planned = this.#stimuli[stimulus]!.seek?.condition;
-    const shown = this.#isMeasured
-      ? secondsIn(row, (f) => SHOWN[f], planned ?? REFERENCE)
-      : undefined;
+    const shown = this.#isMeasured ? shownIn(row, planned ?? REFERENCE) : undefined;
     if (planned)
       this.#tally.count(planned, (shown ?? planned).delaySeconds, isSet(row, 'offTarget'));
     limited(row, 'ratings', this.#rows.length);
@@ -182,10 +153,7 @@ class RatingReader {
     if (isSet(row, 'excluded')) return this.#tally.leaveOut(row.text('excluded'), traded);
     const better = row.number('choice');
     if (better !== 1 && better !== 2) throw row.error(`choice is ${better}, and must be 1 or 2`);
-    const shown = [
-      secondsIn(row, (f) => SHOWN[f], first),
-      secondsIn(row, (f) => secondColumn(SHOWN[f]), second),
-    ] as const;
+    const shown = [shownIn(row, first), shownIn(row, second, secondColumn)] as const;
     const choice = choiceOf([first, second], shown, better);
     if (!choice) throw row.error('a pair must be a delay against either an early or a low start');
     this.#tally.count(traded, choice.tradedDelaySeconds, isSet(row, 'offTarget'));

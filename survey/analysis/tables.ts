@@ -132,7 +132,7 @@ export function tablesOf(analysis: Analysis): TextTable[] {
     ),
     tableOf(
       'Trials by condition, before screening',
-      ['Condition', 'Counted', 'Of those, late', 'Mean delay shown (ms)', 'Left out'],
+      ['Condition', 'Counted', 'Of those, flagged', 'Delay and stalls (ms)', 'Left out'],
       analysis.trials,
       (c) => [
         c.name,

@@ -9,8 +9,9 @@ const NOT_TESTS = ['practice', 'attention'];
 export interface ConditionTally extends Condition {
   readonly name: string;
   readonly counted: number;
-  /** Of those counted, how many started later than the tolerance allows. */
+  /** Of those counted, how many started later or stalled longer than the tolerance allows. */
   readonly late: number;
+  /** With stalls. */
   readonly meanShownDelayMs: number | null;
   /** By reason. */
   readonly leftOut: Readonly<Record<string, number>>;

@@ -11,6 +11,7 @@ const DESIGNS = {
   - { earlySeconds: 10 }
   - { lowSeconds: 5 }
   - { lowSeconds: 10 }
+practiceTrials: 3
 scale: { min: 0, max: 9, minLabel: Very comfortable, maxLabel: Intolerable, best: min }`,
   pairs: `pairs: 12
 # Each is paired with a delay, which is chosen from the participant's earlier answers.

@@ -185,6 +185,24 @@ test('trials that a slow device starts late are fitted with the delay that it sh
   expect(results.trials[2].meanShownDelayMs).toBeCloseTo(400);
 });
 
+test('stalls count as delay, and a longer trial may have more of them', async () => {
+  const { url } = await mountStudy({
+    conditions: [{ delaySeconds: 0.6 }, { earlySeconds: 3 }],
+    watchSeconds: 3,
+  });
+  for (const msPerSecond of [150, 180]) {
+    await simulateParticipant(url, (trial) => ({
+      stallMs: msPerSecond * (3 + trial.earlySeconds),
+    }));
+  }
+  const own = { counted: 1, leftOut: { 'off-target': 1 } };
+  expect((await call(`${url}/api/results`, ADMIN)).body.trials).toMatchObject([
+    { ...own, name: 'reference', late: 0, meanShownDelayMs: 450 },
+    { ...own, name: 'delay-0.6s', late: 0, meanShownDelayMs: 1050 },
+    { ...own, name: 'early-3s', late: 1, meanShownDelayMs: 900 },
+  ]);
+});
+
 test('a corrected wording continues the study, and each person keeps the one they agreed to', async () => {
   const { clips } = JSON.parse(readFileSync(await writeStudy(), 'utf8'));
   const old = await mountStudy({
