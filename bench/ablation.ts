@@ -17,7 +17,8 @@ interface Variant {
 
 const VARIANTS: Record<string, Variant> = {
   'No window of newest bytes': { tuning: { windowShare: 0 } },
-  'No guess at the next skip': { tuning: { skipGuesses: 0 } },
+  'No guess at the next skip': { tuning: { skipShare: 0 } },
+  'Guesses in fixed shares': { tuning: { lessons: { least: Infinity, most: Infinity } } },
   'No margin for prefetch': { tuning: { prefetchMargin: 1 } },
   '`miss-ms=0`': { options: ':miss-ms=0' },
   '`--pace 0`': { pace: 0 },

@@ -1,5 +1,5 @@
 // Three edges and a parent beside three lone caches of the same total size, as real processes, on
-// the LRLFU thesis's workload scaled down. Usage: node dist/bench/tiers.js [videos] [requests]
+// the LRLFU thesis's workload scaled down. Usage: node dist/bench/tiers.js [videos] [requests] [only]
 import { execFile } from 'node:child_process';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { promisify } from 'node:util';
@@ -9,7 +9,7 @@ import { THESIS } from '../src/replay/presets/thesis.js';
 import { DEFAULT_ZIPF, zipfLibrary, zipfWorkload } from '../src/replay/workload/zipf.js';
 import { measure, startLibrary, type Arrangement, type Figures } from './tiers-run.js';
 
-const [videoCount = 100, requests = 1200] = process.argv.slice(2).map(Number);
+const [videoCount = 100, requests = 1200] = process.argv.slice(2, 4).map(Number);
 const SEED = 1;
 
 // Not lrlfu: it spares videos that are playing, and at this pace nearly all would seem to be.
@@ -34,6 +34,7 @@ const { videos, seeks } = zipfWorkload(zipfLibrary(zipf, THESIS.encoding, SEED),
 const library = await startLibrary(videos);
 const results: Record<string, Figures> = {};
 for (const [name, arrangement] of Object.entries(ARRANGEMENTS)) {
+  if (!name.includes(process.argv[4] ?? '')) continue;
   results[name] = await measure(arrangement, library, seeks);
   console.error(name, JSON.stringify(results[name]));
 }

@@ -11,28 +11,32 @@ import type { Player, Timing } from './player.js';
 
 interface Tab {
   evaluate(code: string): Promise<unknown>;
-  close(): Promise<unknown>;
+  load(url: string): Promise<unknown>;
 }
 
 const viewport = { width: 200, height: 120 };
 
 async function playerOf(
-  openTab: (url: string) => Promise<Tab>,
+  openTab: () => Promise<Tab>,
   quit: () => Promise<unknown>,
 ): Promise<Player> {
   const folder = packagePath('dist/bench/players/web');
   const pages = await listen(express().use(express.static(folder)), '127.0.0.1', 0);
+  // A new window costs seconds of processor time. A new address empties the cache just as well.
+  const idle: Tab[] = [];
+  let viewers = 0;
   return {
     async open(url, script) {
-      const tab = await openTab(`${pages.url}/player.html`);
+      const tab = idle.pop() ?? (await openTab());
+      await tab.load(`${pages.url}/player.html`);
       const call = <Result>(method: string, ...values: unknown[]): Promise<Result> =>
         tab.evaluate(`player.${method}(...${JSON.stringify(values)})`) as Promise<Result>;
-      await call('open', url, script);
+      await call('open', `${url}?viewer=${++viewers}`, script);
       return {
         goTo: (seconds) => call('goTo', seconds),
         playedSeconds: () => call('playedSeconds'),
         time: (...values) => call<Timing>('time', ...values),
-        close: async () => void (await tab.close()),
+        close: () => call('close').then(() => void idle.push(tab)),
       };
     },
     close: async () => void (await Promise.all([quit(), pages.close()])),
@@ -41,22 +45,26 @@ async function playerOf(
 
 export async function startChromium(): Promise<Player> {
   const browser = await launchChromium();
-  const openTab = async (url: string): Promise<Tab> => {
+  const openTab = async (): Promise<Tab> => {
     const page = await browser.newPage({ viewport });
-    await page.goto(url);
-    return page;
+    return {
+      evaluate: (code) => page.evaluate(code),
+      load: (url) => page.goto(url, { timeout: 0 }),
+    };
   };
   return playerOf(openTab, () => browser.close());
 }
 
 export async function startFirefox(): Promise<Player> {
   const browser = await launchFirefox();
-  const openTab = async (url: string): Promise<Tab> => {
+  const openTab = async (): Promise<Tab> => {
     const context = await browser.createBrowserContext();
     const page = await context.newPage({ type: 'window' });
     await page.setViewport(viewport);
-    await page.goto(url, { timeout: 0 });
-    return { evaluate: (code) => page.evaluate(code), close: () => context.close() };
+    return {
+      evaluate: (code) => page.evaluate(code),
+      load: (url) => page.goto(url, { timeout: 0 }),
+    };
   };
   return playerOf(openTab, () => browser.close());
 }
@@ -73,15 +81,19 @@ export async function startWebKit(): Promise<Player> {
     if (!response.ok) throw new Error(`WebKit: ${JSON.stringify(value)}`);
     return value;
   };
-  const openTab = async (url: string): Promise<Tab> => {
+  let session = '';
+  const openTab = async (): Promise<Tab> => {
     const created = (await send('POST', '/session', { capabilities: {} })) as { sessionId: string };
-    const session = `/session/${created.sessionId}`;
-    await send('POST', `${session}/url`, { url });
+    session = `/session/${created.sessionId}`;
     return {
       evaluate: (code) =>
         send('POST', `${session}/execute/sync`, { script: `return ${code}`, args: [] }),
-      close: () => send('DELETE', session),
+      load: (url) => send('POST', `${session}/url`, { url }),
     };
   };
-  return playerOf(openTab, () => driver.stop().then(() => screen.kill()));
+  return playerOf(openTab, async () => {
+    if (session) await send('DELETE', session);
+    await driver.stop();
+    screen.kill();
+  });
 }

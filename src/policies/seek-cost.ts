@@ -205,7 +205,6 @@ class SeekCost implements Policy {
 
   #terms(): Terms {
     const { capacityBytes } = this.context.settings;
-    const leftOverBytes = this.#evictedValue > 0 ? TUNING.spareShare * capacityBytes : 0;
     const displacedValue = Math.max(
       this.#evictedValue,
       Math.min(this.#cheapest()?.extent.value ?? Infinity, this.ladders.leastValue),
@@ -213,7 +212,7 @@ class SeekCost implements Policy {
       this.#window.sizeBytes && this.#roomValue,
     );
     return {
-      spareBytes: this.context.freeBytes() - leftOverBytes,
+      spareBytes: this.context.freeBytes(),
       leastValue: TUNING.prefetchMargin * displacedValue,
       largestBytes: 0.9 * capacityBytes,
     };
@@ -326,10 +325,7 @@ class SeekCost implements Policy {
   #sizeWindow(plan: VideoPlan, viewing: Viewing): void {
     const leastValue = this.#cached.least ? this.#cached.leastKey : this.#roomValue;
     this.#roomValue = Math.max(TUNING.roomValueFade * this.#roomValue, leastValue);
-    this.#window.resize(
-      TUNING.extentYield * this.#roomValue,
-      TUNING.leastWindowGainMs * this.#aging.weight,
-    );
+    this.#window.resize(this.#roomValue);
     const { video, positionSeconds, player } = viewing;
     const prefix = prefixAt(video, positionSeconds, this.context.settings.blockBytes, player);
     if (!prefix.some((range) => this.#window.remembers(video, range))) return;
@@ -357,8 +353,7 @@ class SeekCost implements Policy {
     }
     plan.heat.addSeek(seconds, weight, isExact && seconds > 0);
     for (const part of plan.partsNear(seconds, seconds)) {
-      // One seek can make a new spot matter, however much has happened here before.
-      part.newHeat += Math.max(weight, part.rankedHeat / 16);
+      part.newHeat += weight;
       this.#queueOf(part.plan).reconsider(part);
     }
   }

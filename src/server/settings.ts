@@ -36,7 +36,7 @@ export interface Setting<Value = unknown> {
 
 type Values = Record<string, unknown>;
 
-const PARENT_POLICY = 'lru';
+const PARENT_POLICY = 's3-fifo';
 
 export const SETTINGS = {
   origin: {

@@ -44,13 +44,6 @@ test('steps from where playback is are followed too, though each start is early'
   expect(starts.filter(({ isCached }) => !isCached)).toEqual([]);
 });
 
-test("a step that is common among viewers is ready at a newcomer's first try", () => {
-  const { seek } = setUp();
-  for (let i = 0; i < 50; i++) for (const to of [0, 60]) seek(`viewer ${i}`, 2000 + 200 * i + to);
-  seek('newcomer', 20_000);
-  expect(seek('newcomer', 20_060).isCached).toBe(true);
-});
-
 test('where people do not repeat their steps, guessing all but stops', () => {
   const { seek } = setUp();
   const random = seededRandom(1);

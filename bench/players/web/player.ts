@@ -1,9 +1,11 @@
 // It watches the element, and trusts nothing that a script reports.
+import Hls from 'hls.js';
 import { GIVE_UP_MS, pause, timePlayback, type Timing } from '../player.js';
 
 const video = document.querySelector('video')!;
 
 let seekTo = (seconds: number): unknown => (video.currentTime = seconds);
+let hls: Hls | undefined;
 let startSeconds = NaN;
 video.addEventListener('seeking', () => (startSeconds = video.currentTime));
 
@@ -30,9 +32,8 @@ function firstPicture(): Promise<true> {
 
 const player = {
   async open(url: string, script: string | null): Promise<void> {
-    if (url.endsWith('.m3u8')) {
-      const { default: Hls } = await import('hls.js');
-      const hls = new Hls();
+    if (url.includes('.m3u8')) {
+      hls = new Hls();
       hls.loadSource(url);
       hls.attachMedia(video);
     } else video.src = url;
@@ -43,6 +44,12 @@ const player = {
       seekTo = attach(video, { src: url }).seek;
     }
     await video.play();
+  },
+
+  close(): void {
+    hls?.destroy();
+    video.removeAttribute('src');
+    video.load();
   },
 
   goTo(seconds: number): void {

@@ -5,13 +5,12 @@ import { TUNING } from './tuning.js';
 const PAGE_BINS = 32;
 const BIN_SECONDS = 2;
 const PAGE_SECONDS = PAGE_BINS * BIN_SECONDS;
-const NEAR_KERNEL = [1, 2, 3, 4, 3, 2, 1].map((share) => share / 16);
 
 /**
- * Ways to guess the next seek: a spot that several people chose, any spot chosen before, within
- * seconds of one, within a minute of one, a region that people watch, and anywhere.
+ * Ways to guess the next seek: a spot chosen before, within a minute of one, a region that people
+ * watch, and anywhere.
  */
-const GUESSES = ['repeated', 'spot', 'near', 'around', 'watched', 'anywhere'] as const;
+const GUESSES = ['spot', 'around', 'watched', 'anywhere'] as const;
 type Shares = Record<(typeof GUESSES)[number], number>;
 
 export interface SavedMixture {
@@ -21,7 +20,7 @@ export interface SavedMixture {
 
 export interface SavedHeat {
   readonly totals: Record<string, number>;
-  /** Each page's number and seek weight; its two rows of bins; each spot's three figures. */
+  /** Each page's number and seek weight; its bins; each spot's moment and weight. */
   readonly pages: Float64Array;
   readonly bins: Float32Array;
   readonly spots: Float64Array;
@@ -58,13 +57,10 @@ export class Mixture {
 interface Spot {
   seconds: number;
   weight: number;
-  /** The part of the weight that came before the latest seek. */
-  repeated: number;
 }
 
 interface Page {
   readonly spots: Map<number, Spot>;
-  readonly seeks: Float32Array;
   readonly watched: Float32Array;
   seekWeight: number;
 }
@@ -76,7 +72,7 @@ export interface Landing {
 
 export class Heat {
   readonly #pages = new Map<number, Page>();
-  readonly #totals = { prior: 0, seeks: 0, exactSeeks: 0, repeated: 0, watchedSeconds: 0 };
+  readonly #totals = { prior: 0, seeks: 0, exactSeeks: 0, watchedSeconds: 0 };
 
   constructor(
     private readonly durationSeconds: number,
@@ -104,23 +100,15 @@ export class Heat {
   addSeek(seconds: number, weight: number, isExact: boolean): void {
     const page = this.#page(Math.floor(seconds / PAGE_SECONDS));
     const key = Math.floor(seconds / TUNING.spotSeconds);
-    const spot = page.spots.get(key) ?? { seconds, weight: 0, repeated: 0 };
+    const spot = page.spots.get(key) ?? { seconds, weight: 0 };
     const totals = this.#totals;
     if (totals.seeks > 0 && seconds > 0) {
-      const smooth = this.#smoothDensities(seconds);
-      const repeated = totals.repeated ? spot.repeated / totals.repeated / TUNING.spotSeconds : 0;
-      this.mixture.learn({
-        ...smooth,
-        repeated,
-        spot: spot.weight / totals.seeks / TUNING.spotSeconds,
-      });
+      const density = spot.weight / totals.seeks / TUNING.spotSeconds;
+      this.mixture.learn({ ...this.#smoothDensities(seconds), spot: density });
     }
     page.spots.set(key, spot);
-    totals.repeated += spot.weight - spot.repeated;
-    spot.repeated = spot.weight;
     spot.weight += weight;
     spot.seconds = seconds;
-    page.seeks[Math.floor(seconds / BIN_SECONDS) % PAGE_BINS]! += weight;
     page.seekWeight += weight;
     totals.seeks += weight;
     if (isExact) totals.exactSeeks += weight;
@@ -138,20 +126,20 @@ export class Heat {
 
   /** The weight of the viewings that passed this moment. */
   watchedAt(seconds: number): number {
-    return this.#bin('watched', Math.floor(seconds / BIN_SECONDS));
+    const bin = Math.floor(seconds / BIN_SECONDS);
+    return this.#pages.get(Math.floor(bin / PAGE_BINS))?.watched[bin % PAGE_BINS] ?? 0;
   }
 
   /** The seeks to expect in a region, ascending: single spots, and one for each `stepSeconds`. */
   landings(fromSeconds: number, toSeconds: number, stepSeconds: number): Landing[] {
     const { shares } = this.mixture;
-    const { seeks, repeated, prior } = this.#totals;
+    const { seeks, prior } = this.#totals;
     const landings: Landing[] = fromSeconds <= 0 ? [{ seconds: 0, weight: prior / 2 }] : [];
     for (let seconds = fromSeconds + stepSeconds / 2; seconds < toSeconds; seconds += stepSeconds) {
-      const { near, around, watched } = this.#smoothDensities(seconds);
-      const learnt = shares.near * near + shares.around * around + shares.watched * watched;
+      const { around, watched } = this.#smoothDensities(seconds);
+      const learnt = shares.around * around + shares.watched * watched;
       landings.push({ seconds, weight: stepSeconds * (seeks * learnt + this.floorDensity) });
     }
-    const repeatedShare = repeated && (shares.repeated * seeks) / repeated;
     for (
       let page = Math.floor(fromSeconds / PAGE_SECONDS);
       page * PAGE_SECONDS < toSeconds;
@@ -159,8 +147,7 @@ export class Heat {
     ) {
       for (const spot of this.#pages.get(page)?.spots.values() ?? []) {
         if (spot.seconds < fromSeconds || spot.seconds >= toSeconds) continue;
-        const weight = shares.spot * spot.weight + repeatedShare * spot.repeated;
-        landings.push({ seconds: spot.seconds, weight });
+        landings.push({ seconds: spot.seconds, weight: shares.spot * spot.weight });
       }
     }
     return landings.sort((a, b) => a.seconds - b.seconds);
@@ -168,13 +155,11 @@ export class Heat {
 
   save(): SavedHeat {
     const pages = [...this.#pages];
-    const bins = new Float32Array(2 * PAGE_BINS * pages.length);
+    const bins = new Float32Array(PAGE_BINS * pages.length);
     const spots: number[] = [];
     pages.forEach(([, page], i) => {
-      bins.set(page.seeks, 2 * PAGE_BINS * i);
-      bins.set(page.watched, 2 * PAGE_BINS * i + PAGE_BINS);
-      for (const { seconds, weight, repeated } of page.spots.values())
-        spots.push(seconds, weight, repeated);
+      bins.set(page.watched, PAGE_BINS * i);
+      for (const { seconds, weight } of page.spots.values()) spots.push(seconds, weight);
     });
     return {
       totals: { ...this.#totals },
@@ -189,10 +174,10 @@ export class Heat {
     for (let i = 0, at = 0; i < pages.length; i += 2) {
       const page = this.#page(pages[i]!);
       page.seekWeight = pages[i + 1]!;
-      for (const row of [page.seeks, page.watched]) row.set(bins.subarray(at, (at += PAGE_BINS)));
+      page.watched.set(bins.subarray(at, (at += PAGE_BINS)));
     }
-    for (let i = 0; i < spots.length; i += 3) {
-      const spot = { seconds: spots[i]!, weight: spots[i + 1]!, repeated: spots[i + 2]! };
+    for (let i = 0; i < spots.length; i += 2) {
+      const spot = { seconds: spots[i]!, weight: spots[i + 1]! };
       const page = this.#page(Math.floor(spot.seconds / PAGE_SECONDS));
       page.spots.set(Math.floor(spot.seconds / TUNING.spotSeconds), spot);
     }
@@ -205,44 +190,31 @@ export class Heat {
     totals.prior = Math.max(totals.prior, 1e-30);
     for (const page of this.#pages.values()) {
       page.seekWeight *= factor;
-      for (const bins of [page.seeks, page.watched]) bins.set(bins.map((value) => value * factor));
-      for (const spot of page.spots.values()) {
-        spot.weight *= factor;
-        spot.repeated *= factor;
-      }
+      page.watched.set(page.watched.map((value) => value * factor));
+      for (const spot of page.spots.values()) spot.weight *= factor;
     }
   }
 
   /** Each is a probability per second of video. */
-  #smoothDensities(seconds: number): Omit<Shares, 'repeated' | 'spot'> {
+  #smoothDensities(seconds: number): Omit<Shares, 'spot'> {
     const { seeks, watchedSeconds } = this.#totals;
-    const firstBin = Math.floor(seconds / BIN_SECONDS) - (NEAR_KERNEL.length >> 1);
-    let near = 0;
-    for (let i = 0; i < NEAR_KERNEL.length; i++) {
-      near += NEAR_KERNEL[i]! * this.#bin('seeks', firstBin + i);
-    }
     const position = seconds / PAGE_SECONDS - 0.5;
     const before = Math.floor(position);
     const around =
       (this.#pages.get(before)?.seekWeight ?? 0) * (before + 1 - position) +
       (this.#pages.get(before + 1)?.seekWeight ?? 0) * (position - before);
     return {
-      near: seeks && near / seeks / BIN_SECONDS,
       around: seeks && around / seeks / PAGE_SECONDS,
       watched: watchedSeconds && this.watchedAt(seconds) / watchedSeconds,
       anywhere: 1 / this.durationSeconds,
     };
   }
 
-  #bin(kind: 'seeks' | 'watched', bin: number): number {
-    return this.#pages.get(Math.floor(bin / PAGE_BINS))?.[kind][bin % PAGE_BINS] ?? 0;
-  }
-
   #page(number: number): Page {
     let page = this.#pages.get(number);
     if (!page) {
-      const [seeks, watched] = [new Float32Array(PAGE_BINS), new Float32Array(PAGE_BINS)];
-      this.#pages.set(number, (page = { spots: new Map(), seeks, watched, seekWeight: 0 }));
+      const watched = new Float32Array(PAGE_BINS);
+      this.#pages.set(number, (page = { spots: new Map(), watched, seekWeight: 0 }));
     }
     return page;
   }

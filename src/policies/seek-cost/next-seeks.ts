@@ -24,14 +24,11 @@ export class NextSeeks {
 
   guess(viewing: Viewing): void {
     const { video } = viewing;
-    const ranges: ByteRange[] = [];
-    for (const seconds of this.skips.note(viewing)) {
-      const prefix = this.#missingPrefix(viewing, seconds);
-      if (this.#bytes + totalLength(prefix) > TUNING.skipShare * this.settings.capacityBytes) break;
-      this.#bytes += totalLength(prefix);
-      ranges.push(...prefix);
-    }
-    if (ranges.length === 0) return;
+    const seconds = this.skips.note(viewing);
+    const ranges = seconds === undefined ? [] : this.#missingPrefix(viewing, seconds);
+    const roomBytes = TUNING.skipShare * this.settings.capacityBytes - this.#bytes;
+    if (ranges.length === 0 || totalLength(ranges) > roomBytes) return;
+    this.#bytes += totalLength(ranges);
     this.#byViewing.set(viewing, ranges);
     for (const range of ranges) this.leases.add(video, range);
   }

@@ -95,8 +95,8 @@ export class RecencyWindow {
   }
 
   /** Takes the size that saves most beyond what its room would save otherwise. */
-  resize(roomMsPerByte: number, leastGainMs: number): void {
-    let best = { bytes: 0, gainMs: leastGainMs };
+  resize(roomMsPerByte: number): void {
+    let best = { bytes: 0, gainMs: 0 };
     let savedMs = 0;
     for (const size of this.#sizes) {
       const gainMs = (savedMs += size.savedMs) - size.bytes * roomMsPerByte;

@@ -34,19 +34,13 @@ export const TUNING = {
   /** A shorter file may be one segment of a film, and is no step of a scan. */
   scanLeastSeconds: 20,
 
-  /** A prefetch must be worth this many times what it pushes out, or the cache would churn. */
-  prefetchMargin: 1.5,
-  /** Less free room than this share of the cache is only what the last eviction left over. */
-  spareShare: 0.03,
+  /** A prefetch must be worth this many times what it pushes out, or the cache would churn. At 1.5 it fetched half as much again, for no lower cost. */
+  prefetchMargin: 3,
 
   /** The most of the cache that the newest bytes may take. Libraries of short clips use it all. */
   windowShare: 0.75,
-  /** Extents are valued on the very seeks that chose them, and save about this share of that. */
-  extentYield: 0.5,
   /** The worth of room fades by this with each seek, so that one costly eviction does not set it. */
   roomValueFade: 0.95,
-  /** About two misses: one lucky seek opens no window. */
-  leastWindowGainMs: 1500,
 
   /** A shorter step stays in the player's buffer, and a longer one is no skip. */
   skipSeconds: { least: 4, most: 300 },
@@ -54,8 +48,6 @@ export const TUNING = {
   skipReachSeconds: 1.5,
   /** A guess that is right less often than this is not worth its traffic. */
   leastSkipChance: 0.1,
-  /** One step forwards and one back. */
-  skipGuesses: 2,
   /** What is learnt of skips fades by this with each seek: it follows the last 500. */
   skipFade: 0.998,
   /** Someone who has watched for this long is no longer skipping. */
