@@ -76,3 +76,17 @@ test('mistakes are named, and leave the data folder free', async () => {
   await (await seekcache.openCache(options)).close();
   expect(() => seekcache.simulate({ cacheShare: 10 })).toThrow(/cacheShare/);
 });
+
+test('the library purges, pins, warms and blocks, and gives its totals', async () => {
+  const options = { origin: packagePath('media'), data: tempDir(), logLevel: 'silent' };
+  const cache = await seekcache.openCache({ ...options, warmRate: 0 });
+  const server = await listen(express().use(cache.middleware), '127.0.0.1', 0);
+  onTestFinished(() => server.close().then(cache.close));
+  const [pinned] = (await cache.pin('news.mp4')).videos;
+  expect(cache.stats().usedBytes).toBe(pinned!.sizeBytes);
+  expect((await cache.purge({ all: true })).videos).toEqual([pinned]);
+  expect((await cache.warm(['none.mp4'])).failed).toMatchObject([{ name: 'none.mp4' }]);
+  await cache.block('news.mp4');
+  expect((await fetch(`${server.url}/media/news.mp4`)).status).toBe(451);
+  await expect(cache.purge({})).rejects.toMatchObject({ code: 'bad-input' });
+});
