@@ -1,9 +1,10 @@
-// Eviction, abandoned reads and a flaky origin, for a long time. Linux only.
+// Eviction, abandoned reads, flaky origins and a disk that stalls, for a long time. Linux only.
 // node dist/bench/soak.js [--minutes 20] [--seed 1]
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { mean } from 'simple-statistics';
+import { Bystanders } from './faults/bystanders.js';
 import { diskUseBytes } from './faults/disk-use.js';
 import { numberFlags } from './faults/number-flags.js';
 import { Traffic } from './faults/traffic.js';
@@ -15,15 +16,24 @@ const VIEWERS = 4;
 const PAUSE_MS = 200;
 const SAMPLE_MS = 2000;
 const SAMPLES_PER_REPLACEMENT = 10;
+const SAMPLES_PER_STALL = 30;
+const DRIP_SHARE = 0.003;
+/** A read that takes this long has hung behind one of the faults. */
+const HUNG_MS = 15_000;
 /** Level means that the last quarter's mean is within this of the third's, or within 3 of a count. */
 const LEVEL = 1.1;
 
 const { minutes, seed } = numberFlags({ minutes: 20, seed: 1 });
 const traffic = new Traffic(seed, VIDEOS);
 const origin = await traffic.origin.restart();
-traffic.makeFlaky();
+traffic.makeFlaky(DRIP_SHARE);
 const data = scratchFolder();
-const server = await startSeekcache({ origin: origin.url, data, 'cache-size': CACHE_BYTES });
+const bystanders = new Bystanders();
+const origins = await bystanders.start();
+process.env.NODE_OPTIONS = `--import=${new URL('faults/stalling-disk.js', import.meta.url)}`;
+const flags = { origin: origin.url, origins, data, 'cache-size': CACHE_BYTES };
+const server = await startSeekcache({ ...flags, 'log-level': 'warn' });
+await bystanders.breakDown(server.url);
 
 function targetOf(link: string): string {
   try {
@@ -49,8 +59,11 @@ function measure(): Record<string, number> {
 const over = AbortSignal.timeout(Math.ceil(minutes * 60_000));
 const running = traffic.run(server.url, VIEWERS, PAUSE_MS, over);
 const samples: Record<string, number>[] = [];
+let stalledSamples = 0;
 while (!over.aborted || samples.length < 4) {
-  await sleep(SAMPLE_MS);
+  await Promise.all([sleep(SAMPLE_MS), bystanders.visit(server.url)]);
+  stalledSamples += (await statsOf(server)).diskStalled!;
+  if (samples.length % SAMPLES_PER_STALL === 1) process.kill(server.pid, 'SIGUSR2');
   if (samples.push(measure()) % SAMPLES_PER_REPLACEMENT > 0) continue;
   traffic.replaceOne();
   console.error(JSON.stringify({ ...samples.at(-1), ...traffic.counts }));
@@ -59,7 +72,7 @@ await running;
 const unreadable = await traffic.unreadable(server.url);
 const { evictions, originErrors, damagedBlocks, hitBytes, readers } = await statsOf(server);
 await server.stop();
-await origin.stop();
+await Promise.all([origin.stop(), bystanders.stop()]);
 
 const gauges = Object.keys(samples[0]!).map((name) => {
   const all = samples.map((sample) => sample[name]!);
@@ -70,8 +83,9 @@ const gauges = Object.keys(samples[0]!).map((name) => {
   return { name, quarters, peak: Math.max(...all), isLevel };
 });
 const peakDiskShare = gauges.find(({ name }) => name === 'diskBytes')!.peak / CACHE_BYTES;
-const served = { evictions, originErrors, damagedBlocks, hitBytes, readers };
-const result = { minutes, seed, ...traffic.counts, ...served, unreadable, peakDiskShare, gauges };
+const served = { evictions, originErrors, damagedBlocks, hitBytes, readers, stalledSamples };
+const result = { minutes, seed, ...traffic.counts, ...bystanders.counts, ...served, unreadable, peakDiskShare, gauges };
 console.log(JSON.stringify(result, null, 2));
-const isSound = result.wrongAnswers === 0 && unreadable.length === 0 && readers === 0;
+const isContained = result.slowestMs < HUNG_MS && result.wronglyServed === 0;
+const isSound = isContained && result.wrongAnswers === 0 && unreadable.length === 0 && readers === 0;
 if (!isSound || peakDiskShare > 1.1 || gauges.some(({ isLevel }) => !isLevel)) process.exitCode = 1;

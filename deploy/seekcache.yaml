@@ -1,7 +1,8 @@
 # Any setting of docs/settings.md can go here. ${NAME} is an environment variable.
 host: 0.0.0.0
 port: 8080
-data: /var/cache/seekcache
+data: /var/lib/seekcache
+access-log: /var/log/seekcache/access.log
 cache-size: 200GB
 admin-token: ${ADMIN_TOKEN}
 cors: [https://www.example.org]

@@ -38,24 +38,10 @@ export type CacheOptions = Omit<
   readonly authorize?: string | Authorize | undefined;
 };
 
-/** The settings that take one of a few words. */
-interface Words {
-  tier: 'edge' | 'parent';
-  outage: 'fail' | 'hold';
-  s3Addressing: 'path' | 'virtual';
-  logLevel: 'silent' | 'error' | 'warn' | 'info' | 'debug';
-}
+type Loose = GivenSettings['tier'];
 
-/** Refuses a wrong word or name that is written out. Text that is known only later is checked then. */
-type Checked<Given> = {
-  readonly [Name in keyof Given]: Name extends keyof Words
-    ? string extends Given[Name]
-      ? Given[Name]
-      : Words[Name] | Exclude<Given[Name], string>
-    : Name extends keyof GivenSettings
-      ? Given[Name]
-      : never;
-};
+/** Refuses a wrong word that is written out. Text that is known only later is checked then. */
+type OneOf<Given, Words> = string extends Given ? Given : Words | Exclude<Given, string>;
 
 /** Paths below the origin. One that ends in a slash is a folder. */
 export type Videos = string | readonly string[];
@@ -110,8 +96,18 @@ export interface MountedCache {
   close(): Promise<void>;
 }
 
-export function openCache<const Given extends CacheOptions>(
-  options: Given & Checked<Given>,
+export function openCache<
+  Tier extends Loose = Loose,
+  Outage extends Loose = Loose,
+  Addressing extends Loose = Loose,
+  Level extends Loose = Loose,
+>(
+  options: CacheOptions & {
+    readonly tier?: OneOf<Tier, 'edge' | 'parent'>;
+    readonly outage?: OneOf<Outage, 'fail' | 'hold'>;
+    readonly s3Addressing?: OneOf<Addressing, 'path' | 'virtual'>;
+    readonly logLevel?: OneOf<Level, 'silent' | 'error' | 'warn' | 'info' | 'debug'>;
+  },
 ): Promise<MountedCache>;
 export async function openCache({
   policy,

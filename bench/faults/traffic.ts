@@ -9,7 +9,7 @@ const MAX_READ_BYTES = 1_200_000;
 
 export class Traffic {
   readonly origin = new ScriptedOrigin();
-  readonly counts = { reads: 0, abandoned: 0, failed: 0, checkedBytes: 0, wrongAnswers: 0 };
+  readonly counts = { reads: 0, abandoned: 0, failed: 0, checkedBytes: 0, wrongAnswers: 0, drips: 0, slowestMs: 0 };
   /** The two versions that each video switches between. */
   readonly #versions = new Map<string, Buffer[]>();
   readonly #random: () => number;
@@ -23,15 +23,22 @@ export class Traffic {
     }
   }
 
-  /** From now on 3% of answers are 503, 5% are cut off and 2% are late. */
-  makeFlaky(): void {
+  /** From now on 3% of answers are 503, 5% are cut off, 2% are late, and this share drips. */
+  makeFlaky(dripShare = 0): void {
     this.origin.behave = async ({ response, begin, send, answer }: Exchange) => {
       this.origin.requests.length = 0;
       const luck = this.#random();
       if (luck < 0.03) return response.writeHead(503).end();
       if (luck > 0.98) await sleep(500);
-      if (luck >= 0.08) return answer();
+      if (luck >= 0.08 + dripShare) return answer();
       const body = begin();
+      if (luck >= 0.08) {
+        this.counts.drips++;
+        for (let at = 0; at < body.length && !response.destroyed; await sleep(1000)) {
+          response.write(body.subarray(at, ++at));
+        }
+        return response.end();
+      }
       await send(body.subarray(0, Math.floor(this.#random() * body.length)));
       return response.destroy();
     };
@@ -88,11 +95,13 @@ export class Traffic {
     leaveAtBytes = Infinity,
   ): Promise<boolean> {
     const { counts } = this;
+    const startedMs = performance.now();
     const { status, headers, body, isComplete } = await ask(`${url}/media/${name}`, {
       range: `${start}-${end === Infinity ? '' : end - 1}`,
       onProgress: (bytes) => bytes >= leaveAtBytes,
     });
     counts.reads++;
+    counts.slowestMs = Math.max(counts.slowestMs, Math.round(performance.now() - startedMs));
     if (status === 0 || status === 502 || status === 504) {
       counts.failed++;
       return false;

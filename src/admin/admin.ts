@@ -3,12 +3,14 @@ import { EventEmitter } from 'node:events';
 import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import { messageOf, SeekcacheError } from '../common/errors.js';
+import { within } from '../common/within.js';
 import type { Metrics } from '../delivery/metrics.js';
+import { isPlaylist } from '../origin/names.js';
 import { backupOf, type BackupFile, type BackupParts } from './backup.js';
 import { Group, type GroupSettings } from './group.js';
 import { Ledger, type LedgerParts } from './ledger.js';
 import { parseRequest, PartlyDone, type Action, type Report } from './operations.js';
-import { coverOf, isFolder, targetsOver, type Order, type OrderKind } from './orders.js';
+import { coverOf, isFolder, type Order, type OrderKind } from './orders.js';
 import { Pins, type PinsParts } from './pins.js';
 import { combined, handOn, type Outcome, type Relay } from './relay.js';
 import { isBareFolder, targetsOf, titlesIn, type SelectionParts } from './selection.js';
@@ -30,8 +32,8 @@ export interface Caller {
 const DAY_MS = 86_400_000;
 /** How long a purge is kept for nodes that are away. A lone cache's must not hit a group that it joins later. */
 const PURGE_MS = { group: 30 * DAY_MS, alone: DAY_MS / 24 };
+const READ_PATIENCE_MS = 5000;
 const TICK_MS = 1000;
-const TICKS_PER_TENDING = 5;
 const LOGGED_NAMES = 20;
 
 /** Runs operators' actions, here and on the rest of the group. Each leaves one line in the log. */
@@ -64,10 +66,8 @@ export class Admin extends EventEmitter<{ blocked: [] }> {
     const { group, ledger } = this;
     group.port = port;
     void group.catchUp();
-    let ticks = 0;
     this.#timer = setInterval(() => {
       group.tend();
-      if (++ticks % TICKS_PER_TENDING > 0) return;
       ledger.tend().catch((error: unknown) => this.parts.log.error(messageOf(error)));
     }, TICK_MS).unref();
   }
@@ -178,17 +178,21 @@ export class Admin extends EventEmitter<{ blocked: [] }> {
         throw new SeekcacheError('bad-input', `${name} is a folder. Write it as ${name}/.`);
       }
     }
+    // The order lists a title's files, so its playlists are read while they can still be had.
+    const playlists = action === 'block' ? targets.filter(isPlaylist) : [];
+    const reading = playlists.map((name) => this.parts.titles.open(name, { mayBeStale: true }));
+    await within<unknown>(READ_PATIENCE_MS, Promise.allSettled(reading), undefined);
     return targets;
   }
 
   #checkUnblock(name: string, lifted: readonly string[]): void {
     const { orders } = this.ledger;
     const own = new Set(lifted.map((target) => orders.get('block', target)));
-    const wider = [...targetsOver(name), `${name}/`]
-      .map((target) => orders.get('block', target))
-      .find((order) => order?.isOn && !own.has(order));
+    const names = [name, ...this.parts.titles.titlesOf(name), ...(isFolder(name) ? [] : [`${name}/`])];
+    const wider = names.flatMap((each) => orders.blocksOver(each)).find((order) => !own.has(order));
     if (!wider) return;
-    throw new SeekcacheError('conflict', `The folder ${wider.name} is blocked. Unblock that.`);
+    const what = isFolder(wider.name) ? 'folder' : 'title';
+    throw new SeekcacheError('conflict', `The ${what} ${wider.name} is blocked. Unblock that.`);
   }
 
   #ordersFor({ action, targets }: Relay): Order[] {
@@ -198,8 +202,15 @@ export class Admin extends EventEmitter<{ blocked: [] }> {
       names.map((name) => ({ kind, name, isOn, atMs }));
     if (action === 'warm') return [];
     if (action === 'pin') return all('pin', true);
-    if (action === 'block' || action === 'unblock') return all('block', action === 'block');
-    const isChosen = coverOf(targets);
+    if (action === 'unblock') return all('block', false);
+    if (action === 'block') {
+      return all('block', true).map((order) => {
+        const known = orders.get('block', order.name)?.files ?? [];
+        const files = [...new Set([...known, ...this.parts.titles.namesIn(order.name)])];
+        return files.length > 0 ? { ...order, files } : order;
+      });
+    }
+    const isChosen = this.pins.chooser(targets);
     const pinned = [...orders.namesOf('pin'), ...this.pins.names()].filter(isChosen);
     const named = action === 'unpin' ? targets.filter((name) => !isFolder(name)) : [];
     const unpins = all('pin', false, [...new Set([...pinned, ...named])]);

@@ -157,6 +157,7 @@ export class Ledger {
 
   async #save(orders: readonly Order[]): Promise<void> {
     if (orders.length === 0) return;
+    if (this.#journal.isReplaced) this.#load();
     await this.#journal.add(orders.map((order) => this.#entryOf(order))).catch((error: unknown) => {
       const message = `It holds for now, but cannot be saved for a restart: ${messageOf(error)}.`;
       throw new SeekcacheError('data-unusable', message);

@@ -11,6 +11,8 @@ export const orderSchema = z.object({
   /** False for an unblock or an unpin. */
   isOn: z.boolean(),
   atMs: z.int().min(0).max(1e14),
+  /** A blocked title's other files. Its playlists may be gone from the origin and the cache. */
+  files: z.array(z.string()).optional(),
   /** A purge is forgotten then. */
   untilMs: z.int().optional(),
 });
@@ -48,6 +50,7 @@ function hashOf({ kind, name, isOn, atMs }: Order): bigint {
 export class Orders {
   blockCount = 0;
   readonly #latest = new Map<string, Order>();
+  readonly #blocksOfFile = new Map<string, Order[]>();
   #digest = 0n;
   #lastMs = 0;
 
@@ -77,9 +80,14 @@ export class Orders {
 
   blockOver(name: string): Order | undefined {
     if (this.blockCount === 0) return undefined;
-    return targetsOver(name)
-      .map((target) => this.get('block', target))
-      .find((order) => order?.isOn);
+    return this.blocksOver(name)[0];
+  }
+
+  blocksOver(name: string): Order[] {
+    const keys = targetsOver(name).map((target) => keyOf('block', target));
+    return keys
+      .flatMap((key) => [this.#latest.get(key) ?? [], this.#blocksOfFile.get(key) ?? []].flat())
+      .filter(({ isOn }) => isOn);
   }
 
   /** Later than all that this node has heard of, even if its clock is behind. */
@@ -119,6 +127,14 @@ export class Orders {
 
   #count(order: Order, change: 1 | -1): void {
     this.#digest ^= hashOf(order);
-    if (order.kind === 'block' && order.isOn) this.blockCount += change;
+    if (order.kind !== 'block' || !order.isOn) return;
+    this.blockCount += change;
+    for (const name of order.files ?? []) {
+      const key = keyOf('block', name);
+      const others = (this.#blocksOfFile.get(key) ?? []).filter((other) => other !== order);
+      if (change > 0) others.push(order);
+      if (others.length > 0) this.#blocksOfFile.set(key, others);
+      else this.#blocksOfFile.delete(key);
+    }
   }
 }

@@ -65,9 +65,16 @@ export class Pins {
     }
   }
 
+  /** Tells whether a name is of a title that the targets mean. Any file of a title stands for it. */
+  chooser(targets: readonly string[]): (name: string) => boolean {
+    const { titlesOf } = this.parts.titles;
+    const isCovered = coverOf(targets.flatMap((target) => [target, ...titlesOf(target)]));
+    return (name) => isCovered(name) || titlesOf(name).some(isCovered);
+  }
+
   /** Also stops the pinning of any of them that is under way. */
   unpin(targets: readonly string[]): TitleSize[] {
-    const isChosen = coverOf(targets);
+    const isChosen = this.chooser(targets);
     for (const { names, withdrawn } of this.#underWay) {
       const name = names.find(isChosen);
       if (!name) continue;

@@ -39,3 +39,14 @@ export class RealClock implements Clock {
     this.#timers.delete(action);
   }
 }
+
+let lastMs = 0;
+let setBackMs = 0;
+
+/** The time of day for intervals that may also be stored. It goes on when the clock is set back. */
+export function steadyNowMs(): number {
+  const nowMs = Date.now();
+  setBackMs += Math.max(0, lastMs - nowMs);
+  lastMs = nowMs;
+  return nowMs + setBackMs;
+}

@@ -1,6 +1,7 @@
 import type { FetchNeed } from '../cache/fetch-plan.js';
 import type { Link } from '../cache/link.js';
 import type { Video } from '../cache/video.js';
+import { steadyNowMs } from '../common/clock.js';
 import { RangeSet, type ReadonlyRangeSet } from '../frames/range-set.js';
 import type { FileInfo } from '../origin/origin.js';
 import { isPlaylist } from '../origin/names.js';
@@ -73,7 +74,7 @@ export class CachedFile {
   readers = 0;
   /** How much of this version has come from the origin, kept or not. */
   receivedBytes: number;
-  usedMs = Date.now();
+  usedMs = steadyNowMs();
   /** It has left the cache, or only memory. Open reads go on from the origin. */
   isDiscarded = false;
 

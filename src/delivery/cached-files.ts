@@ -3,6 +3,7 @@ import type { Cache } from '../cache/cache.js';
 import type { Place } from '../cache/ladder.js';
 import { snapshotOf } from '../cache/link.js';
 import type { Video } from '../cache/video.js';
+import { steadyNowMs } from '../common/clock.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { FORMATS_REVISION } from '../ingest/formats.js';
 import type { Origin } from '../origin/origin.js';
@@ -109,7 +110,7 @@ export class CachedFiles {
   use(name: string): CachedFile | undefined {
     const file = this.#loaded.get(name);
     if (!file) return undefined;
-    file.usedMs = Date.now();
+    file.usedMs = steadyNowMs();
     this.#loaded.delete(name);
     this.#loaded.set(name, file);
     return file;

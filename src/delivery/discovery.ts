@@ -15,6 +15,7 @@ export interface DiscoveryParts {
   readonly titles: Pick<Titles, 'open'>;
   readonly fetcher: Pick<Fetcher, 'loadOn'>;
   readonly prefetchers: Prefetchers;
+  isBlocked(name: string): boolean;
   onError(error: unknown): void;
 }
 
@@ -53,7 +54,7 @@ export async function discover(parts: DiscoveryParts, signal: AbortSignal): Prom
   const open = async (name: string): Promise<void> => {
     const load = fetcher.loadOn(origin.link(name));
     const [startedMs, startBytes] = [performance.now(), load.receivedBytes];
-    await titles.open(name);
+    if (!parts.isBlocked(name)) await titles.open(name);
     const prefetcher = prefetchers.on(load.link);
     prefetcher.spend(startedMs, load.receivedBytes - startBytes);
     prefetcher.rouse(0);

@@ -1,4 +1,5 @@
 import type { Cache } from '../cache/cache.js';
+import { steadyNowMs } from '../common/clock.js';
 import type { BlockStore } from '../store/block-store.js';
 import type { DataFolder } from '../store/data-folder.js';
 import type { DiskPlan } from '../store/disk-space.js';
@@ -44,6 +45,6 @@ function thin(files: CachedFiles, inUseMs: number): void {
   const idle = [...files.loaded()].filter((file) => file.readers === 0 && !file.facts.isPinned);
   idle.sort((a, b) => a.present.totalBytes - b.present.totalBytes || a.usedMs - b.usedMs);
   for (const file of idle.slice(0, Math.ceil(files.loadedCount / 20))) {
-    if (Date.now() - file.usedMs > inUseMs) files.discard(file);
+    if (steadyNowMs() - file.usedMs > inUseMs) files.discard(file);
   }
 }

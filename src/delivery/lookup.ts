@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import { steadyNowMs } from '../common/clock.js';
 import { hasCode, HttpError, messageOf, SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { isOutage } from '../origin/live-origin.js';
@@ -186,7 +187,7 @@ export class Lookup {
     }
     const denial = denialIn(error);
     if (!denial || !file.stored) return false;
-    this.#failures.set(file, { error, atMs: Date.now() });
+    this.#failures.set(file, { error, atMs: steadyNowMs() });
     if (file.isDiscarded || file.facts.denial?.status === denial.status) return true;
     log.warn({ video: file.name, cause: denial.message }, 'The origin refuses the file');
     files.renew(file, () => Object.assign(file.facts, { denial, goneMs: undefined }));
@@ -250,7 +251,7 @@ export class Lookup {
   }
 
   #isInOutage(file: CachedFile): boolean {
-    return Date.now() - (this.#failures.get(file)?.atMs ?? -Infinity) < OUTAGE_MS;
+    return steadyNowMs() - (this.#failures.get(file)?.atMs ?? -Infinity) < OUTAGE_MS;
   }
 
   /** Returns when the file may be served, or has been discarded. */
@@ -274,7 +275,7 @@ export class Lookup {
       const lateMs = LATE_CHECK_MS + 4 * file.video.link.roundTripMs;
       const quickMs = this.#isNear(file) ? QUICK_CHECK_MS : 0;
       const patienceMs = mustWait || this.#isCheckedAlways(file) ? lateMs : quickMs;
-      await within(check.startedMs + patienceMs - Date.now(), check.done, undefined);
+      await within(check.startedMs + patienceMs - steadyNowMs(), check.done, undefined);
     }
     const failure = this.#failures.get(file);
     if (file.isDiscarded) return 'miss';
@@ -318,7 +319,7 @@ export class Lookup {
 
   /** Undefined if one has only just failed. */
   #check(file: CachedFile, via: string | undefined): Check | undefined {
-    const startedMs = Date.now();
+    const startedMs = steadyNowMs();
     if (this.#checks.has(file)) return this.#checks.get(file);
     const failedMs = this.#failures.get(file)?.atMs ?? -Infinity;
     if (Math.abs(startedMs - failedMs) < RECHECK_AFTER_FAILURE_MS) return undefined;
@@ -331,7 +332,7 @@ export class Lookup {
             'Cannot check the file',
           );
         }
-        this.#failures.set(file, { error, atMs: Date.now() });
+        this.#failures.set(file, { error, atMs: steadyNowMs() });
         this.parts.metrics.counts.originErrors++;
       })
       .finally(() => (check.isDone = this.#checks.delete(file)));

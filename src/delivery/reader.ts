@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fetchWindowBytes, planFetches } from '../cache/fetch-plan.js';
 import { allowanceOf } from '../cache/pace.js';
 import type { Viewing } from '../cache/video.js';
+import { steadyNowMs } from '../common/clock.js';
 import { SeekcacheError } from '../common/errors.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
 import { secondsAtByte } from '../frames/seek-map.js';
@@ -131,7 +132,7 @@ export class Reader implements Holder, Stalled {
       signal?.removeEventListener('abort', wake);
       this.shed();
       this.file.readers--;
-      this.file.usedMs = Date.now();
+      this.file.usedMs = steadyNowMs();
       backpressure.size--;
     }
   }

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { steadyNowMs } from '../common/clock.js';
 
 const MAX_CLIENTS = 50_000;
 
@@ -27,7 +28,7 @@ export class SeekAllowance {
   }
 
   #account(address: string): { left: number } {
-    const nowMs = Date.now();
+    const nowMs = steadyNowMs();
     const account = this.#clients.get(address) ?? { left: this.limit, atMs: nowMs };
     const earned = ((nowMs - account.atMs) / this.refillMs) * this.limit;
     account.left = Math.min(this.limit, account.left + Math.max(0, earned));

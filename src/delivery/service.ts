@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import { Cache } from '../cache/cache.js';
 import type { CacheSettings, PolicyFactory } from '../cache/policy.js';
+import { steadyNowMs } from '../common/clock.js';
 import { messageOf, SeekcacheError } from '../common/errors.js';
 import { formatBytes } from '../common/units.js';
 import { isOutage } from '../origin/live-origin.js';
@@ -47,6 +48,8 @@ export interface ServiceOptions extends FreshnessSettings, LadderSettings {
   readonly warmDailyBytes?: number | undefined;
   readonly seekLimit: number;
   readonly log: Logger;
+  /** Such a title is not fetched for nobody, or it would return to the disk after a purge. */
+  readonly isBlocked: (name: string) => boolean;
   /** For work on a data folder that serves nobody, such as removing those pins. */
   readonly mayPinsOverflow?: boolean | undefined;
 }
@@ -74,7 +77,7 @@ export function startService(options: ServiceOptions) {
   const cache: Cache = new Cache({
     settings: options.cache,
     policy: options.policy,
-    nowMs: Date.now,
+    nowMs: steadyNowMs,
     random: Math.random,
     onDrop(video, range) {
       const file = files.fileOf(video);
@@ -205,6 +208,7 @@ export function startService(options: ServiceOptions) {
   }
   const mayDiscover = options.warmBytesPerSecond !== 0 && cache.policy.wanted && origin.list;
   const discovery = {
+    isBlocked: options.isBlocked,
     origin,
     cache,
     files,

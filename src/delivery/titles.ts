@@ -63,6 +63,12 @@ export class Titles {
   /** The names of the titles that a file is known to be part of, the widest first. */
   readonly titlesOf = (name: string): string[] => this.parts.members.titlesOf(name);
 
+  /** All that its playlists name, cached or not. Empty for a title that is one file. */
+  namesIn(name: string): string[] {
+    const whole = this.#wholeOf(name);
+    return whole ? [whole.name, ...namesOf(whole), ...whole.keys] : [];
+  }
+
   of(file: CachedFile): Title {
     const whole = this.#wholeOf(file.name);
     return whole

@@ -11,6 +11,7 @@ import {
 import { bytesToPlay, PLAYER_BLOCK_BYTES } from '../cache/playback.js';
 import { playerOf, type PlayerProfile } from '../cache/players.js';
 import type { PastViewing, Viewing } from '../cache/video.js';
+import { steadyNowMs } from '../common/clock.js';
 import { joinRanges, type ByteRange } from '../frames/byte-range.js';
 import { keyframeByte, pointAt } from '../frames/seek-map.js';
 import type { History } from '../store/history.js';
@@ -131,7 +132,7 @@ export class Viewings {
     const begun = own.findLast(
       (entry) =>
         !entry.seek &&
-        Date.now() - (entry.viewing?.atMs ?? 0) < LATE_QUESTION_MS &&
+        steadyNowMs() - (entry.viewing?.atMs ?? 0) < LATE_QUESTION_MS &&
         isReadFor(map, entry.firstByte, seek.positionSeconds),
     );
     // The seek ends what this viewer was watching, also if that began without a word.
@@ -198,7 +199,7 @@ export class Viewings {
 
   /** Ends the viewings that have gone quiet, or all of them. */
   sweep(idleMs = VIEWING_IDLE_MS): void {
-    const oldestMs = Date.now() - idleMs;
+    const oldestMs = steadyNowMs() - idleMs;
     for (const entry of [...this.#open.keys()].flatMap((file) => this.#allOf(file))) {
       if (entry.openReads === 0 && entry.activeMs <= oldestMs) this.#stop(entry);
     }
@@ -232,7 +233,7 @@ export class Viewings {
       lastByte: firstByte,
       pictureByte: Infinity,
       firstReadMs: undefined,
-      activeMs: Date.now(),
+      activeMs: steadyNowMs(),
       openReads: 0,
       owedBytes: PLAYER_BLOCK_BYTES,
       viewing: undefined,
@@ -301,7 +302,7 @@ export class Viewings {
       },
       end() {
         entry.openReads--;
-        entry.activeMs = Date.now();
+        entry.activeMs = steadyNowMs();
       },
     };
   }
@@ -324,7 +325,7 @@ export class Viewings {
     entry.owedBytes = 0;
     if (!viewing || file.isDiscarded) return;
 
-    const elapsedMs = Date.now() - viewing.atMs;
+    const elapsedMs = steadyNowMs() - viewing.atMs;
     const watchedSeconds = guessWatchedSeconds(
       file.video.map(),
       viewing.startSeconds,

@@ -1,4 +1,5 @@
 import type { Cache } from '../cache/cache.js';
+import { steadyNowMs } from '../common/clock.js';
 import type { BlockStore } from '../store/block-store.js';
 import type { Catalog } from '../store/catalog.js';
 import type { CachedFile } from './cached-file.js';
@@ -71,7 +72,7 @@ export class WorkingSet {
     // A tenth more than it must, so that it is not needed again at once.
     const excess = idle.length - Math.floor(0.9 * this.maxUnindexed);
     for (const file of idle.sort((a, b) => a.usedMs - b.usedMs).slice(0, Math.max(0, excess))) {
-      const isInUse = file.readers + file.fetches.size > 0 || Date.now() - file.usedMs < IN_USE_MS;
+      const isInUse = file.readers + file.fetches.size > 0 || steadyNowMs() - file.usedMs < IN_USE_MS;
       if (isInUse || file.isDiscarded || file.isIndexed || file.facts.isPinned) continue;
       if (file.present.totalBytes === 0) yield files.discard(file);
       else if (store.isSettled(file.stored!.id)) yield files.unload(file);
@@ -87,7 +88,7 @@ export class WorkingSet {
       const file = next.value;
       const isKept = file.facts.isPinned || file.facts.denial;
       const isEmpty = file.readers + file.present.totalBytes === 0 && !isKept;
-      const isStale = isEmpty && Date.now() - file.usedMs > EMPTY_FILE_MS;
+      const isStale = isEmpty && steadyNowMs() - file.usedMs > EMPTY_FILE_MS;
       if (isStale || Date.now() - (file.facts.goneMs ?? Infinity) > graceMs)
         yield files.discard(file);
     }

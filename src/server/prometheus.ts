@@ -103,6 +103,8 @@ export function collectMetrics(parts: StatsParts): () => Promise<string> {
   const actions = new Counter(
     about('actionsTotal', 'Admin actions and reloads', ['action', 'result']),
   );
+  // A series that begins at 1 shows no increase, and the first failure would raise no alert.
+  actions.inc({ action: 'reload', result: 'failed' }, 0);
   metrics.on('action', (action, result) => actions.inc({ action, result }));
 
   const waits = histogram(

@@ -98,6 +98,7 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
     atRoot: settings.atRoot,
     queryKey: settings.queryKey,
     warmDailyBytes: settings.warmDaily,
+    isBlocked: (name) => admin.ledger.orders.blockOver(name) !== undefined,
     mayPinsOverflow: overrides.isOffline,
   });
   const { cache, disk, store, indexes, files, fetcher, backpressure, metrics } = service;

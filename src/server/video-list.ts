@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { steadyNowMs } from '../common/clock.js';
 import type { Origin } from '../origin/origin.js';
 import { hasVideoExtension } from '../origin/video-names.js';
 
@@ -49,7 +50,7 @@ export class VideoList {
 
   #refresh(): void {
     if (this.origin.list) {
-      if (Date.now() >= this.#staleAtMs) this.#entries = this.#load(this.origin.list());
+      if (steadyNowMs() >= this.#staleAtMs) this.#entries = this.#load(this.origin.list());
       return;
     }
     const known = this.knownNames();
@@ -57,12 +58,12 @@ export class VideoList {
   }
 
   async #load(names: AsyncIterable<string>): Promise<Entry[]> {
-    const startedMs = Date.now();
+    const startedMs = steadyNowMs();
     this.#staleAtMs = Infinity;
     try {
       const entries = await entriesOf(names);
-      const reuseMs = Math.max(LEAST_REUSE_MS, REUSE_FACTOR * (Date.now() - startedMs));
-      this.#staleAtMs = Date.now() + reuseMs;
+      const reuseMs = Math.max(LEAST_REUSE_MS, REUSE_FACTOR * (steadyNowMs() - startedMs));
+      this.#staleAtMs = steadyNowMs() + reuseMs;
       return entries;
     } catch (error) {
       this.#staleAtMs = 0;

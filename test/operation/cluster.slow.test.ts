@@ -30,12 +30,21 @@ async function startCluster(files: Record<string, Buffer>) {
 
 test.skipIf(isSkipped)('a rolling restart under 50 viewers fails no request', async () => {
   const files = Object.fromEntries(Array.from({ length: 12 }, (_, i) => [i, noise(2e6, i)]));
-  const { url, child, output, started } = await startCluster(files);
+  const { url, child, output, started, origin } = await startCluster(files);
+  // Half of the files are never kept and come slowly, so that every restart meets open responses.
+  origin.behave = async ({ name, headers, response, begin, send, answer }) => {
+    if (Number(name) % 2 === 0) return answer();
+    headers['cache-control'] = 'no-store';
+    const body = begin();
+    await send(body.subarray(0, 1000));
+    await sleep(300);
+    await send(body.subarray(1000));
+    return response.end();
+  };
   const agent = new Agent({ keepAlive: true });
   onTestFinished(() => agent.destroy());
   const failures: string[] = [];
   let [requests, isOver] = [0, false];
-  /** Each takes a quarter of a second over 250 kB, so that every restart meets open responses. */
   const read = (name: number, start: number) =>
     new Promise<void>((resolve, reject) => {
       const headers = { range: `bytes=${start}-${start + 249_999}` };

@@ -2,6 +2,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { ask } from '../../bench/faults/client.js';
+import { steadyNowMs } from '../../src/common/clock.js';
 import * as block from '../../src/store/block.js';
 import { startOrigin, type Exchange } from '../support/origin.js';
 import { ALWAYS_CHECKED, NEAR, noise, startCache } from '../support/server.js';
@@ -160,4 +161,19 @@ test("a folder is its videos, by a web server's listing or a directory's", async
   for (const name of ['cs101/f.mp4', 'cs101.mp4']) writeFileSync(join(folder, name), await film());
   const { videos } = await admin(await startCache({ origin: folder }), 'warm', { folder: 'cs101' });
   expect(videos).toMatchObject([{ name: 'cs101/f.mp4' }]);
+});
+
+test('prefetch goes on after the clock is set back an hour', async () => {
+  const origin = await startOrigin({ 'a.mp4': await film(), 'b.mp4': await film() });
+  const cache = await startCache({ origin: origin.url, ...far, warmRate: '800Mbit' });
+  const isWarmed = async (name: string) => {
+    await cache.seek(name, 1);
+    await expect.poll(() => cache.service.files.get(name)!.present.totalBytes).toBeGreaterThan(1.5e6);
+  };
+  await isWarmed('a.mp4');
+  const beforeMs = steadyNowMs();
+  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() - 3_600_000, shouldAdvanceTime: true });
+  onTestFinished(() => void vi.useRealTimers());
+  await isWarmed('b.mp4');
+  expect(steadyNowMs()).toBeGreaterThan(beforeMs);
 });

@@ -3,6 +3,7 @@ import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { ask } from '../../bench/faults/client.js';
+import { packagePath } from '../../src/common/package-path.js';
 import { runCli, startCli } from '../support/cli.js';
 import { startOrigin } from '../support/origin.js';
 import { noise, startCache } from '../support/server.js';
@@ -63,15 +64,15 @@ test('a drain ends in time, whatever a viewer does', async () => {
 });
 
 test('the access log says why a request was slow, holds no secret, and is reopened', async () => {
-  const origin = await startOrigin({ 'f.mp4': await film(), a: noise(50_000) });
+  const origin = await startOrigin({ 'f.mp4': await film(), 'a.ts': noise(50_000) });
   const far = await origin.behind({ roundTripMs: 50, bytesPerSecond: 1e8 });
   const path = join(tempDir(), 'access.log');
   const flags = ['--origin', far.url, '--data', tempDir(), '--port', '0', '--access-log', path];
   const { url, child, stop, output } = await startCli(['serve', ...flags, '--policy', 'lru']);
   const headers = { cookie: 'id=hunter2', authorization: 'Bearer hunter2' };
-  const miss = await fetch(`${url}/media/a?token=hunter2`, { headers });
+  const miss = await fetch(`${url}/media/a.ts?token=hunter2`, { headers });
   await miss.arrayBuffer();
-  await statusOf('GET', `${url}/media/a`, { range: 'bytes=0-99', 'x-request-id': 'from-proxy' });
+  await statusOf('GET', `${url}/media/a.ts`, { range: 'bytes=0-99', 'x-request-id': 'from-proxy' });
   await expect.poll(() => linesOf(path).length).toBe(2);
   renameSync(path, `${path}.1`);
   child.kill('SIGUSR1');
@@ -81,7 +82,7 @@ test('the access log says why a request was slow, holds no secret, and is reopen
   await stop();
 
   const [cold, warm] = linesOf(`${path}.1`);
-  expect(cold).toMatchObject({ status: 200, cache: 'miss', bytes: 50_000, path: '/media/a' });
+  expect(cold).toMatchObject({ status: 200, cache: 'miss', bytes: 50_000, path: '/media/a.ts' });
   expect(cold.requestId).toBe(miss.headers.get('x-request-id'));
   expect(cold.cacheBytes + cold.originBytes).toBe(50_000);
   expect(Math.min(cold.originMs, cold.firstByteMs)).toBeGreaterThan(45);
@@ -149,4 +150,19 @@ test.skipIf(!hasPromtool)('metrics go by route, status and origin, and pass prom
   }
   const { status, stderr } = spawnSync('promtool', ['check', 'metrics'], { input });
   expect([status, String(stderr)]).toEqual([0, '']);
+
+  // The dashboard's queries are checked as rules are, and both may name only what is there.
+  const { panels } = JSON.parse(readFileSync(packagePath('deploy/grafana-dashboard.json'), 'utf8'));
+  const rules = panels
+    .flatMap(({ targets }: any) => targets)
+    .map(({ expr }: any, i: number) => {
+      return { record: `panel:${i}`, expr: expr.replaceAll('$__rate_interval', '5m') };
+    });
+  const queries = fileWith('q.yaml', JSON.stringify({ groups: [{ name: 'panels', rules }] }));
+  for (const path of [queries, packagePath('deploy/alerts.yaml')]) {
+    expect(spawnSync('promtool', ['check', 'rules', path]).status, path).toBe(0);
+    for (const name of readFileSync(path, 'utf8').match(/seekcache_\w+/g)!) {
+      expect(input).toMatch(new RegExp(`^${name}[ {]`, 'm'));
+    }
+  }
 });

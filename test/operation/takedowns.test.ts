@@ -95,6 +95,25 @@ test('a block holds for every spelling, and outlives the cache itself', async ()
   expect((await (await startCache(settings)).read('é/f.mp4')).equals(clip)).toBe(true);
 });
 
+test("a playlist's block covers its segments, though nobody had opened it and it is then gone", async () => {
+  const list = '#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXTINF:2,\n../parts/0.ts\n#EXT-X-ENDLIST\n';
+  const segments = { 'parts/0.ts': noise(1880), 'parts/1.ts': noise(1880) };
+  const origin = await startOrigin({ 'a/main.m3u8': Buffer.from(list), ...segments });
+  const settings = { origin: origin.url, data: tempDir() };
+  const first = await startCache(settings);
+  await admin(first, 'block', { videos: ['a/main.m3u8'] });
+  await admin(first, 'purge', { all: true });
+  await first.close();
+  delete origin.files['a/main.m3u8'];
+
+  const cache = await startCache(settings);
+  const each = () => Promise.all(Object.keys(segments).map((name) => statusOf('GET', cache.mediaUrl(name))));
+  expect(await each()).toEqual([451, 200]);
+  expect((await admin(cache, 'unblock', { videos: ['parts/0.ts'] })).error).toContain('a/main.m3u8');
+  await admin(cache, 'unblock', { videos: ['a/main.m3u8'] });
+  expect(await each()).toEqual([200, 200]);
+});
+
 test.each([
   ['{"format":2}\n', 'from a newer seekcache'],
   ['{"format":1}\n{"kind":\n{}\n', 'line 2 is not JSON'],

@@ -19,6 +19,7 @@ import {
   type LadderStart,
   type Viewer,
 } from '../../cache/low-start.js';
+import { steadyNowMs } from '../../common/clock.js';
 import type { History } from '../../store/history.js';
 import type { Metrics } from '../metrics.js';
 import type { SeekAllowance } from '../seek-allowance.js';
@@ -92,7 +93,7 @@ export class LadderViewings {
     const [before] = this.#entries(ladder, client).slice(-1);
     const isCounted =
       before?.isAnnounced === false &&
-      Date.now() - before.atMs < SAME_SEEK_MS &&
+      steadyNowMs() - before.atMs < SAME_SEEK_MS &&
       continues(before, start.segments[0]!);
     if (!isCounted) {
       const seek = { seconds: target, own: viewer.own, isSteerable: viewer.isSteerable };
@@ -141,7 +142,7 @@ export class LadderViewings {
     if (entry.historyId === undefined) this.#count(entry);
     else if (isFirst) this.parts.allowance.giveBack(client.address);
     if (isFirst || to > entry.endSeconds) this.parts.cache.policy.ladders?.onPlay(ladder, segment);
-    Object.assign(entry, { endSeconds: to, latest: own, activeMs: Date.now() });
+    Object.assign(entry, { endSeconds: to, latest: own, activeMs: steadyNowMs() });
     const isExpected = (one: Segment): boolean => one.track === track && one.number === number;
     if (!entry.ahead?.segments.some(isExpected)) entry.ahead?.stop();
     this.#record(entry);
@@ -151,7 +152,7 @@ export class LadderViewings {
   /** Ends the viewings that have gone quiet, or all of them. Returns their ladders. */
   sweep(idleMs = IDLE_MS): Set<Ladder> {
     const all = [...this.#open.values()].flatMap((byClient) => [...byClient.values()].flat());
-    const quiet = all.filter(({ activeMs }) => activeMs <= Date.now() - idleMs);
+    const quiet = all.filter(({ activeMs }) => activeMs <= steadyNowMs() - idleMs);
     for (const entry of quiet) this.#end(entry);
     return new Set(quiet.map(({ ladder }) => ladder));
   }
@@ -190,7 +191,7 @@ export class LadderViewings {
     // Its viewer has moved on. The entry stays, since a seek within the buffer goes on from its end.
     for (const other of entries)
       if (session === undefined || (other.session ?? session) === session) other.ahead?.stop();
-    const atMs = Date.now();
+    const atMs = steadyNowMs();
     const entry: Entry = {
       ...{ ladder, client, session, seek, atMs, activeMs: atMs },
       isAnnounced: session !== undefined,
