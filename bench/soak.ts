@@ -84,8 +84,18 @@ const gauges = Object.keys(samples[0]!).map((name) => {
 });
 const peakDiskShare = gauges.find(({ name }) => name === 'diskBytes')!.peak / CACHE_BYTES;
 const served = { evictions, originErrors, damagedBlocks, hitBytes, readers, stalledSamples };
-const result = { minutes, seed, ...traffic.counts, ...bystanders.counts, ...served, unreadable, peakDiskShare, gauges };
+const result = {
+  minutes,
+  seed,
+  ...traffic.counts,
+  ...bystanders.counts,
+  ...served,
+  unreadable,
+  peakDiskShare,
+  gauges,
+};
 console.log(JSON.stringify(result, null, 2));
 const isContained = result.slowestMs < HUNG_MS && result.wronglyServed === 0;
-const isSound = isContained && result.wrongAnswers === 0 && unreadable.length === 0 && readers === 0;
+const isSound =
+  isContained && result.wrongAnswers === 0 && unreadable.length === 0 && readers === 0;
 if (!isSound || peakDiskShare > 1.1 || gauges.some(({ isLevel }) => !isLevel)) process.exitCode = 1;

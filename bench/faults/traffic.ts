@@ -9,7 +9,15 @@ const MAX_READ_BYTES = 1_200_000;
 
 export class Traffic {
   readonly origin = new ScriptedOrigin();
-  readonly counts = { reads: 0, abandoned: 0, failed: 0, checkedBytes: 0, wrongAnswers: 0, drips: 0, slowestMs: 0 };
+  readonly counts = {
+    reads: 0,
+    abandoned: 0,
+    failed: 0,
+    checkedBytes: 0,
+    wrongAnswers: 0,
+    drips: 0,
+    slowestMs: 0,
+  };
   /** The two versions that each video switches between. */
   readonly #versions = new Map<string, Buffer[]>();
   readonly #random: () => number;

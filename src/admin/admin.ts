@@ -188,7 +188,11 @@ export class Admin extends EventEmitter<{ blocked: [] }> {
   #checkUnblock(name: string, lifted: readonly string[]): void {
     const { orders } = this.ledger;
     const own = new Set(lifted.map((target) => orders.get('block', target)));
-    const names = [name, ...this.parts.titles.titlesOf(name), ...(isFolder(name) ? [] : [`${name}/`])];
+    const names = [
+      name,
+      ...this.parts.titles.titlesOf(name),
+      ...(isFolder(name) ? [] : [`${name}/`]),
+    ];
     const wider = names.flatMap((each) => orders.blocksOver(each)).find((order) => !own.has(order));
     if (!wider) return;
     const what = isFolder(wider.name) ? 'folder' : 'title';

@@ -72,7 +72,8 @@ export class WorkingSet {
     // A tenth more than it must, so that it is not needed again at once.
     const excess = idle.length - Math.floor(0.9 * this.maxUnindexed);
     for (const file of idle.sort((a, b) => a.usedMs - b.usedMs).slice(0, Math.max(0, excess))) {
-      const isInUse = file.readers + file.fetches.size > 0 || steadyNowMs() - file.usedMs < IN_USE_MS;
+      const isInUse =
+        file.readers + file.fetches.size > 0 || steadyNowMs() - file.usedMs < IN_USE_MS;
       if (isInUse || file.isDiscarded || file.isIndexed || file.facts.isPinned) continue;
       if (file.present.totalBytes === 0) yield files.discard(file);
       else if (store.isSettled(file.stored!.id)) yield files.unload(file);

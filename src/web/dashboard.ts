@@ -71,7 +71,7 @@ function showTiles(stats: Stats): void {
   showTile(
     'reported',
     orDash(stats.p50ReportedWaitMs, formatMs),
-    `95th percentile ${orDash(stats.p95ReportedWaitMs, formatMs)}, as the script reports`,
+    `median; 95th percentile ${orDash(stats.p95ReportedWaitMs, formatMs)}`,
   );
   showTile(
     'seeks',

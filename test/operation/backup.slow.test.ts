@@ -23,7 +23,9 @@ test('a backup of running servers brings back popularity, pins, blocks and answe
   const survey = openSqlite(join(data, 'survey.sqlite'));
   survey.exec('UPDATE answers SET rating = 3');
   const answers = ratings(survey);
-  expect(await runCli(['backup', backup, '--data', data, '--server', cache.url])).toMatchObject({ code: 0 });
+  expect(await runCli(['backup', backup, '--data', data, '--server', cache.url])).toMatchObject({
+    code: 0,
+  });
   const restore = (to: string) => runCli(['restore', backup, '--data', to]);
   expect((await restore(data)).stderr).toContain('Stop the server');
   await cache.close();
@@ -35,7 +37,8 @@ test('a backup of running servers brings back popularity, pins, blocks and answe
   await later.close();
   expect((await restore(fresh)).code).toBe(0);
   const back = await startCache({ origin: origin.url, data: fresh });
-  for (const name of ['b', 'newer.mp4']) expect(await statusOf('GET', back.mediaUrl(name))).toBe(451);
+  for (const name of ['b', 'newer.mp4'])
+    expect(await statusOf('GET', back.mediaUrl(name))).toBe(451);
   expect(back.service.history.of('f.mp4')).toMatchObject([{ positionSeconds: 13 }]);
   await expect.poll(() => back.admin.pins.list()).toMatchObject([{ name: 'a', cachedBytes: 5000 }]);
   const restored = openSqlite(join(fresh, 'survey.sqlite'));
@@ -43,5 +46,8 @@ test('a backup of running servers brings back popularity, pins, blocks and answe
   restored.close();
 
   writeFileSync(join(backup, 'popularity.sqlite'), 'cut short');
-  expect(await restore(tempDir())).toMatchObject({ code: 2, stderr: expect.stringContaining('Cannot restore') });
+  expect(await restore(tempDir())).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('Cannot restore'),
+  });
 });

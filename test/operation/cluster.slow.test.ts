@@ -75,14 +75,21 @@ test.skipIf(isSkipped)('a rolling restart under 50 viewers fails no request', as
 });
 
 test.skipIf(isSkipped)('the commands reach every node, also one that is away', async () => {
-  const { url, origin, config, text, child, started } = await startCluster({ 'a.mp4': noise(1000) });
+  const { url, origin, config, text, child, started } = await startCluster({
+    'a.mp4': noise(1000),
+  });
   const nodes = started();
   const run = (...args: string[]) => runCli([...args, '--config', config]);
   const each = (path: string, headers = {}) =>
     Promise.all(nodes.map((node) => statusOf('GET', node.url + path, headers)));
   await each('/media/a.mp4');
-  expect(await run('purge', `${url}/media/a.mp4`)).toMatchObject({ code: 0, stdout: expect.stringMatching(/^Purged/) });
-  expect(await each('/media/a.mp4', { 'cache-control': 'only-if-cached' })).toEqual([504, 504, 504]);
+  expect(await run('purge', `${url}/media/a.mp4`)).toMatchObject({
+    code: 0,
+    stdout: expect.stringMatching(/^Purged/),
+  });
+  expect(await each('/media/a.mp4', { 'cache-control': 'only-if-cached' })).toEqual([
+    504, 504, 504,
+  ]);
 
   // A node that is frozen misses the block, and so does the process that takes its place.
   process.kill(nodes[1]!.pid, 'SIGSTOP');

@@ -107,9 +107,12 @@ test("a playlist's block covers its segments, though nobody had opened it and it
   delete origin.files['a/main.m3u8'];
 
   const cache = await startCache(settings);
-  const each = () => Promise.all(Object.keys(segments).map((name) => statusOf('GET', cache.mediaUrl(name))));
+  const each = () =>
+    Promise.all(Object.keys(segments).map((name) => statusOf('GET', cache.mediaUrl(name))));
   expect(await each()).toEqual([451, 200]);
-  expect((await admin(cache, 'unblock', { videos: ['parts/0.ts'] })).error).toContain('a/main.m3u8');
+  expect((await admin(cache, 'unblock', { videos: ['parts/0.ts'] })).error).toContain(
+    'a/main.m3u8',
+  );
   await admin(cache, 'unblock', { videos: ['a/main.m3u8'] });
   expect(await each()).toEqual([200, 200]);
 });

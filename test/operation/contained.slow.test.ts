@@ -168,7 +168,9 @@ test('prefetch goes on after the clock is set back an hour', async () => {
   const cache = await startCache({ origin: origin.url, ...far, warmRate: '800Mbit' });
   const isWarmed = async (name: string) => {
     await cache.seek(name, 1);
-    await expect.poll(() => cache.service.files.get(name)!.present.totalBytes).toBeGreaterThan(1.5e6);
+    await expect
+      .poll(() => cache.service.files.get(name)!.present.totalBytes)
+      .toBeGreaterThan(1.5e6);
   };
   await isWarmed('a.mp4');
   const beforeMs = steadyNowMs();
