@@ -12,6 +12,7 @@ import { EARLY_BYTES, type Fetcher } from './fetcher.js';
 import { freshnessOf, type Freshness, type FreshnessSettings } from './freshness.js';
 import type { CachedFiles } from './cached-files.js';
 import { waitingForOrigin, type CacheOutcome, type Metrics, type Usage } from './metrics.js';
+import { peek } from './peek.js';
 import { denialIn, isRefusal } from './refusals.js';
 import { doubtAbout } from './unfinished.js';
 import type { BlockStore } from '../store/block-store.js';
@@ -396,16 +397,4 @@ export class Lookup {
       throw error;
     }
   }
-}
-
-async function peek(
-  body: AsyncIterable<Buffer>,
-): Promise<{ first: Buffer | undefined; all: AsyncIterable<Buffer> }> {
-  const rest = body[Symbol.asyncIterator]();
-  const first = (await rest.next()).value as Buffer | undefined;
-  async function* all(): AsyncGenerator<Buffer> {
-    if (first) yield first;
-    yield* { [Symbol.asyncIterator]: () => rest };
-  }
-  return { first, all: all() };
 }
