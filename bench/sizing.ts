@@ -1,15 +1,16 @@
 // The figures under "Measurements" in docs/replay.md that are about sizing a cache.
-// Usage: sizing.js lectures | trace | log | read-back TRACE...
+// Usage: sizing.js lectures | long-lectures | trace | log | read-back TRACE...
 import { execFileSync } from 'node:child_process';
-import { existsSync, mkdirSync, statSync } from 'node:fs';
+import { existsSync, mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { packagePath } from '../src/common/package-path.js';
 import { exactMap } from '../src/frames/table-map.js';
 import { TYPICAL_ENCODING } from '../src/replay/workload/synthetic-library.js';
-import { describedVideos, readTrace } from '../src/replay/workload/trace.js';
+import { describedVideos, formatTrace, readTrace, videosPathOf } from '../src/replay/workload/trace.js';
 import { FILM_FOLDER, indexOfFilm, makeFilm } from './film.js';
 import { writeLectureTrace, writeNginxLog } from './sizing/inputs.js';
 import { readBack } from './sizing/read-back.js';
+import { lectures } from './workloads.js';
 
 const REPORT_USAGE = `process.on('exit', () => process.stdout.write(JSON.stringify(process.resourceUsage())))`;
 const [task, ...paths] = process.argv.slice(2);
@@ -29,9 +30,15 @@ function time(label: string, flags: string[], nodeFlags: string[] = []): void {
 
 if (task === 'lectures') {
   const path = join(FILM_FOLDER, 'lectures.csv');
-  writeLectureTrace(path, 3000);
+  const { seeks, videos } = formatTrace(lectures(1, 3000));
+  writeFileSync(path, seeks);
+  writeFileSync(videosPathOf(path), videos);
   time('Three sizes', ['--trace', path, '--policy', 'seek-cost']);
   time('Three policies', ['--trace', path, '--policy', 'seek-cost,lru,papa', '--cache', '10%']);
+} else if (task === 'long-lectures') {
+  const path = join(FILM_FOLDER, 'long-lectures.csv');
+  writeLectureTrace(path, 3000);
+  time('Three sizes', ['--trace', path, '--policy', 'seek-cost']);
 } else if (task === 'trace') {
   const path = join(FILM_FOLDER, 'large.csv');
   writeLectureTrace(path, 1_560_000);
@@ -50,6 +57,6 @@ if (task === 'lectures') {
     console.log(basename(path), await readBack(path, film));
   }
 } else {
-  console.error('Usage: sizing.js lectures | trace | log | read-back TRACE...');
+  console.error('Usage: sizing.js lectures | long-lectures | trace | log | read-back TRACE...');
   process.exitCode = 2;
 }

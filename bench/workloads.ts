@@ -46,7 +46,7 @@ export function workloadOf(name: string): Workload {
 }
 
 /** Simulated students, who hop back and forth and share no favourite spots. */
-function lectures(seed: number): Workload {
+export function lectures(seed: number, rows = LECTURES.rows): Workload {
   const { count, seconds, hopSeconds } = LECTURES;
   const random = seededRandom(seed);
   const exponential = randomExponential.source(random)(1);
@@ -55,7 +55,7 @@ function lectures(seed: number): Workload {
   const index = syntheticIndexes(TYPICAL_ENCODING)(seconds);
   const videos = Array.from({ length: count }, (_, i) => ({ name: `lecture-${i + 1}`, index }));
   const seeks: Seek[] = [];
-  for (let viewer = 1, arrivalSeconds = 0; seeks.length < LECTURES.rows; viewer++) {
+  for (let viewer = 1, arrivalSeconds = 0; seeks.length < rows; viewer++) {
     const [session, video] = [String(viewer), videos[drawRank(count)]!];
     let [timeSeconds, positionSeconds] = [arrivalSeconds, 0];
     for (let left = drawSeeks(); left >= 0; left--) {

@@ -44,6 +44,10 @@ export function planFetches<Fetch extends ByteRange>(
   const isPrefetch = windowBytes === Infinity;
   const pipeBytes = Math.floor(inFlightBytes(link));
   const horizon = Math.min(wanted.end, wanted.start + windowBytes);
+  let from = cached.firstGapFrom(wanted.start);
+  // Mostly all that is wanted is cached or asked for already.
+  for (const { start, end } of own) if (start <= from && from < end) from = cached.firstGapFrom(end);
+  if (from >= horizon) return [];
   const others = [...need.inFlight];
   const coming = own.map((fetch) => fetch.end - arrivedOf(fetch));
   const plan: PlannedFetch<Fetch>[] = [];
@@ -63,7 +67,7 @@ export function planFetches<Fetch extends ByteRange>(
     return { start, end };
   };
 
-  for (let from = cached.firstGapFrom(wanted.start); from < horizon;) {
+  while (from < horizon) {
     const covers = ({ start, end }: ByteRange): boolean => start <= from && from < end;
     const isAwaited = from === wanted.start && !isPrefetch;
     const patienceBytes = isAwaited ? Math.max(pipeBytes, LEAST_PATIENCE_BYTES) : Infinity;

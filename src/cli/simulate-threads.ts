@@ -7,6 +7,9 @@ import type { Dispatch } from '../replay/experiment.js';
 import type { Plan } from './simulate-plan.js';
 import type { Reply } from './simulate-worker.js';
 
+/** A run makes many short-lived objects. This much room for them halves the time spent collecting. */
+const resourceLimits = { maxYoungGenerationSizeMb: 64 };
+
 /** Spreads an experiment's runs over up to `count` threads, which end with `use`. */
 export async function withThreads<Result>(
   plan: Plan,
@@ -19,7 +22,7 @@ export async function withThreads<Result>(
   const { signal } = ended;
   const start = (): Worker => {
     const path = packagePath('dist/src/cli/simulate-worker.js');
-    return all[all.push(new Worker(path, { workerData: plan })) - 1]!;
+    return all[all.push(new Worker(path, { workerData: plan, resourceLimits })) - 1]!;
   };
   const dispatch: Dispatch = (job, onProgress) =>
     turns.run(async () => {

@@ -1,5 +1,4 @@
 import type { ByteRange } from './byte-range.js';
-import { lastAtMost } from './search.js';
 
 export interface ReadonlyRangeSet extends Iterable<ByteRange> {
   readonly totalBytes: number;
@@ -58,9 +57,16 @@ export class RangeSet implements ReadonlyRangeSet {
     return parts;
   }
 
-  bytesWithin(range: ByteRange): number {
+  /** Policies ask this most of all, so it does without `#visit` and its callback. */
+  bytesWithin({ start, end }: ByteRange): number {
     let bytes = 0;
-    this.#visit(range, (start, end) => (bytes += end - start));
+    for (let number = this.#pageAt(start); start < end && number < this.#pages.length; number++) {
+      const page = this.#pages[number]!;
+      for (let slot = slotEndingAfter(page, start); slot < page.length; slot += 2) {
+        if (page[slot]! >= end) return bytes;
+        bytes += Math.min(end, page[slot + 1]!) - Math.max(start, page[slot]!);
+      }
+    }
     return bytes;
   }
 
@@ -81,11 +87,14 @@ export class RangeSet implements ReadonlyRangeSet {
 
   #pageAt(byte: number): number {
     const pages = this.#pages;
-    if (pages.length <= 1) return 0;
-    return Math.max(
-      0,
-      lastAtMost(pages.length, (i) => pages[i]![0]!, byte),
-    );
+    let low = 1;
+    let high = pages.length;
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (pages[middle]![0]! <= byte) low = middle + 1;
+      else high = middle;
+    }
+    return low - 1;
   }
 
   #visit({ start, end }: ByteRange, each: (start: number, end: number) => void): void {

@@ -10,7 +10,14 @@ export function lastAtMost(count: number, valueAt: (i: number) => number, target
   return low - 1;
 }
 
-/** `lastAtMost` over an array. */
+/** `lastAtMost` over an array. It has its own loop, since a call for each step would double its time. */
 export function floorIndex(values: ArrayLike<number>, target: number): number {
-  return lastAtMost(values.length, (i) => values[i]!, target);
+  let low = 0;
+  let high = values.length;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (values[middle]! <= target) low = middle + 1;
+    else high = middle;
+  }
+  return low - 1;
 }

@@ -18,6 +18,7 @@ import { Aging } from './seek-cost/aging.js';
 import { Audience } from './seek-cost/audience.js';
 import { savedAs, type SavedSite, type SavedVideo } from './seek-cost/learnt.js';
 import { LadderShare } from './seek-cost/ladder-share.js';
+import { canLeaveOf, unleased } from './seek-cost/evictable.js';
 import { Leases } from './seek-cost/leases.js';
 import { Heat, Mixture } from './seek-cost/heat.js';
 import { NextSeeks } from './seek-cost/next-seeks.js';
@@ -173,8 +174,7 @@ class SeekCost implements Policy {
     }
     for (const part of plan.partsWithBytes(range)) {
       let isKept = false;
-      for (const extent of plan.extents(part)) {
-        if (!extent.ranges.some((own) => own.start < range.end && range.start < own.end)) continue;
+      for (const extent of plan.ranked(part).meeting(range)) {
         const offered = extent.ranges.map((own) => overlapOf(own, range));
         const bytes = totalLength(offered);
         const leastValue = Math.min(this.#cached.leastKey, this.ladders.leastValue);
@@ -182,7 +182,7 @@ class SeekCost implements Policy {
         for (const piece of offered) this.context.keep(video, piece);
         isKept = true;
       }
-      if (isKept) this.#fileCached(part);
+      if (isKept) this.#fileCached(part, range);
     }
   }
 
@@ -313,13 +313,11 @@ class SeekCost implements Policy {
   }
 
   #refile(video: Video, range: ByteRange): void {
-    for (const part of this.#plans.get(video)!.partsWithBytes(range)) this.#fileCached(part);
+    for (const part of this.#plans.get(video)!.partsWithBytes(range)) this.#fileCached(part, range);
   }
 
   #unleased(video: Video, range: ByteRange): ByteRange[] {
-    const gaps = this.#fresh.in(video).gaps(range);
-    const guessed = this.#guessed.in(video);
-    return guessed.bytesWithin(range) > 0 ? gaps.flatMap((gap) => guessed.gaps(gap)) : gaps;
+    return unleased(video, range, this.#fresh, this.#guessed);
   }
 
   #sizeWindow(plan: VideoPlan, viewing: Viewing): void {
@@ -378,15 +376,12 @@ class SeekCost implements Policy {
     return undefined;
   }
 
-  /** Files a part under its cheapest extent that can leave, and returns that. */
-  #fileCached(part: Part): Extent | undefined {
-    const { video } = part.plan;
-    const fresh = this.#fresh.in(video);
-    const isHeld = (range: ByteRange): boolean =>
-      video.held.bytesWithin(range) > 0 &&
-      !fresh.has(range) &&
-      this.#unleased(video, range).some((free) => video.held.bytesWithin(free) > 0);
-    const extent = part.plan.extents(part).findLast(({ ranges }) => ranges.some(isHeld));
+  /** Files a part under its cheapest extent that can leave, and returns that. `gained` now may. */
+  #fileCached(part: Part, gained?: ByteRange): Extent | undefined {
+    const canLeave = canLeaveOf(part.plan.video, this.#fresh, this.#guessed);
+    const ranked = part.plan.ranked(part);
+    if (gained) ranked.notice(gained, canLeave);
+    const extent = ranked.cheapest(canLeave);
     if (extent) this.#cached.set(part, extent.value, -part.number);
     else this.#cached.delete(part);
     return extent;

@@ -101,6 +101,8 @@ export class PrefetchQueue {
     this.#changed.delete(part);
     let best: Extent | undefined;
     for (const extent of part.plan.extents(part)) {
+      // Values fall, and none is below its seek value.
+      if (best && extent.value <= best.seekValue) break;
       if (extent.seekValue <= (best?.seekValue ?? 0)) continue;
       const isMissing = extent.ranges.some((range) => !held.has(range));
       if (isMissing && !skippedStarts?.has(extent.ranges[0]!.start)) best = extent;

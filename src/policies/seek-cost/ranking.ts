@@ -1,7 +1,6 @@
 // Ranks a region's bytes: again and again, take the offer that saves most per byte it adds.
 import type { CacheSettings } from '../../cache/policy.js';
-import { joinRanges, overlapOf, type ByteRange } from '../../frames/byte-range.js';
-import { floorIndex, lastAtMost } from '../../frames/search.js';
+import type { ByteRange } from '../../frames/byte-range.js';
 import type { Heat, Landing } from './heat.js';
 import type { Offer, Region } from './region.js';
 
@@ -21,55 +20,147 @@ export interface Prices {
   readonly missMs: number;
 }
 
-/** What each landing costs with the offers taken so far. */
+/** What each landing costs with the offers taken so far. Ranking is most of the policy's work. */
 class Costs {
-  readonly #seconds: number[];
-  readonly #flexible: { weight: number; costMs: number; missMs: number }[];
-  /** The same landings from players that cannot start early. */
-  readonly #exactCostMs: number[];
+  readonly #seconds: number[] = [];
+  /** These three are of the players that can start early. */
+  readonly #weights: number[] = [];
+  readonly #costsMs: number[] = [];
+  readonly #missesMs: number[] = [];
+  /** The same landings from players that cannot. */
+  readonly #exactCostsMs: number[] = [];
+  readonly #maxEarlySeconds: number;
+  readonly #msPerEarlySecond: number;
 
   constructor(
     landings: readonly Landing[],
     region: Region,
     exactShare: number,
     missMs: number,
-    private readonly settings: CacheSettings,
+    settings: CacheSettings,
   ) {
     const { keyframeSeconds, coldWaitMs, waitMsPerSecond } = region;
+    this.#maxEarlySeconds = settings.maxEarlySeconds;
+    this.#msPerEarlySecond = settings.msPerEarlySecond;
     const gainPerSecond = Math.max(0, waitMsPerSecond - settings.msPerEarlySecond);
-    this.#seconds = landings.map(({ seconds }) => seconds);
-    this.#exactCostMs = [];
-    this.#flexible = landings.map(({ seconds, weight }) => {
-      const gop = Math.max(0, floorIndex(keyframeSeconds, seconds));
+    let gop = 0;
+    for (const { seconds, weight } of landings) {
+      while (gop + 1 < keyframeSeconds.length && keyframeSeconds[gop + 1]! <= seconds) gop++;
       const intoSeconds = Math.max(0, seconds - keyframeSeconds[gop]!);
       const exactMs = coldWaitMs[gop]! + intoSeconds * waitMsPerSecond;
-      this.#exactCostMs.push(weight * exactShare * (exactMs + missMs));
-      const costMs = exactMs - gainPerSecond * Math.min(intoSeconds, settings.maxEarlySeconds);
-      return { weight: weight * (1 - exactShare), costMs, missMs };
+      this.#seconds.push(seconds);
+      this.#exactCostsMs.push(weight * exactShare * (exactMs + missMs));
+      this.#weights.push(weight * (1 - exactShare));
+      this.#costsMs.push(exactMs - gainPerSecond * Math.min(intoSeconds, settings.maxEarlySeconds));
+      this.#missesMs.push(missMs);
+    }
+  }
+
+  /** For each offer, the first landing at or after its keyframe. */
+  firstLandings(offers: readonly Offer[]): number[] {
+    const seconds = this.#seconds;
+    let first = 0;
+    return offers.map(({ keyframeSeconds }) => {
+      while (first < seconds.length && seconds[first]! <= keyframeSeconds - 1e-6) first++;
+      return first;
     });
   }
 
-  firstAt(seconds: number): number {
-    return lastAtMost(this.#seconds.length, (i) => this.#seconds[i]!, seconds - 1e-6) + 1;
-  }
-
-  /** `first` is the first landing at or after the offer's keyframe. */
-  saving(offer: Offer, first: number, isTaken: boolean): number {
-    const { maxEarlySeconds, msPerEarlySecond } = this.settings;
+  saving(latestSeconds: number, first: number): number {
+    const seconds = this.#seconds;
     let saving = 0;
-    for (let i = first; i < this.#seconds.length; i++) {
-      const earlySeconds = Math.max(0, this.#seconds[i]! - offer.latestSeconds);
-      if (earlySeconds > maxEarlySeconds) break;
-      const landing = this.#flexible[i]!;
-      const savedMs = Math.max(0, landing.costMs - earlySeconds * msPerEarlySecond);
-      if (savedMs > 0) saving += landing.weight * (savedMs + landing.missMs);
-      if (earlySeconds === 0) saving += this.#exactCostMs[i]!;
-      if (!isTaken) continue;
-      landing.costMs -= savedMs;
-      if (savedMs > 0) landing.missMs = 0;
-      if (earlySeconds === 0) this.#exactCostMs[i] = 0;
+    for (let i = first; i < seconds.length; i++) {
+      const earlySeconds = seconds[i]! > latestSeconds ? seconds[i]! - latestSeconds : 0;
+      if (earlySeconds > this.#maxEarlySeconds) break;
+      const savedMs = this.#costsMs[i]! - earlySeconds * this.#msPerEarlySecond;
+      if (savedMs > 0) saving += this.#weights[i]! * (savedMs + this.#missesMs[i]!);
+      if (earlySeconds === 0) saving += this.#exactCostsMs[i]!;
     }
     return saving;
+  }
+
+  take(latestSeconds: number, first: number): void {
+    const seconds = this.#seconds;
+    for (let i = first; i < seconds.length; i++) {
+      const earlySeconds = seconds[i]! > latestSeconds ? seconds[i]! - latestSeconds : 0;
+      if (earlySeconds > this.#maxEarlySeconds) break;
+      const savedMs = this.#costsMs[i]! - earlySeconds * this.#msPerEarlySecond;
+      if (earlySeconds === 0) this.#exactCostsMs[i] = 0;
+      if (savedMs <= 0) continue;
+      this.#costsMs[i]! -= savedMs;
+      this.#missesMs[i] = 0;
+    }
+  }
+}
+
+/** One ranking under way. */
+class Ranker {
+  readonly #firstLandings: number[];
+  readonly #freeBytes: number[] = [];
+  /** Per byte. -1 once an offer is taken. */
+  readonly #values: number[] = [];
+  readonly #seekValues: number[] = [];
+  readonly #extents: Extent[] = [];
+
+  constructor(
+    private readonly region: Region,
+    private readonly costs: Costs,
+    /** For each atom. */
+    private readonly watchValues: readonly number[],
+  ) {
+    const { edges, offers } = region;
+    this.#firstLandings = costs.firstLandings(offers);
+    for (let end = 1; end < edges.length; end++) this.#freeBytes.push(edges[end]! - edges[end - 1]!);
+    for (let number = 0; number < offers.length; number++) this.#appraise(number);
+  }
+
+  run(): Extent[] {
+    const { offers, rivals } = this.region;
+    const values = this.#values;
+    for (let best, ceiling = Infinity; (best = greatest(values)) >= 0;) {
+      const { firstAtom, endAtom, latestSeconds } = offers[best]!;
+      this.costs.take(latestSeconds, this.#firstLandings[best]!);
+      ceiling = Math.min(ceiling, values[best]!);
+      this.#take(firstAtom, endAtom, ceiling, Math.min(ceiling, this.#seekValues[best]!));
+      values[best] = -1;
+      for (let number = rivals[2 * best]!; number < rivals[2 * best + 1]!; number++) {
+        if (values[number]! >= 0) this.#appraise(number);
+      }
+    }
+    // What no offer needs is worth only its traffic.
+    this.#freeBytes.forEach((bytes, atom) => {
+      if (bytes) this.#take(atom, atom + 1, this.watchValues[atom]!, 0);
+    });
+    return this.#extents.sort((a, b) => b.value - a.value);
+  }
+
+  #appraise(number: number): void {
+    const { firstAtom, endAtom, latestSeconds } = this.region.offers[number]!;
+    let bytes = 0;
+    let watchSaving = 0;
+    for (let atom = firstAtom; atom < endAtom; atom++) {
+      bytes += this.#freeBytes[atom]!;
+      watchSaving += this.#freeBytes[atom]! * this.watchValues[atom]!;
+    }
+    const first = this.#firstLandings[number]!;
+    // An offer that others have already paid for is taken at once.
+    if (bytes === 0) this.costs.take(latestSeconds, first);
+    const saving = bytes && this.costs.saving(latestSeconds, first);
+    this.#seekValues[number] = bytes && saving / bytes;
+    this.#values[number] = bytes ? (saving + watchSaving) / bytes : -1;
+  }
+
+  /** Makes an extent of the atoms that are still free, as far as they are the region's own. */
+  #take(firstAtom: number, endAtom: number, value: number, seekValue: number): void {
+    const { edges, own } = this.region;
+    let ranges: ByteRange[] | undefined;
+    for (let atom = firstAtom; atom < endAtom; atom++) {
+      const start = Math.max(own.start, edges[atom]!);
+      while (atom < endAtom && this.#freeBytes[atom]) this.#freeBytes[atom++] = 0;
+      const end = Math.min(own.end, edges[atom]!);
+      if (start < end) ranges = ranges ? [...ranges, { start, end }] : [{ start, end }];
+    }
+    if (ranges) this.#extents.push({ ranges, value, seekValue });
   }
 }
 
@@ -83,69 +174,15 @@ export function rank(
   { watchMsPerByte, missMs }: Prices,
   settings: CacheSettings,
 ): Extent[] {
-  const { edges, offers } = region;
   const landings = heat.landings(region.fromSeconds, region.toSeconds, region.stepSeconds);
   const costs = new Costs(landings, region, heat.exactShare, missMs, settings);
-  const firstLanding = offers.map((offer) => costs.firstAt(offer.keyframeSeconds));
-  const watchValue = region.atomSeconds.map((seconds) => watchMsPerByte * heat.watchedAt(seconds));
-  const freeBytes = edges.slice(1).map((end, atom) => end - edges[atom]!);
-  const values = new Float64Array(offers.length);
-  const seekValues = new Float64Array(offers.length);
-
-  const appraise = (number: number): void => {
-    const offer = offers[number]!;
-    let bytes = 0;
-    let watchSaving = 0;
-    for (let atom = offer.firstAtom; atom < offer.endAtom; atom++) {
-      bytes += freeBytes[atom]!;
-      watchSaving += freeBytes[atom]! * watchValue[atom]!;
-    }
-    // An offer that others have already paid for is taken at once.
-    const saving = costs.saving(offer, firstLanding[number]!, bytes === 0);
-    seekValues[number] = bytes && saving / bytes;
-    values[number] = bytes ? (saving + watchSaving) / bytes : -1;
-  };
-  const extents: Extent[] = [];
-  let ceiling = Infinity;
-  const take = (firstAtom: number, endAtom: number, value: number, seekValue: number): void => {
-    const ranges: ByteRange[] = [];
-    for (let atom = firstAtom; atom < endAtom; atom++) {
-      if (freeBytes[atom]) ranges.push({ start: edges[atom]!, end: edges[atom + 1]! });
-      freeBytes[atom] = 0;
-    }
-    const own = joinRanges(ranges.map((range) => overlapOf(range, region.own)));
-    ceiling = Math.min(ceiling, value);
-    if (own.length)
-      extents.push({ ranges: own, value: ceiling, seekValue: Math.min(ceiling, seekValue) });
-  };
-
-  offers.forEach((_, number) => appraise(number));
-  for (let best; (best = greatest(values)) >= 0;) {
-    const taken = offers[best]!;
-    costs.saving(taken, firstLanding[best]!, true);
-    take(taken.firstAtom, taken.endAtom, values[best]!, seekValues[best]!);
-    values[best] = -1;
-    const reach = settings.maxEarlySeconds;
-    for (let number = 0; number < offers.length; number++) {
-      const offer = offers[number]!;
-      if (values[number]! < 0) continue;
-      const sharesBytes = offer.firstAtom < taken.endAtom && taken.firstAtom < offer.endAtom;
-      const sharesLandings =
-        offer.keyframeSeconds <= taken.latestSeconds + reach &&
-        taken.keyframeSeconds <= offer.latestSeconds + reach;
-      if (sharesBytes || sharesLandings) appraise(number);
-    }
-  }
-  // What no offer needs is worth only its traffic.
-  freeBytes.forEach((bytes, atom) => {
-    ceiling = Infinity;
-    if (bytes) take(atom, atom + 1, watchValue[atom]!, 0);
-  });
-  return extents.sort((a, b) => b.value - a.value);
+  const watchValues: number[] = [];
+  for (const seconds of region.atomSeconds) watchValues.push(watchMsPerByte * heat.watchedAt(seconds));
+  return new Ranker(region, costs, watchValues).run();
 }
 
 /** -1 when none is left. */
-function greatest(values: Float64Array): number {
+function greatest(values: readonly number[]): number {
   let best = -1;
   let bestValue = -1;
   for (let i = 0; i < values.length; i++) {

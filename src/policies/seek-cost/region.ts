@@ -44,6 +44,8 @@ export interface Region {
   readonly atomSeconds: readonly number[];
   /** By keyframe, then by length. */
   readonly offers: readonly Offer[];
+  /** For each offer, where those begin and end that share bytes or landings with it. */
+  readonly rivals: readonly number[];
   /** For each keyframe, the wait for its first picture when nothing is cached. */
   readonly keyframeSeconds: readonly number[];
   readonly coldWaitMs: readonly number[];
@@ -86,6 +88,24 @@ export function cutsOf(map: SeekMap, blockBytes: number): Cuts {
 /** How far beyond a region its bytes, or its neighbours', can serve a seek. */
 export function marginSeconds(settings: CacheSettings): number {
   return Math.min(settings.maxEarlySeconds, 12) + 2;
+}
+
+function rivalsOf(offers: readonly Offer[], reachSeconds: number): number[] {
+  const rivals: number[] = [];
+  // Taking an offer changes the worth of these alone. They are its neighbours, as offers ascend.
+  const areRivals = (a: Offer, b: Offer): boolean =>
+    (a.firstAtom < b.endAtom && b.firstAtom < a.endAtom) ||
+    (a.keyframeSeconds <= b.latestSeconds + reachSeconds &&
+      b.keyframeSeconds <= a.latestSeconds + reachSeconds);
+  let first = 0;
+  offers.forEach((offer, number) => {
+    let end = number + 1;
+    while (first > 0 && areRivals(offer, offers[first - 1]!)) first--;
+    while (first < number && !areRivals(offer, offers[first]!)) first++;
+    while (end < offers.length && areRivals(offer, offers[end]!)) end++;
+    rivals.push(first, end);
+  });
+  return rivals;
 }
 
 export function regionOf(
@@ -133,6 +153,12 @@ export function regionOf(
   }
 
   const sorted = [...edges].sort((a, b) => a - b);
+  const offers = spans.map((span) => ({
+      keyframeSeconds: span.keyframeSeconds,
+      latestSeconds: span.latestSeconds,
+      firstAtom: floorIndex(sorted, span.start),
+      endAtom: floorIndex(sorted, span.end),
+    }));
   const ownSeconds = Math.max(1, cuts.seconds[number + 1]! - cuts.seconds[number]!);
   return {
     own,
@@ -141,12 +167,8 @@ export function regionOf(
     stepSeconds,
     edges: sorted,
     atomSeconds: sorted.slice(1).map((end, i) => secondsAtByte(map, (sorted[i]! + end) / 2)),
-    offers: spans.map((span) => ({
-      keyframeSeconds: span.keyframeSeconds,
-      latestSeconds: span.latestSeconds,
-      firstAtom: floorIndex(sorted, span.start),
-      endAtom: floorIndex(sorted, span.end),
-    })),
+    offers,
+    rivals: rivalsOf(offers, settings.maxEarlySeconds),
     keyframeSeconds,
     coldWaitMs,
     waitMsPerSecond: (1000 * (own.end - own.start)) / ownSeconds / firstLink.bytesPerSecond,

@@ -11,6 +11,7 @@ import { floorIndex } from '../../frames/search.js';
 import type { Audience } from './audience.js';
 import type { Heat } from './heat.js';
 import type { SavedVideo } from './learnt.js';
+import { Ranked } from './ranked.js';
 import { rank, type Extent } from './ranking.js';
 import type { Saving } from './recency-window.js';
 import { cutsOf, marginSeconds, regionOf, type Cuts, type Region } from './region.js';
@@ -30,7 +31,7 @@ export interface Part {
 }
 
 /** The rankings that are in memory. Others are made again when they are needed. */
-export type Rankings = LRUCache<Part, { region: Region; extents: readonly Extent[] }>;
+export type Rankings = LRUCache<Part, { region: Region; ranked: Ranked }>;
 
 /** One video's regions, and the ranking of each. */
 export class VideoPlan {
@@ -138,24 +139,28 @@ export class VideoPlan {
 
   /** Best first. */
   extents(part: Part): readonly Extent[] {
-    const map = this.video.map();
+    return this.ranked(part).extents;
+  }
+
+  ranked(part: Part): Ranked {
     const isStale = this.#isStale(part);
     if (isStale) {
       part.rankedHeat += part.newHeat;
       part.newHeat = 0;
       part.rankedVideoHeat = this.heat.weight;
     }
-    if (part.number === HEADER) return this.#headerExtents(map, part);
+    if (part.number === HEADER) return new Ranked(this.#headerExtents(this.video.map(), part));
     const known = this.rankings.get(part);
-    if (known && !isStale) return known.extents;
+    if (known && !isStale) return known.ranked;
+    const map = this.video.map();
     const region =
       known?.region ??
       regionOf(map, this.#cuts, part.number, this.#link, this.settings, this.audience.player);
     const watchMsPerByte = (this.given['traffic-weight'] * 1000) / this.#link.bytesPerSecond;
     const prices = { watchMsPerByte, missMs: this.given['miss-ms'] };
-    const extents = rank(region, this.heat, prices, this.settings);
-    this.rankings.set(part, { region, extents });
-    return extents;
+    const ranked = new Ranked(rank(region, this.heat, prices, this.settings));
+    this.rankings.set(part, { region, ranked });
+    return ranked;
   }
 
   /** What the rest of its prefix would save a seek that had only the extents worth `leastValue`. */

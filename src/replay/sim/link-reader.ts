@@ -98,12 +98,12 @@ export class LinkReader implements Holder {
     const { endByte, untilMs } = allowanceOf(viewing, whole, this.pace, clock.nowMs - fromMs);
     if (endByte < whole.end) clock.at(fromMs + untilMs + 1, this.#resume);
     const wanted = { start: this.at, end: Math.min(whole.end, endByte) };
-    const plan = planFetches({ ...link.stateOf(video), wanted, own: this.#transfers });
+    const plan = planFetches(link.needOf(video, wanted, this.#transfers));
     // First, or a new request would cut short a prefetch that is about to be joined.
     for (const { joins } of plan) if (joins) link.join(joins, this);
-    for (const { joins, ...range } of plan) {
-      this.#announce(Math.min(range.end, wanted.end));
-      this.#transfers.push(joins ?? link.request(video, range, this));
+    for (const next of plan) {
+      this.#announce(Math.min(next.end, wanted.end));
+      this.#transfers.push(next.joins ?? link.request(video, next, this));
     }
     // Hearing of the read, the policy may have evicted bytes that were to go next.
     if (plan.length > 0) this.#plan();

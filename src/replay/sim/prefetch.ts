@@ -19,9 +19,7 @@ export function prefetcherOn(
     longestIdleMs: Infinity,
     wanted: (budgetBytes) => cache.wanted(budgetBytes),
     plan: ({ video, range }) =>
-      planFetches({ ...link.stateOf(video), wanted: range, windowBytes: Infinity }).filter(
-        ({ joins }) => !joins,
-      ),
+      planFetches(link.needOf(video, range, [], Infinity)).filter(({ joins }) => !joins),
     fetch({ video, range }, outlasts, done) {
       let isTold = false;
       const notify = (): void => {

@@ -1,6 +1,6 @@
 import type { Cache } from '../../cache/cache.js';
 import { Heap } from '../../common/heap.js';
-import type { FetchNeed } from '../../cache/fetch-plan.js';
+import { fetchWindowBytes, type FetchNeed } from '../../cache/fetch-plan.js';
 import type { LinkTraffic } from '../../cache/link-gate.js';
 import type { Outlasts } from '../../cache/prefetcher.js';
 import type { Link } from '../../cache/link.js';
@@ -64,6 +64,7 @@ export class SharedLink implements LinkTraffic {
   readonly #flowing = new Heap<Transfer>();
   readonly #running = new Map<Video, Set<Transfer>>();
   readonly #prefetches = new Map<Transfer, Holder>();
+  readonly #windowBytes: number;
   #runningCount = 0;
   #onFree: (() => void) | undefined;
 
@@ -72,7 +73,9 @@ export class SharedLink implements LinkTraffic {
     private readonly clock: Clock,
     private readonly cache: Cache,
     private readonly meter: Meter,
-  ) {}
+  ) {
+    this.#windowBytes = fetchWindowBytes(link);
+  }
 
   isBusy(except?: Viewing): boolean {
     const isOwn = ({ holders }: Transfer): boolean =>
@@ -85,10 +88,11 @@ export class SharedLink implements LinkTraffic {
     this.#onFree = callback;
   }
 
-  /** A video's side of a fetch plan. */
-  stateOf(video: Video): Omit<FetchNeed<Transfer>, 'wanted'> {
+  /** What a fetch plan is made from. This runs millions of times, so nothing here is spread. */
+  needOf(video: Video, wanted: ByteRange, own: readonly Transfer[], windowBytes = this.#windowBytes): FetchNeed<Transfer> {
     const inFlight = this.#running.get(video) ?? [];
-    return { cached: video.held, inFlight, arrivedOf: this.#reached, link: this.link };
+    const { link } = this;
+    return { wanted, own, windowBytes, cached: video.held, inFlight, arrivedOf: this.#reached, link };
   }
 
   /** A viewer's request ends every prefetch that no viewer has joined. */
