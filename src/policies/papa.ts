@@ -60,8 +60,10 @@ class Papa implements Policy {
   /** Requests inside the window, oldest first. */
   readonly #requests = new Heap<Request>();
   readonly #orders = new WeakMap<Layout, Map<number, Uint32Array>>();
-  /** Videos whose prefixes are all cached. */
-  readonly #complete = new WeakSet<Video>();
+  /** Requested segments whose prefix is not whole. */
+  readonly #lacking = new Set<Segment>();
+  /** How many of a video's prefixes are known to be cached, from its first. Infinity for all. */
+  readonly #completeUntil = new WeakMap<Video, number>();
   readonly #windowMs: number;
   readonly #countsFrames: boolean;
   #suffixBytes = 0;
@@ -96,6 +98,8 @@ class Papa implements Policy {
     for (const segment of this.#segments.get(video)!.values()) {
       segment.heap?.delete(segment);
       segment.heap = undefined;
+      segment.missingPrefixBytes = 0;
+      this.#lacking.delete(segment);
       this.#suffixBytes -= segment.suffixBytes;
     }
     this.#segments.delete(video);
@@ -127,7 +131,7 @@ class Papa implements Policy {
     const ranges = frame === undefined ? layout.outside : [layout.frameRange(number, frame)];
     const worth = worthOf(segment, segment.heap === this.#suffixes, segment.weight, frame);
     for (const range of ranges) this.context.drop(video, range, worth);
-    if (segment.heap === this.#prefixes) this.#complete.delete(video);
+    if (segment.heap === this.#prefixes) this.#completeUntil.delete(video);
     this.#rank(segment, cursor);
   }
 
@@ -216,24 +220,25 @@ class Papa implements Policy {
 
   /** Requested segments by weighted waiting time, then the others of videos that have viewers. */
   *#incompletePrefixes(link?: Link): Generator<Requested> {
-    const requested = [...this.#segments.values()]
-      .flatMap((segments) => [...segments.values()])
-      .filter(({ requests, video }) => requests > 0 && (!link || video.link === link));
+    const isOnLink = ({ video }: Segment): boolean => !link || video.link === link;
     const waiting = (segment: Segment): number =>
       (segment.requests * segment.missingPrefixBytes) / rateOf(segment);
-    yield* requested.filter(waiting).sort((a, b) => waiting(b) - waiting(a));
+    yield* [...this.#lacking]
+      .filter(isOnLink)
+      .sort((a, b) => waiting(b) - waiting(a) || a.video.id - b.video.id);
 
-    const headers = requested.filter(({ number }) => number === HEADER);
-    for (const { video } of headers.sort((a, b) => b.requests - a.requests)) {
-      if (this.#complete.has(video)) continue;
+    const headers = [...this.#segments.values()].flatMap((segments) => segments.get(HEADER) ?? []);
+    const watched = headers.filter((header) => header.requests > 0 && isOnLink(header));
+    for (const { video } of watched.sort((a, b) => b.requests - a.requests)) {
+      let first = this.#completeUntil.get(video) ?? 0;
+      if (first === Infinity) continue;
       const layout = video.layout();
-      let isComplete = true;
-      for (let number = 0; number < layout.segmentCount; number++) {
+      while (first < layout.segmentCount && video.held.has(layout.prefixRange(first))) first++;
+      this.#completeUntil.set(video, first < layout.segmentCount ? first : Infinity);
+      for (let number = first; number < layout.segmentCount; number++) {
         if (video.held.has(layout.prefixRange(number))) continue;
-        isComplete = false;
         if (!this.#segments.get(video)!.get(number)?.requests) yield { video, number, requests: 0 };
       }
-      if (isComplete) this.#complete.add(video);
     }
   }
 
@@ -329,6 +334,8 @@ class Papa implements Policy {
   #file(segment: Segment, heap: Heap<Segment> | undefined): void {
     if (heap !== segment.heap) segment.heap?.delete(segment);
     segment.heap = heap;
+    if (segment.requests > 0 && segment.missingPrefixBytes > 0) this.#lacking.add(segment);
+    else this.#lacking.delete(segment);
     const value = heap === this.#prefixes ? segment.weight / rateOf(segment) : segment.weight;
     heap?.set(segment, segment.requests * value, value);
     if (!heap && segment.requests === 0) this.#segments.get(segment.video)?.delete(segment.number);

@@ -4,7 +4,12 @@ import type { Leases } from './leases.js';
 import type { CanLeave } from './ranked.js';
 
 /** The parts of a range that neither lease holds. */
-export function unleased(video: Video, range: ByteRange, first: Leases, second: Leases): ByteRange[] {
+export function unleased(
+  video: Video,
+  range: ByteRange,
+  first: Leases,
+  second: Leases,
+): ByteRange[] {
   const gaps = first.in(video).gaps(range);
   const other = second.in(video);
   return other.bytesWithin(range) > 0 ? gaps.flatMap((gap) => other.gaps(gap)) : gaps;
@@ -18,7 +23,8 @@ export function canLeaveOf(video: Video, first: Leases, second: Leases): CanLeav
       const heldBytes = held.bytesWithin(range);
       if (heldBytes === 0 || one.has(range)) continue;
       if (heldBytes > one.bytesWithin(range) + other.bytesWithin(range)) return true;
-      if (unleased(video, range, first, second).some((free) => held.bytesWithin(free) > 0)) return true;
+      if (unleased(video, range, first, second).some((free) => held.bytesWithin(free) > 0))
+        return true;
     }
     return false;
   };

@@ -37,7 +37,8 @@ export class Ranked {
 
   #meets(place: number, { start, end }: ByteRange): boolean {
     if (this.#hulls[2 * place]! >= end || this.#hulls[2 * place + 1]! <= start) return false;
-    for (const own of this.extents[place]!.ranges) if (own.start < end && start < own.end) return true;
+    for (const own of this.extents[place]!.ranges)
+      if (own.start < end && start < own.end) return true;
     return false;
   }
 }

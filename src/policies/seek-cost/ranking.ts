@@ -110,7 +110,8 @@ class Ranker {
   ) {
     const { edges, offers } = region;
     this.#firstLandings = costs.firstLandings(offers);
-    for (let end = 1; end < edges.length; end++) this.#freeBytes.push(edges[end]! - edges[end - 1]!);
+    for (let end = 1; end < edges.length; end++)
+      this.#freeBytes.push(edges[end]! - edges[end - 1]!);
     for (let number = 0; number < offers.length; number++) this.#appraise(number);
   }
 
@@ -177,7 +178,8 @@ export function rank(
   const landings = heat.landings(region.fromSeconds, region.toSeconds, region.stepSeconds);
   const costs = new Costs(landings, region, heat.exactShare, missMs, settings);
   const watchValues: number[] = [];
-  for (const seconds of region.atomSeconds) watchValues.push(watchMsPerByte * heat.watchedAt(seconds));
+  for (const seconds of region.atomSeconds)
+    watchValues.push(watchMsPerByte * heat.watchedAt(seconds));
   return new Ranker(region, costs, watchValues).run();
 }
 

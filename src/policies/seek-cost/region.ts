@@ -154,11 +154,11 @@ export function regionOf(
 
   const sorted = [...edges].sort((a, b) => a - b);
   const offers = spans.map((span) => ({
-      keyframeSeconds: span.keyframeSeconds,
-      latestSeconds: span.latestSeconds,
-      firstAtom: floorIndex(sorted, span.start),
-      endAtom: floorIndex(sorted, span.end),
-    }));
+    keyframeSeconds: span.keyframeSeconds,
+    latestSeconds: span.latestSeconds,
+    firstAtom: floorIndex(sorted, span.start),
+    endAtom: floorIndex(sorted, span.end),
+  }));
   const ownSeconds = Math.max(1, cuts.seconds[number + 1]! - cuts.seconds[number]!);
   return {
     own,

@@ -89,10 +89,23 @@ export class SharedLink implements LinkTraffic {
   }
 
   /** What a fetch plan is made from. This runs millions of times, so nothing here is spread. */
-  needOf(video: Video, wanted: ByteRange, own: readonly Transfer[], windowBytes = this.#windowBytes): FetchNeed<Transfer> {
+  needOf(
+    video: Video,
+    wanted: ByteRange,
+    own: readonly Transfer[],
+    windowBytes = this.#windowBytes,
+  ): FetchNeed<Transfer> {
     const inFlight = this.#running.get(video) ?? [];
     const { link } = this;
-    return { wanted, own, windowBytes, cached: video.held, inFlight, arrivedOf: this.#reached, link };
+    return {
+      wanted,
+      own,
+      windowBytes,
+      cached: video.held,
+      inFlight,
+      arrivedOf: this.#reached,
+      link,
+    };
   }
 
   /** A viewer's request ends every prefetch that no viewer has joined. */

@@ -2,6 +2,8 @@ import { Cache } from '../../cache/cache.js';
 import { withMethods, type Policy, type PolicyFactory } from '../../cache/policy.js';
 import type { PastViewing, Video } from '../../cache/video.js';
 import { openMap } from '../../frames/compact-map.js';
+import type { SampleTable } from '../../frames/sample-table.js';
+import type { SeekMap } from '../../frames/seek-map.js';
 import { compactMap, exactMap } from '../../frames/table-map.js';
 import { seededRandom } from '../../stats/random.js';
 import type { LibraryVideo, Workload } from '../workload/workload.js';
@@ -27,6 +29,14 @@ function frozen(policy: Policy): Policy {
   if (policy.freeze || !canForesee(policy)) return policy;
   const deaf = { onStart: undefined, onRead: undefined, onStop: undefined, update: undefined };
   return withMethods(policy, deaf);
+}
+
+/** Fitting a long film's takes a while, and every run of a sweep needs the same. */
+const fittedMaps = new WeakMap<SampleTable, SeekMap>();
+
+function fittedMap(index: SampleTable): SeekMap {
+  if (!fittedMaps.has(index)) fittedMaps.set(index, openMap(compactMap(index)));
+  return fittedMaps.get(index)!;
 }
 
 /** The real cache on a virtual clock. As in the server, it meets a video at its first request. */
@@ -84,7 +94,7 @@ export class Site {
     const header = model.startsIndexed ? index.header : [];
     const held = model.startsFull ? [{ start: 0, end: index.sizeBytes }] : header;
     // The papers know every frame. The server goes by a compact map.
-    const map = model.delivery === 'instant' ? exactMap(index) : openMap(compactMap(index));
+    const map = model.delivery === 'instant' ? exactMap(index) : fittedMap(index);
     const video = this.cache.add({ name, link, map: () => map, index: () => index }, held, past);
     this.#videos.set(source, video);
     return video;
