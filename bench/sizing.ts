@@ -6,7 +6,12 @@ import { basename, dirname, join } from 'node:path';
 import { packagePath } from '../src/common/package-path.js';
 import { exactMap } from '../src/frames/table-map.js';
 import { TYPICAL_ENCODING } from '../src/replay/workload/synthetic-library.js';
-import { describedVideos, formatTrace, readTrace, videosPathOf } from '../src/replay/workload/trace.js';
+import {
+  describedVideos,
+  formatTrace,
+  readTrace,
+  videosPathOf,
+} from '../src/replay/workload/trace.js';
 import { FILM_FOLDER, indexOfFilm, makeFilm } from './film.js';
 import { writeLectureTrace, writeNginxLog } from './sizing/inputs.js';
 import { readBack } from './sizing/read-back.js';

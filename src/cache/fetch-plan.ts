@@ -46,7 +46,8 @@ export function planFetches<Fetch extends ByteRange>(
   const horizon = Math.min(wanted.end, wanted.start + windowBytes);
   let from = cached.firstGapFrom(wanted.start);
   // Mostly all that is wanted is cached or asked for already.
-  for (const { start, end } of own) if (start <= from && from < end) from = cached.firstGapFrom(end);
+  for (const { start, end } of own)
+    if (start <= from && from < end) from = cached.firstGapFrom(end);
   if (from >= horizon) return [];
   const others = [...need.inFlight];
   const coming = own.map((fetch) => fetch.end - arrivedOf(fetch));

@@ -1,12 +1,9 @@
 import { SeekcacheError } from '../common/errors.js';
 import { meanBytesPerSecond } from '../frames/seek-map.js';
-import { indexSource } from '../ingest/index-file.js';
-import { openOrigin } from '../origin/open-origin.js';
-import { readLogs, type LogWorkload } from '../replay/logs/read-logs.js';
+import type { LogWorkload } from '../replay/logs/read-logs.js';
 import { describeLog } from '../replay/report/columns.js';
 import { SERVER_MODEL } from '../replay/sim/model.js';
 import type { SeekTable } from '../replay/workload/seek-table.js';
-import { remoteInput } from './ingest-inputs.js';
 import type { Progress } from './progress.js';
 import type { GivenPlan } from './simulate-plan.js';
 
@@ -43,6 +40,13 @@ export async function logsOf(
       '--access-log needs --origin: the folder or URL that has the videos.',
     );
   }
+  // These take half a second to load, which runs without a log are spared.
+  const [{ indexSource }, { openOrigin }, { readLogs }, { remoteInput }] = await Promise.all([
+    import('../ingest/index-file.js'),
+    import('../origin/open-origin.js'),
+    import('../replay/logs/read-logs.js'),
+    import('./ingest-inputs.js'),
+  ]);
   const origin = openOrigin(given.origin);
   const { signal } = new AbortController();
   const startedMs = performance.now();

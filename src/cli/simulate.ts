@@ -22,7 +22,6 @@ import * as output from './simulate-output.js';
 import { armsOf, encodingOf, PLAIN, presetOf, type Plan } from './simulate-plan.js';
 import { ENCODING_FLAGS, SITE_FLAGS } from './simulate-site.js';
 import { withThreads } from './simulate-threads.js';
-import { indexVideos } from './simulate-videos.js';
 
 /** Quick runs print nothing but their result. */
 const QUIET_MS = 1000;
@@ -58,7 +57,12 @@ type Options = GivenLogs &
 async function planOf(given: Options, progress: Progress): Promise<Plan> {
   const say = (line: string): void => progress.say(line);
   const trace = given.trace === undefined ? undefined : readTrace(given.trace, say);
-  const real = given.videos && (await indexVideos(given.videos, trace?.names, progress));
+  // What reads real files takes half a second to load, so only a run that has some does.
+  const real =
+    given.videos &&
+    (await (
+      await import('./simulate-videos.js')
+    ).indexVideos(given.videos, trace?.names, progress));
   if (!trace) return { given, videos: real };
   const listPath = videosPathOf(trace.path);
   const isListed = !real || existsSync(listPath);
@@ -120,9 +124,13 @@ async function run(given: Options): Promise<void> {
         if (performance.now() - startedMs > QUIET_MS) progress.update('Simulating', done);
       },
     });
-  const threads = given.threads ?? Math.min(MAX_THREADS, availableParallelism());
-  const isOneRun = arms.length * policies.length * sizes.length * seeds.length === 1;
-  const found = await (threads === 1 || isOneRun ? runWith() : withThreads(plan, threads, runWith));
+  const runCount = arms.length * policies.length * sizes.length * seeds.length;
+  const cores = Math.min(MAX_THREADS, availableParallelism());
+  // One run more than there are cores would otherwise go alone at the end.
+  const threads = given.threads ?? (cores > 1 && runCount === cores + 1 ? runCount : cores);
+  const found = await (threads === 1 || runCount === 1
+    ? runWith()
+    : withThreads(plan, threads, runWith));
   progress.clear();
   const caveats = logs?.caveats ?? [];
   if (model.delivery === 'link' && found.runs.some((row) => row.meanStallMs > OVERLOAD_STALL_MS)) {

@@ -171,12 +171,33 @@ test("seekcache's own log gives a seek's exact target, and its reads add no view
 const fetched = (path: string, second: number) =>
   `${ADDRESS} - - ${common(second)} "GET ${path} HTTP/1.1" 200 500 "-" "Agent/1"`;
 
+function playlist(segment: (number: number) => string) {
+  const segments = Array.from({ length: 50 }, (_, i) => `#EXTINF:4,\n${segment(i)}`);
+  return ['#EXTM3U', '#EXT-X-TARGETDURATION:4', ...segments, '#EXT-X-ENDLIST'].join('\r\n');
+}
+
+test('DASH segments, and HLS segments that are ranges of one file, show seeks', async () => {
+  const folder = site({
+    'r.m3u8': playlist((i) => `#EXT-X-BYTERANGE:400000@${4e5 * i}\nall.ts`),
+    'm.mpd': `<MPD mediaPresentationDuration="PT200S"><Period><AdaptationSet mimeType="video/mp4">
+      <SegmentTemplate media="v$Number$.m4s" duration="4" startNumber="0"/>
+      <Representation id="v" bandwidth="800000" height="90"/></AdaptationSet></Period></MPD>`,
+  });
+  const ways = [
+    (n: number, i: number) => fetched(`/v${n}.m4s`, 10 + i),
+    (n: number, i: number) => `${fetched('/all.ts', 10 + i)} "bytes=${4e5 * n}-"`,
+  ];
+  for (const way of ways) {
+    const { seeks } = await infer(saved([0, 1, 30, 31].map(way)), folder);
+    expect(seeks.map((seek) => seek.positionSeconds)).toEqual([0, 122]);
+  }
+});
+
 test("an origin's HLS segments show seeks, and a change of rendition is none", async () => {
-  const media = (name: string) =>
-    Array.from({ length: 50 }, (_, i) => `#EXTINF:4,\n${name}${i}.ts?v=1`).join('\r\n');
+  const media = (name: string) => playlist((i) => `${name}${i}.ts?v=1`);
   const folder = site({
     'main.m3u8':
-      '#EXTM3U\n#EXT-X-MEDIA:TYPE=AUDIO,URI="a.m3u8"\n#EXT-X-STREAM-INF:BANDWIDTH=1\nlo.m3u8\n#EXT-X-STREAM-INF:BANDWIDTH=9\nhi.m3u8',
+      '#EXTM3U\n#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="s",NAME="s",URI="a.m3u8"\n#EXT-X-STREAM-INF:BANDWIDTH=1\nlo.m3u8\n#EXT-X-STREAM-INF:BANDWIDTH=9\nhi.m3u8',
     ...Object.fromEntries(['a', 'lo', 'hi'].map((name) => [`${name}.m3u8`, media(name)])),
     'hi0.ts': 'x'.repeat(500_000),
   });

@@ -9,25 +9,31 @@ import { hasVideoExtension } from '../../origin/video-names.js';
 import { segmentSecondsOf } from '../../packaging/presentation.js';
 import { parseResource } from '../../packaging/resource-names.js';
 import { detached } from '../../tables/read-text.js';
-import { HlsTitles } from './hls-titles.js';
+import { ListedTitles } from './listed-titles.js';
 import { once, type Found, type LibraryParts } from './logged-video.js';
-import { unescapePath } from './playlists.js';
 
-const PLAYLIST = /\.m3u8$/i;
-const SEGMENT = /\.(ts|m4s|cmfv|mp4)$/i;
-const COMPANION = /\.(mpd|aac|m4a|cmfa|vtt|webvtt)$/i;
+const PLAYLIST = /\.(m3u8|mpd)$/i;
+const SEGMENT = /\.(ts|m4s|m4v|cmfv|mp4|webm)$/i;
+const COMPANION = /\.(aac|m4a|cmfa|vtt|webvtt)$/i;
 /** seekcache's own streams. */
 const PACKAGED = /\/(?:hls|dash)\/(.+)\/([^/]+)$/;
 const MAX_REMEMBERED_PATHS = 100_000;
 /** A site's own folders before the origin's: a mount point, a bucket, a token and its expiry. */
 const MAX_DROPPED_FOLDERS = 8;
 
+/** A % that starts no escape is part of the name. */
+function unescapePath(path: string): string {
+  return path.replace(/(%[\da-f]{2})+/gi, (run) =>
+    Buffer.from(run.replaceAll('%', ''), 'hex').toString(),
+  );
+}
+
 export class LogLibrary {
   readonly #byPath = new LRUCache<string, Found>({ max: MAX_REMEMBERED_PATHS });
   readonly #absent = new LRUCache<string, true>({ max: MAX_REMEMBERED_PATHS });
   readonly #files = new Map<string, Promise<Found>>();
   readonly #cuts = new Map<string, Promise<Float64Array>>();
-  readonly #titles: HlsTitles;
+  readonly #titles: ListedTitles;
   /** An origin that cannot be listed is asked first as it last answered. */
   #droppedFolders = 0;
 
@@ -37,7 +43,7 @@ export class LogLibrary {
     private readonly listed: ReadonlyMap<string, string> | undefined,
   ) {
     const playlists = [...(listed?.values() ?? [])].filter((name) => PLAYLIST.test(name));
-    this.#titles = new HlsTitles(parts, playlists);
+    this.#titles = new ListedTitles(parts, playlists);
   }
 
   static async open(parts: LibraryParts): Promise<LogLibrary> {

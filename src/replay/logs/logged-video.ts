@@ -1,4 +1,6 @@
+import type { ByteRange } from '../../frames/byte-range.js';
 import type { SampleTable } from '../../frames/sample-table.js';
+import { lastAtMost } from '../../frames/search.js';
 import type { SeekMap } from '../../frames/seek-map.js';
 import type { Indexed } from '../../ingest/format.js';
 import type { Origin } from '../../origin/origin.js';
@@ -9,14 +11,29 @@ export interface LoggedVideo {
   readonly map: SeekMap;
   /** Without it, the simulator goes by the map. */
   readonly table?: SampleTable | undefined;
-  /** It is an origin's HLS title, simulated as one file of its highest bit rate. */
+  /** It is an origin's HLS or DASH title, simulated as one file of its highest bit rate. */
   readonly isStandIn: boolean;
+}
+
+interface Stretch {
+  readonly fromSeconds: number;
+  readonly toSeconds: number;
 }
 
 export interface Resource {
   readonly video: LoggedVideo;
   /** Absent for a file that is read by ranges. */
-  readonly segment?: { readonly fromSeconds: number; readonly toSeconds: number };
+  readonly segment?: Stretch | undefined;
+  /** For a file whose byte ranges are segments, ascending. */
+  readonly parts?: readonly (Stretch & { readonly range: ByteRange | undefined })[];
+}
+
+/** Picks the segment that a range of such a file is. What lies before the first is its header. */
+export function atByte(found: Found, byte: number | undefined): Found {
+  if (typeof found === 'string' || !found.parts || byte === undefined) return found;
+  const { video, parts } = found;
+  const segment = parts[lastAtMost(parts.length, (i) => parts[i]!.range?.start ?? 0, byte)];
+  return segment ? { video, segment } : 'companion';
 }
 
 export type Unusable = 'other' | 'companion' | 'unknown' | 'unlisted' | 'unindexable';

@@ -8,7 +8,7 @@ import { mergedRequests } from './log-files.js';
 import type { LogFormat, LogRequest } from './log-formats.js';
 import { LogLibrary } from './log-library.js';
 import { LogViewings } from './log-viewings.js';
-import type { LibraryParts } from './logged-video.js';
+import { atByte, type LibraryParts } from './logged-video.js';
 
 /** Each follows a number of lines. */
 const REASONS = {
@@ -19,7 +19,7 @@ const REASONS = {
   other: 'for files that are not video',
   companion: 'for playlists, sound or subtitles',
   unknown: 'for videos that the origin does not have',
-  unlisted: 'for segments that no HLS playlist at the origin lists',
+  unlisted: 'for segments that no playlist at the origin lists',
   unindexable: 'for videos that cannot be indexed',
 };
 
@@ -84,7 +84,7 @@ export async function readLogs(
     batch.sort((a, b) => a.loggedSeconds - b.loggedSeconds);
     for (const request of batch.splice(0, batch.length - heldCount)) {
       const path = pathOf(request);
-      const found = library.known(path) ?? (await library.find(path));
+      const found = atByte(library.known(path) ?? (await library.find(path)), request.firstByte);
       if (typeof found === 'string') {
         onSkip(found);
         continue;
@@ -126,7 +126,7 @@ export async function readLogs(
     kept < viewings.count &&
       `Only the first ${whole(kept)} viewings are simulated. All of them may need a larger cache: raise --requests.`,
     viewings.videos.some(({ isStandIn }) => isStandIn) &&
-      "Each of the origin's HLS titles is simulated as one file at its highest bit rate.",
+      "Each of the origin's HLS and DASH titles is simulated as one file at its highest bit rate.",
   ];
   return {
     table,
