@@ -17,5 +17,5 @@ USER node
 ENV SEEKCACHE_HOST=0.0.0.0 SEEKCACHE_PORT=8080 SEEKCACHE_DATA=/data
 VOLUME /data
 EXPOSE 8080
-HEALTHCHECK CMD ["node", "-e", "fetch(`http://127.0.0.1:${process.env.SEEKCACHE_PORT}/healthz`).then((r) => process.exit(r.ok ? 0 : 1))"]
+HEALTHCHECK CMD ["node", "-e", "fetch(`http://127.0.0.1:${process.env.SEEKCACHE_PORT}/healthz`, { headers: { 'seekcache-route': 'own' } }).then((r) => process.exit(r.ok ? 0 : 1))"]
 ENTRYPOINT ["node", "dist/src/cli/main.js", "serve"]

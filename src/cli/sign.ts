@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { SeekcacheError } from '../common/errors.js';
 import { cleanPath, encodePath } from '../origin/clean-path.js';
+import { splitName } from '../origin/names.js';
 import { signLink } from '../server/signed-links.js';
 import { addressOf, settingsIn } from './operate.js';
 import { addSettings } from './setting-options.js';
@@ -15,7 +16,7 @@ export function register(program: Command): void {
     .option('--valid <time>', 'How long it works, like 90s, 30m, 6h or 7d', '6h')
     .option('--server <url>', 'Where viewers reach the cache. By default --host and --port')
     .option('--json', 'Print the HLS and DASH links too, as JSON');
-  addSettings(command, ['linkSecret', 'config', 'host', 'port']).action(
+  addSettings(command, ['linkSecret', 'atRoot', 'config', 'host', 'port']).action(
     (path: string, options: { valid: string; server?: string; json?: boolean }) => {
       const settings = settingsIn(options);
       if (!settings.linkSecret) {
@@ -32,10 +33,15 @@ export function register(program: Command): void {
       );
       const query = new URLSearchParams({ ...proof }).toString();
       const server = (options.server ?? addressOf(settings)).replace(/\/+$/, '');
-      const link = (route: string, file = ''): string =>
-        `${server}/${route}/${encodePath(video)}${file}?${query}`;
-      const media = link('media');
-      const [hls, dash] = [link('hls', '/index.m3u8'), link('dash', '/manifest.mpd')];
+      const { path: file, query: own } = splitName(video);
+      const link = (route: string, leaf = ''): string =>
+        `${server}${route}/${encodePath(file)}${leaf}?${own && `${own}&`}${query}`;
+      const home = settings.atRoot ? '/_seekcache' : '';
+      const media = link(settings.atRoot ? '' : '/media');
+      const [hls, dash] = [
+        link(`${home}/hls`, '/index.m3u8'),
+        link(`${home}/dash`, '/manifest.mpd'),
+      ];
       const report = { video, expires: Number(proof.expires), query, media, hls, dash };
       console.log(options.json ? JSON.stringify(report, null, 2) : media);
     },

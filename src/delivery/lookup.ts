@@ -9,12 +9,12 @@ import type { CachedFile, FileFacts } from './cached-file.js';
 import { evidenceOf } from './evidence.js';
 import { Fetch } from './fetch.js';
 import { EARLY_BYTES, type Fetcher } from './fetcher.js';
-import { freshnessOf, type Freshness, type FreshnessSettings } from './freshness.js';
+import type { FreshnessSettings } from './freshness.js';
 import type { CachedFiles } from './cached-files.js';
 import { waitingForOrigin, type CacheOutcome, type Metrics, type Usage } from './metrics.js';
 import { peek } from './peek.js';
 import { denialIn, isRefusal } from './refusals.js';
-import { doubtAbout } from './unfinished.js';
+import { Lifetimes } from './lifetimes.js';
 import type { BlockStore } from '../store/block-store.js';
 import { within } from '../common/within.js';
 
@@ -77,16 +77,14 @@ export class Lookup {
   readonly #checks = new WeakMap<CachedFile, Check>();
   /** The last check of a file, if the origin could not say. */
   readonly #failures = new WeakMap<CachedFile, { error: unknown; atMs: number }>();
-  #freshness = new WeakMap<FileInfo, Freshness>();
-  #lifetimes = new WeakMap<FileInfo, Freshness & Pick<FileFacts, 'cutShortMs'>>();
+  #lifetimes = new Lifetimes(() => this.parts.settings);
   #hasAdvised = false;
 
   constructor(private readonly parts: LookupParts) {}
 
   /** Call it when the settings have changed. */
   reconsider(): void {
-    this.#freshness = new WeakMap();
-    this.#lifetimes = new WeakMap();
+    this.#lifetimes = new Lifetimes(() => this.parts.settings);
   }
 
   /** The answer of `open`, if that needs no waiting. */
@@ -126,7 +124,7 @@ export class Lookup {
 
   /** How long a request for its bytes would now wait for the origin to confirm them. */
   checkWaitMs(file: CachedFile): number {
-    const isDue = this.#uncheckedMs(file) >= this.#lifetimeOf(file).servableMs;
+    const isDue = this.#uncheckedMs(file) >= this.#lifetimes.of(file.facts).servableMs;
     return isDue && !this.#isInOutage(file) ? file.video.link.roundTripMs : 0;
   }
 
@@ -142,7 +140,7 @@ export class Lookup {
 
   /** From when a request for a file waits for the origin to confirm it. */
   dueMsOf({ info, checkedMs }: FileFacts): number {
-    return checkedMs + this.#freshnessOf(info).servableMs;
+    return checkedMs + this.#lifetimes.allowedBy(info).servableMs;
   }
 
   /** Has the origin confirm a file now. It never rejects. */
@@ -165,7 +163,7 @@ export class Lookup {
       return files.renew(file, () => (facts.goneMs = Date.now()));
     }
     const info = typeof answer === 'object' ? answer : undefined;
-    if (info && isSameVersion(info, facts.info) && this.#freshnessOf(info).isStorable) {
+    if (info && isSameVersion(info, facts.info) && this.#lifetimes.allowedBy(info).isStorable) {
       this.#failures.delete(file);
       // The very same object comes from a body that was opened earlier, and is no news.
       if (info === facts.info) return;
@@ -214,24 +212,6 @@ export class Lookup {
     }
   }
 
-  #freshnessOf(info: FileInfo): Freshness {
-    if (!this.#freshness.has(info))
-      this.#freshness.set(info, freshnessOf(info, this.parts.settings));
-    return this.#freshness.get(info)!;
-  }
-
-  /** What its headers allow, or less if it may still be growing. Each check brings a new `info`. */
-  #lifetimeOf({ facts }: CachedFile): Freshness {
-    const known = this.#lifetimes.get(facts.info);
-    if (known && known.cutShortMs === facts.cutShortMs) return known;
-    const lifetime = { ...this.#freshnessOf(facts.info), cutShortMs: facts.cutShortMs };
-    const doubt = doubtAbout(facts);
-    if (doubt) lifetime.freshMs = Math.min(lifetime.freshMs, doubt.freshMs);
-    if (doubt?.isUrgent) lifetime.servableMs = Math.min(lifetime.servableMs, doubt.freshMs);
-    this.#lifetimes.set(facts.info, lifetime);
-    return lifetime;
-  }
-
   /** Infinity if it was last checked at another address, or by a clock that has been set back. */
   #uncheckedMs({ name, facts }: CachedFile): number {
     const ms = Date.now() - facts.checkedMs;
@@ -248,7 +228,7 @@ export class Lookup {
 
   #isFresh(file: CachedFile): boolean {
     if (file.isGone || file.facts.denial || this.#isCheckedAlways(file)) return false;
-    return this.#uncheckedMs(file) < this.#lifetimeOf(file).freshMs;
+    return this.#uncheckedMs(file) < this.#lifetimes.of(file.facts).freshMs;
   }
 
   #isInOutage(file: CachedFile): boolean {
@@ -257,7 +237,7 @@ export class Lookup {
 
   /** Returns when the file may be served, or has been discarded. */
   async #confirm(file: CachedFile, options: OpenOptions): Promise<CacheOutcome> {
-    const { servableMs, outageMs } = this.#lifetimeOf(file);
+    const { servableMs, outageMs } = this.#lifetimes.of(file.facts);
     const uncheckedMs = this.#uncheckedMs(file);
     const mustWait = uncheckedMs >= servableMs && !options.mayBeStale;
     if (options.onlyIfCached) {
@@ -307,7 +287,7 @@ export class Lookup {
   /** Many servers send `max-age=0` by default, and their operators would only see slow seeks. */
   #advise({ name, facts: { info } }: CachedFile): void {
     const { log, settings } = this.parts;
-    const { isStorable, freshMs } = this.#freshnessOf(info);
+    const { isStorable, freshMs } = this.#lifetimes.allowedBy(info);
     if (this.#hasAdvised || info.isForeign) return;
     if (isStorable && (freshMs > 0 || settings.revalidateSeconds === 0)) return;
     const effect = isStorable ? 'makes every request wait for it' : 'forbids caching';
@@ -326,7 +306,8 @@ export class Lookup {
     if (Math.abs(startedMs - failedMs) < RECHECK_AFTER_FAILURE_MS) return undefined;
     const done = this.#ask(file, via)
       .catch((error: unknown) => {
-        if (this.noteFailure(file, error)) return;
+        // The next viewer brings a login, and is checked with it.
+        if (this.noteFailure(file, error) || hasCode(error, 'unauthorized')) return;
         if (!isOutage(error) && !this.#failures.has(file)) {
           this.parts.log.warn(
             { video: file.name, cause: messageOf(error) },
@@ -385,7 +366,7 @@ export class Lookup {
         answer = { ...answer, body: all };
       }
       signal.throwIfAborted();
-      const isToKeep = info.sizeBytes > 0 && this.#freshnessOf(info).isStorable;
+      const isToKeep = info.sizeBytes > 0 && this.#lifetimes.allowedBy(info).isStorable;
       const file = files.create(name, facts, isToKeep && !files.get(name));
       file.lineage = lineage;
       const end = Math.min(start + length, info.sizeBytes);

@@ -152,6 +152,7 @@ export function startService(options: ServiceOptions) {
     ...{ origin, cache, catalog, history, files, members, lookup, fetcher, readers, viewings },
     ...{ allowance, backpressure, metrics, log, signal },
     settings: options,
+    logins: options.logins,
     onError: onPrefetchError,
   });
   const titles = new Titles({ files, lookup, indexer, members, ladders });

@@ -22,15 +22,23 @@ export class LoginRefused extends SeekcacheError {
 }
 
 const MAX_TRIED = 3;
+const PRIVATE_MS = 10 * 60_000;
+const SIDECAR = /\.(srt|vtt|moments\.json)$/i;
+const WITH_SIDECARS = ['mp4', 'm4v', 'mov', 'mkv', 'webm', 'MP4', 'MOV'];
 
 export class Logins extends EventEmitter<{ lend: [] }> {
   /** What a file's logins may have been lent for, the most fitting first. */
   scopesOf = (name: string): readonly string[] => [name];
+  /** Those of its title, whose logins are worth a try. */
+  widerScopesOf: (name: string) => readonly string[] = () => [];
   readonly #loans = new Map<string, Set<Loan>>();
   readonly #hidden = new LRUCache<string, string>({
     maxSize: 8_000_000,
     sizeCalculation: (query) => 200 + query.length,
   });
+
+  /** Scopes that the origin has lately refused without a login. */
+  readonly #private = new LRUCache<string, true>({ max: 50_000, ttl: PRIVATE_MS });
 
   lend(scopes: readonly string[], loan: Loan): void {
     const isNews = scopes.some((scope) => !this.#loans.has(scope));
@@ -51,7 +59,12 @@ export class Logins extends EventEmitter<{ lend: [] }> {
   loansFor(name: string): Loan[] {
     const latest = (scope: string): Loan[] =>
       [...(this.#loans.get(scope) ?? [])].slice(-MAX_TRIED).reverse();
-    return [...new Set(this.scopesOf(name).flatMap(latest))].slice(0, MAX_TRIED);
+    const own = [...new Set(this.scopesOf(name).flatMap(latest))];
+    // These were admitted to something else, so a refusal of this file says nothing of them.
+    const beside = [...this.widerScopesOf(name), ...videosBeside(name)]
+      .flatMap(latest)
+      .map(({ login }) => ({ login, onRefused() {} }));
+    return [...own, ...beside.slice(0, 1)].slice(0, MAX_TRIED);
   }
 
   /** A part for a file's name, which stands for a query that may hold a token. */
@@ -65,9 +78,26 @@ export class Logins extends EventEmitter<{ lend: [] }> {
     return this.#hidden.get(digestIn(name) ?? '');
   }
 
+  notePrivate(name: string): void {
+    this.#private.set(this.scopesOf(name).at(-1)!, true);
+  }
+
+  /** Whether asking the origin for it is known to be in vain. */
+  isClosed(name: string): boolean {
+    if (this.#private.size === 0) return false;
+    return this.#private.has(this.scopesOf(name).at(-1)!) && !this.canOpen(name);
+  }
+
   canOpen(name: string): boolean {
     return this.loansFor(name).length > 0 || this.hiddenIn(name) !== undefined;
   }
+}
+
+/** The videos that a subtitle or moments file may belong to. */
+function videosBeside(name: string): string[] {
+  const parts = SIDECAR.test(name) ? name.split('.') : [];
+  const stems = [1, 2, 3].flatMap((cut) => parts.slice(0, -cut).join('.') || []);
+  return stems.flatMap((stem) => WITH_SIDECARS.map((extension) => `${stem}.${extension}`));
 }
 
 /** The same origin, read with borrowed logins. `wantsLogins` is whether it knows the viewers. */
@@ -80,6 +110,7 @@ export function withLogins(origin: Origin, logins: Logins, wantsLogins: boolean)
     const query = logins.hiddenIn(name);
     if (digestIn(name) && query === undefined) throw new LoginRefused(name);
     if (!wantsLogins && query === undefined) return origin.read(name, range, options);
+    if (options.purpose && logins.isClosed(name)) throw new LoginRefused(name);
     // The file may be public, or the cache may have a key of its own.
     const none = { login: { headers: {}, query: query ?? '' }, onRefused() {} };
     for (const loan of [...logins.loansFor(name), none]) {
@@ -91,6 +122,7 @@ export function withLogins(origin: Origin, logins: Logins, wantsLogins: boolean)
         loan.onRefused();
       }
     }
+    logins.notePrivate(name);
     throw new LoginRefused(name);
   }
   return new Proxy(origin, {

@@ -6,7 +6,7 @@ import { cleanPath } from '../origin/clean-path.js';
 import type { Logins } from '../origin/logins.js';
 import { joinName, keyOfPart, keyQueryOf, splitName } from '../origin/names.js';
 import type { Origin } from '../origin/origin.js';
-import { nameIn, pathOf, queryText, rawQueryOf } from './request.js';
+import { LINK_FOLDER, nameIn, pathOf, queryText, rawQueryOf } from './request.js';
 
 export interface AddressParts {
   readonly origin: Pick<Origin, 'siteOf'>;
@@ -25,8 +25,10 @@ type Routed = IncomingMessage & { [ROUTE]?: RouteKind };
 const OWN_KEYS: Record<RouteKind, RegExp> = {
   media: /^CMCD$/,
   stream: /^(CMCD|parts|_HLS_\w+)$/,
-  api: /^(CMCD|video|t|ms|session|bandwidth|height|rendition|buffered|offset|limit|order|search)$/,
+  api: /^(CMCD|video|t|ms|session|bandwidth|height|rendition|buffered)$/,
 };
+const PAGE_ROUTE = /\/(timeline|videos)(\/|$)/i;
+const PAGE_KEYS = /^(from|to|wait|offset|limit|order|search)$/;
 const LINK_KEYS = /^(expires|signature)$/;
 const TOKEN_PART =
   /^[^=]*(token|sig|key|auth|secret|pass|sess|sid|jwt|hash|hmac|md5|policy|cred|ticket|exp)|(^|=)[^=]{20}/i;
@@ -56,7 +58,8 @@ export class Addresses {
 
   /** `video` may be a name with its query, as listings give it. */
   readonly ofApi = (request: Routed): string => {
-    const video = queryText(request, 'video');
+    const given = queryText(request, 'video');
+    const video = given && `/${given}`.replace(LINK_FOLDER, '').slice(1);
     if (!video) throw new SeekcacheError('bad-input', 'Name the video: ?video=PATH.');
     const { path, query } = splitName(video);
     if (!this.parts.origin.siteOf?.(path)) return cleanPath(video);
@@ -69,8 +72,11 @@ export class Addresses {
     // The script moves a file's query there if it has parameters named like the API's.
     const moved = kind === 'api' ? queryText(request, 'query') : undefined;
     const own = OWN_KEYS[moved === undefined ? kind : 'media'];
+    const isForPage = kind === 'api' && moved === undefined && PAGE_ROUTE.test(pathOf(request));
     const isOwn = (key: string): boolean =>
-      own.test(key) || (this.parts.hasSignedLinks() && LINK_KEYS.test(key));
+      own.test(key) ||
+      (isForPage && PAGE_KEYS.test(key)) ||
+      (this.parts.hasSignedLinks() && LINK_KEYS.test(key));
     const parts = (moved ?? rawQueryOf(request)).match(/[^&]+/g) ?? [];
     return parts.filter((part) => !isOwn(keyOfPart(part))).join('&');
   }

@@ -18,6 +18,7 @@ import { allowSites } from './cors.js';
 import type { Entrance } from './entrance.js';
 import { errorHandler, sendError, type Report } from './http-errors.js';
 import { libraryRoutes } from './library-routes.js';
+import { carryLinks } from './link-carriers.js';
 import { refuseLoops } from './loops.js';
 import { mediaRoute } from './media-route.js';
 import { followNext } from './next-object.js';
@@ -81,6 +82,7 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
     cors,
     refuseLoops(mark),
     gate.guard(addresses.ofMedia),
+    ...(linkSecret ? [carryLinks(settings.atRoot === true)] : []),
     mediaRoute({
       ...{ origin, lookup, indexer, playlists, viewings, readers, metrics },
       ...{ gate, passing, sendTimeoutMs, pace },

@@ -10,7 +10,7 @@ import { Addresses } from './addresses.js';
 import { askingOrigin, askingUrl, type Authorize, type Relocate } from './authorizers.js';
 import { functionCheck } from './function-check.js';
 import { Gate, type Check, type TitlesOf } from './gate.js';
-import { LoginCheck, scopesOf } from './login-check.js';
+import { LoginCheck, scopesOf, widerScopesOf } from './login-check.js';
 import { locationBelow } from './pass-through.js';
 import type { Settings } from './settings.js';
 import { linkCheck } from './signed-links.js';
@@ -51,6 +51,7 @@ export function openEntrance(parts: EntranceParts, settingsNow: () => Settings):
     logins: hasLogins ? logins : undefined,
   });
   logins.scopesOf = (name) => scopesOf(name, titlesOf);
+  logins.widerScopesOf = (name) => widerScopesOf(name, titlesOf);
 
   const relocate: Relocate = (response) => {
     const base = atRoot && origin.siteOf?.('')?.server.base;

@@ -63,6 +63,11 @@ export function scopesOf(name: string, titlesOf: TitlesOf): string[] {
   return isSegment && hasMediaExtension(splitName(name).path) ? [name, segmentsOf(title)] : [name];
 }
 
+export function widerScopesOf(name: string, titlesOf: TitlesOf): string[] {
+  const title = titleAmong([...titlesOf(name), name]);
+  return [segmentsOf(title), title];
+}
+
 const segmentsOf = (title: string): string => `${title}\nsegments`;
 
 export class LoginCheck implements Check {

@@ -1,6 +1,7 @@
 // NAME.moments.json, beside NAME.mp4, gives a video a title and names places in it.
 import { z } from 'zod';
 import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
+import { splitName } from '../origin/names.js';
 import { readAll, type Origin } from '../origin/origin.js';
 import { decodeText } from '../tables/decode-text.js';
 
@@ -38,13 +39,15 @@ export type Moments = z.output<typeof schema>;
 
 /** A video without such a file has no moments. */
 export async function readMoments(origin: Origin, video: string): Promise<Moments> {
+  // A query chooses among the files of one path, and a file beside it could describe only one.
+  if (splitName(video).query) return schema.parse({});
   const path = `${video.replace(/\.[^./]*$/, '')}.moments.json`;
   let bytes: Buffer;
   try {
     bytes = await readAll((await origin.read(path, { start: 0, end: MAX_BYTES + 1 })).body);
   } catch (error) {
     // Buckets answer 403 for a file that is not there.
-    if (hasCode(error, 'not-found', 'forbidden')) return schema.parse({});
+    if (hasCode(error, 'not-found', 'forbidden', 'unauthorized')) return schema.parse({});
     throw error;
   }
   if (bytes.length > MAX_BYTES) {

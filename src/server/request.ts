@@ -33,10 +33,13 @@ export function viaOf(request: IncomingMessage): string | undefined {
   throw new SeekcacheError('bad-input', 'CDN-Loop is too long, or is not ASCII.');
 }
 
+/** A signed link, where it stands in a path. It is no part of any file's name, and of no log. */
+export const LINK_FOLDER = /\/~link\.\d+\.[\w-]+(?=\/)/;
+
 /** Below where its route is mounted, and still percent-encoded. */
 export function pathOf({ url = '/' }: Pick<IncomingMessage, 'url'>): string {
   // A request may name the whole address.
-  return /^(?:\w+:\/\/[^/?#]*)?([^?#]*)/.exec(url)![1]!;
+  return /^(?:\w+:\/\/[^/?#]*)?([^?#]*)/.exec(url)![1]!.replace(LINK_FOLDER, '');
 }
 
 /** A percent-encoded path from a URL, as the name of a file. */

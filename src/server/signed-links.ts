@@ -3,9 +3,7 @@ import { SeekcacheError } from '../common/errors.js';
 import { isSameSecret } from '../common/same-secret.js';
 import type { IsStaff } from './access.js';
 import type { Check } from './gate.js';
-import { queryText } from './request.js';
-
-const PROOF_KEYS = ['expires', 'signature'];
+import { proofsOf } from './link-carriers.js';
 
 export interface LinkProof {
   /** Unix time, in whole seconds. */
@@ -29,13 +27,19 @@ export function linkCheck(secretNow: () => string | undefined, isStaff: IsStaff)
     refusalOf({ request, titles, purpose }) {
       // A download may outlast its link.
       if (purpose === 'resume' || isStaff(request)) return undefined;
-      const [expires = '', signature] = PROOF_KEYS.map((key) => queryText(request, key));
-      if (!signature) return new SeekcacheError('forbidden', 'This library needs a signed link.');
-      const isFor = (title: string): boolean =>
-        isSameSecret(signature, mac(secretNow()!, `${expires}\n${title}`));
-      if (!/^\d{1,15}$/.test(expires) || !titles.some(isFor))
+      const proofs = proofsOf(request, titles.length > 1);
+      if (proofs.length === 0)
+        return new SeekcacheError('forbidden', 'This library needs a signed link.');
+      const fitting = proofs.filter(
+        ({ expires, signature }) =>
+          /^\d{1,15}$/.test(expires) &&
+          titles.some((title) =>
+            isSameSecret(signature, mac(secretNow()!, `${expires}\n${title}`)),
+          ),
+      );
+      if (fitting.length === 0)
         return new SeekcacheError('forbidden', 'The link is not signed for this video.');
-      if (1000 * Number(expires) > Date.now()) return undefined;
+      if (fitting.some(({ expires }) => 1000 * Number(expires) > Date.now())) return undefined;
       return new SeekcacheError('forbidden', 'The link has expired.');
     },
   };

@@ -54,7 +54,12 @@ describe('--authorize origin', () => {
     const log = pino({ level: 'debug' }, { write: (line) => void lines.push(line) });
     const data = tempDir();
     const { video, origin, cache, get } = await setUp(
-      { data, record: join(data, 't.csv') },
+      {
+        data,
+        record: join(data, 't.csv'),
+        accessLog: join(data, 'log'),
+        subtitleLanguages: 'none',
+      },
       { log },
     );
     const as = (token: string, route: string) => get(route + show(token)[0], show(token)[1]);
@@ -229,6 +234,14 @@ describe('--authorize origin', () => {
     await get('/media/a.mp4', cookie(BOB), '0-9');
     await cache.warm();
     expect(cachedOf('a.mp4')).toBeGreaterThan(before + 100_000);
+  });
+
+  test('finds the subtitles beside a video with its login', async () => {
+    const { origin, get } = await setUp();
+    origin.files['a.en.srt'] = Buffer.from('1\n00:00:01,000 --> 00:00:02,000\nHello\n');
+    const playlist = async () => String((await get('/hls/a.mp4/index.m3u8', cookie(ANN))).body);
+    await expect.poll(playlist).toContain('TYPE=SUBTITLES');
+    expect((await get('/media/a.en.srt')).status).toBe(302);
   });
 
   test('works through a parent', async () => {

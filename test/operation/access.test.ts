@@ -102,7 +102,7 @@ test("a signed link opens one video's routes until it expires, and nothing else"
   for (const route of ['/healthz', '/seekcache.js']) expect(await get(route)).toBe(200);
 });
 
-test('a site can sign links itself, as docs/operation.md says', async () => {
+test('a site can sign links itself, as docs/sites.md says', async () => {
   const { get } = await start({ linkSecret: 'secret' });
   const expires = String(Math.floor(Date.now() / 1000) + 7200);
   const signature = createHmac('sha256', 'secret')

@@ -3,6 +3,7 @@ import { setMaxListeners } from 'node:events';
 import type { Logger } from 'pino';
 import type { Cache } from '../../cache/cache.js';
 import { messageOf } from '../../common/errors.js';
+import type { Logins } from '../../origin/logins.js';
 import type { Origin } from '../../origin/origin.js';
 import type { Catalog } from '../../store/catalog.js';
 import type { History } from '../../store/history.js';
@@ -41,6 +42,7 @@ export interface LaddersParts {
   readonly allowance: SeekAllowance;
   readonly backpressure: Backpressure;
   readonly metrics: Metrics;
+  readonly logins?: Logins | undefined;
   readonly log: Logger;
   readonly signal: AbortSignal;
   onError(error: unknown): void;

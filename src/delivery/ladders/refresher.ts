@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { renditionsBelow, type Ladder, type Segment } from '../../cache/ladder.js';
+import type { Logins } from '../../origin/logins.js';
 import type { CachedFiles } from '../cached-files.js';
 import type { Lookup } from '../lookup.js';
 import type { FileTrack } from './file-track.js';
@@ -10,6 +11,7 @@ export interface RefresherParts {
   readonly members: Members;
   readonly files: Pick<CachedFiles, 'get' | 'has'>;
   readonly lookup: Pick<Lookup, 'dueMsOf' | 'refresh'>;
+  readonly logins?: Pick<Logins, 'isClosed'> | undefined;
   readonly isOn: boolean;
 }
 
@@ -105,7 +107,7 @@ export class Refresher {
 
   *#dueIn({ ladder, headers, tracks }: LadderTitle, upkept: Upkept): Generator<string> {
     if (!ladder) return;
-    const { files, lookup } = this.parts;
+    const { files, lookup, logins } = this.parts;
     const { roundTripMs } = ladder.link;
     const nowMs = Date.now();
     const leadOf = (lifetimeMs: number): number => {
@@ -115,13 +117,14 @@ export class Refresher {
       return Math.min(3600_000, lifetimeMs / 4) + roundTripMs + TICK_MS;
     };
     for (const name of headers) {
-      const file = name ? files.get(name) : undefined;
+      const file = name && !logins?.isClosed(name) ? files.get(name) : undefined;
       const dueMs = file ? lookup.dueMsOf(file.facts) : Infinity;
       if (file && dueMs - nowMs < leadOf(dueMs - file.facts.checkedMs)) yield name;
     }
     const lowest = ladder.renditions.filter((own) => renditionsBelow(ladder, own).length === 0);
     const everywhere = new Set(lowest.flatMap(({ pictures, sounds }) => [pictures, ...sounds]));
     for (const track of tracks) {
+      if (logins?.isClosed(track.names.at(0))) continue;
       const leadMs = leadOf(track.lifetimeMs);
       const positions = everywhere.has(track)
         ? Array.from({ length: track.names.length }).keys()

@@ -42,9 +42,12 @@ export class SegmentFetcher {
     holding.release();
     this.parts.metrics.counts.prefetchBytes += holding.openingBytes;
     // No viewer's login is at hand.
-    if (hasCode(failure, 'unauthorized')) track.shun();
+    if (hasCode(failure, 'unauthorized')) {
+      track.shun();
+      return { bytes, isKept, isCut };
+    }
     // One that is missing at the origin, or that nothing keeps, must not hold up the others.
-    if (failure ? hasCode(failure, 'not-found', 'forbidden', 'unauthorized') : !isCut && !isKept) {
+    if (failure ? hasCode(failure, 'not-found', 'forbidden') : !isCut && !isKept) {
       track.shun(segment.number);
       failure = undefined;
     }

@@ -46,6 +46,7 @@ export async function withAllFrames(
 
 export const matroska: Format = {
   name: 'Matroska or WebM',
+  mediaType: 'video/x-matroska',
   recognises: (head) => head.length >= 4 && head.readUInt32BE() === ID.ebml,
   async index(source, signal) {
     const parseCues: CuesParser = (job) =>

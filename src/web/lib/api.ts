@@ -18,8 +18,10 @@ export function post<Answer>(path: string, body: unknown): Promise<Answer> {
   return call(path, { method: 'POST', headers, body: JSON.stringify(body) });
 }
 
+/** A name may end in the query that chooses its file. */
 export function mediaPath(name: string): string {
-  return `media/${name.split('/').map(encodeURIComponent).join('/')}`;
+  const [, path, query = ''] = /^(.*?)(\?[\w.~%&!*'()-]*=[\w.~%&=!*'()-]*)?$/s.exec(name)!;
+  return `media/${path!.split('/').map(encodeURIComponent).join('/')}${query}`;
 }
 
 /** Repeats while the page is in view, one run at a time. A failure shows until a run succeeds. */
