@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import type { HttpResponse } from './http-client.js';
-import type { FileInfo } from './origin.js';
+import type { FileInfo } from './reading.js';
 
 /** An open body. */
 export interface Cursor {

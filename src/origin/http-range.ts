@@ -10,7 +10,7 @@ import {
   type Method,
 } from './http-client.js';
 import { httpDateMs } from './http-date.js';
-import { changedError, checkSize, hasValidator, isSameVersion, type FileInfo } from './origin.js';
+import { changedError, checkSize, hasValidator, isSameVersion, type FileInfo } from './reading.js';
 
 /** An answer without a length is read this far, in the hope that it ends. */
 const MAX_GENERATED_TEXT_BYTES = 8 * 1024 * 1024;

@@ -1,12 +1,10 @@
 // Some origins give no validator, or one that two versions of a file can share. A few of the file's
 // own bytes then stand in for it.
 import { crc32 } from 'node:zlib';
-import { lengthOf, type ByteRange } from '../frames/byte-range.js';
-import type { FileInfo } from './origin.js';
+import { lengthOf } from '../frames/byte-range.js';
+import type { FileInfo, Sample } from './reading.js';
 
-export interface Sample extends ByteRange {
-  readonly checksum: number;
-}
+export type { Sample };
 
 const SAMPLE_BYTES = 512;
 /** A date has whole seconds, and the origin's clock is not ours (RFC 9110, section 8.8.2.2). */

@@ -18,7 +18,7 @@ import {
 import type { Exchange } from './http-range.js';
 import { LinkMeter } from './link-meter.js';
 import { encodeName, hasMediaExtension, keyOfPart, partsOfQuery, withoutDigest } from './names.js';
-import type { Login, ReadOptions } from './origin.js';
+import type { Login, ReadOptions } from './reading.js';
 import { Throttle } from './throttle.js';
 
 export interface WebServerOptions extends HttpClientOptions {

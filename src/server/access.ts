@@ -2,6 +2,7 @@
 import type { IncomingMessage } from 'node:http';
 import { Router, type Request, type RequestHandler } from 'express';
 import { SeekcacheError } from '../common/errors.js';
+import type { IsStaff } from './gate.js';
 import type { Settings } from './settings.js';
 import { isSameSecret } from '../common/same-secret.js';
 import { peerToken } from './signed-links.js';
@@ -12,7 +13,6 @@ const PROXY_HEADER = /^(forwarded|x-forwarded-.*|x-real-ip|via|cdn-loop)$/;
 
 export type AdminSettings = Pick<Settings, 'adminToken' | 'groupToken' | 'trustProxy'>;
 export type StaffSettings = Pick<Settings, 'adminToken' | 'linkSecret'>;
-export type IsStaff = (request: IncomingMessage) => boolean;
 
 /** Admits those with the admin token, or if there is none, programs on this machine. */
 export function adminOnly({ adminToken, groupToken, trustProxy }: AdminSettings): RequestHandler {

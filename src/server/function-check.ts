@@ -3,10 +3,9 @@ import { createHash } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { LRUCache } from 'lru-cache';
 import { partsOfQuery } from '../origin/names.js';
-import type { IsStaff } from './access.js';
 import type { Addresses } from './addresses.js';
 import { failedCheck, verdictOf, type Authorize } from './authorizers.js';
-import type { Check, Refusal } from './gate.js';
+import type { Check, Refusal, IsStaff } from './gate.js';
 import { titleAmong } from './login-check.js';
 import { clientOf } from './request.js';
 

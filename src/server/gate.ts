@@ -16,6 +16,9 @@ export interface Visit {
   readonly purpose: 'open' | 'list' | 'resume';
 }
 
+/** The operator and other caches need no link and no login. */
+export type IsStaff = (request: IncomingMessage) => boolean;
+
 /** Why not, or undefined to admit. */
 export type Refusal = Error | undefined;
 

@@ -4,7 +4,12 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { isPlaylist } from '../origin/names.js';
 import type { Handler } from './chain.js';
 import { LINK_FOLDER, pathOf, queryText, rawQueryOf, videoOf } from './request.js';
-import type { LinkProof } from './signed-links.js';
+
+export interface LinkProof {
+  /** Unix time, in whole seconds. */
+  readonly expires: string;
+  readonly signature: string;
+}
 
 const COOKIE = 'seekcache-links';
 const MAX_IN_COOKIE = 8;

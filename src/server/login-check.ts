@@ -7,10 +7,9 @@ import type { Loan, Logins } from '../origin/logins.js';
 import { hasMediaExtension, isPlaylist, partsOfQuery, splitName } from '../origin/names.js';
 import type { Login } from '../origin/origin.js';
 import { hasVideoExtension } from '../origin/video-names.js';
-import type { IsStaff } from './access.js';
 import { routeKindOf, type Addresses } from './addresses.js';
 import { failedCheck, type Ask, type Question, type Verdict } from './authorizers.js';
-import type { Check, Refusal, TitlesOf, Visit } from './gate.js';
+import type { Check, Refusal, TitlesOf, Visit, IsStaff } from './gate.js';
 import { clientOf } from './request.js';
 import { setShare } from './share.js';
 
@@ -64,8 +63,8 @@ export function scopesOf(name: string, titlesOf: TitlesOf): string[] {
 }
 
 export function widerScopesOf(name: string, titlesOf: TitlesOf): string[] {
-  const title = titleAmong([...titlesOf(name), name]);
-  return [segmentsOf(title), title];
+  const titles = titlesOf(name);
+  return [segmentsOf(titleAmong([...titles, name])), ...titles];
 }
 
 const segmentsOf = (title: string): string => `${title}\nsegments`;

@@ -1,15 +1,8 @@
 import { createHmac } from 'node:crypto';
 import { SeekcacheError } from '../common/errors.js';
 import { isSameSecret } from '../common/same-secret.js';
-import type { IsStaff } from './access.js';
-import type { Check } from './gate.js';
-import { proofsOf } from './link-carriers.js';
-
-export interface LinkProof {
-  /** Unix time, in whole seconds. */
-  readonly expires: string;
-  readonly signature: string;
-}
+import type { Check, IsStaff } from './gate.js';
+import { proofsOf, type LinkProof } from './link-carriers.js';
 
 /** One signature serves every route of one video. */
 export function signLink(secret: string, video: string, expiresSeconds: number): LinkProof {
