@@ -32,6 +32,8 @@ export class Logins extends EventEmitter<{ lend: [] }> {
   /** Those of its title, whose logins are worth a try. */
   widerScopesOf: (name: string) => readonly string[] = () => [];
   readonly #loans = new Map<string, Set<Loan>>();
+  /** What a login has failed to open, beside what it was lent for. */
+  readonly #refusals = new WeakMap<Loan, Set<string>>();
   readonly #hidden = new LRUCache<string, string>({
     maxSize: 8_000_000,
     sizeCalculation: (query) => 200 + query.length,
@@ -59,12 +61,19 @@ export class Logins extends EventEmitter<{ lend: [] }> {
   loansFor(name: string): Loan[] {
     const latest = (scope: string): Loan[] =>
       [...(this.#loans.get(scope) ?? [])].slice(-MAX_TRIED).reverse();
-    const own = [...new Set(this.scopesOf(name).flatMap(latest))];
-    // These were admitted to something else, so a refusal of this file says nothing of them.
-    const beside = [...this.widerScopesOf(name), ...videosBeside(name)]
+    const scopes = this.scopesOf(name);
+    const own = new Set(scopes.flatMap(latest));
+    const kind = scopes.at(-1)!;
+    // It was admitted to something else, so a refusal here does not end it.
+    const spare = [...this.widerScopesOf(name), ...videosBeside(name)]
       .flatMap(latest)
-      .map(({ login }) => ({ login, onRefused() {} }));
-    return [...own, ...beside.slice(0, 1)].slice(0, MAX_TRIED);
+      .find((loan) => !own.has(loan) && !this.#refusals.get(loan)?.has(kind));
+    if (spare) {
+      const refusals = this.#refusals.get(spare) ?? new Set<string>();
+      this.#refusals.set(spare, refusals);
+      own.add({ login: spare.login, onRefused: () => void refusals.add(kind) });
+    }
+    return [...own].slice(0, MAX_TRIED);
   }
 
   /** A part for a file's name, which stands for a query that may hold a token. */
