@@ -98,9 +98,14 @@ export function tracksOf({ renditions }: Pick<Ladder, 'renditions'>): Track[] {
   return [...new Set(renditions.flatMap(({ pictures, sounds }) => [pictures, ...sounds]))];
 }
 
-/** Players add the sound's bandwidth or leave it out, so the nearest is taken. */
-export function renditionNear({ renditions }: Ladder, bandwidth: number): Rendition {
-  const distance = (one: Rendition): number => Math.abs(one.bandwidth - bandwidth);
+/** Players add the sound's bandwidth or leave it out, so the nearest is taken, of that height if any. */
+export function renditionNear(
+  { renditions }: Ladder,
+  bandwidth: number,
+  height?: number,
+): Rendition {
+  const distance = (one: Rendition): number =>
+    Math.abs(one.bandwidth - bandwidth) + (one.height === height ? 0 : 1e12);
   return renditions.reduce((best, one) => (distance(one) < distance(best) ? one : best));
 }
 

@@ -20,6 +20,7 @@ import { measureDistortion } from '../ingest/measure-distortion.js';
 import { hasOpenH264Gops } from '../ingest/sync-samples.js';
 import { saveMeasured, withMeasured } from '../store/measured-distortion.js';
 import type { Input } from './ingest-inputs.js';
+import { makeLowRendition } from './ingest-low-rendition.js';
 
 export interface IngestOptions {
   readonly rule: LayoutRule;
@@ -29,6 +30,8 @@ export interface IngestOptions {
   readonly shouldCopyMatroska: boolean;
   readonly shouldMeasure: boolean;
   readonly shortGopSeconds: number | undefined;
+  /** Set if one is wanted. It goes beside a local source, or else among the copies. */
+  readonly lowRendition?: { readonly isBesideSource: boolean } | undefined;
   readonly signal: AbortSignal;
   onProgress(step: string, share?: number): void;
 }
@@ -38,6 +41,7 @@ export interface VideoReport {
   name: string;
   source: string;
   copy?: string;
+  lowRendition?: string | undefined;
   sizeBytes: number;
   durationSeconds: number;
   frames: number;
@@ -113,6 +117,7 @@ class Ingest {
         name: this.input.name,
         source: this.input.address,
         ...(this.copyPath && { copy: this.copyPath }),
+        lowRendition: await this.lowRenditionOf(index),
         sizeBytes: index.sizeBytes,
         durationSeconds: index.durationSeconds,
         frames: index.video.sizes.length,
@@ -170,6 +175,25 @@ class Ingest {
     this.copyPath = copy.path;
     this.warnings.splice(0, Infinity, ...copy.notes);
     return withFileSource(copy.path, (source) => indexFile(source, signal));
+  }
+
+  private async lowRenditionOf(index: SampleTable): Promise<string | undefined> {
+    const { lowRendition, copyFolder, signal, onProgress } = this.options;
+    const { name, address, isLocal } = this.input;
+    if (!lowRendition) return undefined;
+    const { copyPath } = this;
+    const { path, warnings } = await makeLowRendition({
+      ...{ index, signal, demuxer: demuxerOf(index) },
+      header:
+        copyPath || !index.header[0] ? Buffer.alloc(0) : await this.source.read(index.header[0]),
+      besidePath:
+        copyPath ?? (isLocal && lowRendition.isBesideSource ? address : join(copyFolder, name)),
+      identity: JSON.stringify([address, this.version, 'low']),
+      localPath: async () => copyPath ?? this.localPath(),
+      onProgress: (share) => onProgress('writing a low rendition', share),
+    });
+    this.warnings.push(...warnings);
+    return path;
   }
 
   private async hasOpenGops(index: SampleTable): Promise<boolean> {

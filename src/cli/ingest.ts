@@ -15,6 +15,7 @@ import { untilStopped } from './until-stopped.js';
 interface Flags extends GivenSettings {
   readonly measure?: boolean;
   readonly shortGops?: number;
+  readonly lowRendition?: boolean;
   readonly out?: string;
   readonly json?: boolean;
 }
@@ -33,7 +34,7 @@ function parseGopSeconds(text: string): number {
 }
 
 async function ingestAll(args: string[], flags: Flags, signal: AbortSignal): Promise<Report> {
-  const { measure, shortGops, out, json, ...given } = flags;
+  const { measure, shortGops, lowRendition, out, json, ...given } = flags;
   const settings = parseSettings(given);
   if (settings.originHeader && countHosts(args) > 1) {
     const message = '--origin-header is for one server. Run ingest once for each.';
@@ -46,6 +47,7 @@ async function ingestAll(args: string[], flags: Flags, signal: AbortSignal): Pro
     shouldCopyMatroska: out !== undefined,
     shouldMeasure: measure ?? false,
     shortGopSeconds: shortGops,
+    lowRendition: lowRendition ? { isBesideSource: out === undefined } : undefined,
     signal,
   };
   const report: Report = { videos: [], failed: [] };
@@ -79,6 +81,8 @@ async function ingestAll(args: string[], flags: Flags, signal: AbortSignal): Pro
       const video = await ingestVideo(input, { ...options, onProgress });
       report.videos.push(video);
       if (video.copy) progress.say(`${video.name}: its seekable copy is ${video.copy}`);
+      if (video.lowRendition)
+        progress.say(`${video.name}: its low rendition is ${video.lowRendition}`);
       for (const warning of video.warnings) progress.say(`${video.name}: ${warning}`);
     } catch (error) {
       fail(input.name, input.address, error);
@@ -101,6 +105,10 @@ export function register(program: Command): void {
       '--short-gops <seconds>',
       'Re-encode a copy of each video with longer or open GOPs, or a codec that browsers lack',
       parseGopSeconds,
+    )
+    .option(
+      '--low-rendition',
+      "Write a small sibling for seeks to start on, like talk_240p.mp4. Serve with --ladder '_\\d+p'",
     )
     .option('--out <dir>', 'Folder for copies (default: copies, inside --data)')
     // It has no variable, or a key that is set for serve would go to any URL named here.

@@ -150,7 +150,7 @@ export function startService(options: ServiceOptions) {
   });
   const ladders = new Ladders({
     ...{ origin, cache, catalog, history, files, members, lookup, fetcher, readers, viewings },
-    ...{ allowance, backpressure, metrics, log, signal },
+    ...{ indexer, allowance, backpressure, metrics, log, signal },
     settings: options,
     logins: options.logins,
     onError: onPrefetchError,

@@ -15,7 +15,7 @@ import { waitingForOrigin } from './metrics.js';
 /** What a viewer seeks in. Popularity is kept under its name, and it is pinned and purged whole. */
 export interface Title {
   readonly name: string;
-  /** The file that it was asked for by, and then any siblings. For HLS or DASH, the playlist. */
+  /** The file that it was asked for by. For HLS or DASH, the playlist. */
   readonly renditions: readonly [CachedFile, ...CachedFile[]];
   /** Those of its files that the cache knows. Reading it loads them all, which may be thousands. */
   readonly resources: readonly CachedFile[];
@@ -36,7 +36,7 @@ export interface TitlesParts {
   readonly lookup: Pick<Lookup, 'open'>;
   readonly indexer: Pick<Indexer, 'settle'>;
   readonly members: Members;
-  readonly ladders: Pick<Ladders, 'playlists' | 'restored'>;
+  readonly ladders: Pick<Ladders, 'playlists' | 'siblings' | 'restored'>;
 }
 
 /** A file that changes while it is opened is opened again, this many times in all. */
@@ -88,7 +88,7 @@ export class Titles {
 
   /** Waits until it is indexed, or known not to be indexable. */
   async open(name: string, options: OpenOptions = {}): Promise<Title> {
-    const { lookup, indexer, members } = this.parts;
+    const { lookup, indexer, members, ladders } = this.parts;
     for (let attempt = 1; ; attempt++) {
       const { file } = await lookup.open(name, options);
       try {
@@ -100,6 +100,7 @@ export class Titles {
         }
         const settled = members.isListed(name) ? undefined : indexer.settle(file, options.via);
         if (settled) await waitingForOrigin(file.isSettled ? undefined : options.usage, settled);
+        await ladders.siblings.titleOf(file, false);
         if (!file.isDiscarded || attempt === MAX_ATTEMPTS) return this.of(file);
       } catch (error) {
         if (!hasCode(error, 'origin-changed') || attempt === MAX_ATTEMPTS) throw error;
@@ -117,14 +118,24 @@ export class Titles {
     throw file.indexFailure ? noIndex(name, file.indexFailure) : changedError(name);
   }
 
+  /** The other renditions of an indexed file, under --ladder. */
+  async siblingsOf(file: CachedFile): Promise<CachedFile[]> {
+    const { ladders, files } = this.parts;
+    const names = (await ladders.siblings.titleOf(file, true))?.digests.keys() ?? [];
+    return [...names].flatMap((name) => (name !== file.name && files.get(name)) || []);
+  }
+
+  /** The ladder of a playlist that may not be stored, which would else be fetched for every seek. */
+  unstoredLadder(name: string): Ladder | undefined {
+    const { files, members } = this.parts;
+    const known = members.get(name);
+    return known && !known.isSiblings && !files.has(name) ? known.ladder : undefined;
+  }
+
   /** Undefined for a title that is one file. A playlist that gives no ladder is refused with the cause. */
-  async ladderOf(name: string, options: OpenOptions): Promise<Ladder | undefined> {
-    const { files, lookup, members } = this.parts;
-    const known = members.get(name)?.ladder;
-    // One that may not be stored would have to be fetched again for every seek.
-    if (known && !files.has(name)) return known;
-    const { file } = await lookup.open(name, options);
-    if (!file.isPlaylist) return undefined;
+  async ladderOf(file: CachedFile): Promise<Ladder | undefined> {
+    const { name } = file;
+    if (!file.isPlaylist) return (await this.parts.ladders.siblings.titleOf(file, false))?.ladder;
     const { ladder, failure } = await this.#read(file).catch((error: unknown) => {
       throw hasCode(error, 'not-indexable') ? noIndex(name, error.message) : error;
     });
@@ -193,7 +204,11 @@ export class Titles {
 
   #wholeOf(name: string): LadderTitle | undefined {
     const { members } = this.parts;
-    return members.get(name) ?? members.titlesWith(name)[0];
+    return (
+      members.titlesWith(name).find((title) => title.name === name) ??
+      members.titlesWith(name)[0] ??
+      members.get(name)
+    );
   }
 
   #filesOf(whole: LadderTitle, most?: number): CachedFile[] {

@@ -8,6 +8,8 @@ export interface Stream {
   readonly number: string;
   readonly kind: string;
   readonly codec: string;
+  /** Its whole line in the log. */
+  readonly details: string;
 }
 
 export interface Contents {
@@ -48,7 +50,7 @@ export async function contentsOf(input: Input): Promise<Contents> {
       durationSeconds ||= secondsIn(line, '^ +Duration: ') ?? 0;
       const [, number, kind, codec] = /^ +Stream #0:(\d+)\S*: (\w+): (\w+)/.exec(line) ?? [];
       if (!isInput || !number || line.includes('(attached pic)')) return;
-      streams.push({ number, kind: kind!, codec: codec! });
+      streams.push({ number, kind: kind!, codec: codec!, details: line });
     },
   }).catch((error: unknown) => {
     // The list comes before any complaint about one of its streams.

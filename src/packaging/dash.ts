@@ -1,10 +1,11 @@
 // A static DASH manifest (ISO/IEC 23009-1) over the same segments as HLS.
+import { familyOf } from '../ingest/playlists/listing.js';
 import { steadyRate } from './bit-rates.js';
 import { videoRangeOf } from './codec-names.js';
 import { TRANSFERS } from './colour.js';
 import type { AudioDescription, VideoDescription } from './descriptions.js';
 import { PART_SECONDS } from './presentation.js';
-import type { Links } from './resource-names.js';
+import type { Links, Sibling } from './resource-names.js';
 import { subtitleTicks, type Listing, type Stream, type SubtitleListing } from './stream.js';
 import { plainLabel } from './track-names.js';
 
@@ -152,14 +153,53 @@ function textSet(subtitles: SubtitleListing, links: Links, video: Listing): Adap
   ];
 }
 
-export function manifest(stream: Stream, links: Links): string {
-  const { video, audio, subtitles, leftOut, isIndependent } = stream;
+function isSameCut(a: Listing, b: Listing): boolean {
+  const apart = (number: number): number =>
+    Math.abs(a.shownTicks(number) / a.timescale - b.shownTicks(number) / b.timescale);
+  return a.segmentCount === b.segmentCount && a.numbers().every((number) => apart(number) < 1e-3);
+}
+
+/** The representations of siblings join the set of the first that players can switch from. */
+function joined(
+  sets: readonly (readonly [family: string, AdaptationSet, sibling: number])[],
+): AdaptationSet[] {
+  const byFamily = new Map<string, AdaptationSet>();
+  for (const [family, [attributes, children], i] of sets) {
+    const first = children.findIndex((line) => line.startsWith('<Representation'));
+    const own = children.map((line, at) =>
+      at === first && i > 0 ? line.replace(/ id="[^"]*/, `$&-${i}`) : line,
+    );
+    const set = byFamily.get(family);
+    if (set) set[1].push(...own.slice(first));
+    else byFamily.set(family, [attributes, own]);
+  }
+  return [...byFamily.values()];
+}
+
+/** `siblings` are the same film at other sizes. */
+export function manifest(stream: Stream, links: Links, siblings: readonly Sibling[] = []): string {
+  const { video, audio, subtitles, leftOut } = stream;
+  const all = [{ stream, links }, ...siblings];
+  const sap = all.every((one) => one.stream.isIndependent) ? 1 : 3;
+  const pictures = all.map((one, sibling) => {
+    const { codec, entry } = one.stream.video.description;
+    const set = videoSet(one.stream.video, one.links, sap);
+    return [familyOf(codec, videoRangeOf(entry)), set, sibling] as const;
+  });
+  const sounds = all.flatMap((one, sibling) =>
+    one.stream.audio.map((sound, i) => {
+      const { codec, language, entry } = sound.description;
+      const family = `${i} ${familyOf(codec)} ${language} ${entry.channels}`;
+      return [family, audioSet(sound, one.links, i === 0), sibling] as const;
+    }),
+  );
+  const isAligned = siblings.every((one) => isSameCut(one.stream.video, video));
   const sets = [
-    videoSet(video, links, isIndependent ? 1 : 3),
-    ...audio.map((sound, i) => audioSet(sound, links, i === 0)),
+    ...joined(pictures),
+    ...joined(sounds),
     ...subtitles.map((one) => textSet(one, links, video)),
   ].flatMap(([attributes, children], id) =>
-    element('AdaptationSet', { id, ...attributes, segmentAlignment: true }, children),
+    element('AdaptationSet', { id, ...attributes, segmentAlignment: isAligned }, children),
   );
   const seconds = Math.max(...[video, ...audio].map(({ endSeconds }) => endSeconds));
   const attributes = {

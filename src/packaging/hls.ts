@@ -4,7 +4,7 @@ import { hlsCodecOf, supplementalCodecOf, videoRangeOf } from './codec-names.js'
 import type { AudioDescription } from './descriptions.js';
 import { gapMicrosOf, listedParts, listedSegments, type Detail } from './hls-segments.js';
 import { PART_SECONDS } from './presentation.js';
-import { KEYFRAMES, PACKED, trackNameOf, type Links } from './resource-names.js';
+import { KEYFRAMES, PACKED, trackNameOf, type Links, type Sibling } from './resource-names.js';
 import { subtitleTicks, type Listing, type Stream, type SubtitleListing } from './stream.js';
 import { audioNames, subtitleNames } from './track-names.js';
 
@@ -70,13 +70,18 @@ function groupsOf(audio: readonly Sound[]): Map<string | undefined, Sound[]> {
   return groups;
 }
 
-function alternatesOf(id: string | undefined, group: readonly Sound[], links: Links): string[] {
+function alternatesOf(
+  id: string | undefined,
+  group: readonly Sound[],
+  links: Links,
+  suffix: string,
+): string[] {
   const names = audioNames(group.map(({ description }) => description));
   return group.map(({ name, description: { language, entry } }, i) => {
     const isFirstInLanguage = group.findIndex((r) => r.description.language === language) === i;
     return tag('MEDIA', {
       TYPE: 'AUDIO',
-      'GROUP-ID': quoted(id),
+      'GROUP-ID': quoted(id && id + suffix),
       NAME: quoted(names[i]),
       LANGUAGE: quoted(language),
       DEFAULT: i === 0 ? 'YES' : 'NO',
@@ -107,8 +112,38 @@ function subtitleTagsOf(group: readonly SubtitleListing[], links: Links): string
   });
 }
 
-export function mainPlaylist(stream: Stream, links: Links, detail: Detail): string {
-  const { video, audio, subtitles, leftOut, isIndependent } = stream;
+function rateOf(stream: Stream, listing: Listing, kind: 'peak' | 'mean', detail: Detail): number {
+  return listing.figure(`${kind} of ${detail}`, () => {
+    const segments = stretchesOf(listing, detail);
+    return kind === 'peak' ? peakRate(segments, targetSecondsOf(stream)) : meanRate(segments);
+  });
+}
+
+function ratesOf(
+  stream: Stream,
+  group: readonly Sound[],
+  detail: Detail,
+): Record<'BANDWIDTH' | 'AVERAGE-BANDWIDTH', number> {
+  const total = (kind: 'peak' | 'mean'): number =>
+    rateOf(stream, stream.video, kind, detail) +
+    Math.max(0, ...group.map((sound) => rateOf(stream, sound, kind, detail)));
+  return { BANDWIDTH: Math.max(total('peak'), total('mean')), 'AVERAGE-BANDWIDTH': total('mean') };
+}
+
+/** That of its first variant. */
+export function bandwidthOf(stream: Stream): number {
+  const [group] = groupsOf(stream.audio).values();
+  return ratesOf(stream, group!, 'parts').BANDWIDTH;
+}
+
+/** Each file has sound of its own, in groups told apart by `suffix`: a seek then reads one file. */
+function variantsOf(
+  { stream, links }: Sibling,
+  detail: Detail,
+  hasSubtitles: boolean,
+  suffix: string,
+): string[] {
+  const { video, audio } = stream;
   const { codec, entry, frameRate } = video.description;
   const { width, height, pixelShape = [1, 1] } = entry;
   const range = videoRangeOf(entry);
@@ -117,42 +152,27 @@ export function mainPlaylist(stream: Stream, links: Links, detail: Detail): stri
     RESOLUTION: `${Math.round((width * pixelShape[0]) / pixelShape[1])}x${height}`,
     'VIDEO-RANGE': range === 'SDR' ? undefined : range,
   };
-  const lines = [...OPENING, ...leftOut.map((sentence) => `# ${sentence}`)];
-  if (isIndependent) lines.push('#EXT-X-INDEPENDENT-SEGMENTS');
-  // hls.js never gets going if it begins in a gap.
-  const late = [video, ...audio.slice(0, 1)].filter((listing) => gapMicrosOf(listing) > 0);
-  if (late.length > 0) {
-    const starts = late.map((listing) => listing.shownTicks(0) / listing.timescale);
-    lines.push(tag('START', { 'TIME-OFFSET': (Math.max(...starts) + 0.001).toFixed(3) }));
-  }
-  lines.push(...subtitleTagsOf(subtitles, links));
-
-  const targetSeconds = targetSecondsOf(stream);
-  const rateOf = (listing: Listing, kind: 'peak' | 'mean', listed = detail): number =>
-    listing.figure(`${kind} of ${listed}`, () => {
-      const segments = stretchesOf(listing, listed);
-      return kind === 'peak' ? peakRate(segments, targetSeconds) : meanRate(segments);
-    });
+  const lines: string[] = [];
   for (const [id, group] of groupsOf(audio)) {
-    const total = (kind: 'peak' | 'mean'): number =>
-      rateOf(video, kind) + Math.max(0, ...group.map((sound) => rateOf(sound, kind)));
     const codecs = new Set([codec, ...group.map((sound) => hlsCodecOf(sound.description.codec))]);
     lines.push(
-      ...alternatesOf(id, group, links),
+      ...alternatesOf(id, group, links, suffix),
       tag('STREAM-INF', {
-        BANDWIDTH: Math.max(total('peak'), total('mean')),
-        'AVERAGE-BANDWIDTH': total('mean'),
+        ...ratesOf(stream, group, detail),
         // hls.js plays packed MP3, yet drops a group whose variant says that it is MP3.
         CODECS: id === PACKED ? undefined : quoted([...codecs].join(',')),
         ...picture,
         'FRAME-RATE': frameRate > 0 ? frameRate.toFixed(3) : undefined,
-        AUDIO: quoted(id),
-        SUBTITLES: subtitles.length > 0 ? quoted(SUBTITLE_GROUP) : undefined,
+        AUDIO: quoted(id && id + suffix),
+        SUBTITLES: hasSubtitles ? quoted(SUBTITLE_GROUP) : undefined,
       }),
       links.playlist(video.name),
     );
   }
-  const [peak, mean] = [rateOf(video, 'peak', 'keyframes'), rateOf(video, 'mean', 'keyframes')];
+  const [peak, mean] = [
+    rateOf(stream, video, 'peak', 'keyframes'),
+    rateOf(stream, video, 'mean', 'keyframes'),
+  ];
   lines.push(
     tag('I-FRAME-STREAM-INF', {
       BANDWIDTH: Math.max(peak, mean),
@@ -162,6 +182,30 @@ export function mainPlaylist(stream: Stream, links: Links, detail: Detail): stri
       URI: quoted(links.playlist(KEYFRAMES)),
     }),
   );
+  return lines;
+}
+
+/** `siblings` are the same film at other sizes. */
+export function mainPlaylist(
+  stream: Stream,
+  links: Links,
+  detail: Detail,
+  siblings: readonly Sibling[] = [],
+): string {
+  const { video, audio, subtitles, leftOut } = stream;
+  const all = [{ stream, links }, ...siblings];
+  const isIndependent = all.every((one) => one.stream.isIndependent);
+  const lines = [...OPENING, ...leftOut.map((sentence) => `# ${sentence}`)];
+  if (isIndependent) lines.push('#EXT-X-INDEPENDENT-SEGMENTS');
+  // hls.js never gets going if it begins in a gap.
+  const late = [video, ...audio.slice(0, 1)].filter((listing) => gapMicrosOf(listing) > 0);
+  if (late.length > 0) {
+    const starts = late.map((listing) => listing.shownTicks(0) / listing.timescale);
+    lines.push(tag('START', { 'TIME-OFFSET': (Math.max(...starts) + 0.001).toFixed(3) }));
+  }
+  lines.push(...subtitleTagsOf(subtitles, links));
+  for (const [i, one] of all.entries())
+    lines.push(...variantsOf(one, detail, subtitles.length > 0, i > 0 ? `-${i}` : ''));
   return textOf(lines);
 }
 

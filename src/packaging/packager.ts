@@ -6,7 +6,8 @@ import type { ReadOptions } from '../delivery/reader.js';
 import type { Fetcher } from '../delivery/fetcher.js';
 import type { IndexCache } from '../delivery/index-cache.js';
 import type { Readers } from '../delivery/readers.js';
-import type { Client, Viewings } from '../delivery/viewings.js';
+import type { Watches } from '../delivery/ladders/segment-watch.js';
+import type { Client } from '../delivery/viewings.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { isScanned } from '../frames/cluster-index.js';
 import { sampleAt, type SampleTable } from '../frames/sample-table.js';
@@ -33,7 +34,7 @@ import type { Listing } from './stream.js';
 export interface PackagerParts {
   readonly indexes: Pick<IndexCache, 'loadTable'>;
   readonly readers: Pick<Readers, 'read'>;
-  readonly viewings: Pick<Viewings, 'watch'>;
+  readonly viewings: Watches;
   readonly fetcher: Fetcher;
   readonly learner: Pick<ClusterLearner, 'flush'>;
   readonly log: Logger;
@@ -110,7 +111,7 @@ export class Packager {
     const frame = isVideo
       ? run.first
       : sampleAt(video, rendition.timeline.decodeSeconds(run.first));
-    const watch = this.parts.viewings.watch(file, client, video.offsets[frame]!, true);
+    const watch = this.parts.viewings.watch(file, client, video.offsets[frame]!, true, !isVideo);
     try {
       for (const fragment of fragments) {
         if (!options.onlyIfCached) this.#readAhead(playing, fragment.run, watch.viewing);
@@ -131,7 +132,7 @@ export class Packager {
       return yield* clusterSegment(this.reader(file, options), wanted);
     const { cuts } = rendition;
     const { start, end } = cuts.bytes(wanted.segment);
-    const watch = this.parts.viewings.watch(file, client, start, true);
+    const watch = this.parts.viewings.watch(file, client, start, true, rendition instanceof Sound);
     try {
       const aheadBytes = aheadSecondsOf(file) * meanBytesPerSecond(file.video.map());
       const window = { start, end: Math.min(file.sizeBytes, Math.ceil(end + aheadBytes)) };

@@ -2,6 +2,7 @@
 // that players begin with start with the version of the file that they belong to.
 import { createHash } from 'node:crypto';
 import type { CachedFile } from '../delivery/cached-file.js';
+import type { Stream } from './stream.js';
 
 /** Raise it when the same name would get other bytes, because browsers and CDNs keep them. */
 const FORMAT_VERSION = 2;
@@ -61,6 +62,8 @@ export class Links {
   constructor(
     private readonly version: string,
     query: string,
+    /** From the playlist's folder to the file's, for a sibling. */
+    private readonly folder = '',
   ) {
     // What is left cannot end a quoted attribute or a line, or begin a DASH template's variable.
     const escape = (letter: string): string =>
@@ -94,6 +97,12 @@ export class Links {
   }
 
   #link(rendition: string, ending: string): string {
-    return `${this.version}-${rendition}${ending}${this.#query}`;
+    return `${this.folder}${this.version}-${rendition}${ending}${this.#query}`;
   }
+}
+
+/** Another file of a title, as one of its playlists reaches it. */
+export interface Sibling {
+  readonly stream: Stream;
+  readonly links: Links;
 }

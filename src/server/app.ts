@@ -54,6 +54,7 @@ export interface Routes {
 
 /** What the routes of one reload hand on to those of the next. */
 export interface LastingParts {
+  readonly packager: Packager;
   readonly mark: LoopMark;
   readonly accessLog: AccessLog;
   readonly entrance: Entrance;
@@ -61,9 +62,20 @@ export interface LastingParts {
   readonly admin: Admin;
 }
 
+export function packagerOf({
+  indexes,
+  readers,
+  ladders,
+  fetcher,
+  learner,
+  log,
+}: Service): Packager {
+  return new Packager({ indexes, readers, viewings: ladders.watches, fetcher, learner, log });
+}
+
 /** Joins each route to the parts that it uses. */
 export function createRoutes(service: Service, settings: Settings, lasting: LastingParts): Routes {
-  const { mark, accessLog, status, admin } = lasting;
+  const { packager, mark, accessLog, status, admin } = lasting;
   const { origin, cache, history, indexes, files, ladders, fetcher } = service;
   const { playlists, watches: viewings } = ladders;
   const { readers, lookup, indexer, titles, seeks, metrics, log } = service;
@@ -89,14 +101,6 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
       followNext: followNext({ origin, gate, lookup, fetcher, prefetchers: service.prefetchers }),
     }),
   ]);
-  const packager = new Packager({
-    indexes,
-    readers,
-    viewings,
-    fetcher,
-    learner: service.learner,
-    log,
-  });
   const languages = settings.subtitleLanguages.filter((language) => language !== 'none');
   const sidecars = new Sidecars({ origin, files, lookup, readers, languages });
   const measured = [...logging, measureResponses(metrics, () => MEDIA)];

@@ -1,8 +1,23 @@
 // The part of the table of settings that is about titles in several renditions.
 import { DEFAULT_MS_PER_LOW_SECOND } from '../cache/low-start.js';
-import { numberBetween, yesOrNo } from './setting-values.js';
+import { numberBetween, text, yesOrNo } from './setting-values.js';
+
+function isPattern(source: string): boolean {
+  try {
+    return !new RegExp(source).test('');
+  } catch {
+    return false;
+  }
+}
 
 export const LADDER_SETTINGS = {
+  ladder: {
+    placeholder: 'regex',
+    help: 'Files whose paths are equal once this is taken out, like _\\d+p, are renditions of one title',
+    schema: text
+      .refine(isPattern, 'give a regular expression that needs some text, like _\\d+p')
+      .optional(),
+  },
   lowPrice: {
     placeholder: 'ms',
     help: `The waiting that is as bad as a second below the viewer's own rendition. By default the model's, or ${DEFAULT_MS_PER_LOW_SECOND}`,

@@ -1,8 +1,11 @@
+import { posix } from 'node:path';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
 import { Router, type Request, type RequestHandler, type Response } from 'express';
 import type { Titles } from '../delivery/titles.js';
 import { SeekcacheError } from '../common/errors.js';
+import { encodePath } from '../origin/clean-path.js';
+import { splitName } from '../origin/names.js';
 import { manifest } from '../packaging/dash.js';
 import { mainPlaylist, mediaPlaylist, subtitlePlaylist } from '../packaging/hls.js';
 import type { ClusterPresentation } from '../packaging/matroska/presentation.js';
@@ -33,13 +36,16 @@ import {
 import { sendSubtitles } from './send-subtitles.js';
 
 export interface PackagingParts extends SegmentParts {
-  readonly titles: Pick<Titles, 'find' | 'openIndexed'>;
+  readonly titles: Pick<Titles, 'find' | 'openIndexed' | 'siblingsOf'>;
   readonly sidecars: Sidecars;
 }
 
+const writeManifest: typeof mainPlaylist = (stream, links, _detail, siblings) =>
+  manifest(stream, links, siblings);
+
 const FORMATS = {
   hls: { entry: 'index.m3u8', type: 'application/vnd.apple.mpegurl', write: mainPlaylist },
-  dash: { entry: 'manifest.mpd', type: 'application/dash+xml', write: manifest },
+  dash: { entry: 'manifest.mpd', type: 'application/dash+xml', write: writeManifest },
 };
 /** Every line of a playlist repeats the query. */
 const MAX_QUERY_LENGTH = 1024;
@@ -98,7 +104,13 @@ function streamRoute(
       const stream = await parts.sidecars.addTo(presentation, file, options);
       const { leftOut } = stream;
       if (leftOut.length > 0) response.set('Seekcache-Left-Out', leftOut.slice(0, 8).join(' '));
-      const text = format.write(stream, new Links(version, queryOf(request)), detail);
+      const siblings = await Promise.all(
+        (await parts.titles.siblingsOf(file)).map(async (other) => ({
+          stream: await parts.packager.presentation(other, options),
+          links: new Links(versionOf(other), queryOf(request), folderFrom(file.name, other.name)),
+        })),
+      );
+      const text = format.write(stream, new Links(version, queryOf(request)), detail, siblings);
       return sendPlaylist(request, response, format.type, text);
     }
 
@@ -148,6 +160,12 @@ function streamRoute(
     const body = resource.kind === 'gap' ? box('free') : initSegment(description, timescale);
     response.set(streamHeaders(file, rendition)).send(body);
   };
+}
+
+/** Relative, so that it holds wherever the routes are mounted. */
+function folderFrom(name: string, other: string): string {
+  const [from, to] = [name, other].map((one) => `/${splitName(one).path}`) as [string, string];
+  return `${encodePath(posix.relative(from, to))}/`;
 }
 
 function queryOf(request: Request): string {

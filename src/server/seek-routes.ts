@@ -1,5 +1,6 @@
 import { Router, type Request, type Response } from 'express';
 import type { SeekDecision } from '../cache/cache.js';
+import type { Ladder } from '../cache/ladder.js';
 import { SeekcacheError } from '../common/errors.js';
 import type { Indexer } from '../delivery/indexer.js';
 import type { PlayerState } from '../delivery/ladders/ladder-viewings.js';
@@ -31,20 +32,24 @@ export function seekRoutes({ lookup, indexer, titles, seeks }: SeekParts): Route
     // The answer holds none of the origin's bytes. The request for them will share the check.
     const options = { mayBeStale: true, usage: usageOf(response) };
     const state = { ...stateOf(request), session };
-    const ladder = await titles.ladderOf(name, options);
-    if (ladder) {
+    const seekIn = (ladder: Ladder): void => {
       const start = seeks.seekLadder(ladder, seconds, client, state);
       const { low } = start;
       const rendition = low && { height: low.rendition.height, bandwidth: low.rendition.bandwidth };
-      return answer(response, seconds, start, { rendition, renditionUntil: low?.untilSeconds });
-    }
+      answer(response, seconds, start, { rendition, renditionUntil: low?.untilSeconds });
+    };
+    const unstored = titles.unstoredLadder(name);
+    if (unstored) return seekIn(unstored);
     let { file } = await lookup.open(name, options);
+    if (file.isPlaylist) return seekIn((await titles.ladderOf(file))!);
     // An exact start at once is worth more than an early one after a queue.
     if (!file.isSettled && indexer.isBackedUp) indexer.begin(file);
     // Indexing a file that may not be kept would have to be done again for every seek.
     else if (!file.isIndexed && (file.stored || file.sizeBytes === 0)) {
       file = await titles.openIndexed(name, options);
     }
+    const siblings = await titles.ladderOf(file);
+    if (siblings) return seekIn(siblings);
     const decision = seeks.seek(titles.of(file), seconds, client, session);
     const waitMs = Math.max(decision.waitMs, lookup.checkWaitMs(file));
     answer(response, seconds, { ...decision, waitMs });
@@ -76,6 +81,7 @@ function stateOf(request: Request): PlayerState {
     throw new SeekcacheError('bad-input', '"bandwidth" must be a number of bits per second.');
   return {
     bandwidth: Number(bandwidth) || undefined,
+    height: Number(queryText(request, 'height')) || undefined,
     keepsRendition: queryText(request, 'rendition') === 'keep',
     isBuffered: queryText(request, 'buffered') === '1',
   };

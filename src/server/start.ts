@@ -12,9 +12,10 @@ import { LoopMark } from '../origin/cdn-loop.js';
 import { LiveOrigin, type OriginSet } from '../origin/live-origin.js';
 import { Logins, withLogins } from '../origin/logins.js';
 import type { Origin } from '../origin/origin.js';
+import { streamFactsOf } from '../packaging/stream-facts.js';
 import { parsePolicy } from '../policies/registry.js';
 import { AccessLog } from './access-log.js';
-import { createRoutes, type LastingParts, type Routes } from './app.js';
+import { createRoutes, packagerOf, type LastingParts, type Routes } from './app.js';
 import type { Authorize } from './authorizers.js';
 import { checkAuthorize, openEntrance, type Entrance } from './entrance.js';
 import { listen } from './listen.js';
@@ -85,7 +86,7 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
   const options = liveOptionsOf(settings, hasLogins);
   const policy = inTier(settings.tier, overrides.policy ?? parsePolicy(settings.policy));
   const origin = new LiveOrigin(originsOf(settings));
-  const service = startService({
+  const service: Service = startService({
     ...options,
     policy,
     origin: hasLogins ? withLogins(origin, logins, settings.authorize === 'origin') : origin,
@@ -95,6 +96,8 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
     memoryBytes: settings.memory,
     indexMemoryBytes: settings.indexMemory,
     warmBytesPerSecond: settings.warmRate,
+    ladder: settings.ladder,
+    describeStream: async (file) => streamFactsOf(await packager.presentation(file, {})),
     atRoot: settings.atRoot,
     queryKey: settings.queryKey,
     warmDailyBytes: settings.warmDaily,
@@ -108,6 +111,7 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
   const stats = { ...measured, policy: settings.policy };
   const life = { isDraining: false };
   const accessLog = new AccessLog(log);
+  const packager = packagerOf(service);
   let admin: Admin;
   let entrance: Entrance | undefined;
   let lasting: LastingParts;
@@ -122,7 +126,7 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
       { origin, files, lookup, logins, authorize, firstChecks, titlesOf: titles.titlesOf },
       () => settings,
     );
-    lasting = { mark, accessLog, admin, entrance, status: statusRoutes(stats, life) };
+    lasting = { packager, mark, accessLog, admin, entrance, status: statusRoutes(stats, life) };
     if (settings.record) recordTrace(settings.record, metrics, log);
     routes = createRoutes(service, settings, lasting);
     accessLog.open(settings.accessLog);

@@ -1,9 +1,15 @@
-// `/seekcache.js`: adds early start to a <video>. docs/player.md describes its rules.
+// `/seekcache.js`: adds early and low starts to a <video>. docs/player.md describes its rules.
 import { locate, locatePlaylist } from './lib/locate.js';
+import { steerHls, type HlsPlayer } from './lib/steer-hls.js';
+import { steerShaka, type ShakaPlayer } from './lib/steer-shaka.js';
+import type { Course, NamedRendition } from './lib/steering.js';
 
 export interface AttachOptions {
   /** The playlist's address, for players whose element shows only a blob. */
   readonly src?: string;
+  /** The page's hls.js or Shaka instance, so that a seek can begin on a lower rendition. */
+  readonly hls?: HlsPlayer | undefined;
+  readonly shaka?: ShakaPlayer | undefined;
   /** How long the server may take to name a start before the seek goes ahead without it. */
   readonly timeoutMs?: number;
   /** As for `fetch`. By default the element's `crossorigin` and the server's answer decide. */
@@ -19,6 +25,8 @@ export interface SeekResult {
   readonly start: number;
   /** From the call until the picture was there. */
   readonly waitMs: number;
+  /** Set if it starts below the viewer's own. */
+  readonly rendition?: NamedRendition;
 }
 
 export interface Attachment {
@@ -32,6 +40,13 @@ interface Job {
   /** Set once the element is on its way there. */
   start?: number;
   onPicture?(): void;
+  low?: Course['low'];
+}
+
+interface Answer {
+  readonly start: unknown;
+  readonly rendition?: NamedRendition;
+  readonly renditionUntil: number;
 }
 
 const TIMEOUT_MS = 750;
@@ -40,14 +55,27 @@ const DRAG_MS = 120;
 /** Frame steps and a player's own nudges are no seeks to the server. */
 const LEAST_STEP_SECONDS = 1;
 const SAME_SECONDS = 0.001;
-const API_PARAMETERS = ['video', 't', 'session', 'bandwidth', 'query', 'ms'];
+const API_PARAMETERS = [
+  'video',
+  't',
+  'session',
+  'bandwidth',
+  'height',
+  'rendition',
+  'buffered',
+  'query',
+  'ms',
+];
 /** An element also has no source for a moment before it tries its first or its next. */
 const NO_SOURCE_MS = 200;
 
 export function attach(video: HTMLVideoElement, options: AttachOptions = {}): Attachment {
   const session = Math.random().toString(36).slice(2);
   const listening = new AbortController();
-  const waiters: { done(start: number): void; fail(error: Error): void }[] = [];
+  const waiters: { done(start: number, low?: Course['low']): void; fail(error: Error): void }[] =
+    [];
+  const { hls, shaka } = options;
+  const steering = hls ? steerHls(hls) : shaka && steerShaka(shaka, video);
   let job: Job | undefined;
   let shownSeconds = video.currentTime;
   /** The last position this script moved to, or has already dealt with. */
@@ -74,25 +102,32 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
     }
   }
 
-  async function askStart(seconds: number, waited: Promise<number>): Promise<number> {
+  async function askStart(seconds: number, isExact: boolean, waited: Promise<number>): Promise<Course> {
     try {
-      const source = options.src ?? (video.src || video.currentSrc);
+      const source = options.src ?? steering?.source() ?? (video.src || video.currentSrc);
       const found = source.startsWith('blob:') ? locatePlaylist() : locate(source);
-      if (!found) return seconds;
+      if (!found) return { start: seconds };
       const query = new URLSearchParams(found.query);
       // The file's own parameters may have the names of the API's.
       if (API_PARAMETERS.some((name) => query.has(name))) query.set('query', found.query.slice(1));
       query.set('video', found.name);
       query.set('t', String(seconds));
       query.set('session', session);
+      const own = steering?.own();
+      if (own) query.set('bandwidth', String(own.bandwidth));
+      if (own) query.set('height', String(own.height));
+      if (!own?.isFree) query.set('rendition', 'keep');
+      if (isExact) query.set('buffered', '1');
       const response = await ask(`${found.server}api/seek?${query}`);
-      const { start } = (await response.json()) as { start: unknown };
+      const { start, rendition, renditionUntil } = (await response.json()) as Answer;
       const report = (ms: number): unknown =>
         document.hidden || ask(`${found.server}api/wait?${query}&ms=${Math.round(ms)}`, 'POST');
       if (response.ok && options.reportWaits !== false) waited.then(report).catch(() => {});
-      return typeof start === 'number' && start >= 0 && start < seconds ? start : seconds;
+      const isEarly = typeof start === 'number' && start >= 0 && start < seconds;
+      const low = own?.isFree && rendition ? { ...rendition, until: renditionUntil } : undefined;
+      return { start: isEarly ? start : seconds, low };
     } catch {
-      return seconds;
+      return { start: seconds };
     }
   }
 
@@ -104,8 +139,9 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
     return false;
   }
 
-  function move(current: Job, start: number): void {
-    if (current.start === start) return;
+  function move(current: Job, start: number, course?: Course): void {
+    const mustSeekAgain = steering?.steer(course);
+    if (current.start === start && !mustSeekAgain) return;
     current.start = video.currentTime = start;
     ownSeconds = video.currentTime;
   }
@@ -123,15 +159,19 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
     if (!isJump || isBuffered(target)) move(current, target);
     if (!isJump) return;
     const isExact = isBuffered(target);
+    // The element is there already, and its player would load the wrong rendition.
+    if (!isExact && current.start !== undefined) steering?.hold();
     if (isDrag) {
       await new Promise((resolve) => setTimeout(resolve, DRAG_MS));
       if (lastSeekMs !== begunMs) return;
     }
     // A buffered seek is still reported: the cache learns from it where people go.
-    const start = await askStart(target, waited);
+    const course = await askStart(target, isExact, waited);
     if (job !== current || isExact) return;
     // Giving up at most half of a step means that repeated steps always get somewhere.
-    move(current, target - start <= stepSeconds / 2 ? start : target);
+    const start = target - course.start <= stepSeconds / 2 ? course.start : target;
+    current.low = course.low;
+    move(current, start, { ...course, start });
   }
 
   function onSeeking(): void {
@@ -149,15 +189,17 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
     if (video.seeking || video.readyState < video.HAVE_CURRENT_DATA) return;
     shownSeconds = video.currentTime;
     ownSeconds = NaN;
-    const start = job?.start;
+    const { start, low } = job ?? {};
     if (start === undefined) return;
     job?.onPicture?.();
     job = undefined;
-    for (const waiter of waiters.splice(0)) waiter.done(start);
+    steering?.steer();
+    for (const waiter of waiters.splice(0)) waiter.done(start, low);
   }
 
   function onError(): void {
     job = undefined;
+    steering?.steer();
     const error = new Error(
       `The video cannot be played: ${video.error?.message ?? 'no source works'}`,
     );
@@ -179,6 +221,7 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
 
   function release(): void {
     job = undefined;
+    steering?.steer();
     for (const waiter of waiters.splice(0)) waiter.done(video.currentTime);
   }
 
@@ -198,7 +241,12 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
         if (listening.signal.aborted) throw new Error('seek() was called after detach().');
         const calledMs = performance.now();
         waiters.push({
-          done: (start) => resolve({ start, waitMs: performance.now() - calledMs }),
+          done(start, low) {
+            const rendition = low && {
+              rendition: { height: low.height, bandwidth: low.bandwidth },
+            };
+            resolve({ start, waitMs: performance.now() - calledMs, ...rendition });
+          },
           fail,
         });
         if (video.error) return onError();
@@ -214,6 +262,7 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
       listening.abort();
       if (job) move(job, job.start ?? job.target);
       release();
+      steering?.detach();
     },
   };
 }

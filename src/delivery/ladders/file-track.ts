@@ -125,7 +125,9 @@ export class FileTrack implements Track {
   }
 
   wanted(number: number): Wanted | undefined {
-    const isShunned = Math.max(this.#pausedUntilMs, this.#shunnedUntilMs.get(this.fileOf(number)) ?? 0) > performance.now();
+    const isShunned =
+      Math.max(this.#pausedUntilMs, this.#shunnedUntilMs.get(this.fileOf(number)) ?? 0) >
+      performance.now();
     if (isShunned || !this.nameOf(number)) return undefined;
     const { start } = this.rangeOf(number);
     const range = { start, end: start + this.bytesOf(number) };

@@ -39,8 +39,9 @@ export interface LadderViewingsParts {
 /** What a player says of itself. */
 export interface PlayerState {
   readonly session?: string | undefined;
-  /** That of the rendition which it is playing. */
+  /** Those of the rendition which it is playing. */
   readonly bandwidth?: number | undefined;
+  readonly height?: number | undefined;
   /** It cannot be told a rendition, or its viewer has chosen one. */
   readonly keepsRendition?: boolean | undefined;
   /** It has the moment in its buffer, so nothing needs fetching. */
@@ -169,7 +170,7 @@ export class LadderViewings {
   #viewer(ladder: Ladder, client: Client | undefined, state: PlayerState): Viewer {
     const entries = client ? this.#entries(ladder, client) : [];
     const own =
-      (state.bandwidth ? renditionNear(ladder, state.bandwidth) : undefined) ??
+      (state.bandwidth ? renditionNear(ladder, state.bandwidth, state.height) : undefined) ??
       entries.findLast(({ latest }) => latest)?.latest ??
       ladder.renditions.at(-1)!;
     return { own, sound: entries.at(-1)?.sound, isSteerable: !state.keepsRendition };

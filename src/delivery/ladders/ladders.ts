@@ -10,6 +10,7 @@ import type { History } from '../../store/history.js';
 import type { Backpressure } from '../backpressure.js';
 import type { CachedFiles } from '../cached-files.js';
 import type { Fetcher } from '../fetcher.js';
+import type { Indexer } from '../indexer.js';
 import type { Lookup } from '../lookup.js';
 import type { Metrics } from '../metrics.js';
 import type { Readers } from '../readers.js';
@@ -21,9 +22,10 @@ import type { Members } from './members.js';
 import { Playlists } from './playlists.js';
 import { Refresher } from './refresher.js';
 import { SegmentFetcher } from './segment-fetcher.js';
-import { watchTitles } from './segment-watch.js';
+import { watchTitles, type Watches } from './segment-watch.js';
+import { Siblings, type SiblingSettings } from './siblings.js';
 
-export interface LadderSettings extends AddressSettings {
+export interface LadderSettings extends AddressSettings, SiblingSettings {
   readonly warmBytesPerSecond: number | undefined;
 }
 
@@ -36,6 +38,7 @@ export interface LaddersParts {
   readonly files: CachedFiles;
   readonly members: Members;
   readonly lookup: Lookup;
+  readonly indexer: Indexer;
   readonly fetcher: Fetcher;
   readonly readers: Readers;
   readonly viewings: Viewings;
@@ -52,10 +55,11 @@ const SWEEP_MS = 5000;
 
 export class Ladders {
   readonly playlists: Playlists;
+  readonly siblings: Siblings;
   readonly segments: SegmentFetcher;
   readonly viewings: LadderViewings;
   /** For routes, in place of the viewings of single files. */
-  readonly watches: Pick<Viewings, 'watch'>;
+  readonly watches: Watches;
   /** Resolves once the titles that an earlier run knew are known again. */
   restored: Promise<void> = Promise.resolve();
   readonly #refresher: Refresher;
@@ -64,6 +68,7 @@ export class Ladders {
     // Every playlist and segment that is being fetched listens to it.
     setMaxListeners(0, parts.signal);
     this.playlists = new Playlists(parts);
+    this.siblings = new Siblings(parts);
     this.segments = new SegmentFetcher(parts);
     this.#refresher = new Refresher({ ...parts, isOn: parts.settings.warmBytesPerSecond !== 0 });
     this.viewings = new LadderViewings({
@@ -91,7 +96,8 @@ export class Ladders {
     for (const name of catalog.titleNames()) {
       try {
         const file = signal.aborted ? undefined : await files.load(name);
-        if (file) await this.playlists.titleOf(file);
+        if (file?.isPlaylist) await this.playlists.titleOf(file);
+        else if (file) await this.siblings.titleOf(file, false);
       } catch (error) {
         if (!signal.aborted) log.warn({ video: name, cause: messageOf(error) }, 'Cannot index yet');
       }

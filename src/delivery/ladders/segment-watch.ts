@@ -13,19 +13,36 @@ export interface WatchParts {
 }
 
 /** Like `Viewings.watch`, but a read of a ladder's file counts for its title. */
-export function watchTitles(parts: WatchParts): Pick<Viewings, 'watch'> {
+export interface Watches {
+  /** `isSound` says that it reads only the sound that goes with the pictures at `start`. */
+  watch(
+    file: CachedFile,
+    client: Client,
+    start: number,
+    isPart?: boolean,
+    isSound?: boolean,
+  ): Watch;
+}
+
+export function watchTitles(parts: WatchParts): Watches {
   return {
-    watch: (file, client, ...rest) =>
+    watch: (file, client, start, isPart, isSound) =>
       file.video.place && !file.isDiscarded
-        ? watchSegment(parts, file, client, rest[0])
-        : parts.viewings.watch(file, client, ...rest),
+        ? watchSegment(parts, file, client, start, isSound)
+        : parts.viewings.watch(file, client, start, isPart),
   };
 }
 
-function watchSegment(parts: WatchParts, file: CachedFile, client: Client, start: number): Watch {
+function watchSegment(
+  parts: WatchParts,
+  file: CachedFile,
+  client: Client,
+  start: number,
+  isSound = false,
+): Watch {
   const { cache, ladderViewings, metrics } = parts;
   const { video } = file;
-  const isAwaited = ladderViewings.read(video.place!, client, start);
+  const isAwaited = !isSound && ladderViewings.read(video.place!, client, start);
   const startedMs = performance.now();
   // To a policy that knows no ladders, and to a tier, each request is a short viewing of its file.
   const viewing = cache.start(video, client.address, secondsAtByte(video.map(), start));

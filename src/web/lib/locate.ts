@@ -31,7 +31,7 @@ export function locate(address: string): Located | undefined {
 export function locatePlaylist(): Located | undefined {
   return performance
     .getEntriesByType('resource')
-    .filter(({ name }) => /\/(index\.m3u8|manifest\.mpd)(\?|$)/.test(name))
+    .filter(({ name }) => /\.(m3u8|mpd)(\?|$)/.test(name))
     .map(({ name }) => locate(name))
     .filter(Boolean)
     .pop();

@@ -1,0 +1,137 @@
+import { DRIFT_SECONDS, GIVE_UP_MS, nearest, type Course, type Steering } from './steering.js';
+
+interface Span {
+  readonly start: number;
+  readonly duration: number;
+}
+
+type Listener = (
+  event: string,
+  data: { frag: Span & { type: string; level: number }; part?: Span | null },
+) => void;
+
+/** The part of an hls.js instance that is used. */
+export interface HlsPlayer {
+  readonly url?: string | null;
+  readonly levels: readonly { readonly height: number; readonly bitrate: number }[];
+  readonly currentLevel: number;
+  readonly autoLevelEnabled: boolean;
+  readonly minAutoLevel: number;
+  readonly bufferingEnabled?: boolean;
+  autoLevelCapping: number;
+  nextAutoLevel: number;
+  pauseBuffering(): void;
+  resumeBuffering(): void;
+  startLoad(position: number): void;
+  // The library types its events by an enum, which a script of its own cannot name.
+  on(event: never, listener: never): void;
+  off(event: never, listener: never): void;
+}
+
+export function steerHls(hls: HlsPlayer): Steering {
+  let playing = hls.currentLevel;
+  /** What the latest low starts have left in the buffer. */
+  let lows: { level: number; start: number; until: number }[] = [];
+  let active: { start: number; until: number; own: number; low: number } | undefined;
+  let uncap: (() => void) | undefined;
+  let hold: 'paused' | 'loading' | undefined;
+  let timer: ReturnType<typeof setTimeout> | undefined;
+
+  function force(level: number): void {
+    // A level that its own rule has just picked would not count as forced.
+    hls.nextAutoLevel = level === 0 ? 1 : 0;
+    hls.nextAutoLevel = level;
+  }
+
+  /** hls.js forgets a forced level when a playlist arrives, but never a cap. */
+  function cap(level: number): void {
+    const before = hls.autoLevelCapping;
+    hls.autoLevelCapping = level;
+    uncap = () => {
+      if (hls.autoLevelCapping === level) hls.autoLevelCapping = before;
+      uncap = undefined;
+    };
+  }
+
+  function handBack(): void {
+    clearTimeout(timer);
+    uncap?.();
+    active = undefined;
+  }
+
+  const listeners: Record<string, Listener> = {
+    hlsManifestLoading() {
+      handBack();
+      [playing, lows] = [-1, []];
+    },
+    hlsFragChanged(_event, { frag: { level, start, duration } }) {
+      const isOurs = (low: (typeof lows)[number]): boolean =>
+        low.level === level && start < low.until && start + duration > low.start;
+      if (!lows.some(isOurs)) playing = level;
+    },
+    // It picks the next level as soon as a segment is buffered, so this is the last moment.
+    hlsFragLoaded(_event, { frag, part }) {
+      if (!active || frag.type !== 'main') return;
+      if (!hls.autoLevelEnabled) return handBack();
+      const { start, until, own, low } = active;
+      const end = (part ?? frag).start + (part ?? frag).duration;
+      // One that was on its way before the seek.
+      if (end < start || frag.start > until + DRIFT_SECONDS) return force(uncap ? low : own);
+      if (end < until - DRIFT_SECONDS) return force(low);
+      uncap?.();
+      const isWhole = end > frag.start + frag.duration - DRIFT_SECONDS;
+      if (frag.level === own && isWhole && end > until + DRIFT_SECONDS) handBack();
+      else force(own);
+    },
+  };
+  const all = Object.entries(listeners) as [never, never][];
+  for (const [event, listener] of all) hls.on(event, listener);
+
+  const ownLevel = (): number => (hls.autoLevelEnabled ? playing : hls.currentLevel);
+
+  function steer(course?: Course): boolean {
+    const held = hold;
+    hold = undefined;
+    if (held === 'paused') hls.resumeBuffering();
+    if (!course) return held === 'paused';
+    handBack();
+    if (!hls.autoLevelEnabled || !hls.levels[playing]) return held === 'paused';
+    const { start } = course;
+    const allowed = hls.levels.slice(hls.minAutoLevel, playing);
+    const found =
+      course.low && nearest(allowed, course.low, (one) => ({ ...one, bandwidth: one.bitrate }));
+    const low = found ? hls.levels.indexOf(found) : playing;
+    active = { start, until: found ? course.low!.until : start, own: playing, low };
+    timer = setTimeout(handBack, GIVE_UP_MS);
+    if (found) {
+      lows = [...lows.slice(-20), { level: low, start, until: active.until }];
+      cap(low);
+    }
+    force(low);
+    if (held === 'loading' && found) hls.startLoad(start);
+    return held === 'paused';
+  }
+
+  return {
+    source: () => hls.url ?? undefined,
+    own() {
+      const level = hls.levels[ownLevel()] ?? hls.levels[playing];
+      return (
+        level && { height: level.height, bandwidth: level.bitrate, isFree: hls.autoLevelEnabled }
+      );
+    },
+    hold() {
+      // Before 1.6 it cannot be paused, and is made to start again instead.
+      if (hls.bufferingEnabled === undefined) hold = 'loading';
+      if (!hls.bufferingEnabled) return;
+      hold = 'paused';
+      hls.pauseBuffering();
+    },
+    steer,
+    detach() {
+      steer();
+      handBack();
+      for (const [event, listener] of all) hls.off(event, listener);
+    },
+  };
+}

@@ -1,0 +1,114 @@
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { expect, test } from 'vitest';
+import { describeInBrowser, newPage } from '../support/browser.js';
+import { clipOf, packaged, startLadder, type Packaging } from './support.js';
+
+const require = createRequire(import.meta.url);
+
+/** Each starts on its top rendition, and reads little ahead so that most of the film is not buffered. */
+const PLAYERS = {
+  'hls.js': {
+    script: require.resolve('hls.js/dist/hls.min.js'),
+    start: `const hls = new Hls({ maxMaxBufferLength: 6, startLevel: 1, abrEwmaDefaultEstimate: 1e8 });
+      hls.loadSource(src); hls.attachMedia(video);
+      options = { hls };
+      isFree = () => hls.autoLevelEnabled && hls.autoLevelCapping === -1;
+      choose = () => (hls.nextLevel = 1);`,
+  },
+  Shaka: {
+    script: require.resolve('shaka-player/dist/shaka-player.compiled.js'),
+    start: `shaka.polyfill.installAll();
+      const player = new shaka.Player();
+      player.configure({ streaming: { bufferingGoal: 4 }, abr: { defaultBandwidthEstimate: 1e8, useNetworkInformation: false } });
+      await player.attach(video); await player.load(src);
+      options = { shaka: player };
+      const abr = () => player.getConfiguration().abr;
+      isFree = () => abr().enabled && abr().restrictions.maxBandwidth === Infinity;
+      choose = () => player.configure({ abr: { enabled: false } });`,
+  },
+  'video.js': {
+    script: require.resolve('video.js/dist/video.min.js'),
+    start: `videojs.Vhs.GOAL_BUFFER_LENGTH = videojs.Vhs.MAX_GOAL_BUFFER_LENGTH = 6;
+      videojs(video, { html5: { vhs: { bandwidth: 1e8, limitRenditionByPlayerDimensions: false } } }).src({ src, type: 'application/x-mpegURL' });
+      options = { src };`,
+  },
+};
+
+async function open(player: keyof typeof PLAYERS, packaging: Packaging | 'siblings') {
+  const [low, high] = await Promise.all([clipOf(90, 40), clipOf(180, 400)]);
+  const { files, entry } =
+    packaging === 'siblings'
+      ? {
+          files: { 'a_144p.mp4': readFileSync(low), 'a_720p.mp4': readFileSync(high) },
+          entry: 'a_720p.mp4',
+        }
+      : await packaged(packaging);
+  const site = await startLadder(files, { originRate: '800kbit', ladder: '_\\d+p' });
+  const { url } = site.cache;
+  await site.cache.service.titles.open(entry);
+  await site.cache.warm();
+  const page = await newPage();
+  await page.goto(`${url}/healthz`);
+  await page.addScriptTag({ path: PLAYERS[player].script });
+  await page.evaluate(`(async () => {
+    const src = '${packaging === 'siblings' ? `${url}/hls/${entry}/index.m3u8` : site.cache.mediaUrl(entry)}';
+    video = document.body.appendChild(document.createElement('video'));
+    video.muted = true;
+    ${PLAYERS[player].start}
+    const { attach } = await import('/seekcache.js');
+    early = attach(video, { ...options, timeoutMs: 60000 });
+    void video.play().catch(() => {});
+  })()`);
+  await page.waitForFunction('video.videoHeight === 180 && video.currentTime > 0.3');
+  return {
+    ...site,
+    page,
+    /** The heights of the pictures that are shown from a seek until some seconds after it. */
+    heightsAfter: (seek: string, seconds: number, forSeconds = 6) =>
+      page.evaluate<number[]>(`new Promise((done) => {
+        const heights = [];
+        video.requestVideoFrameCallback(function look(_, { mediaTime, height }) {
+          const past = mediaTime - ${seconds};
+          if (past > -0.1 && past < 9 && heights.at(-1) !== height) heights.push(height);
+          if (past > ${forSeconds} && past < 9) done(heights);
+          else video.requestVideoFrameCallback(look);
+        });
+        video.playbackRate = 4;
+        ${seek};
+      })`),
+  };
+}
+
+describeInBrowser('the low start', () => {
+  test.each([
+    ['hls.js', 'MPEG-TS'],
+    ['hls.js', 'fMP4 with separate sound'],
+    ['hls.js', 'siblings'],
+    ['Shaka', 'DASH with sidx'],
+    ['Shaka', 'fMP4 with separate sound'],
+  ] as const)('%s begins low in %s, and goes back', async (player, packaging) => {
+    const { page, heightsAfter } = await open(player, packaging);
+    expect(await heightsAfter('result = early.seek(45.5)', 45.5)).toEqual([90, 180]);
+    expect(await page.evaluate('result')).toMatchObject({ start: 45.5, rendition: { height: 90 } });
+    expect(await heightsAfter('video.currentTime = 22.5', 22.5)).toEqual([90, 180]);
+    await page.waitForFunction('isFree()');
+  });
+
+  test.each(['hls.js', 'Shaka'] as const)('%s keeps a viewer’s own choice', async (player) => {
+    const { page, heightsAfter } = await open(player, 'fMP4 with separate sound');
+    await page.evaluate('choose()');
+    expect(await heightsAfter('early.seek(45.5)', 45.5, 1)).toEqual([180]);
+    expect(await page.evaluate('isFree()')).toBe(false);
+  });
+
+  test('video.js starts early', async () => {
+    const { page, cache } = await open('video.js', 'MPEG-TS');
+    const headers = { 'CDN-Loop': 'edge; purpose=background' };
+    await (await fetch(cache.mediaUrl('film/r1_20.ts'), { headers })).arrayBuffer();
+    const { start } = await page.evaluate<{ start: number }>('early.seek(42.2)');
+    expect(start).toBeGreaterThanOrEqual(40);
+    expect(start).toBeLessThan(42);
+    await page.waitForFunction('video.currentTime > 42.5 && video.videoHeight === 180');
+  });
+});
