@@ -7,7 +7,8 @@ export interface NginxCacheOptions {
   /** Like http://127.0.0.1:8000. Its files appear under /media/, as they do in seekcache. */
   readonly origin: string;
   readonly cacheBytes: number;
-  readonly slice: '256k' | '1m';
+  /** Without it, files are cached whole, which is best for segments. */
+  readonly slice?: '256k' | '1m';
   /** How long an answer counts as fresh. */
   readonly validSeconds?: number;
   /** Pass the `folder` of a stopped one to restart it with its cache. */
@@ -64,11 +65,10 @@ export async function startNginxCache(options: NginxCacheOptions): Promise<Runni
     upstream origin { server ${new URL(origin).host}; keepalive 64; keepalive_requests 1000000; }`;
   const server = `
     location /media/ {
-      slice ${slice};
+      ${slice ? `slice ${slice}; proxy_set_header Range $slice_range;` : 'proxy_cache_background_update on;'}
       proxy_pass http://origin/;
       proxy_http_version 1.1;
       proxy_set_header Connection "";
-      proxy_set_header Range $slice_range;
       proxy_cache videos;
       proxy_cache_key $uri$slice_range;
       proxy_cache_valid 200 206 ${validSeconds}s;

@@ -26,6 +26,7 @@ const results = await Promise.all([
     entryPoints: scripts.filter((file) => /\/web\/[^/]+$/.test(file)),
     bundle: true,
     minify: true,
+    metafile: true,
     target: 'es2020',
   }),
 ]);
@@ -40,12 +41,14 @@ function emit(path, contents) {
   fs.renameSync(draft, path);
 }
 
+const shipped = Object.entries(results[2].metafile.outputs).filter(([path]) => !path.includes('/bench/'));
+const inputs = Object.assign({}, results[0].metafile.inputs, ...shipped.map(([, one]) => one.inputs));
 const outputs = new Map([
   ...results.flatMap((result) => result.outputFiles).map((file) => [file.path, file.contents]),
   ...files
     .filter((name) => /\.(html|css|svg)$/.test(name))
     .map((name) => [resolve('dist', name), fs.readFileSync(name)]),
-  [resolve('dist/src/libraries/LICENSES.txt'), Buffer.from(licencesOf(results[0].metafile))],
+  [resolve('dist/src/libraries/LICENSES.txt'), Buffer.from(licencesOf({ inputs }))],
 ]);
 for (const [path, contents] of outputs) emit(path, contents);
 

@@ -5,12 +5,13 @@ import type { CachedFiles } from '../delivery/cached-files.js';
 import type { IndexCache } from '../delivery/index-cache.js';
 import type { Metrics } from '../delivery/metrics.js';
 import type { Prefetchers } from '../delivery/prefetchers.js';
-import type { Titles } from '../delivery/titles.js';
+import { sizeOfTitle, type Title, type Titles } from '../delivery/titles.js';
+import type { Ladder } from '../cache/ladder.js';
+import { countLadderMoment, missingAtMoments, startAtMoment } from './warm-ladder.js';
 import type { Origin } from '../origin/origin.js';
 import type { History } from '../store/history.js';
 import { messageOf, SeekcacheError } from '../common/errors.js';
 import { totalLength } from '../frames/byte-range.js';
-import { hasVideoExtension } from '../origin/video-names.js';
 import { prefixAt } from '../cache/seek.js';
 
 export interface WarmParts {
@@ -60,6 +61,7 @@ export async function warm(
     momentsOf.set(video, (momentsOf.get(video) ?? new Set<number>()).add(seconds));
   }
   const opened = new Map<CachedFile, number[]>();
+  const ladders = new Map<Ladder, { title: Title; moments: number[] }>();
   const failed: WarmReport['failed'] = [];
   const listed = momentsOf.size > 0 ? [] : await libraryOf(parts, failed, signal);
   const pending = [...momentsOf.keys(), ...listed.filter((name) => !request.isBlocked(name))];
@@ -69,9 +71,15 @@ export async function warm(
       try {
         if (request.isBlocked(name)) throw new SeekcacheError('conflict', `${name} is blocked.`);
         const moments = [...(momentsOf.get(name) ?? [])];
-        const file = moments.length
-          ? await titles.openIndexed(name)
-          : (await titles.open(name)).renditions[0];
+        const title = await titles.open(name);
+        const ladder = title.ladder ?? (await titles.ladderOf(title.renditions[0]));
+        if (ladder) {
+          // Each of a title's playlists or siblings may have been named.
+          countMoments(parts, ladder, moments);
+          ladders.set(ladder, { title, moments: [...(ladders.get(ladder)?.moments ?? []), ...moments] });
+          continue;
+        }
+        const file = moments.length ? await titles.openIndexed(name) : title.renditions[0];
         if (file.sizeBytes === 0) throw new SeekcacheError('conflict', `${name} is empty.`);
         if (!file.stored) throw new SeekcacheError('conflict', `${name} may not be stored.`);
         countMoments(parts, file, moments);
@@ -88,7 +96,7 @@ export async function warm(
   cache.update();
   const { failures } = await prefetchers.drain(signal, { bytesPerSecond });
   await prefetchers.drain(signal, {
-    offered: stillMissing(parts, opened),
+    offered: [...stillMissing(parts, opened), ...[...ladders].flatMap(([ladder, { moments }]) => missingAtMoments(cache, ladder, moments))],
     bytesPerSecond,
     failures,
   });
@@ -109,6 +117,10 @@ export async function warm(
       cached: !file.isDiscarded && cache.decideSeek(file.video, seconds).isCached,
     })),
   }));
+  for (const [ladder, { title, moments }] of ladders) {
+    const isReady = (seconds: number): boolean => startAtMoment(cache, ladder, seconds).isCached;
+    videos.push({ ...sizeOfTitle(title), moments: moments.map((seconds) => ({ seconds, cached: isReady(seconds) })) });
+  }
   videos.sort((a, b) => a.name.localeCompare(b.name));
   return { videos, failed, fetchedBytes: metrics.counts.originBytes - startBytes };
 }
@@ -136,15 +148,15 @@ function stillMissing({ cache }: WarmParts, opened: Map<CachedFile, number[]>): 
 
 /** What the origin lists, and what viewers have opened. */
 async function libraryOf(
-  { origin, files }: WarmParts,
+  { origin, files, titles }: WarmParts,
   failed: WarmReport['failed'],
   signal: AbortSignal,
 ): Promise<string[]> {
-  const names = new Set([...files.names()].filter(hasVideoExtension));
+  const names = new Set([...files.names()].filter(titles.isListable));
   try {
     for await (const name of origin.list?.() ?? []) {
       if (signal.aborted) break;
-      if (hasVideoExtension(name)) names.add(name);
+      if (titles.isListable(name)) names.add(name);
     }
   } catch (error) {
     if (names.size === 0) throw error;
@@ -171,8 +183,9 @@ async function countChapters(parts: WarmParts, file: CachedFile): Promise<number
   return moments;
 }
 
-function countMoments({ cache, history }: WarmParts, file: CachedFile, moments: number[]): void {
-  const { video, name } = file;
+function countMoments({ cache, history }: WarmParts, title: CachedFile | Ladder, moments: number[]): void {
+  const video = 'video' in title ? title.video : title;
+  const { name } = title;
   const late = moments.find((seconds) => seconds > video.durationSeconds);
   if (late !== undefined) {
     const length = video.durationSeconds.toFixed(1);
@@ -181,15 +194,11 @@ function countMoments({ cache, history }: WarmParts, file: CachedFile, moments: 
   // In rounds, so that the last moment does not look more recent than the first.
   for (let round = 0; round < VIEWINGS_PER_MOMENT; round++) {
     for (const positionSeconds of moments) {
-      const viewing = cache.start(
-        video,
-        `moment ${round} ${positionSeconds}`,
-        positionSeconds,
-        positionSeconds,
-      );
       const watchedSeconds = Math.min(SECONDS_WATCHED, video.durationSeconds - positionSeconds);
-      cache.stop(viewing, watchedSeconds);
-      history.record(name, { atMs: viewing.atMs, positionSeconds, watchedSeconds });
+      const session = `moment ${round} ${positionSeconds}`;
+      if ('renditions' in video) countLadderMoment(cache, video, positionSeconds);
+      else cache.stop(cache.start(video, session, positionSeconds, positionSeconds), watchedSeconds);
+      history.record(name, { atMs: Date.now(), positionSeconds, watchedSeconds });
     }
   }
 }

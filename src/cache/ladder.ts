@@ -3,8 +3,6 @@ import type { ByteRange } from '../frames/byte-range.js';
 import { floorIndex, lastAtMost } from '../frames/search.js';
 import { TIME_SLACK_SECONDS } from '../frames/seek-map.js';
 import type { Link } from './link.js';
-import type { Wanted } from './policy.js';
-import type { PastViewing } from './video.js';
 
 /** The pictures of one rendition, or one sound, as a row of segments. */
 export interface Track {
@@ -15,8 +13,8 @@ export interface Track {
   missingBytesOf(segment: number): number;
   /** How long cached bytes would now wait for the origin to confirm them. */
   checkWaitMsOf(segment: number): number;
-  /** What fetches it. Undefined if it cannot be cached. */
-  wanted(segment: number): Wanted | undefined;
+  /** False if it lies outside the origin, or has just proved impossible to cache. */
+  isFetchable(segment: number): boolean;
 }
 
 export interface Segment {
@@ -64,16 +62,6 @@ export interface LadderSeek {
   readonly own: Rendition;
   /** The player can be told to begin on another rendition. */
   readonly isSteerable: boolean;
-}
-
-/** The side of a policy that plans for ladders. Their files come through `add`, with a `place`. */
-export interface LadderPolicy {
-  add(ladder: Ladder, past: readonly PastViewing[], learnt?: object): void;
-  /** Its files have been forgotten already. */
-  forget(ladder: Ladder): void;
-  onSeek(ladder: Ladder, seek: LadderSeek): void;
-  onPlay(ladder: Ladder, segment: Segment): void;
-  saveLearnt(ladder: Ladder): object;
 }
 
 export function segmentCount({ starts }: Pick<Track, 'starts'>): number {

@@ -10,7 +10,7 @@ import {
   type Track,
 } from './ladder.js';
 import type { Link } from './link.js';
-import type { CacheSettings } from './policy.js';
+import type { CacheSettings, Policy } from './policy.js';
 import type { StartEstimate } from './seek.js';
 
 /** An assumption, until a survey gives the rate. */
@@ -115,8 +115,20 @@ export function segmentsAhead(link: Link, { segments }: LadderStart): Segment[] 
   return segments.slice(0, slow < 0 ? undefined : slow);
 }
 
+/** A policy that plans for no ladder gets exact starts, as it does in a file. */
+export function decideLadderStart(
+  { policy, settings }: { readonly policy: Policy; readonly settings: CacheSettings },
+  ladder: Ladder,
+  viewer: Viewer,
+  seconds: number,
+): LadderStart {
+  return policy.ladders && seconds < ladder.durationSeconds
+    ? cheapestLadderStart(ladder, viewer, seconds, settings)
+    : estimateLadderStart(ladder.link, viewer, seconds);
+}
+
 /** The exact start on the viewer's own rendition wins a tie. */
-export function cheapestLadderStart(
+function cheapestLadderStart(
   ladder: Ladder,
   viewer: Viewer,
   seconds: number,

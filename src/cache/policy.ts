@@ -1,6 +1,6 @@
 import type { ByteRange } from '../frames/byte-range.js';
 import type { Appraisal, Worth } from './appraisal.js';
-import type { LadderPolicy, Segment } from './ladder.js';
+import type { Ladder, LadderSeek, Segment } from './ladder.js';
 import type { LayoutRule } from './layout.js';
 import type { Link } from './link.js';
 import type { PlayerProfile } from './players.js';
@@ -93,6 +93,17 @@ export interface Policy {
   freeze?(): void;
   /** Whether the policy's paper would turn this viewer away. Only the simulator asks. */
   isBlocked?(video: Video, startSeconds: number): boolean;
+}
+
+/** The side of a policy that plans for ladders. Their files come through `add`, with a `place`. */
+export interface LadderPolicy {
+  /** `jobFor` gives what fetches a segment. */
+  add(ladder: Ladder, past: readonly PastViewing[], learnt: object | undefined, jobFor: (segment: Segment) => Wanted): void;
+  /** Its files have been forgotten already. */
+  forget(ladder: Ladder): void;
+  onSeek(ladder: Ladder, seek: LadderSeek): void;
+  onPlay(ladder: Ladder, segment: Segment): void;
+  saveLearnt(ladder: Ladder): object;
 }
 
 export type PolicyFactory = (context: PolicyContext) => Policy;

@@ -1,8 +1,10 @@
-import { dirname } from 'node:path';
+import { dirname, posix } from 'node:path';
 import type { Command } from 'commander';
 import { hasCode, SeekcacheError } from '../common/errors.js';
+import { MAX_PLAYLIST_BYTES } from '../ingest/playlists/listing.js';
+import { cleanPath } from '../origin/clean-path.js';
 import { HttpOrigin } from '../origin/http-origin.js';
-import type { Origin } from '../origin/origin.js';
+import { readAll, type Origin } from '../origin/origin.js';
 import { originOf } from '../server/origin-of.js';
 import { parseSettings, type GivenSettings } from '../server/settings.js';
 import { checkFile } from './doctor/file-checks.js';
@@ -81,8 +83,13 @@ async function examine(
       while (!(step = await checks.next()).done) findings.push(step.value);
       if (!step.value) return;
     }
+    const readBeside = async (path: string): Promise<Buffer> => {
+      const name = cleanPath(posix.join(posix.dirname(input.name), path));
+      const range = { start: 0, end: MAX_PLAYLIST_BYTES + 1 };
+      return readAll((await (origin ?? open(folder)).read(name, range, { signal })).body);
+    };
     await input.open(async (source) => {
-      for await (const found of checkFile(input, source, { ...settings, signal }))
+      for await (const found of checkFile(input, source, { ...settings, signal }, readBeside))
         findings.push(found);
     });
   };

@@ -42,9 +42,11 @@ export function presetOf({ preset }: GivenPlan): typeof PLAIN {
 }
 
 export function encodingOf(given: GivenPlan): Encoding {
+  // A share of the library is then one of all its renditions.
+  const rate = given.renditions?.reduce((a, b) => a + b) ?? given.bitRate;
   return {
     ...presetOf(given).encoding,
-    ...defined({ bitsPerSecond: given.bitRate && 8 * given.bitRate, gopSeconds: given.gop }),
+    ...defined({ bitsPerSecond: rate && 8 * rate, gopSeconds: given.gop }),
   };
 }
 

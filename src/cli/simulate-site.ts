@@ -1,10 +1,13 @@
+import { z } from 'zod';
 import { loadModel } from '../tables/model-file.js';
 import { SERVER_MODEL, type SiteModel } from '../replay/sim/model.js';
 import { TYPICAL_ENCODING } from '../replay/workload/synthetic-library.js';
 import { numberBetween } from '../server/setting-values.js';
 import { checkPrefixFits, SETTINGS } from '../server/settings.js';
 import { bitRate, byteSize } from '../common/units.js';
-import { defined, flag, share, type Given } from './simulate-flags.js';
+import { defined, flag, listFlag, share, type Given } from './simulate-flags.js';
+
+const SEGMENT_SECONDS = 4;
 
 const rate = bitRate.refine((bytes) => bytes >= 125 && bytes <= 125e9, 'give 1kbit to 1Tbit');
 
@@ -14,6 +17,9 @@ export const SITE_FLAGS = {
   warmRate: SETTINGS.warmRate,
   maxEarly: SETTINGS.maxEarly,
   model: SETTINGS.model,
+  renditions: listFlag('rates', 'Make each video a ladder of these, like 300kbit,900kbit,2Mbit,4Mbit', z.string().transform((text): string | number => text).pipe(rate), 'one file'),
+  ladderSegment: flag('seconds', 'The length of their segments', numberBetween(0.5, 60), SEGMENT_SECONDS),
+  lowPrice: SETTINGS.lowPrice,
   segmentGops: SETTINGS.segmentGops,
   prefixGops: SETTINGS.prefixGops,
   readAhead: flag(
@@ -44,11 +50,15 @@ export type GivenSite = Given<typeof SITE_FLAGS>;
 
 export function modelOf(base: SiteModel, given: GivenSite): SiteModel {
   const link = defined({ roundTripMs: given.roundTrip, bytesPerSecond: given.originRate });
+  const rates = given.model ? loadModel(given.model) : undefined;
+  const segmentSeconds = given.ladderSegment ?? SEGMENT_SECONDS;
   const model = {
     ...base,
     ...defined({
       maxEarlySeconds: given.maxEarly,
-      msPerEarlySecond: given.model ? loadModel(given.model).msPerEarlySecond : undefined,
+      msPerEarlySecond: rates?.msPerEarlySecond,
+      msPerLowSecond: given.lowPrice ?? rates?.msPerLowSecond,
+      ladder: given.renditions && { bytesPerSecond: given.renditions, segmentSeconds },
       segmentGops: given.segmentGops,
       prefixGops: given.prefixGops,
       prefetchBytesPerSecond: given.warmRate,

@@ -174,6 +174,9 @@ export function register(program: Command): void {
     )
     .option('--origin <url|dir>', "Where the log's videos are");
   addFlags(command, 'Link, player and cache:', { ...SITE_FLAGS, ...ENCODING_FLAGS });
+  command.options
+    .find(({ long }) => long === '--renditions')!
+    .conflicts(['preset', 'videos', 'accessLog', 'bitRate', 'foresight']);
   output.addOutputFlags(command);
   command.addHelpText(
     'after',

@@ -5,6 +5,7 @@ import { prefixAt } from '../cache/seek.js';
 import type { Viewing } from '../cache/video.js';
 import type { CachedFile } from './cached-file.js';
 import type { Fetcher } from './fetcher.js';
+import { jobFor } from './ladders/file-track.js';
 import type { LadderViewings, PlayerState } from './ladders/ladder-viewings.js';
 import type { Metrics } from './metrics.js';
 import type { Prefetchers } from './prefetchers.js';
@@ -67,8 +68,9 @@ export class Seeks {
     const { cache, ladderViewings, prefetchers } = this.parts;
     if (ladder) {
       const { track, number } = ladderViewings.decide(ladder, seconds, client).segments[0]!;
-      const wanted = track.missingBytesOf(number) > 0 ? track.wanted(number) : undefined;
-      return wanted && prefetchers.on(ladder.link).hint([wanted]);
+      if (track.missingBytesOf(number) > 0 && track.isFetchable(number))
+        prefetchers.on(ladder.link).hint([jobFor({ track, number })]);
+      return;
     }
     if (!file.isIndexed || !file.stored) return;
     const { video } = file;

@@ -2,7 +2,9 @@ import { setImmediate } from 'node:timers/promises';
 import type { Ladder } from '../cache/ladder.js';
 import { hasCode, SeekcacheError } from '../common/errors.js';
 import { Turns } from '../ingest/turns.js';
+import { isPlaylist, splitName } from '../origin/names.js';
 import { changedError } from '../origin/origin.js';
+import { hasVideoExtension } from '../origin/video-names.js';
 import type { CachedFile } from './cached-file.js';
 import type { CachedFiles } from './cached-files.js';
 import type { Indexer } from './indexer.js';
@@ -68,6 +70,19 @@ export class Titles {
     const whole = this.#wholeOf(name);
     return whole ? [whole.name, ...namesOf(whole), ...whole.keys] : [];
   }
+
+  /** Whether a list of titles shows this file: a video or a playlist that is no part of another. */
+  readonly isListable = (name: string): boolean => {
+    const { members } = this.parts;
+    if (!hasVideoExtension(splitName(name).path) && !isPlaylist(name)) return false;
+    return this.#wholeOf(name) ? this.listedNameOf(name) === name : !members.isListed(name);
+  };
+
+  /** The file that stands for a title in a list. Of siblings, it is the largest. */
+  readonly listedNameOf = (name: string): string => {
+    const whole = this.#wholeOf(name);
+    return (whole?.isSiblings ? [...whole.digests.keys()].at(-1) : whole?.name) ?? name;
+  };
 
   of(file: CachedFile): Title {
     const whole = this.#wholeOf(file.name);

@@ -1,3 +1,5 @@
+import { DEFAULT_MS_PER_LOW_SECOND } from '../cache/low-start.js';
+
 /** What one run of a workload came to. Means are over the seeks that were served. */
 export interface Measures {
   readonly seeks: number;
@@ -9,6 +11,8 @@ export interface Measures {
   readonly meanStallMs: number;
   readonly stalledRatio: number;
   readonly meanEarlySeconds: number;
+  /** Played below the viewer's own rendition. */
+  readonly meanLowSeconds: number;
   readonly seekCostMs: number;
   readonly blockedRatio: number;
   /** These are null where a live server does not tell. */
@@ -25,6 +29,7 @@ export interface Outcome {
   readonly waitMs: number;
   readonly stallMs: number;
   readonly earlySeconds: number;
+  readonly lowSeconds?: number;
   /** Whether the first picture needed the origin. */
   readonly isDelayed: boolean;
 }
@@ -43,7 +48,7 @@ const UNSEEN_STALL_MS = 20;
 
 export class Outcomes {
   readonly #waitsMs: number[] = [];
-  readonly #sums = { waitMs: 0, stallMs: 0, earlySeconds: 0, delayed: 0, stalled: 0, blocked: 0 };
+  readonly #sums = { waitMs: 0, stallMs: 0, earlySeconds: 0, lowSeconds: 0, delayed: 0, stalled: 0, blocked: 0 };
 
   add(outcome: Outcome | 'blocked'): void {
     const sums = this.#sums;
@@ -52,12 +57,13 @@ export class Outcomes {
     sums.waitMs += outcome.waitMs;
     sums.stallMs += outcome.stallMs;
     sums.earlySeconds += outcome.earlySeconds;
+    sums.lowSeconds += outcome.lowSeconds ?? 0;
     if (outcome.isDelayed) sums.delayed++;
     if (outcome.stallMs > UNSEEN_STALL_MS) sums.stalled++;
   }
 
-  measures(traffic: Traffic | undefined, msPerEarlySecond: number): Measures {
-    const { waitMs, stallMs, earlySeconds, delayed, stalled, blocked } = this.#sums;
+  measures(traffic: Traffic | undefined, msPerEarlySecond: number, msPerLowSecond = DEFAULT_MS_PER_LOW_SECOND): Measures {
+    const { waitMs, stallMs, earlySeconds, lowSeconds, delayed, stalled, blocked } = this.#sums;
     const waits = Float64Array.from(this.#waitsMs).sort();
     const mean = (sum: number): number => sum / (waits.length || 1);
     const quantile = (share: number): number => waits[Math.ceil(share * waits.length) - 1] ?? 0;
@@ -72,7 +78,8 @@ export class Outcomes {
       meanStallMs: mean(stallMs),
       stalledRatio: mean(stalled),
       meanEarlySeconds: mean(earlySeconds),
-      seekCostMs: mean(waitMs + stallMs + msPerEarlySecond * earlySeconds),
+      meanLowSeconds: mean(lowSeconds),
+      seekCostMs: mean(waitMs + stallMs + msPerEarlySecond * earlySeconds + msPerLowSecond * lowSeconds),
       blockedRatio: blocked / (waits.length + blocked || 1),
       readBytes,
       originBytes: traffic?.originBytes ?? null,

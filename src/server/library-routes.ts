@@ -16,7 +16,7 @@ export interface LibraryParts {
   readonly origin: Origin;
   readonly files: Pick<CachedFiles, 'has' | 'knownNames'>;
   readonly history: Pick<History, 'busiest'>;
-  readonly titles: Pick<Titles, 'open'>;
+  readonly titles: Pick<Titles, 'open' | 'isListable' | 'listedNameOf'>;
   readonly indexes: Pick<IndexCache, 'chapters'>;
 }
 
@@ -44,7 +44,7 @@ async function chaptersOf({ titles, indexes }: LibraryParts, name: string): Prom
 
 /** What the library and the dashboard show. None of it counts as watching. */
 export function libraryRoutes(parts: LibraryParts): Router {
-  const { gate, origin, files, history } = parts;
+  const { gate, origin, files, history, titles } = parts;
   const list = new VideoList(origin, () => files.knownNames());
   const router = Router();
 
@@ -62,8 +62,8 @@ export function libraryRoutes(parts: LibraryParts): Router {
     }
     const all =
       order === 'name'
-        ? await list.find(queryText(request, 'search') ?? '')
-        : history.busiest().filter((name) => files.has(name));
+        ? (await list.find(queryText(request, 'search') ?? '')).filter(titles.isListable)
+        : history.busiest().map(titles.listedNameOf).filter((name) => files.has(name));
     const names = await gate.visible(request, all, offset + limit + 1);
     response.json({
       videos: names.slice(offset, offset + limit).map((name) => ({ name })),

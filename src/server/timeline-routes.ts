@@ -12,6 +12,7 @@ import type { History } from '../store/history.js';
 import { frameWindowOf, type Appraiser, type Piece } from './frame-view.js';
 import type { Gate } from './gate.js';
 import { querySeconds, queryText, queryVideo, signalOf } from './request.js';
+import { ladderTimelineOf, type LadderTimeline } from './ladder-timeline.js';
 import { choicesOf } from './seek-choices.js';
 import { coverageOf, timelineOf, type Span, type Timeline } from './timeline.js';
 
@@ -26,7 +27,7 @@ export interface TimelineParts {
 
 export interface TimelineAnswer {
   /** Null until the video is indexed. */
-  readonly timeline: Timeline | null;
+  readonly timeline: (Timeline & Partial<LadderTimeline>) | null;
   /** Why it never will be. */
   readonly indexFailure?: string | undefined;
 }
@@ -46,7 +47,7 @@ function spanOf(request: Request): Span {
 export function timelineRoutes(parts: TimelineParts): Router {
   const { gate, cache, titles, indexes, history, packager } = parts;
   const known = async (request: Request): Promise<CachedFile | undefined> =>
-    (await titles.find(queryVideo(request)))?.renditions[0];
+    titles.find(queryVideo(request)).then((title) => (title?.ladder ? undefined : title?.renditions[0]));
   const tableOf = async (file: CachedFile): Promise<SampleTable | undefined> =>
     file.hasTable ? indexes.loadTable(file) : undefined;
   const router = Router();
@@ -57,10 +58,15 @@ export function timelineRoutes(parts: TimelineParts): Router {
   });
 
   router.get('/api/timeline', async (request, response) => {
-    const file =
+    const title =
       queryText(request, 'wait') === 'index'
-        ? (await titles.open(queryVideo(request), { signal: signalOf(response) })).renditions[0]
-        : await known(request);
+        ? await titles.open(queryVideo(request), { signal: signalOf(response) })
+        : await titles.find(queryVideo(request));
+    if (title?.ladder) {
+      const timeline = ladderTimelineOf(title.ladder, history.of(title.name));
+      return void response.json({ timeline } satisfies TimelineAnswer);
+    }
+    const file = title?.renditions[0];
     const table = file && (await tableOf(file));
     const timeline = file?.isIndexed
       ? timelineOf(file.video, coverageOf(file.video, table, cache.settings), history.of(file.name))
@@ -94,7 +100,12 @@ export function timelineRoutes(parts: TimelineParts): Router {
   });
 
   router.get('/api/timeline/poster', async (request, response) => {
-    const file = await titles.openIndexed(queryVideo(request), { signal: signalOf(response) });
+    const options = { signal: signalOf(response) };
+    const { ladder, renditions } = await titles.open(queryVideo(request), options);
+    // Segments are not looked into, so a playlist has a length and no picture.
+    if (ladder && renditions[0].isPlaylist)
+      return void response.set('Seekcache-Duration', String(ladder.durationSeconds)).status(204).end();
+    const file = await titles.openIndexed(queryVideo(request), options);
     const { durationSeconds } = file.video;
     const poster = await previewOf(packager, file, POSTER_SHARE * durationSeconds, true).catch(
       (error: unknown) => {

@@ -113,7 +113,7 @@ function bounded(spans: Span[], durationSeconds: number): Span[] {
 
 /** Its size has a bound, however long the video is. */
 export function timelineOf(
-  video: Video,
+  video: Pick<Video, 'durationSeconds' | 'sizeBytes'> & { held: { totalBytes: number } },
   coverage: Coverage,
   past: readonly PastViewing[],
 ): Timeline {

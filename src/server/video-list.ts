@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { steadyNowMs } from '../common/clock.js';
-import { splitName } from '../origin/names.js';
+import { isPlaylist, splitName } from '../origin/names.js';
 import type { Origin } from '../origin/origin.js';
 import { hasVideoExtension } from '../origin/video-names.js';
 
@@ -24,7 +24,8 @@ function fold(text: string): string {
 async function entriesOf(all: AsyncIterable<string> | Iterable<string>): Promise<Entry[]> {
   const names: string[] = [];
   for await (const name of all) {
-    if (hasVideoExtension(splitName(name).path) && names.push(name) === MAX_NAMES) break;
+    const isTitle = hasVideoExtension(splitName(name).path) || isPlaylist(name);
+    if (isTitle && names.push(name) === MAX_NAMES) break;
   }
   return names.sort(collator.compare).map((name) => ({ name, folded: fold(name) }));
 }

@@ -116,8 +116,8 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
       const own = steering?.own();
       if (own) query.set('bandwidth', String(own.bandwidth));
       if (own) query.set('height', String(own.height));
-      if (!own?.isFree) query.set('rendition', 'keep');
-      if (isExact) query.set('buffered', '1');
+      if (own && !own.isFree) query.set('rendition', 'keep');
+      if (own && isExact) query.set('buffered', '1');
       const response = await ask(`${found.server}api/seek?${query}`);
       const { start, rendition, renditionUntil } = (await response.json()) as Answer;
       const report = (ms: number): unknown =>

@@ -49,6 +49,9 @@ async function open(player: keyof typeof PLAYERS, packaging: Packaging | 'siblin
   await site.cache.service.titles.open(entry);
   await site.cache.warm();
   const page = await newPage();
+  page.on('console', (m) => console.log('DBG', m.text()));
+  page.on('pageerror', (m) => console.log('DBG', m.message));
+  page.on('request', (m) => console.log('DBG', m.url().replace(url, '')));
   await page.goto(`${url}/healthz`);
   await page.addScriptTag({ path: PLAYERS[player].script });
   await page.evaluate(`(async () => {
@@ -70,7 +73,7 @@ async function open(player: keyof typeof PLAYERS, packaging: Packaging | 'siblin
         const heights = [];
         video.requestVideoFrameCallback(function look(_, { mediaTime, height }) {
           const past = mediaTime - ${seconds};
-          if (past > -0.1 && past < 9 && heights.at(-1) !== height) heights.push(height);
+          if (past > -0.1 && past < 9 && heights.at(-1) !== height) heights.push(height), console.log('height', height, mediaTime);
           if (past > ${forSeconds} && past < 9) done(heights);
           else video.requestVideoFrameCallback(look);
         });

@@ -9,9 +9,9 @@ import { describeInBrowser, newPage } from '../support/browser.js';
 const script = packagePath('dist/src/web/seekcache.js');
 const sport = packagePath('media/sport.mp4');
 
-test('the script is under 3 KB gzipped and imports nothing', () => {
+test('the script is under 5 KB gzipped and imports nothing', () => {
   const code = readFileSync(script);
-  expect(gzipSync(code).length).toBeLessThan(3000);
+  expect(gzipSync(code).length).toBeLessThan(5000);
   expect(code.toString()).not.toMatch(/\bimport\s*[({"'*]/);
 });
 

@@ -7,19 +7,20 @@ import { meanBytesPerSecond, type SeekMap } from '../../frames/seek-map.js';
 import type { ByteSource } from '../../ingest/byte-source.js';
 import { indexSource } from '../../ingest/index-file.js';
 import type { Input } from '../ingest-inputs.js';
-import { note, ok, problem, quoted, type Finding } from './finding.js';
+import { ok, problem, quoted, type Finding } from './finding.js';
+import { checkPlaylist, type ReadBeside } from './playlist-checks.js';
 
 /** A "2 s" GOP at 29.97 frames a second lasts 2.002 s. */
 const GOP_SLACK = 1.01;
 const RATE_PROBE_BYTES = 512 * 1024;
-const MAX_PLAYLIST_BYTES = 256 * 1024;
 
 export async function* checkFile(
   input: Input,
   source: ByteSource,
   { maxEarly, signal }: { maxEarly: number; signal: AbortSignal },
+  readBeside?: ReadBeside,
 ): AsyncGenerator<Finding> {
-  if (/\.(m3u8|mpd)$/i.test(input.name)) return yield await checkPlaylist(source);
+  if (/\.(m3u8|mpd)$/i.test(input.name)) return yield* checkPlaylist(source, readBeside);
   const ingest = `seekcache ingest ${quoted(input.address)}`;
   let map: SeekMap;
   try {
@@ -65,17 +66,5 @@ function checkGops(map: SeekMap, maxEarly: number, copy: string): Finding {
     'gops',
     `${apart}. With such long GOPs, a seek more than ${maxEarly} s after one cannot start early.`,
     `Serve with --max-early ${Math.ceil(longest)}, or make a copy: ${copy}`,
-  );
-}
-
-async function checkPlaylist(source: ByteSource): Promise<Finding> {
-  const end = Math.min(source.sizeBytes, MAX_PLAYLIST_BYTES);
-  const text = (await source.read({ start: 0, end })).toString();
-  const seconds = /^#EXT-X-TARGETDURATION:(\d+)/m.exec(text)?.[1];
-  const about = seconds ? `a playlist of segments of up to ${seconds} s` : 'a playlist';
-  return note(
-    'playlist',
-    `This is ${about}.`,
-    'Its segments may be served differently, so run doctor on one too.',
   );
 }

@@ -1,4 +1,4 @@
-import type { PlacedSegments, Track } from '../../cache/ladder.js';
+import type { PlacedSegments, Segment, Track } from '../../cache/ladder.js';
 import type { Link } from '../../cache/link.js';
 import type { Wanted } from '../../cache/policy.js';
 import type { Video } from '../../cache/video.js';
@@ -124,14 +124,13 @@ export class FileTrack implements Track {
     return this.#unloadedBytes[position]! > 0 ? this.#dueMs[position]! : Infinity;
   }
 
-  wanted(number: number): Wanted | undefined {
-    const isShunned =
-      Math.max(this.#pausedUntilMs, this.#shunnedUntilMs.get(this.fileOf(number)) ?? 0) >
-      performance.now();
-    if (isShunned || !this.nameOf(number)) return undefined;
-    const { start } = this.rangeOf(number);
-    const range = { start, end: start + this.bytesOf(number) };
-    return { video: this.parts.standIn, range, segment: { track: this, number } };
+  isFetchable(segment: number): boolean {
+    const shunnedUntilMs = this.#shunnedUntilMs.get(this.fileOf(segment)) ?? 0;
+    return Math.max(this.#pausedUntilMs, shunnedUntilMs) <= performance.now() && this.nameOf(segment) !== '';
+  }
+
+  get standIn(): Video {
+    return this.parts.standIn;
   }
 
   /** For a segment that the origin lacks or that may not be kept, or for all: no prefetch for a while. */
@@ -163,4 +162,12 @@ export class FileTrack implements Track {
     this.#dueMs[position] = this.parts.dueMsOf(facts);
     this.lifetimeMs = this.#dueMs[position] - facts.checkedMs;
   }
+}
+
+/** What the prefetcher is given to fetch a segment of one. */
+export function jobFor(segment: Segment): Wanted {
+  const track = segment.track as FileTrack;
+  const { start } = track.rangeOf(segment.number);
+  const range = { start, end: start + track.bytesOf(segment.number) };
+  return { video: track.standIn, range, segment: { track, number: segment.number } };
 }

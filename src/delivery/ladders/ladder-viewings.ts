@@ -13,7 +13,7 @@ import {
   type Track,
 } from '../../cache/ladder.js';
 import {
-  cheapestLadderStart,
+  decideLadderStart,
   estimateLadderStart,
   segmentsAhead,
   type LadderStart,
@@ -83,13 +83,13 @@ export class LadderViewings {
 
   /** Says where and on what a seek would start. It is not counted. */
   decide(ladder: Ladder, seconds: number, client?: Client, state: PlayerState = {}): LadderStart {
-    return this.#decide(ladder, seconds, this.#viewer(ladder, client, state));
+    return decideLadderStart(this.parts.cache, ladder, this.#viewer(ladder, client, state), seconds);
   }
 
   seek(ladder: Ladder, seconds: number, client: Client, state: PlayerState): LadderStart {
     const { allowance, metrics } = this.parts;
     const viewer = this.#viewer(ladder, client, state);
-    const start = this.#decide(ladder, seconds, viewer);
+    const start = decideLadderStart(this.parts.cache, ladder, viewer, seconds);
     const target = Math.min(seconds, ladder.durationSeconds);
     const [before] = this.#entries(ladder, client).slice(-1);
     const isCounted =
@@ -156,15 +156,6 @@ export class LadderViewings {
     const quiet = all.filter(({ activeMs }) => activeMs <= steadyNowMs() - idleMs);
     for (const entry of quiet) this.#end(entry);
     return new Set(quiet.map(({ ladder }) => ladder));
-  }
-
-  #decide(ladder: Ladder, seconds: number, viewer: Viewer): LadderStart {
-    const { policy, settings } = this.parts.cache;
-    // A policy that plans for no ladder gets exact starts, as it does in a file.
-    const mayMove = policy.ladders && seconds < ladder.durationSeconds;
-    return mayMove
-      ? cheapestLadderStart(ladder, viewer, seconds, settings)
-      : estimateLadderStart(ladder.link, viewer, seconds);
   }
 
   #viewer(ladder: Ladder, client: Client | undefined, state: PlayerState): Viewer {

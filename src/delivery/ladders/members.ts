@@ -5,7 +5,7 @@ import type { Place } from '../../cache/ladder.js';
 import type { History } from '../../store/history.js';
 import type { CachedFile } from '../cached-file.js';
 import type { CachedFiles, Membership } from '../cached-files.js';
-import type { FileTrack } from './file-track.js';
+import { jobFor, type FileTrack } from './file-track.js';
 import { listsOf, type LadderTitle } from './ladder-title.js';
 import { NameIndex, type NameList } from './name-index.js';
 
@@ -124,7 +124,7 @@ export class Members implements Membership {
       return { title, list, track: tracks.find(({ names }) => names === list) };
     });
     this.#titles.set(name, { title, roles });
-    if (ladder) cache.policy.ladders?.add(ladder, history.of(name), history.learnt(learntAs(name)));
+    if (ladder) cache.policy.ladders?.add(ladder, history.of(name), history.learnt(learntAs(name)), jobFor);
     for (const role of roles) this.#index.add(role.list, role);
     for (const key of title.keys) this.neverKeep(key);
     const files = this.parts.files();

@@ -66,7 +66,7 @@ export class SegmentFetcher {
       const { track, number } = segment;
       if (track.missingBytesOf(number) + track.checkWaitMsOf(number) === 0) continue;
       const isAffordable = 4 * track.bytesOf(number) < backpressure.spareFetchBytes(fetcher);
-      if (signal.aborted || !isAffordable || !track.wanted(number)) return;
+      if (signal.aborted || !isAffordable || !track.isFetchable(number)) return;
       await this.#hold(segment, holding, signal);
       const [last] = holding.fetches.slice(-1);
       if (last) await holding.until(inFlightBytes(last.link));

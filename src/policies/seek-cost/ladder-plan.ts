@@ -14,7 +14,7 @@ import {
 } from '../../cache/ladder.js';
 import { fetchMs } from '../../cache/link.js';
 import { lowPriceOf, SEGMENT_LEAD_SECONDS } from '../../cache/low-start.js';
-import type { CacheSettings } from '../../cache/policy.js';
+import type { CacheSettings, Wanted } from '../../cache/policy.js';
 import type { Heat } from './heat.js';
 
 export interface LadderPrices {
@@ -67,6 +67,7 @@ export class LadderPlan {
   constructor(
     readonly ladder: Ladder,
     readonly heat: Heat,
+    readonly jobFor: (segment: Segment) => Wanted,
     private readonly prices: LadderPrices,
     private readonly settings: CacheSettings,
   ) {

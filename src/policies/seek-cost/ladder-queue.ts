@@ -57,7 +57,7 @@ export class LadderQueue {
 
   best(budgetBytes: number, terms: Terms, link: Link | undefined): Wanted[] {
     const floor = terms.spareBytes > 0 ? 0 : terms.leastValue;
-    const all: Candidate[] = [];
+    const all: (Candidate & { plan: LadderPlan })[] = [];
     let surveys = 0;
     this.isPlanning = false;
     for (const [plan, list] of this.#lists) {
@@ -72,17 +72,17 @@ export class LadderQueue {
         if (bytes >= budgetBytes || candidate.value <= floor) break;
         if (!isFetchable(candidate)) continue;
         bytes += candidate.track.missingBytesOf(candidate.number);
-        all.push(candidate);
+        all.push({ ...candidate, plan });
       }
     }
     const wanted: Wanted[] = [];
     let bytes = 0;
-    for (const { track, number, value } of all.sort(byValue)) {
+    for (const { track, number, value, plan } of all.sort(byValue)) {
       if (bytes >= budgetBytes) break;
       if (track.bytesOf(number) > terms.largestBytes) continue;
       bytes += track.missingBytesOf(number);
       if (bytes > terms.spareBytes && value <= terms.leastValue) break;
-      wanted.push(track.wanted(number)!);
+      wanted.push(plan.jobFor({ track, number }));
     }
     return wanted;
   }
@@ -115,5 +115,5 @@ export class LadderQueue {
 }
 
 function isFetchable({ track, number }: Segment): boolean {
-  return track.missingBytesOf(number) > 0 && track.wanted(number) !== undefined;
+  return track.missingBytesOf(number) > 0 && track.isFetchable(number);
 }

@@ -4,12 +4,11 @@ import type { Appraisal } from '../../cache/appraisal.js';
 import {
   segmentsWithin,
   type Ladder,
-  type LadderPolicy,
   type LadderSeek,
   type Segment,
 } from '../../cache/ladder.js';
 import type { Link } from '../../cache/link.js';
-import type { PolicyContext, Wanted } from '../../cache/policy.js';
+import type { LadderPolicy, PolicyContext, Wanted } from '../../cache/policy.js';
 import type { PastViewing, Video } from '../../cache/video.js';
 import { Heap } from '../../common/heap.js';
 import { overlapOf, totalLength, type ByteRange } from '../../frames/byte-range.js';
@@ -73,11 +72,11 @@ export class LadderShare implements LadderPolicy {
     return this.#queue.isPlanning;
   }
 
-  add(ladder: Ladder, past: readonly PastViewing[], learnt?: object): void {
+  add(ladder: Ladder, past: readonly PastViewing[], learnt: object | undefined, jobFor: LadderPlan['jobFor']): void {
     const { context, aging, mixture, prices } = this.parts;
     const { durationSeconds } = ladder;
     const heat = new Heat(Math.max(1, durationSeconds), mixture, aging.weight);
-    const plan = new LadderPlan(ladder, heat, prices, context.settings);
+    const plan = new LadderPlan(ladder, heat, jobFor, prices, context.settings);
     const totals = { steerable: 0, exact: 0, opening: 0, played: 0 };
     past.forEach(({ atMs, positionSeconds, watchedSeconds, isExact }, i) => {
       const weight = aging.weightOfPast(past.length - 1 - i, context.nowMs() - atMs);

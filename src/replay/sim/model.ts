@@ -1,10 +1,17 @@
 import { DEFAULT_SETTINGS, type Cache, type SeekDecision } from '../../cache/cache.js';
 import { TYPICAL_LINK, type Link } from '../../cache/link.js';
+import { DEFAULT_MS_PER_LOW_SECOND } from '../../cache/low-start.js';
 import { DEFAULT_PACE } from '../../cache/pace.js';
 import type { PlayerProfile } from '../../cache/players.js';
 import type { CacheSettings } from '../../cache/policy.js';
 import type { Viewing } from '../../cache/video.js';
 import type { Outcome } from '../measures.js';
+
+/** The renditions of every title. */
+export interface LadderModel {
+  readonly bytesPerSecond: readonly number[];
+  readonly segmentSeconds: number;
+}
 
 /** Everything about a simulated site but its workload, policy and cache size. */
 export interface SiteModel extends Omit<CacheSettings, 'capacityBytes'> {
@@ -20,6 +27,8 @@ export interface SiteModel extends Omit<CacheSettings, 'capacityBytes'> {
   readonly readAheadSeconds: number;
   /** What the server can send beyond that before the connection pushes back. */
   readonly socketBufferBytes: number;
+  /** Set if the titles are HLS or DASH ladders, and not single files. */
+  readonly ladder?: LadderModel | undefined;
   /** As `serve --pace`. */
   readonly pace: number;
   /** Viewers take these in turn. By default all have Chromium. */
@@ -75,5 +84,6 @@ export function describeModel({ link, delivery, warmUpShare, ...model }: SiteMod
   const price = Math.round(model.msPerEarlySecond);
   const early = `Starts are up to ${model.maxEarlySeconds} s early, at ${price} ms a second.`;
   const warmUp = ` The first ${Math.round(100 * warmUpShare)}% of seeks are not measured.`;
-  return `Simulated ${path}. ${early}${warmUpShare > 0 ? warmUp : ''}`;
+  const low = model.ladder ? ` Titles have ${model.ladder.bytesPerSecond.length} renditions in ${model.ladder.segmentSeconds} s segments, and a second below the viewer's own costs ${Math.round(model.msPerLowSecond ?? DEFAULT_MS_PER_LOW_SECOND)} ms.` : '';
+  return `Simulated ${path}. ${early}${low}${warmUpShare > 0 ? warmUp : ''}`;
 }

@@ -4,6 +4,7 @@ import { Outcomes, type Measures, type Outcome } from '../measures.js';
 import { Playhead } from '../playhead.js';
 import { successionOf } from '../workload/workload.js';
 import { Clock } from './clock.js';
+import { LadderSite } from './ladder-site.js';
 import { Meter } from './meter.js';
 import { playAtOnce, playOverLink } from './players.js';
 import { prefetcherOn } from './prefetch.js';
@@ -32,6 +33,7 @@ export function simulate(run: Run): Measures {
   const parts = { clock, cache, meter, link: new SharedLink(model.link, clock, cache, meter) };
   const isLinked = model.delivery === 'link';
   const prefetcher = prefetcherOn(parts, isLinked ? model.prefetchBytesPerSecond : 0);
+  const ladders = model.ladder && new LadderSite(parts, model, model.ladder);
   const outcomes = new Outcomes();
   const { next, opens } = successionOf(seeks);
   const firstMeasured = Math.floor(model.warmUpShare * seeks.length);
@@ -61,6 +63,10 @@ export function simulate(run: Run): Measures {
   }
 
   function play(number: number): void {
+    if (ladders) {
+      prefetcher.rouse();
+      return ladders.play(seeks[number]!, (outcome) => finish(number, outcome));
+    }
     const { session, positionSeconds, watchSeconds, video: source } = seeks[number]!;
     const indexing = site.knows(source) ? [] : indexingReads(source.index);
     const video = site.open(source);
@@ -121,7 +127,7 @@ export function simulate(run: Run): Measures {
     action();
     if (actions % PROGRESS_ACTIONS === 0) run.onProgress?.(doneCount / seeks.length);
   }
-  site.audit();
+  site.audit(ladders?.heldBytes);
   const traffic = meter.traffic(cache.totals.evictions - evictionsBefore);
-  return outcomes.measures(traffic, model.msPerEarlySecond);
+  return outcomes.measures(traffic, model.msPerEarlySecond, model.msPerLowSecond);
 }

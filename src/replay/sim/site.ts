@@ -52,7 +52,7 @@ export class Site {
     const { maxEarlySeconds, msPerEarlySecond, blockBytes, prefixGops, segmentGops } = model;
     const layout = { maxEarlySeconds, blockBytes, prefixGops, segmentGops };
     this.cache = new Cache({
-      settings: { ...layout, capacityBytes, msPerEarlySecond },
+      settings: { ...layout, capacityBytes, msPerEarlySecond, msPerLowSecond: model.msPerLowSecond },
       policy: model.hasForesight ? (context) => frozen(policy(context)) : policy,
       nowMs: () => clock.nowMs,
       random: seededRandom(seed),
@@ -78,10 +78,10 @@ export class Site {
   }
 
   /** A run whose accounts do not balance has measured nothing. */
-  audit(): void {
+  audit(ladderBytes = 0): void {
     const heldBytes = [...this.#videos.values()].reduce(
       (sum, { held }) => sum + held.totalBytes,
-      0,
+      ladderBytes,
     );
     const { usedBytes } = this.cache.totals;
     if (heldBytes === usedBytes && usedBytes <= this.options.capacityBytes) return;

@@ -1,3 +1,4 @@
+import type Hls from 'hls.js';
 import type { TimelineAnswer } from '../../server/timeline-routes.js';
 import type { Moments } from '../../server/moments.js';
 import type { SeekChoices } from '../../server/seek-choices.js';
@@ -9,6 +10,7 @@ import { cutShort, explainFailure, refusalAt } from './failure.js';
 import { describeStart, formatMs } from './format.js';
 import { FrameView } from './frame-view.js';
 import { drawCached, drawHeat } from './lanes.js';
+import { loadHls } from './load-hls.js';
 import { addPreviews } from './preview.js';
 import { SeekBar } from './seek-bar.js';
 
@@ -26,7 +28,8 @@ interface Seek {
 export function openPlayer(name: string): Promise<unknown> {
   const video = find<HTMLVideoElement>('#player > video');
   const retry = find('#retry');
-  const seeker = attach(video, { src: mediaPath(name) });
+  let seeker = attach(video, { src: mediaPath(name) });
+  let hls: Hls | undefined;
   let known: TimelineAnswer = { timeline: null };
   let seek: Seek | undefined;
   let hadLoaded = false;
@@ -57,7 +60,7 @@ export function openPlayer(name: string): Promise<unknown> {
     bar.showPosition(video.currentTime);
     showProblem();
     const waited = `Waited ${formatMs(performance.now() - beganMs)}`;
-    setText('#last-seek', `${waited}, ${describeStart(earlySeconds)}`);
+    setText('#last-seek', `${waited}, ${describeStart(earlySeconds)}${hls ? `, on ${video.videoHeight}p` : ''}`);
     const weighed = await choices;
     if (weighed && !seek) setText('#why', whyItStarted(weighed, earlySeconds));
   }
@@ -74,7 +77,8 @@ export function openPlayer(name: string): Promise<unknown> {
   function seekTo(seconds: number): void {
     const fault = cutShort(name, known, seconds);
     if (fault) return fail(fault);
-    if (video.error || isStuck) {
+    if (hls) void (hls.loadingEnabled || hls.startLoad());
+    else if (video.error || isStuck) {
       const wasPlaying = !video.paused;
       isStuck = false;
       video.load();
@@ -83,6 +87,18 @@ export function openPlayer(name: string): Promise<unknown> {
     begin(seconds);
     // The element's own events tell how it went.
     seeker.seek(seconds).then(finish, () => {});
+  }
+
+  async function playLadder(): Promise<void> {
+    const Player = await loadHls();
+    if (!Player.isSupported()) return void (video.src = mediaPath(name));
+    // The page's policy allows no worker from a blob.
+    hls = new Player({ enableWorker: false });
+    hls.on(Player.Events.ERROR, (_, { fatal, error }) => fatal && fail(`${name} cannot be played: ${error.message}`));
+    hls.loadSource(mediaPath(name));
+    hls.attachMedia(video);
+    seeker.detach();
+    seeker = attach(video, { src: mediaPath(name), hls });
   }
 
   const bar = new SeekBar(seekTo);
@@ -114,8 +130,14 @@ export function openPlayer(name: string): Promise<unknown> {
 
   find('#player').hidden = false;
   showTitle(name);
-  video.src = mediaPath(name);
-  addPreviews(bar, name);
+  if (/\.m3u8(\?|$)/i.test(name)) playLadder().catch(showProblem);
+  else if (/\.mpd(\?|$)/i.test(name)) {
+    showProblem(new Error('This page has no DASH player. It shows what is cached of the title.'));
+    setTimeout(() => video.dispatchEvent(new Event('loadedmetadata')));
+  } else {
+    video.src = mediaPath(name);
+    addPreviews(bar, name);
+  }
 
   get<Moments>('api/moments', { video: name })
     .then(({ title, moments }) => {

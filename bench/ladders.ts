@@ -1,0 +1,125 @@
+// `npm run bench:ladders`: seeks in an origin's own HLS. docs/ladders.md gives the method.
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Command, Option } from 'commander';
+import { mean, quantile } from 'simple-statistics';
+import { DEFAULT_RATES } from '../src/tables/model-file.js';
+import { launchChromium } from './chromium.js';
+import { Film, type Packaging } from './ladders/film.js';
+import { CONTESTANTS, openLane, timeLane } from './ladders/lane.js';
+import type { ContestantName, Lane, Scenario, Seek } from './ladders/lane.js';
+import { startOrigin, startSite } from './ladders/servers.js';
+import type { Timing } from './ladders/timing.js';
+import { scratchFolder } from './processes.js';
+import { markdownTable, type Row } from './table.js';
+import { workloadName, workloadOf } from './workloads.js';
+
+interface Options {
+  readonly workload: string;
+  readonly contestant: ContestantName[];
+  readonly cache: string;
+  readonly segment: string;
+  readonly container: Packaging['container'];
+  readonly library: Scenario['library'];
+  readonly seeks: string;
+  readonly limit: string;
+  readonly keep?: string;
+  readonly out?: string;
+}
+
+const RUN_LENGTH = 6;
+/** The lanes start apart, so that their seeks seldom need the processor at the same moment. */
+const STAGGER_MS = 1300;
+
+/** The first half warms the caches. Runs of seeks from all over the second are timed. */
+function split(seeks: readonly Seek[], count: number): Pick<Scenario, 'warmUp' | 'timed'> {
+  const half = seeks.length >> 1;
+  const later = seeks.slice(half).filter(({ positionSeconds }) => positionSeconds > 0);
+  const runs = Math.ceil(count / RUN_LENGTH);
+  const timed = Array.from({ length: runs }, (_, run) => {
+    const rest = later.slice(Math.floor((run * later.length) / runs));
+    return rest.filter(({ title }) => title === rest[0]!.title).slice(0, RUN_LENGTH);
+  });
+  return { warmUp: seeks.slice(0, half), timed };
+}
+
+function rowOf(name: string, timings: readonly Timing[]): Row {
+  const meanOf = (key: keyof Timing): number => mean(timings.map((timing) => timing[key]!));
+  const share = (isSo: (timing: Timing) => boolean): string =>
+    `${Math.round((100 * timings.filter(isSo).length) / timings.length)}%`;
+  const { msPerEarlySecond, msPerLowSecond } = DEFAULT_RATES;
+  const pricedMs = msPerEarlySecond * meanOf('earlySeconds') + msPerLowSecond * meanOf('lowSeconds');
+  return {
+    Cache: name,
+    Seeks: timings.length,
+    'Wait (ms)': meanOf('waitMs'),
+    'p90 (ms)': quantile(timings.map(({ waitMs }) => waitMs), 0.9),
+    'Under 200 ms': share(({ waitMs }) => waitMs < 200),
+    'Stalls (ms)': meanOf('stallMs'),
+    'Early (s)': meanOf('earlySeconds').toFixed(2),
+    'Low (s)': meanOf('lowSeconds').toFixed(2),
+    'Back in 8 s': share(({ backMs }) => backMs !== null && backMs <= 8000),
+    'Own lines': meanOf('ownHeight'),
+    'Cost (ms)': meanOf('waitMs') + meanOf('stallMs') + pricedMs,
+  };
+}
+
+async function run(options: Options): Promise<void> {
+  const segmentSeconds = Number(options.segment) as Packaging['segmentSeconds'];
+  const film = await Film.make({ container: options.container, segmentSeconds });
+  const { videos, seeks } = workloadOf(options.workload);
+  const durations = videos.map(({ index }) => index.durationSeconds);
+  const libraryBytes = durations.reduce((sum, seconds) => sum + film.totalBytes(seconds), 0);
+  const [origin, site] = await Promise.all([startOrigin(film, durations), startSite(film)]);
+  const rows = seeks.map(({ session, video, positionSeconds, watchSeconds }) => {
+    return { session, title: videos.indexOf(video), positionSeconds, watchSeconds };
+  });
+  const scenario: Scenario = {
+    ...{ film, durations, library: options.library, siteUrl: site.url },
+    ...split(rows, Number(options.seeks)),
+    cacheBytes: Math.round((Number(options.cache) / 100) * libraryBytes),
+    originPort: Number(new URL(origin.url).port),
+  };
+  const setup = [workloadName(options.workload), options.cache, segmentSeconds, options.container];
+  const folder = options.keep ?? scratchFolder();
+  const lanes: Lane[] = await Promise.all(
+    options.contestant.map((name) =>
+      openLane(name, scenario, join(folder, [...setup, name].join('-').replace(/\W+/g, '-'))),
+    ),
+  );
+  const timings = lanes.map((): Timing[] => []);
+  const browser = await launchChromium();
+  try {
+    const signal = AbortSignal.timeout(1000 * Number(options.limit));
+    await Promise.all(
+      lanes.map(async (lane, i) => {
+        await sleep(i * STAGGER_MS);
+        await timeLane(lane, scenario, browser, (timing) => timings[i]!.push(timing), signal);
+      }),
+    );
+  } finally {
+    await Promise.all([browser.close(), ...lanes.map((lane) => lane.close())]);
+    await Promise.all([origin.close(0), site.close(0)]);
+  }
+  // All are judged on the seeks that all have made.
+  const count = Math.min(...timings.map(({ length }) => length));
+  const table = lanes.map(({ name }, i) => count && rowOf(name, timings[i]!.slice(0, count)));
+  console.log(`${setup.join(', ')}, ${options.library}\n\n${markdownTable(table.filter((row) => row !== 0) as Row[])}`);
+  if (options.out) writeFileSync(options.out, JSON.stringify({ options, timings }));
+}
+
+const names = Object.keys(CONTESTANTS);
+await new Command('npm run bench:ladders --')
+  .option('--workload <csv|zipf>', 'a trace, or a made-up workload', 'zipf')
+  .addOption(new Option('--contestant <name...>', 'timed side by side').choices(names).default(names))
+  .option('--cache <percent>', 'of the bytes of all renditions', '10')
+  .addOption(new Option('--segment <seconds>').choices(['2', '4', '6']).default('4'))
+  .addOption(new Option('--container <kind>').choices(['ts', 'm4s']).default('ts'))
+  .addOption(new Option('--library <name>').choices(['hls.js', 'shaka']).default('hls.js'))
+  .option('--seeks <n>', 'how many are timed', '36')
+  .option('--limit <seconds>', 'no seek is begun after this long', '3600')
+  .option('--keep <dir>', 'keeps the warmed caches here, and uses those that it finds')
+  .option('--out <json>', 'writes the figures of each seek')
+  .action(run)
+  .parseAsync();

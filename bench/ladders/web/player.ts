@@ -1,0 +1,97 @@
+// One stopwatch for every contestant. It watches the element and trusts nothing a script reports.
+import Hls from 'hls.js';
+import type { Opening, Player, Timing } from '../timing.js';
+
+declare const shaka: {
+  Player: new () => Record<'attach' | 'load', (given: unknown) => Promise<void>>;
+};
+
+const video = document.querySelector('video')!;
+const POLL_MS = 10;
+const CLIMB_MS = 12_000;
+const GIVE_UP_MS = 30_000;
+/** Each seek is played for the first, and up to the second if it is still below its rendition. */
+const PLAY_SECONDS = { least: 4.5, most: 9 };
+
+let seekTo = (seconds: number): unknown => (video.currentTime = seconds);
+let ownHeight = 0;
+
+const pause = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
+
+/** Both have their default settings. */
+async function startLibrary({ url, library }: Opening): Promise<object> {
+  if (library === 'hls.js') {
+    const hls = new Hls();
+    hls.loadSource(url);
+    hls.attachMedia(video);
+    return { hls };
+  }
+  const script = Object.assign(document.createElement('script'), { src: 'shaka-player.compiled.js' });
+  await new Promise((resolve) => (document.head.appendChild(script).onload = resolve));
+  const player = new shaka.Player();
+  await player.attach(video);
+  await player.load(url);
+  return { shaka: player };
+}
+
+const player: Player = {
+  async open(opening) {
+    const { script, topHeight } = opening;
+    const library = await startLibrary(opening);
+    if (script) {
+      const { attach } = (await import(script.url)) as {
+        attach(element: HTMLVideoElement, options: object): { seek: typeof seekTo };
+      };
+      seekTo = attach(video, { src: script.src, ...library }).seek;
+    }
+    await video.play();
+    const untilMs = performance.now() + CLIMB_MS;
+    while (video.videoHeight < topHeight && performance.now() < untilMs) await pause(100);
+    await pause(500);
+  },
+
+  async time(seconds): Promise<Timing> {
+    ownHeight = video.videoHeight;
+    const seen = { pictureMs: 0, backMs: 0, startSeconds: NaN, lowSeconds: 0, atSeconds: NaN };
+    let isOver = false;
+    const note = (): void => void (seen.pictureMs || (seen.startSeconds = video.currentTime));
+    const look: VideoFrameRequestCallback = (_now, { mediaTime, height }) => {
+      if (isOver) return;
+      video.requestVideoFrameCallback(look);
+      // The last pictures from before the seek do not count.
+      if (!seen.pictureMs && !(Math.abs(mediaTime - seen.startSeconds - 0.2) < 0.4)) return;
+      seen.pictureMs ||= performance.now();
+      if (height >= ownHeight) seen.backMs ||= performance.now();
+      else seen.lowSeconds += mediaTime - seen.atSeconds || 0;
+      seen.atSeconds = mediaTime;
+    };
+    video.addEventListener('seeking', note);
+    video.requestVideoFrameCallback(look);
+    const startedMs = performance.now();
+    seekTo(seconds);
+    let stallMs = 0;
+    for (let lastMs = startedMs; !isOver;) {
+      await pause(POLL_MS);
+      const nowMs = performance.now();
+      if (nowMs - startedMs > GIVE_UP_MS) throw new Error(`A seek to ${seconds} s hangs.`);
+      if (seen.pictureMs && (video.seeking || video.readyState < video.HAVE_FUTURE_DATA))
+        stallMs += nowMs - Math.max(lastMs, seen.pictureMs);
+      lastMs = nowMs;
+      const played = seen.atSeconds - seen.startSeconds;
+      isOver = played >= (seen.backMs ? PLAY_SECONDS.least : PLAY_SECONDS.most);
+    }
+    video.removeEventListener('seeking', note);
+    // So that the next seek finds the player settled on its rendition.
+    await pause(300);
+    return {
+      waitMs: seen.pictureMs - startedMs,
+      stallMs,
+      earlySeconds: Math.max(0, seconds - seen.startSeconds),
+      lowSeconds: seen.lowSeconds,
+      backMs: seen.backMs ? seen.backMs - startedMs : null,
+      ownHeight,
+    };
+  },
+};
+
+Object.assign(window, { player });
