@@ -8,6 +8,8 @@ export interface Clip {
   readonly synthetic: boolean;
   readonly moments: Moments['moments'];
   readonly sizeBytes: number;
+  /** It is played as HLS, in several renditions. */
+  readonly isLadder?: boolean;
 }
 
 /** It opens the demo, if it is there. */

@@ -7,6 +7,7 @@ import { page } from '../server/page-routes.js';
 import { createLog } from '../server/start.js';
 import { readClips } from './clips.js';
 import { controlRoutes } from './controls.js';
+import { ladderClipsOf, ladderFiles } from './ladder-clip.js';
 import { paceTakes } from './pacing.js';
 import { Stage, type SideName } from './stage.js';
 
@@ -39,8 +40,9 @@ export async function startDemo(options: DemoOptions): Promise<Demo> {
     for (let part; (part = parts.pop());) await part.close();
   };
   try {
-    const clips = await readClips(clipsFolder, warn);
-    const files = express().use(express.static(clipsFolder, { cacheControl: false }));
+    const plain = await readClips(clipsFolder, warn);
+    const clips = [...plain, ...ladderClipsOf(clipsFolder, plain)];
+    const files = express().use(ladderFiles(clipsFolder), express.static(clipsFolder, { cacheControl: false }));
     const origin = own(await listen(files, '127.0.0.1', 0));
     const originPort = (origin.server.address() as AddressInfo).port;
     const stage = own(await Stage.open({ originPort, dataFolder, clips, warn }));

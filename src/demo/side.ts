@@ -29,8 +29,8 @@ const MAX_VISIT_BYTES = 2_000_000;
 interface SideParts {
   readonly cache: Pick<Cache, 'settings' | 'update' | 'shrink'>;
   readonly files: Pick<CachedFiles, 'get'>;
-  readonly titles: Pick<Titles, 'of' | 'openIndexed'>;
-  readonly seeks: Pick<Seeks, 'seek'>;
+  readonly titles: Pick<Titles, 'of' | 'openIndexed' | 'ladderOf'>;
+  readonly seeks: Pick<Seeks, 'seek' | 'seekLadder'>;
   readonly viewings: Pick<Viewings, 'watch'>;
   readonly readers: Pick<Readers, 'read'>;
   readonly prefetchers: Pick<Prefetchers, 'drain'>;
@@ -105,7 +105,10 @@ export class Side {
     const client = { address: `simulated-${this.#visitors++}`, agent: '' };
     metrics.simulatedSeeks = this.#visitors;
     const file = await titles.openIndexed(video);
-    const { startSeconds, isCached } = seeks.seek(titles.of(file), seconds, client);
+    const ladder = await titles.ladderOf(file);
+    const { startSeconds, isCached } = ladder
+      ? seeks.seekLadder(ladder, seconds, client, { isBuffered: true })
+      : seeks.seek(titles.of(file), seconds, client);
     const map = file.video.map();
     const { blockBytes } = cache.settings;
     const ranges = bytesToPlay(map, pointAt(map, startSeconds), seconds + watchSeconds, blockBytes);

@@ -5,6 +5,7 @@ import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
 import { DEFAULT_POLICY, parsePolicy, POLICIES } from '../policies/registry.js';
 import type { Clip } from './clips.js';
 import { crowdOf, type PlayableClip } from './crowd.js';
+import { LADDER_PATTERN } from './ladder-clip.js';
 import { makeScratch, removeScratch } from './scratch.js';
 import { Side } from './side.js';
 
@@ -50,6 +51,8 @@ const MAX_FIRST_CACHE_BYTES = 200_000_000;
 const ROUND_TRIP_MS = 600;
 const LEAST_BYTES_PER_SECOND = 250_000;
 const EARLIER_VIEWERS = 40;
+/** Those of them who watch the ladder. */
+const LADDER_VIEWERS = 8;
 const REPLAY_VIEWERS = 120;
 /** A replay is slowed to this much for each viewer, so that the eye can follow it. */
 const REPLAY_STEP_MS = 80;
@@ -114,6 +117,7 @@ export class Stage {
             policy: name === 'lru' ? 'lru' : policy,
             data: join(scratch, name),
             cacheSize: this.#bytesOf(cacheShare),
+            ladder: LADDER_PATTERN,
             logLevel: 'warn',
           });
         }
@@ -185,7 +189,9 @@ export class Stage {
 
   async #warm(sides: Sides): Promise<void> {
     if (this.#clips.length === 0) await this.#chooseClips(sides.seekcache);
-    const visits = crowdOf(this.#clips, 0, EARLIER_VIEWERS);
+    const files = this.#clips.filter(({ isLadder }) => !isLadder);
+    const ladders = this.#clips.filter(({ isLadder }) => isLadder);
+    const visits = [...(ladders.length > 0 ? crowdOf(ladders, 0, LADDER_VIEWERS) : []), ...crowdOf(files, 0, EARLIER_VIEWERS - (ladders.length > 0 ? LADDER_VIEWERS : 0))];
     const warm = async (side: Side): Promise<void> => {
       for (const { name } of this.#clips) await side.index(name);
       for (const visit of visits) await side.watch(visit);
@@ -208,7 +214,7 @@ export class Stage {
     if (clips.length === 0) throw new SeekcacheError('not-indexable', 'No clip can be indexed.');
     this.#clips = clips;
     // A link slower than a clip would show stalls, whatever is cached.
-    const rates = clips.map((clip) => (2 * clip.sizeBytes) / clip.durationSeconds);
+    const rates = clips.filter(({ isLadder }) => !isLadder).map((clip) => (2 * clip.sizeBytes) / clip.durationSeconds);
     this.#link.bytesPerSecond = Math.ceil(Math.max(LEAST_BYTES_PER_SECOND, ...rates));
   }
 }

@@ -195,7 +195,7 @@ async function control(name: string, body: unknown): Promise<void> {
 function loadPlayers(): void {
   turn++;
   isSeeking = false;
-  attempt((opened = Promise.all(both.map((side) => side.open(clip.name)))));
+  attempt((opened = Promise.all(both.map((side) => side.open(clip.name, clip.isLadder)))));
 }
 
 /** Seeks made under other conditions no longer belong in the means. */

@@ -1,13 +1,16 @@
 // One of the demo's two players. A browser keeps what it has loaded, which would soon make every
 // seek instant on both sides. So each seek gets a new element with a new URL: a "take". The next
 // take loads its header ahead of time, and the clock covers only the seek.
+import type Hls from 'hls.js';
 import { attach } from '../seekcache.js';
 import { mediaPath } from './api.js';
 import { create, find, setText } from './dom.js';
 import type { Outcome } from './explain.js';
 import { describeStart, formatMs } from './format.js';
+import { loadHls, type HlsClass } from './load-hls.js';
 
 interface Take {
+  readonly hls: Hls | undefined;
   readonly video: HTMLVideoElement;
   readonly loaded: Promise<void>;
   readonly ended: AbortController;
@@ -17,10 +20,17 @@ interface Take {
 const FULL_BAR_MS = 2000;
 /** Loading the next take any sooner would compete with the suffix, and cause stalls of our own. */
 const RESTOCK_AFTER_MS = 1500;
+const BUFFER_SECONDS = { spare: 1, playing: 10 };
+/** Each take is a viewer of the top rendition. The page's policy allows no worker from a blob. */
+const HLS_SETTINGS = { startLevel: 1, abrEwmaDefaultEstimate: 1e7, maxMaxBufferLength: BUFFER_SECONDS.spare, enableWorker: false };
 
 export class Contender {
   readonly outcomes: Outcome[] = [];
   #name = '';
+  /** Set while the clip is a ladder. */
+  #Hls: HlsClass | undefined;
+  /** The heights that have been shown since the latest seek. */
+  #heights: number[] = [];
   #shown: Take | undefined;
   #running: Take | undefined;
   #spare: Take | undefined;
@@ -37,8 +47,10 @@ export class Contender {
   }
 
   /** Shows a clip's first picture. */
-  async open(name: string): Promise<void> {
+  async open(name: string, isLadder = false): Promise<void> {
     this.#name = name;
+    this.#Hls = isLadder ? await loadHls() : undefined;
+    if (this.#name !== name) return;
     for (const take of [this.#running, this.#spare]) take?.ended.abort();
     this.#spare = undefined;
     this.#report('idle', '–', 'no seek yet');
@@ -58,7 +70,8 @@ export class Contender {
   /** Call it after `prepare`. Rejects with an AbortError if another seek overtakes it. */
   async seek(seconds: number): Promise<void> {
     const take = (this.#running = this.#nextTake());
-    const { video, ended } = take;
+    const { video, ended, hls } = take;
+    if (hls) hls.config.maxMaxBufferLength = BUFFER_SECONDS.playing;
     this.#spare = undefined;
     this.#freeze();
     let start = seconds;
@@ -76,7 +89,7 @@ export class Contender {
       const started = until(take, 'seeked');
       // The element is thrown away with its listeners, so nothing has to be detached.
       if (this.startsEarly)
-        attach(video)
+        attach(video, { hls })
           .seek(seconds)
           .catch(() => {});
       else video.currentTime = seconds;
@@ -87,6 +100,12 @@ export class Contender {
     const earlySeconds = Math.max(0, seconds - start);
     const outcome = { waitMs: performance.now() - startedMs, earlySeconds, stallMs: 0 };
     this.outcomes.push(outcome);
+    this.#heights = hls ? [video.videoHeight] : [];
+    video.onresize = () => {
+      if (!hls || this.#heights.at(-1) === video.videoHeight) return;
+      this.#heights.push(video.videoHeight);
+      this.#showOutcome(outcome);
+    };
     this.#show(take);
     this.#showOutcome(outcome);
     setTimeout(() => ended.signal.aborted || this.#nextTake(), RESTOCK_AFTER_MS);
@@ -109,18 +128,24 @@ export class Contender {
   #load(): Take {
     const video = create('video', { muted: true, playsInline: true, preload: 'metadata' });
     const ended = new AbortController();
-    video.src = `${this.base}${mediaPath(this.#name)}?take=${Math.random().toString(36).slice(2)}`;
+    const path = `${this.base}${mediaPath(this.#name)}`;
+    const query = `?take=${Math.random().toString(36).slice(2)}`;
+    const hls = this.#Hls && new this.#Hls(HLS_SETTINGS);
+    if (!hls) video.src = path + query;
+    hls?.loadSource(`${path.replace('media/', 'hls/')}/index.m3u8${query}`);
+    hls?.attachMedia(video);
     video.className = 'spare';
     video.ariaHidden = 'true';
     find('.screen', this.root).prepend(video);
     ended.signal.onabort = () => {
+      hls?.destroy();
       video.removeAttribute('src');
       video.load();
       video.remove();
     };
-    const loaded = until({ video, ended }, 'loadedmetadata');
+    const loaded = until({ video, ended }, hls ? 'loadeddata' : 'loadedmetadata');
     loaded.catch(() => {});
-    return { video, loaded, ended };
+    return { video, loaded, ended, hls };
   }
 
   /** Keeps the old picture up, and ends its download so that the seek has the link to itself. */
@@ -146,8 +171,10 @@ export class Contender {
   }
 
   #showOutcome({ waitMs, earlySeconds, stallMs }: Outcome): void {
+    const shown = this.#heights.slice(0, 3).map((height) => `${height}p`);
+    const renditions = shown.length > 0 ? `, on ${shown.join(', then ')}` : '';
     const stall = stallMs >= 1 ? `, then stalled ${formatMs(stallMs)}` : '';
-    this.#showWait(waitMs, 'shown', describeStart(earlySeconds) + stall);
+    this.#showWait(waitMs, 'shown', describeStart(earlySeconds) + renditions + stall);
     this.onChange();
   }
 
@@ -163,7 +190,7 @@ export class Contender {
   }
 }
 
-function until({ video, ended }: Omit<Take, 'loaded'>, type: string): Promise<void> {
+function until({ video, ended }: Pick<Take, 'video' | 'ended'>, type: string): Promise<void> {
   return new Promise((resolve, reject) => {
     const fail = (): void =>
       reject(new Error(`The clip cannot be played: ${video.error?.message}`));
