@@ -49,12 +49,16 @@ function rowOf(name: string, timings: readonly Timing[]): Row {
   const share = (isSo: (timing: Timing) => boolean): string =>
     `${Math.round((100 * timings.filter(isSo).length) / timings.length)}%`;
   const { msPerEarlySecond, msPerLowSecond } = DEFAULT_RATES;
-  const pricedMs = msPerEarlySecond * meanOf('earlySeconds') + msPerLowSecond * meanOf('lowSeconds');
+  const pricedMs =
+    msPerEarlySecond * meanOf('earlySeconds') + msPerLowSecond * meanOf('lowSeconds');
   return {
     Cache: name,
     Seeks: timings.length,
     'Wait (ms)': meanOf('waitMs'),
-    'p90 (ms)': quantile(timings.map(({ waitMs }) => waitMs), 0.9),
+    'p90 (ms)': quantile(
+      timings.map(({ waitMs }) => waitMs),
+      0.9,
+    ),
     'Under 200 ms': share(({ waitMs }) => waitMs < 200),
     'Stalls (ms)': meanOf('stallMs'),
     'Early (s)': meanOf('earlySeconds').toFixed(2),
@@ -105,14 +109,18 @@ async function run(options: Options): Promise<void> {
   // All are judged on the seeks that all have made.
   const count = Math.min(...timings.map(({ length }) => length));
   const table = lanes.map(({ name }, i) => count && rowOf(name, timings[i]!.slice(0, count)));
-  console.log(`${setup.join(', ')}, ${options.library}\n\n${markdownTable(table.filter((row) => row !== 0) as Row[])}`);
+  console.log(
+    `${setup.join(', ')}, ${options.library}\n\n${markdownTable(table.filter((row) => row !== 0) as Row[])}`,
+  );
   if (options.out) writeFileSync(options.out, JSON.stringify({ options, timings }));
 }
 
 const names = Object.keys(CONTESTANTS);
 await new Command('npm run bench:ladders --')
   .option('--workload <csv|zipf>', 'a trace, or a made-up workload', 'zipf')
-  .addOption(new Option('--contestant <name...>', 'timed side by side').choices(names).default(names))
+  .addOption(
+    new Option('--contestant <name...>', 'timed side by side').choices(names).default(names),
+  )
   .option('--cache <percent>', 'of the bytes of all renditions', '10')
   .addOption(new Option('--segment <seconds>').choices(['2', '4', '6']).default('4'))
   .addOption(new Option('--container <kind>').choices(['ts', 'm4s']).default('ts'))

@@ -41,8 +41,14 @@ function emit(path, contents) {
   fs.renameSync(draft, path);
 }
 
-const shipped = Object.entries(results[2].metafile.outputs).filter(([path]) => !path.includes('/bench/'));
-const inputs = Object.assign({}, results[0].metafile.inputs, ...shipped.map(([, one]) => one.inputs));
+const shipped = Object.entries(results[2].metafile.outputs).filter(
+  ([path]) => !path.includes('/bench/'),
+);
+const inputs = Object.assign(
+  {},
+  results[0].metafile.inputs,
+  ...shipped.map(([, one]) => one.inputs),
+);
 const outputs = new Map([
   ...results.flatMap((result) => result.outputFiles).map((file) => [file.path, file.contents]),
   ...files

@@ -56,7 +56,11 @@ const READ_AHEAD_SECONDS = 4;
 const TURNOVERS = 1.5;
 
 /** A cache that `folder` holds already is used as it is. Otherwise it is warmed over a fast link. */
-export async function openLane(name: ContestantName, scenario: Scenario, folder: string): Promise<Lane> {
+export async function openLane(
+  name: ContestantName,
+  scenario: Scenario,
+  folder: string,
+): Promise<Lane> {
   const { cache: kind } = CONTESTANTS[name];
   const { cacheBytes, originPort } = scenario;
   const portFile = join(folder, 'origin-port');
@@ -70,7 +74,10 @@ export async function openLane(name: ContestantName, scenario: Scenario, folder:
     const flags = { origin, data: join(folder, 'data'), 'cache-size': cacheBytes, ...more };
     return kind === 'seekcache' ? startSeekcache(flags) : undefined;
   };
-  const known = { 'round-trip': TYPICAL_LINK.roundTripMs, 'origin-rate': 8 * TYPICAL_LINK.bytesPerSecond };
+  const known = {
+    'round-trip': TYPICAL_LINK.roundTripMs,
+    'origin-rate': 8 * TYPICAL_LINK.bytesPerSecond,
+  };
   if (!isWarm && kind !== 'none') {
     const warming = (await start({ ...known, 'warm-rate': '10Gbit', 'seek-limit': 100_000 }))!;
     await warm(name, warming, scenario);
@@ -98,8 +105,12 @@ async function warm(name: ContestantName, cache: Running, scenario: Scenario): P
   const { segmentSeconds } = film.packaging;
   const { bandwidth } = RENDITIONS[TOP]!;
   const numbersOf = ({ title, positionSeconds, watchSeconds }: Seek): number[] => {
-    const until = positionSeconds + Math.min(watchSeconds, LONGEST_WATCH_SECONDS) + READ_AHEAD_SECONDS;
-    const [first, last] = [positionSeconds, until].map((at) => film.countOf(at)) as [number, number];
+    const until =
+      positionSeconds + Math.min(watchSeconds, LONGEST_WATCH_SECONDS) + READ_AHEAD_SECONDS;
+    const [first, last] = [positionSeconds, until].map((at) => film.countOf(at)) as [
+      number,
+      number,
+    ];
     const end = Math.min(last + 1, film.countOf(durations[title]!));
     return Array.from({ length: Math.max(0, end - first) }, (_, i) => first + i);
   };
@@ -124,10 +135,13 @@ async function warm(name: ContestantName, cache: Running, scenario: Scenario): P
       for await (const chunk of body) void chunk;
       return '';
     };
-    const get = (file: string, range?: string): Promise<string> => ask(`/media/${title}/${file}`, range);
+    const get = (file: string, range?: string): Promise<string> =>
+      ask(`/media/${title}/${file}`, range);
     if (!opened.has(`${session} ${title}`)) {
       const inits = film.packaging.container === 'm4s' ? ['mp4'] : [];
-      const own = ['m3u8', ...inits].flatMap((ending) => RENDITIONS.map((_, r) => `r${r}.${ending}`));
+      const own = ['m3u8', ...inits].flatMap((ending) =>
+        RENDITIONS.map((_, r) => `r${r}.${ending}`),
+      );
       for (const file of ['main.m3u8', ...own]) await get(file);
       if (seconds === 0) await get(film.nameOf(0, 0));
     }
@@ -135,11 +149,15 @@ async function warm(name: ContestantName, cache: Running, scenario: Scenario): P
     let until = isScripted && seconds > 0 ? lowUntil(film, seconds, bandwidth) : 0;
     if (until && kind === 'seekcache') {
       const query = `video=${title}/main.m3u8&t=${seconds}&bandwidth=${bandwidth}&buffered=1`;
-      until = (JSON.parse(await ask(`/api/seek?${query}`)) as Record<string, number>).renditionUntil ?? 0;
+      until =
+        (JSON.parse(await ask(`/api/seek?${query}`)) as Record<string, number>).renditionUntil ?? 0;
       if (!isInFull) continue;
     }
     for (const number of numbersOf(seek).slice(0, isInFull ? undefined : 1))
-      await get(film.nameOf(number * segmentSeconds < until ? 0 : TOP, number), isInFull ? undefined : 'bytes=0-0');
+      await get(
+        film.nameOf(number * segmentSeconds < until ? 0 : TOP, number),
+        isInFull ? undefined : 'bytes=0-0',
+      );
   }
   await client.close();
 }
@@ -159,12 +177,20 @@ export async function timeLane(
   for (const [i, run] of scenario.timed.entries()) {
     if (signal.aborted) return;
     const { title } = run[0]!;
-    const page = await browser.newPage({ userAgent: `timed ${i}`, viewport: { width: 200, height: 120 } });
+    const page = await browser.newPage({
+      userAgent: `timed ${i}`,
+      viewport: { width: 200, height: 120 },
+    });
     await page.goto(`${siteUrl}/player.html`);
     const url = `${lane.url}/${title}/main.m3u8`;
     const home = cache === 'seekcache' ? new URL(url).origin : siteUrl;
     const script = { url: `${home}/seekcache.js`, src: `${home}/media/${title}/main.m3u8` };
-    const opening = { url, library, topHeight: RENDITIONS[TOP]!.height, script: isScripted ? script : undefined };
+    const opening = {
+      url,
+      library,
+      topHeight: RENDITIONS[TOP]!.height,
+      script: isScripted ? script : undefined,
+    };
     await page.evaluate((given) => player.open(given), opening);
     for (const { positionSeconds } of run) {
       if (signal.aborted) break;

@@ -26,7 +26,11 @@ export function startOrigin(film: Film, durations: readonly number[]): Promise<L
       const [, first, last] = /^bytes=(\d+)-(\d*)$/.exec(headers.range ?? '') ?? [];
       const body = data.subarray(Number(first ?? 0), last ? Number(last) + 1 : undefined);
       const range = `bytes ${first}-${Number(first) + body.length - 1}/${data.length}`;
-      const all = { ...own, 'Content-Length': body.length, ...(first && { 'Content-Range': range }) };
+      const all = {
+        ...own,
+        'Content-Length': body.length,
+        ...(first && { 'Content-Range': range }),
+      };
       response.writeHead(first ? 206 : 200, all).end(body);
     },
     '127.0.0.1',

@@ -18,7 +18,11 @@ export function countLadderMoment(cache: Core, ladder: Ladder, seconds: number):
 }
 
 /** What the first picture at each of these moments still lacks. */
-export function missingAtMoments(cache: Core, ladder: Ladder, moments: readonly number[]): PrefetchJob[] {
+export function missingAtMoments(
+  cache: Core,
+  ladder: Ladder,
+  moments: readonly number[],
+): PrefetchJob[] {
   return moments
     .map((seconds) => startAtMoment(cache, ladder, seconds))
     .flatMap(({ segments, startSeconds }) =>

@@ -76,7 +76,10 @@ export async function warm(
         if (ladder) {
           // Each of a title's playlists or siblings may have been named.
           countMoments(parts, ladder, moments);
-          ladders.set(ladder, { title, moments: [...(ladders.get(ladder)?.moments ?? []), ...moments] });
+          ladders.set(ladder, {
+            title,
+            moments: [...(ladders.get(ladder)?.moments ?? []), ...moments],
+          });
           continue;
         }
         const file = moments.length ? await titles.openIndexed(name) : title.renditions[0];
@@ -96,7 +99,10 @@ export async function warm(
   cache.update();
   const { failures } = await prefetchers.drain(signal, { bytesPerSecond });
   await prefetchers.drain(signal, {
-    offered: [...stillMissing(parts, opened), ...[...ladders].flatMap(([ladder, { moments }]) => missingAtMoments(cache, ladder, moments))],
+    offered: [
+      ...stillMissing(parts, opened),
+      ...[...ladders].flatMap(([ladder, { moments }]) => missingAtMoments(cache, ladder, moments)),
+    ],
     bytesPerSecond,
     failures,
   });
@@ -119,7 +125,10 @@ export async function warm(
   }));
   for (const [ladder, { title, moments }] of ladders) {
     const isReady = (seconds: number): boolean => startAtMoment(cache, ladder, seconds).isCached;
-    videos.push({ ...sizeOfTitle(title), moments: moments.map((seconds) => ({ seconds, cached: isReady(seconds) })) });
+    videos.push({
+      ...sizeOfTitle(title),
+      moments: moments.map((seconds) => ({ seconds, cached: isReady(seconds) })),
+    });
   }
   videos.sort((a, b) => a.name.localeCompare(b.name));
   return { videos, failed, fetchedBytes: metrics.counts.originBytes - startBytes };
@@ -183,7 +192,11 @@ async function countChapters(parts: WarmParts, file: CachedFile): Promise<number
   return moments;
 }
 
-function countMoments({ cache, history }: WarmParts, title: CachedFile | Ladder, moments: number[]): void {
+function countMoments(
+  { cache, history }: WarmParts,
+  title: CachedFile | Ladder,
+  moments: number[],
+): void {
   const video = 'video' in title ? title.video : title;
   const { name } = title;
   const late = moments.find((seconds) => seconds > video.durationSeconds);
@@ -197,7 +210,8 @@ function countMoments({ cache, history }: WarmParts, title: CachedFile | Ladder,
       const watchedSeconds = Math.min(SECONDS_WATCHED, video.durationSeconds - positionSeconds);
       const session = `moment ${round} ${positionSeconds}`;
       if ('renditions' in video) countLadderMoment(cache, video, positionSeconds);
-      else cache.stop(cache.start(video, session, positionSeconds, positionSeconds), watchedSeconds);
+      else
+        cache.stop(cache.start(video, session, positionSeconds, positionSeconds), watchedSeconds);
       history.record(name, { atMs: Date.now(), positionSeconds, watchedSeconds });
     }
   }

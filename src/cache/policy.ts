@@ -98,7 +98,12 @@ export interface Policy {
 /** The side of a policy that plans for ladders. Their files come through `add`, with a `place`. */
 export interface LadderPolicy {
   /** `jobFor` gives what fetches a segment. */
-  add(ladder: Ladder, past: readonly PastViewing[], learnt: object | undefined, jobFor: (segment: Segment) => Wanted): void;
+  add(
+    ladder: Ladder,
+    past: readonly PastViewing[],
+    learnt: object | undefined,
+    jobFor: (segment: Segment) => Wanted,
+  ): void;
   /** Its files have been forgotten already. */
   forget(ladder: Ladder): void;
   onSeek(ladder: Ladder, seek: LadderSeek): void;

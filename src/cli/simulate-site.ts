@@ -17,8 +17,21 @@ export const SITE_FLAGS = {
   warmRate: SETTINGS.warmRate,
   maxEarly: SETTINGS.maxEarly,
   model: SETTINGS.model,
-  renditions: listFlag('rates', 'Make each video a ladder of these, like 300kbit,900kbit,2Mbit,4Mbit', z.string().transform((text): string | number => text).pipe(rate), 'one file'),
-  ladderSegment: flag('seconds', 'The length of their segments', numberBetween(0.5, 60), SEGMENT_SECONDS),
+  renditions: listFlag(
+    'rates',
+    'Make each video a ladder of these, like 300kbit,900kbit,2Mbit,4Mbit',
+    z
+      .string()
+      .transform((text): string | number => text)
+      .pipe(rate),
+    'one file',
+  ),
+  ladderSegment: flag(
+    'seconds',
+    'The length of their segments',
+    numberBetween(0.5, 60),
+    SEGMENT_SECONDS,
+  ),
   lowPrice: SETTINGS.lowPrice,
   segmentGops: SETTINGS.segmentGops,
   prefixGops: SETTINGS.prefixGops,

@@ -42,7 +42,10 @@ export async function startDemo(options: DemoOptions): Promise<Demo> {
   try {
     const plain = await readClips(clipsFolder, warn);
     const clips = [...plain, ...ladderClipsOf(clipsFolder, plain)];
-    const files = express().use(ladderFiles(clipsFolder), express.static(clipsFolder, { cacheControl: false }));
+    const files = express().use(
+      ladderFiles(clipsFolder),
+      express.static(clipsFolder, { cacheControl: false }),
+    );
     const origin = own(await listen(files, '127.0.0.1', 0));
     const originPort = (origin.server.address() as AddressInfo).port;
     const stage = own(await Stage.open({ originPort, dataFolder, clips, warn }));

@@ -17,7 +17,9 @@ export function ladderClipsOf(folder: string, clips: readonly Clip[]): Clip[] {
   const low = statSync(join(folder, FILES['ladder/sport_180p.mp4']), { throwIfNoEntry: false });
   if (!source || !low) return [];
   const title = `${source.title}, as an HLS ladder`;
-  return [{ ...source, name: LADDER_CLIP, title, isLadder: true, sizeBytes: source.sizeBytes + low.size }];
+  return [
+    { ...source, name: LADDER_CLIP, title, isLadder: true, sizeBytes: source.sizeBytes + low.size },
+  ];
 }
 
 export function ladderFiles(root: string): Router {

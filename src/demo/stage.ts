@@ -191,7 +191,10 @@ export class Stage {
     if (this.#clips.length === 0) await this.#chooseClips(sides.seekcache);
     const files = this.#clips.filter(({ isLadder }) => !isLadder);
     const ladders = this.#clips.filter(({ isLadder }) => isLadder);
-    const visits = [...(ladders.length > 0 ? crowdOf(ladders, 0, LADDER_VIEWERS) : []), ...crowdOf(files, 0, EARLIER_VIEWERS - (ladders.length > 0 ? LADDER_VIEWERS : 0))];
+    const visits = [
+      ...(ladders.length > 0 ? crowdOf(ladders, 0, LADDER_VIEWERS) : []),
+      ...crowdOf(files, 0, EARLIER_VIEWERS - (ladders.length > 0 ? LADDER_VIEWERS : 0)),
+    ];
     const warm = async (side: Side): Promise<void> => {
       for (const { name } of this.#clips) await side.index(name);
       for (const visit of visits) await side.watch(visit);
@@ -214,7 +217,9 @@ export class Stage {
     if (clips.length === 0) throw new SeekcacheError('not-indexable', 'No clip can be indexed.');
     this.#clips = clips;
     // A link slower than a clip would show stalls, whatever is cached.
-    const rates = clips.filter(({ isLadder }) => !isLadder).map((clip) => (2 * clip.sizeBytes) / clip.durationSeconds);
+    const rates = clips
+      .filter(({ isLadder }) => !isLadder)
+      .map((clip) => (2 * clip.sizeBytes) / clip.durationSeconds);
     this.#link.bytesPerSecond = Math.ceil(Math.max(LEAST_BYTES_PER_SECOND, ...rates));
   }
 }

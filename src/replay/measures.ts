@@ -48,7 +48,15 @@ const UNSEEN_STALL_MS = 20;
 
 export class Outcomes {
   readonly #waitsMs: number[] = [];
-  readonly #sums = { waitMs: 0, stallMs: 0, earlySeconds: 0, lowSeconds: 0, delayed: 0, stalled: 0, blocked: 0 };
+  readonly #sums = {
+    waitMs: 0,
+    stallMs: 0,
+    earlySeconds: 0,
+    lowSeconds: 0,
+    delayed: 0,
+    stalled: 0,
+    blocked: 0,
+  };
 
   add(outcome: Outcome | 'blocked'): void {
     const sums = this.#sums;
@@ -62,7 +70,11 @@ export class Outcomes {
     if (outcome.stallMs > UNSEEN_STALL_MS) sums.stalled++;
   }
 
-  measures(traffic: Traffic | undefined, msPerEarlySecond: number, msPerLowSecond = DEFAULT_MS_PER_LOW_SECOND): Measures {
+  measures(
+    traffic: Traffic | undefined,
+    msPerEarlySecond: number,
+    msPerLowSecond = DEFAULT_MS_PER_LOW_SECOND,
+  ): Measures {
     const { waitMs, stallMs, earlySeconds, lowSeconds, delayed, stalled, blocked } = this.#sums;
     const waits = Float64Array.from(this.#waitsMs).sort();
     const mean = (sum: number): number => sum / (waits.length || 1);
@@ -79,7 +91,9 @@ export class Outcomes {
       stalledRatio: mean(stalled),
       meanEarlySeconds: mean(earlySeconds),
       meanLowSeconds: mean(lowSeconds),
-      seekCostMs: mean(waitMs + stallMs + msPerEarlySecond * earlySeconds + msPerLowSecond * lowSeconds),
+      seekCostMs: mean(
+        waitMs + stallMs + msPerEarlySecond * earlySeconds + msPerLowSecond * lowSeconds,
+      ),
       blockedRatio: blocked / (waits.length + blocked || 1),
       readBytes,
       originBytes: traffic?.originBytes ?? null,

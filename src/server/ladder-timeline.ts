@@ -18,7 +18,10 @@ function cachedNumbers(track: Track): number[] {
 /** Where any of the tracks is cached. */
 function spansOf(tracks: readonly Track[]): Span[] {
   const pieces = tracks.flatMap((track) =>
-    cachedNumbers(track).map((n): Span => [rounded(track.starts[n]!), rounded(track.starts[n + 1]!)]),
+    cachedNumbers(track).map((n): Span => [
+      rounded(track.starts[n]!),
+      rounded(track.starts[n + 1]!),
+    ]),
   );
   const spans: Span[] = [];
   for (const [from, to] of pieces.sort((a, b) => a[0] - b[0])) {

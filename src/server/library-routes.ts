@@ -63,7 +63,10 @@ export function libraryRoutes(parts: LibraryParts): Router {
     const all =
       order === 'name'
         ? (await list.find(queryText(request, 'search') ?? '')).filter(titles.isListable)
-        : history.busiest().map(titles.listedNameOf).filter((name) => files.has(name));
+        : history
+            .busiest()
+            .map(titles.listedNameOf)
+            .filter((name) => files.has(name));
     const names = await gate.visible(request, all, offset + limit + 1);
     response.json({
       videos: names.slice(offset, offset + limit).map((name) => ({ name })),

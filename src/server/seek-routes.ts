@@ -83,7 +83,8 @@ function stateOf(request: Request): PlayerState {
     bandwidth: Number(bandwidth) || undefined,
     height: Number(queryText(request, 'height')) || undefined,
     // The script, which always names a session, gives no bandwidth for a player that it cannot steer.
-    keepsRendition: queryText(request, 'rendition') === 'keep' || (!bandwidth && !!queryText(request, 'session')),
+    keepsRendition:
+      queryText(request, 'rendition') === 'keep' || (!bandwidth && !!queryText(request, 'session')),
     isBuffered: queryText(request, 'buffered') === '1',
   };
 }

@@ -47,7 +47,9 @@ function spanOf(request: Request): Span {
 export function timelineRoutes(parts: TimelineParts): Router {
   const { gate, cache, titles, indexes, history, packager } = parts;
   const known = async (request: Request): Promise<CachedFile | undefined> =>
-    titles.find(queryVideo(request)).then((title) => (title?.ladder ? undefined : title?.renditions[0]));
+    titles
+      .find(queryVideo(request))
+      .then((title) => (title?.ladder ? undefined : title?.renditions[0]));
   const tableOf = async (file: CachedFile): Promise<SampleTable | undefined> =>
     file.hasTable ? indexes.loadTable(file) : undefined;
   const router = Router();
@@ -104,7 +106,10 @@ export function timelineRoutes(parts: TimelineParts): Router {
     const { ladder, renditions } = await titles.open(queryVideo(request), options);
     // Segments are not looked into, so a playlist has a length and no picture.
     if (ladder && renditions[0].isPlaylist)
-      return void response.set('Seekcache-Duration', String(ladder.durationSeconds)).status(204).end();
+      return void response
+        .set('Seekcache-Duration', String(ladder.durationSeconds))
+        .status(204)
+        .end();
     const file = await titles.openIndexed(queryVideo(request), options);
     const { durationSeconds } = file.video;
     const poster = await previewOf(packager, file, POSTER_SHARE * durationSeconds, true).catch(

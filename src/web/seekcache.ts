@@ -102,7 +102,11 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
     }
   }
 
-  async function askStart(seconds: number, isExact: boolean, waited: Promise<number>): Promise<Course> {
+  async function askStart(
+    seconds: number,
+    isExact: boolean,
+    waited: Promise<number>,
+  ): Promise<Course> {
     try {
       const source = options.src ?? steering?.source() ?? (video.src || video.currentSrc);
       const found = source.startsWith('blob:') ? locatePlaylist() : locate(source);

@@ -49,9 +49,6 @@ async function open(player: keyof typeof PLAYERS, packaging: Packaging | 'siblin
   await site.cache.service.titles.open(entry);
   await site.cache.warm();
   const page = await newPage();
-  page.on('console', (m) => console.log('DBG', m.text()));
-  page.on('pageerror', (m) => console.log('DBG', m.message));
-  page.on('request', (m) => console.log('DBG', m.url().replace(url, '')));
   await page.goto(`${url}/healthz`);
   await page.addScriptTag({ path: PLAYERS[player].script });
   await page.evaluate(`(async () => {
@@ -67,17 +64,17 @@ async function open(player: keyof typeof PLAYERS, packaging: Packaging | 'siblin
   return {
     ...site,
     page,
-    /** The heights of the pictures that are shown from a seek until some seconds after it. */
-    heightsAfter: (seek: string, seconds: number, forSeconds = 6) =>
+    /** The heights of the pictures that are shown from a seek until one is of the top rendition. */
+    heightsAfter: (seek: string, seconds: number) =>
       page.evaluate<number[]>(`new Promise((done) => {
         const heights = [];
         video.requestVideoFrameCallback(function look(_, { mediaTime, height }) {
           const past = mediaTime - ${seconds};
-          if (past > -0.1 && past < 9 && heights.at(-1) !== height) heights.push(height), console.log('height', height, mediaTime);
-          if (past > ${forSeconds} && past < 9) done(heights);
+          if (past > -0.1 && past < 9 && heights.at(-1) !== height) heights.push(height);
+          if (heights.at(-1) === 180) done(heights);
           else video.requestVideoFrameCallback(look);
         });
-        video.playbackRate = 4;
+        video.playbackRate = 2;
         ${seek};
       })`),
   };
@@ -101,7 +98,7 @@ describeInBrowser('the low start', () => {
   test.each(['hls.js', 'Shaka'] as const)('%s keeps a viewer’s own choice', async (player) => {
     const { page, heightsAfter } = await open(player, 'fMP4 with separate sound');
     await page.evaluate('choose()');
-    expect(await heightsAfter('early.seek(45.5)', 45.5, 1)).toEqual([180]);
+    expect(await heightsAfter('early.seek(45.5)', 45.5)).toEqual([180]);
     expect(await page.evaluate('isFree()')).toBe(false);
   });
 

@@ -95,7 +95,7 @@ test('ingest --low-rendition writes one sibling, with the same keyframes, codec 
       '--data',
       tempDir(),
     ]);
-    expect(JSON.parse(stdout).videos[0]).toMatchObject({
+    expect(JSON.parse(stdout).videos.find(({ name }: any) => name === 'talk.mp4')).toMatchObject({
       lowRendition: expect.stringMatching(/talk_180p\.mp4$/),
       warnings: [],
     });

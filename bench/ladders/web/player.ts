@@ -26,7 +26,9 @@ async function startLibrary({ url, library }: Opening): Promise<object> {
     hls.attachMedia(video);
     return { hls };
   }
-  const script = Object.assign(document.createElement('script'), { src: 'shaka-player.compiled.js' });
+  const script = Object.assign(document.createElement('script'), {
+    src: 'shaka-player.compiled.js',
+  });
   await new Promise((resolve) => (document.head.appendChild(script).onload = resolve));
   const player = new shaka.Player();
   await player.attach(video);

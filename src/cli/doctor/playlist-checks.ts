@@ -16,7 +16,10 @@ export type ReadBeside = (path: string) => Promise<Buffer>;
 const HERE = 'http://cache.invalid';
 const FOLDER = `${HERE}/media/${'-/'.repeat(16)}`;
 
-export async function* checkPlaylist(source: ByteSource, read?: ReadBeside): AsyncGenerator<Finding> {
+export async function* checkPlaylist(
+  source: ByteSource,
+  read?: ReadBeside,
+): AsyncGenerator<Finding> {
   const listings: Listing[] = [];
   try {
     checkPlaylistSize(source.sizeBytes);
@@ -31,7 +34,11 @@ export async function* checkPlaylist(source: ByteSource, read?: ReadBeside): Asy
   } catch (error) {
     if (!hasCode(error, 'not-indexable', 'not-found')) throw error;
     const message = `The playlist cannot be read, so its seeks are not learnt: ${error.message.replace(/\.$/, '')}.`;
-    return yield problem('playlist', message, 'Its files are still served and cached, each by itself.');
+    return yield problem(
+      'playlist',
+      message,
+      'Its files are still served and cached, each by itself.',
+    );
   }
   if (listings.some(({ isLive }) => isLive))
     return yield note('playlist', 'It is live, so it passes through fresh and no seek is moved.');
@@ -46,7 +53,9 @@ export async function* checkPlaylist(source: ByteSource, read?: ReadBeside): Asy
   );
   yield checkLadder(listings[0]!);
   const keys = new Set(listings.flatMap((listing) => listing.keys));
-  yield* checkAddresses(listings.flatMap((one) => [...addressesIn(one)]).filter((one) => !keys.has(one)));
+  yield* checkAddresses(
+    listings.flatMap((one) => [...addressesIn(one)]).filter((one) => !keys.has(one)),
+  );
 }
 
 function checkLadder({ renditions }: Listing): Finding {
@@ -54,7 +63,8 @@ function checkLadder({ renditions }: Listing): Finding {
   const own = renditions.filter(({ family }) => family === top.family);
   const least = Math.min(...own.map(({ bandwidth }) => bandwidth));
   if (least === top.bandwidth) {
-    const fix = 'Add one of about 300 kbit/s with the same codecs, or name the playlist that lists them all.';
+    const fix =
+      'Add one of about 300 kbit/s with the same codecs, or name the playlist that lists them all.';
     return note('renditions', 'It has no lower rendition for seeks to start on.', fix);
   }
   const share = Math.ceil((100 * least) / renditions.reduce((sum, one) => sum + one.bandwidth, 0));
@@ -82,5 +92,6 @@ function* checkAddresses(addresses: readonly string[]): Generator<Finding> {
     const fix = `If it chooses the file, serve with --query-key ${names}. If it is a login, see --authorize.`;
     yield note('query', 'Its addresses carry a query, which the origin is not sent.', fix);
   }
-  if (!absolute && !rooted) yield ok('addresses', 'Its addresses are relative, so players stay with the cache.');
+  if (!absolute && !rooted)
+    yield ok('addresses', 'Its addresses are relative, so players stay with the cache.');
 }

@@ -126,7 +126,10 @@ export class FileTrack implements Track {
 
   isFetchable(segment: number): boolean {
     const shunnedUntilMs = this.#shunnedUntilMs.get(this.fileOf(segment)) ?? 0;
-    return Math.max(this.#pausedUntilMs, shunnedUntilMs) <= performance.now() && this.nameOf(segment) !== '';
+    return (
+      Math.max(this.#pausedUntilMs, shunnedUntilMs) <= performance.now() &&
+      this.nameOf(segment) !== ''
+    );
   }
 
   get standIn(): Video {

@@ -83,7 +83,12 @@ export class LadderViewings {
 
   /** Says where and on what a seek would start. It is not counted. */
   decide(ladder: Ladder, seconds: number, client?: Client, state: PlayerState = {}): LadderStart {
-    return decideLadderStart(this.parts.cache, ladder, this.#viewer(ladder, client, state), seconds);
+    return decideLadderStart(
+      this.parts.cache,
+      ladder,
+      this.#viewer(ladder, client, state),
+      seconds,
+    );
   }
 
   seek(ladder: Ladder, seconds: number, client: Client, state: PlayerState): LadderStart {

@@ -124,7 +124,8 @@ export class Members implements Membership {
       return { title, list, track: tracks.find(({ names }) => names === list) };
     });
     this.#titles.set(name, { title, roles });
-    if (ladder) cache.policy.ladders?.add(ladder, history.of(name), history.learnt(learntAs(name)), jobFor);
+    if (ladder)
+      cache.policy.ladders?.add(ladder, history.of(name), history.learnt(learntAs(name)), jobFor);
     for (const role of roles) this.#index.add(role.list, role);
     for (const key of title.keys) this.neverKeep(key);
     const files = this.parts.files();

@@ -98,7 +98,7 @@ export class Refresher {
       if (nowMs - upkept.usedMs < IDLE_MS) {
         if (isOn) for (const name of this.#dueIn(title, upkept)) due.push(name);
         if (due.length > 0) break;
-      } else if (![...title.digests.keys()].some((name) => files.has(name)))
+      } else if (!title.isRetired && ![...title.digests.keys()].some((name) => files.has(name)))
         members.remove(title.name);
     }
     const mostChecks = (CHECKS_PER_SECOND * LONGEST_SCAN_GAP_MS) / 1000;

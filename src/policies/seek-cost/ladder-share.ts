@@ -1,12 +1,7 @@
 // The part of seek-cost that keeps the segments of ladders. Its values are on the same scale as those
 // of single files, so whichever side holds the cheapest bytes gives them up.
 import type { Appraisal } from '../../cache/appraisal.js';
-import {
-  segmentsWithin,
-  type Ladder,
-  type LadderSeek,
-  type Segment,
-} from '../../cache/ladder.js';
+import { segmentsWithin, type Ladder, type LadderSeek, type Segment } from '../../cache/ladder.js';
 import type { Link } from '../../cache/link.js';
 import type { LadderPolicy, PolicyContext, Wanted } from '../../cache/policy.js';
 import type { PastViewing, Video } from '../../cache/video.js';
@@ -72,7 +67,12 @@ export class LadderShare implements LadderPolicy {
     return this.#queue.isPlanning;
   }
 
-  add(ladder: Ladder, past: readonly PastViewing[], learnt: object | undefined, jobFor: LadderPlan['jobFor']): void {
+  add(
+    ladder: Ladder,
+    past: readonly PastViewing[],
+    learnt: object | undefined,
+    jobFor: LadderPlan['jobFor'],
+  ): void {
     const { context, aging, mixture, prices } = this.parts;
     const { durationSeconds } = ladder;
     const heat = new Heat(Math.max(1, durationSeconds), mixture, aging.weight);

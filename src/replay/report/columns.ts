@@ -22,7 +22,12 @@ const COLUMNS: readonly Column[] = [
   { key: 'p95WaitMs', title: 'p95 wait (ms)', format: whole },
   { key: 'meanStallMs', title: 'Mean stall (ms)', format: whole },
   { key: 'meanEarlySeconds', title: 'Early start (s)', format: (seconds) => seconds.toFixed(2) },
-  { key: 'meanLowSeconds', title: 'Low (s)', format: (seconds) => seconds.toFixed(2), isOptional: true },
+  {
+    key: 'meanLowSeconds',
+    title: 'Low (s)',
+    format: (seconds) => seconds.toFixed(2),
+    isOptional: true,
+  },
   { key: 'delayedStartRatio', title: 'Delayed starts', format: ratio },
   { key: 'byteHitRatio', title: 'Byte hits', format: ratio },
   { key: 'originBytes', title: 'Origin traffic', format: formatBytes },

@@ -42,13 +42,17 @@ export class LadderSite {
     return this.#videos.reduce((sum, { held }) => sum + held.totalBytes, 0);
   }
 
-  play({ video, session, positionSeconds, watchSeconds }: Seek, leave: (outcome: Outcome) => void): void {
+  play(
+    { video, session, positionSeconds, watchSeconds }: Seek,
+    leave: (outcome: Outcome) => void,
+  ): void {
     const { cache, clock } = this.parts;
     const { link, lacksScript, readAheadSeconds } = this.model;
     const ladder = this.#ladders.get(video) ?? this.#add(video);
     const mostBandwidth = (8 * LINK_SHARE * link.bytesPerSecond) / ++this.#viewers;
     const own =
-      ladder.renditions.findLast(({ bandwidth }) => bandwidth <= mostBandwidth) ?? ladder.renditions[0]!;
+      ladder.renditions.findLast(({ bandwidth }) => bandwidth <= mostBandwidth) ??
+      ladder.renditions[0]!;
     const viewer = { own, isSteerable: !lacksScript && positionSeconds > 0 };
     const start = viewer.isSteerable
       ? decideLadderStart(cache, ladder, viewer, positionSeconds)
@@ -71,7 +75,11 @@ export class LadderSite {
       askedSeconds = track.starts[number + 1]!;
       isLastAsked = number + 1 === segmentCount(track);
       const viewing = cache.start(track.video, session, 0);
-      const reader = new LinkReader(this.parts, viewing, range, { milestones: [], receive() {}, wake });
+      const reader = new LinkReader(this.parts, viewing, range, {
+        milestones: [],
+        receive() {},
+        wake,
+      });
       reads.push({ reader, segment: { track, number }, end: range.end });
       reader.take(range.start);
     };
@@ -89,10 +97,16 @@ export class LadderSite {
     const wake = (): void => {
       for (;;) {
         const hasAll = bufferedSeconds >= endSeconds || (isLastAsked && reads.length === 0);
-        const leaveMs = hasAll && waitMs >= 0 ? dryMs - 1000 * Math.max(0, bufferedSeconds - endSeconds) : Infinity;
+        const leaveMs =
+          hasAll && waitMs >= 0
+            ? dryMs - 1000 * Math.max(0, bufferedSeconds - endSeconds)
+            : Infinity;
         if (leaveMs <= clock.nowMs) break;
-        const askMs = isLastAsked ? Infinity : dryMs - 1000 * (readAheadSeconds + this.shape.segmentSeconds);
-        if (reads.length === 0 && askMs > clock.nowMs) return clock.at(Math.min(askMs, leaveMs), wake);
+        const askMs = isLastAsked
+          ? Infinity
+          : dryMs - 1000 * (readAheadSeconds + this.shape.segmentSeconds);
+        if (reads.length === 0 && askMs > clock.nowMs)
+          return clock.at(Math.min(askMs, leaveMs), wake);
         if (reads.length === 0) {
           aheadCount--;
           ask();
@@ -127,18 +141,24 @@ export class LadderSite {
     const starts = Float64Array.from({ length: count + 1 }, (_, i) =>
       i < count ? i * segmentSeconds : durationSeconds,
     );
-    const renditions = bytesPerSecond.toSorted((a, b) => a - b).map((rate) => {
-      const byteAt = (segment: number): number => Math.floor(rate * starts[segment]!) + segment;
-      const rangeOf = (segment: number): ByteRange => ({ start: byteAt(segment), end: byteAt(segment + 1) });
-      const pictures: SimulatedTrack = {
-        ...{ starts, rangeOf, video: undefined! },
-        bytesOf: (segment) => lengthOf(rangeOf(segment)),
-        missingBytesOf: (segment) => lengthOf(rangeOf(segment)) - pictures.video.held.bytesWithin(rangeOf(segment)),
-        checkWaitMsOf: () => 0,
-        isFetchable: () => true,
-      };
-      return { height: 0, bandwidth: 8 * rate, family: '', pictures, sounds: [] };
-    });
+    const renditions = bytesPerSecond
+      .toSorted((a, b) => a - b)
+      .map((rate) => {
+        const byteAt = (segment: number): number => Math.floor(rate * starts[segment]!) + segment;
+        const rangeOf = (segment: number): ByteRange => ({
+          start: byteAt(segment),
+          end: byteAt(segment + 1),
+        });
+        const pictures: SimulatedTrack = {
+          ...{ starts, rangeOf, video: undefined! },
+          bytesOf: (segment) => lengthOf(rangeOf(segment)),
+          missingBytesOf: (segment) =>
+            lengthOf(rangeOf(segment)) - pictures.video.held.bytesWithin(rangeOf(segment)),
+          checkWaitMsOf: () => 0,
+          isFetchable: () => true,
+        };
+        return { height: 0, bandwidth: 8 * rate, family: '', pictures, sounds: [] };
+      });
     const ladder = { name: source.name, link, durationSeconds, renditions };
     cache.policy.ladders?.add(ladder, [], undefined, ({ track, number }) => {
       const { video, rangeOf } = track as SimulatedTrack;

@@ -84,6 +84,8 @@ export function describeModel({ link, delivery, warmUpShare, ...model }: SiteMod
   const price = Math.round(model.msPerEarlySecond);
   const early = `Starts are up to ${model.maxEarlySeconds} s early, at ${price} ms a second.`;
   const warmUp = ` The first ${Math.round(100 * warmUpShare)}% of seeks are not measured.`;
-  const low = model.ladder ? ` Titles have ${model.ladder.bytesPerSecond.length} renditions in ${model.ladder.segmentSeconds} s segments, and a second below the viewer's own costs ${Math.round(model.msPerLowSecond ?? DEFAULT_MS_PER_LOW_SECOND)} ms.` : '';
+  const low = model.ladder
+    ? ` Titles have ${model.ladder.bytesPerSecond.length} renditions in ${model.ladder.segmentSeconds} s segments, and a second below the viewer's own costs ${Math.round(model.msPerLowSecond ?? DEFAULT_MS_PER_LOW_SECOND)} ms.`
+    : '';
   return `Simulated ${path}. ${early}${low}${warmUpShare > 0 ? warmUp : ''}`;
 }

@@ -52,7 +52,12 @@ export class Site {
     const { maxEarlySeconds, msPerEarlySecond, blockBytes, prefixGops, segmentGops } = model;
     const layout = { maxEarlySeconds, blockBytes, prefixGops, segmentGops };
     this.cache = new Cache({
-      settings: { ...layout, capacityBytes, msPerEarlySecond, msPerLowSecond: model.msPerLowSecond },
+      settings: {
+        ...layout,
+        capacityBytes,
+        msPerEarlySecond,
+        msPerLowSecond: model.msPerLowSecond,
+      },
       policy: model.hasForesight ? (context) => frozen(policy(context)) : policy,
       nowMs: () => clock.nowMs,
       random: seededRandom(seed),

@@ -22,7 +22,12 @@ const FULL_BAR_MS = 2000;
 const RESTOCK_AFTER_MS = 1500;
 const BUFFER_SECONDS = { spare: 1, playing: 10 };
 /** Each take is a viewer of the top rendition. The page's policy allows no worker from a blob. */
-const HLS_SETTINGS = { startLevel: 1, abrEwmaDefaultEstimate: 1e7, maxMaxBufferLength: BUFFER_SECONDS.spare, enableWorker: false };
+const HLS_SETTINGS = {
+  startLevel: 1,
+  abrEwmaDefaultEstimate: 1e7,
+  maxMaxBufferLength: BUFFER_SECONDS.spare,
+  enableWorker: false,
+};
 
 export class Contender {
   readonly outcomes: Outcome[] = [];

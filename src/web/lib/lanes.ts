@@ -34,7 +34,11 @@ export function drawHeat(lane: Element, { heat, seeks }: Timeline): void {
 }
 
 /** A cache of plain slices knows nothing of prefixes and segments, so none are drawn for it. */
-export function drawCached(lane: Element, timeline: Timeline & { renditions?: unknown }, isSliced = false): void {
+export function drawCached(
+  lane: Element,
+  timeline: Timeline & { renditions?: unknown },
+  isSliced = false,
+): void {
   const { durationSeconds, cached, prefixes, segmentStarts } = timeline;
   const marks = segmentStarts.length > MAX_MARKS ? [] : segmentStarts.slice(1);
   const segments = marks.map((seconds) => `M${seconds} 0V1`).join('');
@@ -43,5 +47,9 @@ export function drawCached(lane: Element, timeline: Timeline & { renditions?: un
     : { segments, suffixes: boxes(cached), prefixes: boxes(prefixes) };
   draw(lane, durationSeconds, paths);
   const share = formatShare(timeline.cachedFrames / timeline.frames);
-  setText('.lane-note', `${share} of ${timeline.renditions ? 'segments' : 'frames'}, ${formatBytes(timeline.cachedBytes)}`, lane);
+  setText(
+    '.lane-note',
+    `${share} of ${timeline.renditions ? 'segments' : 'frames'}, ${formatBytes(timeline.cachedBytes)}`,
+    lane,
+  );
 }

@@ -60,7 +60,10 @@ export function openPlayer(name: string): Promise<unknown> {
     bar.showPosition(video.currentTime);
     showProblem();
     const waited = `Waited ${formatMs(performance.now() - beganMs)}`;
-    setText('#last-seek', `${waited}, ${describeStart(earlySeconds)}${hls ? `, on ${video.videoHeight}p` : ''}`);
+    setText(
+      '#last-seek',
+      `${waited}, ${describeStart(earlySeconds)}${hls ? `, on ${video.videoHeight}p` : ''}`,
+    );
     const weighed = await choices;
     if (weighed && !seek) setText('#why', whyItStarted(weighed, earlySeconds));
   }
@@ -94,7 +97,10 @@ export function openPlayer(name: string): Promise<unknown> {
     if (!Player.isSupported()) return void (video.src = mediaPath(name));
     // The page's policy allows no worker from a blob.
     hls = new Player({ enableWorker: false });
-    hls.on(Player.Events.ERROR, (_, { fatal, error }) => fatal && fail(`${name} cannot be played: ${error.message}`));
+    hls.on(
+      Player.Events.ERROR,
+      (_, { fatal, error }) => fatal && fail(`${name} cannot be played: ${error.message}`),
+    );
     hls.loadSource(mediaPath(name));
     hls.attachMedia(video);
     seeker.detach();

@@ -32,7 +32,8 @@ export function steerHls(hls: HlsPlayer): Steering {
   let playing = hls.currentLevel;
   /** What the latest low starts have left in the buffer. */
   let lows: { level: number; start: number; until: number }[] = [];
-  let active: { start: number; until: number; own: number; low: number } | undefined;
+  let active:
+    { start: number; until: number; own: number; low: number; hasBegun?: boolean } | undefined;
   let uncap: (() => void) | undefined;
   let hold: 'paused' | 'loading' | undefined;
   let timer: ReturnType<typeof setTimeout> | undefined;
@@ -75,12 +76,16 @@ export function steerHls(hls: HlsPlayer): Steering {
       if (!hls.autoLevelEnabled) return handBack();
       const { start, until, own, low } = active;
       const end = (part ?? frag).start + (part ?? frag).duration;
+      active.hasBegun ||= frag.start <= start + DRIFT_SECONDS && end > start;
       // One that was on its way before the seek.
-      if (end < start || frag.start > until + DRIFT_SECONDS) return force(uncap ? low : own);
+      if (!active.hasBegun) return force(low);
       if (end < until - DRIFT_SECONDS) return force(low);
       uncap?.();
+      // If the next was not of the viewer's own after all, hls.js has found the link too slow for it.
       const isWhole = end > frag.start + frag.duration - DRIFT_SECONDS;
-      if (frag.level === own && isWhole && end > until + DRIFT_SECONDS) handBack();
+      const isNext =
+        frag.level === own ? end > until + DRIFT_SECONDS : frag.start > until - DRIFT_SECONDS;
+      if (isWhole && isNext) handBack();
       else force(own);
     },
   };

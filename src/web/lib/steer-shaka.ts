@@ -47,7 +47,8 @@ function describe({ height, videoBandwidth, bandwidth }: Variant): NamedRenditio
 }
 
 export function steerShaka(player: ShakaPlayer, video: HTMLVideoElement): Steering {
-  let active: { start: number; until: number; own: Variant; bounds: Bounds } | undefined;
+  let active:
+    { start: number; until: number; own: Variant; bounds: Bounds; hasBegun?: boolean } | undefined;
   let timer: ReturnType<typeof setTimeout> | undefined;
   let release: (() => void) | undefined;
 
@@ -78,8 +79,8 @@ export function steerShaka(player: ShakaPlayer, video: HTMLVideoElement): Steeri
       };
     if (!active || contentType !== 'video' || !end) return;
     if (!isFree()) return handBack();
-    if (end < active.start || start > active.until + DRIFT_SECONDS) return;
-    if (end < active.until - DRIFT_SECONDS) return;
+    active.hasBegun ||= start <= active.start + DRIFT_SECONDS && end > active.start;
+    if (!active.hasBegun || end < active.until - DRIFT_SECONDS) return;
     if (current()?.id !== active.own.id) narrowTo(active.own);
     else if (end > active.until + DRIFT_SECONDS) handBack();
   }
