@@ -99,7 +99,9 @@ async function run(options: Options): Promise<void> {
     await Promise.all(
       lanes.map(async (lane, i) => {
         await sleep(i * STAGGER_MS);
-        await timeLane(lane, scenario, browser, (timing) => timings[i]!.push(timing), signal);
+        await timeLane(lane, scenario, browser, (timing) => timings[i]!.push(timing), signal).catch(
+          (error: unknown) => console.error(`${lane.name}: ${String(error)}`),
+        );
       }),
     );
   } finally {

@@ -61,7 +61,9 @@ const player: Player = {
       if (isOver) return;
       video.requestVideoFrameCallback(look);
       // The last pictures from before the seek do not count.
-      if (!seen.pictureMs && !(Math.abs(mediaTime - seen.startSeconds - 0.2) < 0.4)) return;
+      const pastSeconds = mediaTime - seen.startSeconds;
+      if (!seen.pictureMs && !(pastSeconds > -0.2 && pastSeconds < (video.seeking ? 0.5 : 3)))
+        return;
       seen.pictureMs ||= performance.now();
       if (height >= ownHeight) seen.backMs ||= performance.now();
       else seen.lowSeconds += mediaTime - seen.atSeconds || 0;
@@ -75,7 +77,10 @@ const player: Player = {
     for (let lastMs = startedMs; !isOver;) {
       await pause(POLL_MS);
       const nowMs = performance.now();
-      if (nowMs - startedMs > GIVE_UP_MS) throw new Error(`A seek to ${seconds} s hangs.`);
+      if (nowMs - startedMs > GIVE_UP_MS)
+        throw new Error(
+          `A seek to ${seconds} s hangs at ${video.currentTime} s: ${JSON.stringify(seen)}`,
+        );
       if (seen.pictureMs && (video.seeking || video.readyState < video.HAVE_FUTURE_DATA))
         stallMs += nowMs - Math.max(lastMs, seen.pictureMs);
       lastMs = nowMs;

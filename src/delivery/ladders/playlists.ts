@@ -77,7 +77,10 @@ export class Playlists {
   /** After a purge. The title's files stay known as its own, but none is prefetched until it is opened again. */
   retire(name: string): void {
     const title = this.parts.members.get(name);
-    if (title) void this.parts.members.add({ ...title, ladder: undefined, isRetired: true });
+    if (!title) return;
+    // What is being read ahead for its viewers would bring files back.
+    for (const track of title.tracks) track.shun();
+    void this.parts.members.add({ ...title, ladder: undefined, isRetired: true });
   }
 
   async #note(file: CachedFile, host: string | undefined): Promise<void> {
