@@ -83,9 +83,10 @@ export const mediaPlaylist = (uris: string[], ...tags: string[]) =>
 export const [LOW_BYTES, HIGH_BYTES] = [5_000, 100_000];
 
 /** A title whose segments are noise: `low0.ts`… and `high0.ts`…, of 4 s each. */
-export function madeUpLadder(count = 30, folder = 'film') {
+export function madeUpLadder(count = 30, scale = 1) {
+  const folder = 'film';
   const files: Record<string, Buffer> = {};
-  const variants = Object.entries({ low: LOW_BYTES, high: HIGH_BYTES }).flatMap(([name, bytes]) => {
+  const variants = Object.entries({ low: scale * LOW_BYTES, high: scale * HIGH_BYTES }).flatMap(([name, bytes]) => {
     const names = Array.from({ length: count }, (_, i) => `${name}${i}.ts`);
     names.forEach((one, i) => (files[`${folder}/${one}`] = noise(bytes, i + 1)));
     files[`${folder}/${name}.m3u8`] = mediaPlaylist(names);

@@ -8,8 +8,8 @@ const OWN = `&bandwidth=${2 * HIGH_BYTES}`;
 const adminToken = 'a-token-for-the-tests';
 const waiting = { timeout: 20_000 };
 
-async function warmed(given = {}, count?: number) {
-  const site = await startLadder(madeUpLadder(count), given);
+async function warmed(given = {}) {
+  const site = await startLadder(madeUpLadder(), given);
   await site.cache.service.titles.open(MAIN);
   await site.cache.warm();
   return site;
@@ -63,21 +63,21 @@ test('without the script, seeks are read from the order of segments, across rend
 });
 
 test('a small cache keeps the lowest rendition everywhere, and the viewers’ own at the hot spot', async () => {
-  const count = 100;
-  const { cache, seek, cachedBytes } = await warmed(
-    { cacheSize: count * LOW_BYTES + 6 * HIGH_BYTES },
-    count,
-  );
-  for (let i = 0; i < 20; i++) await seek(MAIN, 200.5, `${OWN}&session=${i}&buffered=1`);
+  // Large enough that the catalog's own room, which varies, does not count.
+  const [count, scale] = [100, 5];
+  const cacheSize = scale * (count * LOW_BYTES + 8 * HIGH_BYTES);
+  const given = { cacheSize, originRate: '2Mbit' };
+  const { cache, seek, cachedBytes } = await startLadder(madeUpLadder(count, scale), given);
+  const own = `&bandwidth=${2 * scale * HIGH_BYTES}`;
+  await cache.service.titles.open(MAIN);
+  for (let i = 0; i < 20; i++) await seek(MAIN, 200.5, `${own}&session=${i}&buffered=1`);
   await cache.warm();
-  // One viewer plays on through a cold stretch.
+  // One viewer plays on through a cold stretch, which is more than the whole cache.
   for (let number = 70; number < 90; number++) await cache.read(`film/high${number}.ts`);
   const lows = Array.from({ length: count }, (_, i) => cachedBytes(`film/low${i}.ts`));
-  expect(lows.filter((bytes) => bytes === LOW_BYTES).length).toBeGreaterThan(0.9 * count);
-  expect(await seek(MAIN, 200.5, OWN)).toEqual(
-    expect.not.objectContaining({ renditionUntil: 204 }),
-  );
-  expect(cachedBytes('film/high50.ts')).toBe(HIGH_BYTES);
+  expect(lows.filter((bytes) => bytes === scale * LOW_BYTES).length).toBeGreaterThan(0.9 * count);
+  expect(await seek(MAIN, 200.5, own)).not.toHaveProperty('rendition');
+  expect(await seek(MAIN, 100.5, own)).toMatchObject({ cached: true, rendition: { height: 180 } });
 });
 
 test('a title is pinned and purged whole, also after a restart', async () => {
