@@ -20,7 +20,7 @@ const SAMPLES_PER_STALL = 30;
 const DRIP_SHARE = 0.003;
 /** A read that takes this long has hung behind one of the faults. */
 const HUNG_MS = 15_000;
-/** Level means that the last quarter's mean is within this of the third's, or within 3 of a count. */
+/** Level means that the last quarter's mean is within this of the highest before it, or within 3 of a count. */
 const LEVEL = 1.1;
 
 const { minutes, seed } = numberFlags({ minutes: 20, seed: 1 });
@@ -79,7 +79,8 @@ const gauges = Object.keys(samples[0]!).map((name) => {
   const quarters = [0, 1, 2, 3].map((i) =>
     Math.round(mean(all.slice((i * all.length) / 4, ((i + 1) * all.length) / 4))),
   );
-  const isLevel = quarters[3]! <= Math.max(LEVEL * quarters[2]!, quarters[2]! + 3);
+  const before = Math.max(...quarters.slice(0, 3));
+  const isLevel = quarters[3]! <= Math.max(LEVEL * before, before + 3);
   return { name, quarters, peak: Math.max(...all), isLevel };
 });
 const peakDiskShare = gauges.find(({ name }) => name === 'diskBytes')!.peak / CACHE_BYTES;

@@ -51,3 +51,21 @@ test('a backup of running servers brings back popularity, pins, blocks and answe
     stderr: expect.stringContaining('Cannot restore'),
   });
 });
+
+test('each command also works on a data folder that no server has', async () => {
+  const origin = await startOrigin({ 'a.mp4': noise(5000) });
+  const flags = ['--origin', origin.url, '--data', tempDir(), '--json'];
+  const pinned = { videos: [{ name: 'a.mp4', cachedBytes: 5000 }] };
+  for (const [command, report] of [
+    ['block b.mp4', { names: ['b.mp4'] }],
+    ['block', { names: ['b.mp4'] }],
+    ['unblock b.mp4', { stillBlocked: [] }],
+    ['pin a.mp4', pinned],
+    ['unpin a.mp4 --local', pinned],
+    ['purge --all', pinned],
+  ] as const) {
+    const { code, stdout, stderr } = await runCli([...command.split(' '), ...flags]);
+    expect(code, stderr).toBe(0);
+    expect(JSON.parse(stdout), command).toMatchObject(report);
+  }
+});
