@@ -115,6 +115,14 @@ test.each(Object.keys(FORMATS))('a log of %s shows the viewings', async (format)
   expect([log.usedLines, caveats]).toEqual([4, []]);
 });
 
+test('a seek is found within what an earlier request was sent and never read', async () => {
+  const reads = [read(10, 0, 29), read(12, 20, 29), read(14, 10, 29), read(16, 25, 29)];
+  // The same player, asking again in the middle of a GOP.
+  reads.push({ ...read(17, 26, 29), start: byteAt(26) + 20_000 });
+  const { seeks } = await infer(saved(reads.map(nginx)));
+  expect(seeks.map((seek) => seek.positionSeconds)).toEqual([0, 20.5, 10.5, 25.5]);
+});
+
 test('files are merged by time, whatever their order, compression or damage', async () => {
   const [a, b, c, d] = READS.map(nginx) as [string, string, string, string];
   const cut = gzipSync(`${a}\n${c}\n`).subarray(0, -4);
@@ -134,9 +142,10 @@ test('every line is accounted for', async () => {
     line.replace(PATH, '../../bad.mp4'),
     line.replace(PATH, 'bad.mp4'),
     line.slice(0, 60),
+    nginx({ second: 10, start: 0, bytes: 2 }),
   ];
   const { log } = await infer(saved([line, ...others]), site({ 'bad.mp4': 'text' }));
-  expect(log).toMatchObject({ lines: 8, usedLines: 1 });
+  expect(log).toMatchObject({ lines: 9, usedLines: 1 });
   expect(log.skippedLines).toEqual({
     'not GET requests': 1,
     'errors, redirects or answers without a body': 1,
@@ -144,6 +153,7 @@ test('every line is accounted for', async () => {
     'for videos that the origin does not have': 2,
     'for videos that cannot be indexed': 1,
     'in no known format': 1,
+    "probes of a file's size": 1,
   });
   await expect(infer(saved([others[3]!]))).rejects.toThrow(/0 of the log's 1 .* --origin must/);
 });

@@ -30,6 +30,28 @@ const HELD_SECONDS = 300;
 /** A seek's read is logged only when it ends, which can be a whole film later. */
 const UNREAD_SECONDS = 3 * 3600;
 
+/** A player that has let go of its connection asks again when it has about this much left to play. */
+const RECONNECT_SECONDS = { after: 10, ahead: 20 };
+
+/**
+ * A log counts what went into sockets, and a player that hangs up never reads megabytes of that. So
+ * a read well inside what a viewing was sent is a seek, if it begins as the read of a keyframe does.
+ */
+function isSeekInto(open: Open, start: number, atSeconds: number): boolean {
+  const { map } = open.video;
+  if (start <= open.firstByte || start >= open.lastByte - 2 * PLAYER_BLOCK_BYTES) return false;
+  const seconds = guessPosition(map, start);
+  const point = pointAt(map, seconds);
+  if (point <= pointAt(map, open.positionSeconds)) return false;
+  const playedSeconds = atSeconds - open.beganSeconds;
+  const aheadSeconds = seconds - open.positionSeconds - playedSeconds;
+  const { after, ahead } = RECONNECT_SECONDS;
+  const isWatched = open.leftSeconds === Infinity && playedSeconds >= after;
+  if (isWatched && aheadSeconds >= 0 && aheadSeconds <= ahead) return false;
+  const starts = map.tracks.map((track) => track.startOf(point));
+  return start <= starts[0]! && start > Math.min(...starts) - PLAYER_BLOCK_BYTES;
+}
+
 export class LogViewings {
   count = 0;
   /** Requests for a part of a file that do not say which part. */
@@ -59,8 +81,12 @@ export class LogViewings {
     let start = isBlind ? (all.at(-1)?.lastByte ?? 0) : request.status === 206 ? firstByte! : 0;
     if (start < 0) start = Math.max(0, map.sizeBytes + start);
     let end = Math.min(map.sizeBytes, start + request.sentBytes);
-    if (seek) start = end = keyframeByte(map, pointAt(map, seek.startSeconds));
-    else if (segment) {
+    if (seek) {
+      const point = pointAt(map, seek.startSeconds);
+      end = keyframeByte(map, point);
+      // An opening is read from the header on.
+      start = point === 0 ? 0 : end;
+    } else if (segment) {
       const [first, last] = [segment.fromSeconds + 1e-3, segment.toSeconds];
       [start, end] = [keyframeByte(map, pointAt(map, first)), map.tracks[0].endAt(last)];
     }
@@ -71,7 +97,10 @@ export class LogViewings {
       1000 * (beganSeconds - activeSeconds) <= VIEWING_IDLE_MS ||
       Math.abs(start - lastByte) <= PLAYER_BLOCK_BYTES;
     const isPart = isBlind || segment !== undefined;
-    const found = seek ? undefined : viewingOfRead(map, all.filter(isLive), start, isPart);
+    const candidates = all.filter(
+      (open) => isLive(open) && (isPart || !isSeekInto(open, start, beganSeconds)),
+    );
+    const found = seek ? undefined : viewingOfRead(map, candidates, start, isPart);
     const viewing = found?.viewing ?? this.#begin(key, all, request, { video, segment }, start);
     if (found?.isPlayback ?? true) viewing.lastByte = Math.max(viewing.lastByte, end);
     viewing.activeSeconds = Math.max(viewing.activeSeconds, endedSeconds);

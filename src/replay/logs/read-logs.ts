@@ -16,6 +16,7 @@ const REASONS = {
   unreadable: 'in no known format',
   method: 'not GET requests',
   status: 'errors, redirects or answers without a body',
+  probe: "probes of a file's size",
   other: 'for files that are not video',
   companion: 'for playlists, sound or subtitles',
   unknown: 'for videos that the origin does not have',
@@ -100,6 +101,8 @@ export async function readLogs(
     formats.add(request.format);
     if (request.method !== 'GET') onSkip('method');
     else if (request.status !== 200 && request.status !== 206) onSkip('status');
+    // Safari asks for two bytes before it opens a video.
+    else if (request.firstByte === 0 && request.sentBytes <= 2) onSkip('probe');
     else if (batch.push(request) === 2 * BATCH_REQUESTS) await takeBatch(BATCH_REQUESTS);
   }
   await takeBatch(0);
