@@ -48,17 +48,19 @@ export function parseFacts(json: string): FileFacts {
   return { fingerprint: shelfKey, ...facts };
 }
 
+export type FileFetch = Fetch<CachedFile>;
+
 const PLAYLIST_TYPE = /mpegurl|dash\+xml/i;
 const NOTHING = new RangeSet();
 
-const arrivedOf = (fetch: Fetch): number => fetch.arrived;
+const arrivedOf = (fetch: FileFetch): number => fetch.arrived;
 
 /** One version of one of the origin's files. A new version is a new object. */
 export class CachedFile {
   /** Its place in the core. Replaced when the file gets its index or is cut anew. */
   video!: Video;
   /** Fetches that are under way, or whose bytes a reader still needs. */
-  readonly fetches = new Set<Fetch>();
+  readonly fetches = new Set<FileFetch>();
   readonly unsent = new Unsent();
   /** Why it has no index and never will. */
   indexFailure: string | undefined;
@@ -97,7 +99,7 @@ export class CachedFile {
   }
 
   /** Its side of a fetch plan. */
-  get fetchState(): Omit<FetchNeed<Fetch>, 'wanted'> {
+  get fetchState(): Omit<FetchNeed<FileFetch>, 'wanted'> {
     return { cached: this.present, inFlight: this.fetches, arrivedOf, link: this.video.link };
   }
 

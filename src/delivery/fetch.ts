@@ -1,9 +1,8 @@
 import type { Link } from '../cache/link.js';
-import type { Viewing } from '../cache/video.js';
+import type { Video, Viewing } from '../cache/video.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { lastAtMost } from '../frames/search.js';
 import type { Piece } from '../store/block.js';
-import type { CachedFile } from './cached-file.js';
 
 /** Someone who needs a fetch's bytes. A fetch that nobody holds is cancelled and forgotten. */
 export interface Holder {
@@ -21,7 +20,7 @@ export interface Holder {
 }
 
 /** One bounded request to the origin. Its bytes stay in memory, so no reader slows another. */
-export class Fetch implements ByteRange {
+export class Fetch<File extends { readonly video: Video }> implements ByteRange {
   readonly start: number;
   readonly end: number;
   readonly link: Link;
@@ -35,7 +34,7 @@ export class Fetch implements ByteRange {
   readonly #pieces: Piece[] = [];
 
   constructor(
-    readonly file: CachedFile,
+    readonly file: File,
     range: ByteRange,
     readonly controller = new AbortController(),
   ) {

@@ -14,7 +14,7 @@ import {
 import { betterSample, sampleOf } from '../origin/sample.js';
 import type { BlockStore } from '../store/block-store.js';
 import { rangeOf, sliceOf, type Piece } from '../store/block.js';
-import type { CachedFile } from './cached-file.js';
+import type { CachedFile, FileFetch } from './cached-file.js';
 import type { Backpressure } from './backpressure.js';
 import { evidenceOf } from './evidence.js';
 import { Fetch, type Holder } from './fetch.js';
@@ -47,9 +47,9 @@ const CHEAP_SAMPLE_BYTE = 256 * 1024;
 export class Fetcher {
   /** The size of all fetches that are held, which is the memory they may take. */
   heldBytes = 0;
-  readonly #running = new Map<Fetch, Promise<void>>();
+  readonly #running = new Map<FileFetch, Promise<void>>();
   readonly #loads = new WeakMap<Link, LinkLoad>();
-  readonly #lingering = new Map<Fetch, { holder: Holder; timer: NodeJS.Timeout }>();
+  readonly #lingering = new Map<FileFetch, { holder: Holder; timer: NodeJS.Timeout }>();
   #isClosed = false;
 
   constructor(private readonly parts: FetcherParts) {}
@@ -63,7 +63,7 @@ export class Fetcher {
     return this.#loads.get(link)!;
   }
 
-  start(file: CachedFile, range: ByteRange, holder: Holder, via?: string): Fetch {
+  start(file: CachedFile, range: ByteRange, holder: Holder, via?: string): FileFetch {
     if (!holder.isBackground && !holder.canWait)
       this.loadOn(file.video.link).makeWayFor(holder.viewing);
     const fetch = new Fetch(file, range);
@@ -94,14 +94,14 @@ export class Fetcher {
     { start, end }: ByteRange,
     holder: Holder,
     via?: string,
-  ): Fetch | undefined {
+  ): FileFetch | undefined {
     const wanted = { start, end: Math.min(end, start + EARLY_BYTES, file.sizeBytes) };
     const [first] = planFetches({ ...file.fetchState, wanted });
     return first && !first.joins ? this.start(file, first, holder, via) : undefined;
   }
 
   /** Takes over the request that first found a file, and keeps it for the reader about to come. */
-  adopt(fetch: Fetch, answer: OriginAnswer): void {
+  adopt(fetch: FileFetch, answer: OriginAnswer): void {
     const holder = { isBackground: false };
     this.#run(fetch, Promise.resolve(answer), holder);
     this.linger(fetch, 1000);
@@ -109,7 +109,7 @@ export class Fetcher {
   }
 
   /** Keeps a fetch's bytes at hand for a while, whether or not the policy wants them. */
-  linger(fetch: Fetch, ms: number, holder: Holder = { isBackground: true }): void {
+  linger(fetch: FileFetch, ms: number, holder: Holder = { isBackground: true }): void {
     fetch.holders.add(holder);
     this.#stopLingering(fetch);
     const timer = setTimeout(() => this.#stopLingering(fetch), ms).unref();
@@ -130,14 +130,14 @@ export class Fetcher {
   }
 
   /** A miss that a finished fetch can answer must refill the cache as a new fetch would. */
-  offerAgain(fetch: Fetch, from: number): void {
+  offerAgain(fetch: FileFetch, from: number): void {
     for (let start = from, data; (data = fetch.slice({ start, end: fetch.end }));) {
       this.#keep(fetch, { start, data });
       start += data.length;
     }
   }
 
-  release(fetch: Fetch, holder: Holder): void {
+  release(fetch: FileFetch, holder: Holder): void {
     if (!fetch.holders.delete(holder) || fetch.holders.size > 0) return;
     fetch.file.fetches.delete(fetch);
     this.heldBytes -= lengthOf(fetch);
@@ -161,7 +161,7 @@ export class Fetcher {
     await Promise.all(this.#running.values());
   }
 
-  #stopLingering(fetch: Fetch): void {
+  #stopLingering(fetch: FileFetch): void {
     const lingering = this.#lingering.get(fetch);
     if (!lingering) return;
     clearTimeout(lingering.timer);
@@ -169,7 +169,7 @@ export class Fetcher {
     this.release(fetch, lingering.holder);
   }
 
-  #run(fetch: Fetch, answer: Promise<OriginAnswer>, holder: Holder): void {
+  #run(fetch: FileFetch, answer: Promise<OriginAnswer>, holder: Holder): void {
     fetch.holders.add(holder);
     fetch.file.fetches.add(fetch);
     this.heldBytes += lengthOf(fetch);
@@ -186,7 +186,7 @@ export class Fetcher {
     this.#running.set(fetch, running);
   }
 
-  async #receive(fetch: Fetch, answer: Promise<OriginAnswer>): Promise<void> {
+  async #receive(fetch: FileFetch, answer: Promise<OriginAnswer>): Promise<void> {
     const { file } = fetch;
     const { info, body, isRangeIgnored, isSecondHand } = await answer;
     const isSame = isSameVersion(info, file.facts.info);
@@ -208,11 +208,11 @@ export class Fetcher {
     if (facts.sample !== sample) this.parts.onSample(file);
   }
 
-  #isPrefetch(fetch: Fetch): boolean {
+  #isPrefetch(fetch: FileFetch): boolean {
     return this.loadOn(fetch.link).running.get(fetch)?.isBackground === true;
   }
 
-  #count(fetch: Fetch, bytes: number): void {
+  #count(fetch: FileFetch, bytes: number): void {
     const { counts } = this.parts.metrics;
     counts.originBytes += bytes;
     this.loadOn(fetch.link).receivedBytes += bytes;
@@ -220,7 +220,7 @@ export class Fetcher {
   }
 
   /** A disk that is behind slows a fetch down, unless a crowd is waiting: then the bytes only pass. */
-  async #offer(fetch: Fetch, piece: Piece): Promise<void> {
+  async #offer(fetch: FileFetch, piece: Piece): Promise<void> {
     const { store, backpressure } = this.parts;
     const isUrgent = backpressure.isDense && !this.#isPrefetch(fetch);
     const [{ file }, range, { wastedBytes }] = [fetch, rangeOf(piece), this.parts.metrics];
@@ -234,7 +234,7 @@ export class Fetcher {
     if (!isUrgent) await store.whenRoom();
   }
 
-  #keep(fetch: Fetch, piece: Piece): void {
+  #keep(fetch: FileFetch, piece: Piece): void {
     const { stored, video, isDiscarded } = fetch.file;
     if (!stored || isDiscarded) return;
     this.parts.cache.admit(video, rangeOf(piece), fetch.viewing);
@@ -244,7 +244,7 @@ export class Fetcher {
     }
   }
 
-  #fail(fetch: Fetch, error: unknown): void {
+  #fail(fetch: FileFetch, error: unknown): void {
     fetch.failure = error;
     fetch.file.fetches.delete(fetch);
     fetch.isCancelled = fetch.controller.signal.aborted;

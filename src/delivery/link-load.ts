@@ -1,13 +1,14 @@
 import type { LinkTraffic } from '../cache/link-gate.js';
 import type { Link } from '../cache/link.js';
 import type { Viewing } from '../cache/video.js';
-import type { Fetch, Holder } from './fetch.js';
+import type { FileFetch } from './cached-file.js';
+import type { Holder } from './fetch.js';
 
 /** The fetches that are under way to one origin. */
 export class LinkLoad implements LinkTraffic {
   receivedBytes = 0;
   /** Each with whoever started it. */
-  readonly running = new Map<Fetch, Holder>();
+  readonly running = new Map<FileFetch, Holder>();
   #onFree: (() => void) | undefined;
 
   constructor(readonly link: Link) {}
@@ -32,7 +33,7 @@ export class LinkLoad implements LinkTraffic {
     }
   }
 
-  finish(fetch: Fetch): void {
+  finish(fetch: FileFetch): void {
     this.running.delete(fetch);
     const onFree = this.#onFree;
     if (!onFree || this.isBusy()) return;

@@ -8,7 +8,7 @@ import { lengthOf, type ByteRange } from '../frames/byte-range.js';
 import { secondsAtByte } from '../frames/seek-map.js';
 import type { BlockStore } from '../store/block-store.js';
 import { BLOCK_BYTES } from '../store/block.js';
-import type { CachedFile } from './cached-file.js';
+import type { CachedFile, FileFetch } from './cached-file.js';
 import {
   LARGE_CHUNK_BYTES,
   SMALL_CHUNK_BYTES,
@@ -16,7 +16,7 @@ import {
   type Stalled,
 } from './backpressure.js';
 import type { ClusterLearner } from './cluster-learner.js';
-import type { Fetch, Holder } from './fetch.js';
+import type { Holder } from './fetch.js';
 import type { Fetcher } from './fetcher.js';
 import { waitingForOrigin, type Metrics, type Usage } from './metrics.js';
 import type { Watch } from './viewings.js';
@@ -57,7 +57,7 @@ export class Reader implements Holder, Stalled {
   #at: number;
   /** The policy has been told of the read up to here. */
   #announced: number;
-  #fetches: Fetch[] = [];
+  #fetches: FileFetch[] = [];
   #wake: (() => void) | undefined;
   readonly #startedMs = performance.now();
   #firstSentMs: number | undefined;
@@ -232,7 +232,7 @@ export class Reader implements Holder, Stalled {
     this.#announced = end;
   }
 
-  #releaseWhere(isDone: (fetch: Fetch) => boolean): void {
+  #releaseWhere(isDone: (fetch: FileFetch) => boolean): void {
     if (this.#fetches.length === 0) return;
     for (const fetch of this.#fetches.filter(isDone)) this.parts.fetcher.release(fetch, this);
     this.#fetches = this.#fetches.filter((fetch) => !isDone(fetch));

@@ -2,8 +2,8 @@
 // each would cost a round trip, and sound and pictures would both fetch the bytes they share.
 import { planFetches } from '../cache/fetch-plan.js';
 import type { Viewing } from '../cache/video.js';
-import type { CachedFile } from '../delivery/cached-file.js';
-import type { Fetch, Holder } from '../delivery/fetch.js';
+import type { CachedFile, FileFetch } from '../delivery/cached-file.js';
+import type { Holder } from '../delivery/fetch.js';
 import { FETCH_MEMORY_BYTES } from '../delivery/backpressure.js';
 import type { Fetcher } from '../delivery/fetcher.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
@@ -23,7 +23,7 @@ export class ReadAhead implements Holder {
   viewing: Viewing | undefined;
   #window: ByteRange = { start: 0, end: 0 };
   #via: string | undefined;
-  #fetches: Fetch[] = [];
+  #fetches: FileFetch[] = [];
   readonly #timer: NodeJS.Timeout;
 
   constructor(
@@ -42,7 +42,7 @@ export class ReadAhead implements Holder {
     if (end > start) this.#timer.refresh();
     this.#window = { start, end: Math.min(end, start + MAX_WINDOW_BYTES) };
     this.#via = via;
-    const kept: Fetch[] = [];
+    const kept: FileFetch[] = [];
     for (const fetch of this.#fetches) {
       const isAhead = fetch.end > start && fetch.start < this.#window.end;
       if (isAhead && !fetch.failure) {

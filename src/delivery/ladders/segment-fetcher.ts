@@ -4,7 +4,8 @@ import { inFlightBytes } from '../../cache/link.js';
 import type { Outlasts, PrefetchResult } from '../../cache/prefetcher.js';
 import { hasCode } from '../../common/errors.js';
 import type { Backpressure } from '../backpressure.js';
-import type { Fetch, Holder } from '../fetch.js';
+import type { FileFetch } from '../cached-file.js';
+import type { Holder } from '../fetch.js';
 import { EARLY_BYTES, type Fetcher } from '../fetcher.js';
 import type { Lookup } from '../lookup.js';
 import type { Metrics } from '../metrics.js';
@@ -96,7 +97,7 @@ export class SegmentFetcher {
 }
 
 class Holding implements Holder {
-  fetches: Fetch[] = [];
+  fetches: FileFetch[] = [];
   /** What came with the request that opened a file, which the fetcher does not count as prefetch. */
   openingBytes = 0;
   #wake: (() => void) | undefined;
@@ -107,7 +108,7 @@ class Holding implements Holder {
     readonly outlasts?: Outlasts,
   ) {}
 
-  add(fetch: Fetch): void {
+  add(fetch: FileFetch): void {
     fetch.holders.add(this);
     this.fetches.push(fetch);
   }
@@ -118,7 +119,7 @@ class Holding implements Holder {
 
   /** Resolves when no more than this is still to come. */
   async until(bytes: number): Promise<void> {
-    const coming = ({ isOver, end, arrived }: Fetch): number =>
+    const coming = ({ isOver, end, arrived }: FileFetch): number =>
       isOver ? 0 : Math.max(1, end - arrived);
     while (this.fetches.reduce((sum, fetch) => sum + coming(fetch), 0) > bytes)
       await new Promise<void>((resolve) => (this.#wake = resolve));
