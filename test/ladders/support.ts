@@ -54,6 +54,9 @@ export async function packaged(packaging: Packaging) {
   const files = Object.fromEntries(
     readdirSync(folder).map((name) => [`film/${name}`, readFileSync(join(folder, name))]),
   );
+  // When it copies, ffmpeg names no codecs, and hls.js then takes separate sound for all there is.
+  const named = files['film/main.m3u8']?.toString().replace(/RESOLUTION=\w+\b(?!.*CODECS)/g, '$&,CODECS="avc1.64000d,mp4a.40.2"');
+  if (named) files['film/main.m3u8'] = Buffer.from(named);
   if (packaging === 'DASH with sidx') files['film/main.mpd'] = withSegmentBase(files);
   return { files, entry: variants ? 'film/main.m3u8' : 'film/main.mpd' };
 }
