@@ -14,7 +14,10 @@ describeInBrowser('ladders in the pages', () => {
     await page.goto(`${cache.url}/library?video=${entry}`);
     await page.waitForFunction('document.querySelector("#player > video").readyState >= 2');
     await page.evaluate('document.querySelector("#player > video").currentTime = 50');
-    await page.locator('#last-seek').getByText(/Waited .*, on \d+p/).waitFor();
+    await page
+      .locator('#last-seek')
+      .getByText(/Waited .*, on \d+p/)
+      .waitFor();
     await page.locator('#cached-lane').getByText('of segments').waitFor();
     expect(errors).toEqual([]);
   });

@@ -55,7 +55,9 @@ export async function packaged(packaging: Packaging) {
     readdirSync(folder).map((name) => [`film/${name}`, readFileSync(join(folder, name))]),
   );
   // When it copies, ffmpeg names no codecs, and hls.js then takes separate sound for all there is.
-  const named = files['film/main.m3u8']?.toString().replace(/RESOLUTION=\w+\b(?!.*CODECS)/g, '$&,CODECS="avc1.64000d,mp4a.40.2"');
+  const named = files['film/main.m3u8']
+    ?.toString()
+    .replace(/RESOLUTION=\w+\b(?!.*CODECS)/g, '$&,CODECS="avc1.64000d,mp4a.40.2"');
   if (named) files['film/main.m3u8'] = Buffer.from(named);
   if (packaging === 'DASH with sidx') files['film/main.mpd'] = withSegmentBase(files);
   return { files, entry: variants ? 'film/main.m3u8' : 'film/main.mpd' };
@@ -89,13 +91,15 @@ export const [LOW_BYTES, HIGH_BYTES] = [5_000, 100_000];
 export function madeUpLadder(count = 30, scale = 1) {
   const folder = 'film';
   const files: Record<string, Buffer> = {};
-  const variants = Object.entries({ low: scale * LOW_BYTES, high: scale * HIGH_BYTES }).flatMap(([name, bytes]) => {
-    const names = Array.from({ length: count }, (_, i) => `${name}${i}.ts`);
-    names.forEach((one, i) => (files[`${folder}/${one}`] = noise(bytes, i + 1)));
-    files[`${folder}/${name}.m3u8`] = mediaPlaylist(names);
-    const size = name === 'low' ? '320x180' : '1280x720';
-    return [`#EXT-X-STREAM-INF:BANDWIDTH=${2 * bytes},RESOLUTION=${size}`, `${name}.m3u8`];
-  });
+  const variants = Object.entries({ low: scale * LOW_BYTES, high: scale * HIGH_BYTES }).flatMap(
+    ([name, bytes]) => {
+      const names = Array.from({ length: count }, (_, i) => `${name}${i}.ts`);
+      names.forEach((one, i) => (files[`${folder}/${one}`] = noise(bytes, i + 1)));
+      files[`${folder}/${name}.m3u8`] = mediaPlaylist(names);
+      const size = name === 'low' ? '320x180' : '1280x720';
+      return [`#EXT-X-STREAM-INF:BANDWIDTH=${2 * bytes},RESOLUTION=${size}`, `${name}.m3u8`];
+    },
+  );
   files[`${folder}/main.m3u8`] = playlist(...variants);
   return files;
 }

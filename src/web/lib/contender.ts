@@ -103,7 +103,18 @@ export class Contender {
       clearInterval(ticker);
     }
     const earlySeconds = Math.max(0, seconds - start);
-    const outcome = { waitMs: performance.now() - startedMs, earlySeconds, stallMs: 0 };
+    const outcome = {
+      waitMs: performance.now() - startedMs,
+      earlySeconds,
+      stallMs: 0,
+      lowSeconds: 0,
+    };
+    let shownSeconds = start;
+    video.ontimeupdate = () => {
+      if (video.videoHeight < (hls?.levels.at(-1)?.height ?? 0))
+        outcome.lowSeconds += Math.max(0, video.currentTime - shownSeconds);
+      shownSeconds = video.currentTime;
+    };
     this.outcomes.push(outcome);
     this.#heights = hls ? [video.videoHeight] : [];
     video.onresize = () => {

@@ -4,6 +4,8 @@ import { get } from './api.js';
 import { formatMs, formatSeconds } from './format.js';
 
 export interface Outcome {
+  /** Played below the top rendition of a ladder. */
+  lowSeconds?: number;
   readonly waitMs: number;
   readonly earlySeconds: number;
   /** Grows for as long as the seek plays. */
@@ -65,7 +67,8 @@ export function whyItLost(
   policy: string,
   msPerEarlySecond: number,
 ): string {
-  const more = (key: keyof Outcome): number => ours.outcome[key] - theirs.outcome[key];
+  const more = (key: Exclude<keyof Outcome, 'lowSeconds'>): number =>
+    ours.outcome[key] - theirs.outcome[key];
   const [waitMs, stallMs] = [more('waitMs'), more('stallMs')];
   const earlyMs = msPerEarlySecond * more('earlySeconds');
   const lostMs = waitMs + stallMs + earlyMs;
