@@ -26,7 +26,11 @@ export function register(program: Command): void {
       const report =
         list && videos.length === 0 && folder === undefined
           ? await listOf(list, options)
-          : await operate(action, { videos, folder, ...(all && { all }), ...(local && { local }) }, options);
+          : await operate(
+              action,
+              { videos, folder, ...(all && { all }), ...(local && { local }) },
+              options,
+            );
       console.log(
         options.json ? JSON.stringify(report, null, 2) : describe(report, verb) || ifNone,
       );
