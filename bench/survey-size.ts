@@ -68,7 +68,7 @@ await new Command('npm run bench:survey --')
   .description('Runs studies on simulated raters, whose rates are known.')
   .option('--study <file...>', 'study files (default: the two templates)')
   .option('--participants <count...>', 'sizes to try', ['10', '20', '30'])
-  .option('--runs <count>', 'studies of each size', Number, 200)
+  .option('--runs <count>', 'studies of each size', Number, 100)
   .option(
     '--spread <number>',
     "standard deviation of the log of people's rates",

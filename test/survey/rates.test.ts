@@ -13,6 +13,7 @@ import { ratingsOfExport } from '../../survey/analysis/ratings.js';
 import { REFERENCE } from '../../survey/condition.js';
 import { answersCsv } from '../../survey/export.js';
 import { studySchema } from '../../survey/study/schema.js';
+import { HIGH_BYTES, madeUpLadder, startLadder } from '../ladders/support.js';
 import { runCli } from '../support/cli.js';
 import { tempDir } from '../support/temp-dir.js';
 import { ADMIN, call, clipWithLow, exported, joinStudy, mountStudy } from './short-study.js';
@@ -74,6 +75,20 @@ test.each(['ratings', 'pairs'])('an export of %s gives a model with both rates',
   const { exchangeRate, lowRate } = fit(data, 'bt500') as any;
   expect(loadModel(model).msPerEarlySecond).toBeCloseTo(exchangeRate.msPerEarlySecond, 0);
   expect(loadModel(model).msPerLowSecond).toBeCloseTo(lowRate.msPerLowSecond, 0);
+});
+
+test.each([
+  [50, true],
+  [5000, false],
+])('a model with %d ms per low second decides the server’s low start', async (ms, isLow) => {
+  const model = join(tempDir(), 'model.json');
+  writeFileSync(model, JSON.stringify({ version: 1, msPerLowSecond: ms }));
+  const { seek, cache } = await startLadder(madeUpLadder(), { model });
+  await cache.service.titles.open('film/main.m3u8');
+  for (const number of [10, 11]) await cache.read(`film/low${number}.ts`);
+  expect('rendition' in (await seek('film/main.m3u8', 41, `&bandwidth=${2 * HIGH_BYTES}`))).toBe(
+    isLow,
+  );
 });
 
 test('the P.910 model keeps raters who answer at random from widening the interval', () => {
