@@ -6,11 +6,12 @@ import type { ByteRange } from '../frames/byte-range.js';
 import { isScanned } from '../frames/cluster-index.js';
 import { encodeColumns } from '../frames/columns.js';
 import { RangeSet } from '../frames/range-set.js';
+import type { SampleTable } from '../frames/sample-table.js';
 import { matroska } from '../ingest/matroska/format.js';
 import { Scanner, type Scan } from '../ingest/matroska/scanner.js';
 import { Turns } from '../ingest/turns.js';
 import { inWorker } from '../ingest/worker-pool.js';
-import type { CachedFile } from './cached-file.js';
+import type { CachedFile, FileFacts } from './cached-file.js';
 import type { CachedFiles } from './cached-files.js';
 import type { IndexCache } from './index-cache.js';
 
@@ -39,6 +40,12 @@ const DUTY = 0.05;
 /** Bounds the memory of notes that wait for their batch, at about 50 MB. */
 const MAX_WAITING_BLOCKS = 1_000_000;
 const MAX_PARKED = 16;
+const EVERYTHING: ByteRange = { start: 0, end: Infinity };
+
+export function unscannedIn({ clusters }: SampleTable): FileFacts['unscanned'] {
+  if (!clusters || isScanned(clusters)) return undefined;
+  return { track: clusters.video.number, hasCues: !clusters.cuesFault };
+}
 
 export class ClusterLearner {
   readonly #lessons = new WeakMap<CachedFile, Lesson>();
@@ -50,6 +57,7 @@ export class ClusterLearner {
 
   /** Gives a function for the chunks of a read, in order, if there is anything to learn from them. */
   listen(file: CachedFile, range: ByteRange): ((chunk: Buffer) => void) | undefined {
+    if (!file.isSettled) this.#lessons.get(file)?.scanned.remove(EVERYTHING);
     // A file's first reader is often well on its way before the file is indexed.
     const mayTeach = file.facts.unscanned ?? (!file.isSettled && range.start === 0);
     if (!mayTeach || !file.stored || this.#lessons.get(file)?.scanned.has(range)) return undefined;

@@ -2,13 +2,13 @@ import { createHash } from 'node:crypto';
 import type { Logger } from 'pino';
 import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
-import { isScanned } from '../frames/cluster-index.js';
 import { FORMATS_REVISION } from '../ingest/formats.js';
 import { indexSource } from '../ingest/index-file.js';
 import { isTruncation } from '../ingest/limits.js';
 import { measuredKeys, fingerprintOf } from '../store/measured-distortion.js';
 import type { CachedFile } from './cached-file.js';
 import type { CachedFiles } from './cached-files.js';
+import { unscannedIn } from './cluster-learner.js';
 import { packIndex, type IndexCache } from './index-cache.js';
 
 export interface IndexerParts {
@@ -87,11 +87,7 @@ export class Indexer {
       const fingerprint = table
         ? fingerprintOf(table)
         : createHash('sha256').update(map.pointSeconds).digest('hex');
-      const clusters = table?.clusters;
-      const unscanned =
-        clusters && !isScanned(clusters)
-          ? { track: clusters.video.number, hasCues: !clusters.cuesFault }
-          : undefined;
+      const unscanned = table && unscannedIn(table);
       const packed = await packIndex(map, table);
       signal.throwIfAborted();
       files.renew(file, () => {

@@ -261,6 +261,7 @@ export function startService(options: ServiceOptions) {
     ladders,
     reconfigure,
     learner,
+    logins: options.logins,
     /** Call it after the last request has ended. All that is cached reaches the disk. */
     close: (): Promise<void> => (closed ??= close()),
   };

@@ -79,6 +79,8 @@ export interface ClusterIndex {
   readonly keyframe: { readonly bytes: number; readonly share: number };
   /** The clusters whose frames are known. All others in the sample table are estimates. */
   readonly scanned: readonly ByteRange[];
+  /** The time of the latest block in them. */
+  readonly lastTicks?: number;
   /** For each frame of the sample table, a sum of `FRAME_FLAGS`. */
   readonly frameFlags: Uint8Array;
 }

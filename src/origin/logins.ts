@@ -38,6 +38,12 @@ export class Logins extends EventEmitter<{ lend: [] }> {
     maxSize: 8_000_000,
     sizeCalculation: (query) => 200 + query.length,
   });
+  readonly #companions = new LRUCache<string, string>({ max: 10_000 });
+
+  /** A file beside a video, such as its subtitles, is fetched with the video's logins. */
+  accompany(name: string, video: string): void {
+    this.#companions.set(name, video);
+  }
 
   /** Scopes that the origin has lately refused without a login. */
   readonly #private = new LRUCache<string, true>({ max: 50_000, ttl: PRIVATE_MS });
@@ -59,6 +65,14 @@ export class Logins extends EventEmitter<{ lend: [] }> {
 
   /** The latest first. */
   loansFor(name: string): Loan[] {
+    const video = this.#companions.get(name);
+    if (video === undefined) return this.#loansOf(name);
+    // Its name may be a guess, so its refusal says nothing of the login.
+    const borrowed = this.#loansOf(video).map(({ login }) => ({ login, onRefused() {} }));
+    return [...this.#loansOf(name), ...borrowed].slice(0, MAX_TRIED);
+  }
+
+  #loansOf(name: string): Loan[] {
     const latest = (scope: string): Loan[] =>
       [...(this.#loans.get(scope) ?? [])].slice(-MAX_TRIED).reverse();
     const scopes = this.scopesOf(name);

@@ -138,7 +138,7 @@ function audioSet(audio: Listing<AudioDescription>, links: Links, isMain: boolea
 }
 
 function textSet(subtitles: SubtitleListing, links: Links, video: Listing): AdaptationSet {
-  const { name, language: lang = 'und', label, isForced, isAtHand } = subtitles;
+  const { name, language: lang = 'und', label, isForced, isForDeaf, isAtHand } = subtitles;
   const media = links.segment(name, '$Number$', undefined, 'vtt');
   const address = isAtHand
     ? textElement('BaseURL', links.whole(name))
@@ -147,7 +147,7 @@ function textSet(subtitles: SubtitleListing, links: Links, video: Listing): Adap
     { contentType: 'text', mimeType: 'text/vtt', lang },
     [
       ...textElement('Label', plainLabel(label)),
-      ...role(isForced ? 'forced-subtitle' : 'subtitle'),
+      ...role(isForced ? 'forced-subtitle' : isForDeaf ? 'caption' : 'subtitle'),
       ...element('Representation', { id: name, bandwidth: SUBTITLE_BANDWIDTH }, address),
     ],
   ];

@@ -12,6 +12,7 @@ type Sound = Listing<AudioDescription>;
 
 const OPENING = ['#EXTM3U', '#EXT-X-VERSION:6'];
 const SUBTITLE_GROUP = 'subtitles';
+const FOR_DEAF = 'public.accessibility.transcribes-spoken-dialog,public.accessibility.describes-music-and-sound';
 const MP3 = /^mp4a\.(6[9b]|40\.34)$/i;
 const AAC = /^mp4a\.40\.(2|5|29)$/;
 /** Other sound, such as AC-3, makes hls.js in Chromium refuse the pictures as well. */
@@ -83,7 +84,8 @@ function alternatesOf(
       TYPE: 'AUDIO',
       'GROUP-ID': quoted(id && id + suffix),
       NAME: quoted(names[i]),
-      LANGUAGE: quoted(language),
+      // Apple's rules ask for one, here and for subtitles.
+      LANGUAGE: quoted(language ?? 'und'),
       DEFAULT: i === 0 ? 'YES' : 'NO',
       AUTOSELECT: isFirstInLanguage ? 'YES' : 'NO',
       CHANNELS: quoted(String(entry.channels)),
@@ -94,19 +96,19 @@ function alternatesOf(
 
 function subtitleTagsOf(group: readonly SubtitleListing[], links: Links): string[] {
   const names = subtitleNames(group);
-  return group.map(({ name, language, isForced }, i) => {
+  return group.map(({ name, language, isForced, isForDeaf }, i) => {
     const first = group.findIndex(
-      (one) => one.language === language && !one.isForced === !isForced,
+      (one) => one.language === language && !one.isForced === !isForced && !one.isForDeaf === !isForDeaf,
     );
     return tag('MEDIA', {
       TYPE: 'SUBTITLES',
       'GROUP-ID': quoted(SUBTITLE_GROUP),
       NAME: quoted(names[i]),
-      // Apple's rules ask for one.
       LANGUAGE: quoted(language ?? 'und'),
       DEFAULT: 'NO',
       AUTOSELECT: first === i ? 'YES' : 'NO',
       FORCED: isForced && first === i ? 'YES' : 'NO',
+      CHARACTERISTICS: isForDeaf ? quoted(FOR_DEAF) : undefined,
       URI: quoted(links.playlist(name)),
     });
   });

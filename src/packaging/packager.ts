@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
 import type { Viewing } from '../cache/video.js';
 import type { CachedFile } from '../delivery/cached-file.js';
-import type { ClusterLearner } from '../delivery/cluster-learner.js';
+import { unscannedIn, type ClusterLearner } from '../delivery/cluster-learner.js';
 import type { ReadOptions } from '../delivery/reader.js';
 import type { Fetcher } from '../delivery/fetcher.js';
 import type { IndexCache } from '../delivery/index-cache.js';
@@ -70,6 +70,8 @@ export class Packager {
     if (lacksStarts(index)) {
       // A file that is refused anyway is not worth reading.
       clusterPresentationOf(file.name, index.clusters!);
+      // What was learnt before a restart may have had no room in the catalog.
+      file.facts.unscanned ??= unscannedIn(index);
       if (file.stored) await readThrough(this.reader(file, options), index);
       await this.parts.learner.flush(file);
       index = await this.table(file);

@@ -53,6 +53,8 @@ export interface SubtitleListing extends Labels {
   readonly name: string;
   /** Shown whatever the viewer chose, as for speech in another language. */
   readonly isForced?: boolean | undefined;
+  /** It describes sounds as well as speech. */
+  readonly isForDeaf?: boolean | undefined;
   /** Whether it can be sent whole without reading the video. */
   readonly isAtHand?: boolean;
 }

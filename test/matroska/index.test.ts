@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { totalLength } from '../../src/frames/byte-range.js';
 import { gopSeconds, shownSeconds, type SampleTable } from '../../src/frames/sample-table.js';
 import { indexFile } from '../../src/ingest/index-file.js';
@@ -9,7 +9,7 @@ import { ID } from '../../src/ingest/matroska/ebml.js';
 import { withAllFrames } from '../../src/ingest/matroska/format.js';
 import { packetsOf, sourceOf } from '../ingest/sources.js';
 import { saved } from '../packaging/odd-files.js';
-import { playlistOf } from '../packaging/support.js';
+import { playlistOf, textAt } from '../packaging/support.js';
 import { runCli } from '../support/cli.js';
 import { NEAR, noise } from '../support/server.js';
 import { tempDir } from '../support/temp-dir.js';
@@ -115,6 +115,27 @@ test('a file whose Cues are all wrong is read through for its stream', async () 
     (cluster) => void (cluster[cluster.length - 1]! ^= 0x55),
   );
   const { urlOf } = await serveMkv(path);
+  expect((await playlistOf(urlOf('hls'))).segments).toHaveLength(6);
+});
+
+test('a recording whose end is zeros streams as far as it is whole', async () => {
+  const bytes = readFileSync(await film(LARGE));
+  const { urlOf } = await serveMkv(saved(bytes.fill(0, Math.round(0.6 * bytes.length)), 'mkv'));
+  const { seconds } = await playlistOf(urlOf('hls'));
+  expect(Math.abs(seconds.reduce((a, b) => a + b) - 0.6 * 12)).toBeLessThan(0.8);
+});
+
+test('a file that must be read first says so, and the next request reads on', async () => {
+  const { urlOf, origin } = await serveMkv(await film(`${LARGE} -live 1`), NEAR);
+  await textAt(urlOf('hls').replace(/hls.*/, 'api/seek?video=a.mkv&t=0'));
+  const now = performance.now.bind(performance);
+  const clock = vi.spyOn(performance, 'now');
+  onTestFinished(() => clock.mockRestore());
+  origin.behave = ({ serve }) => {
+    clock.mockImplementation(() => now() + 16_000);
+    return serve();
+  };
+  await expect(textAt(urlOf('hls'))).rejects.toThrow(/^503.*no Cues. \d+% has been.*ffmpeg -i/);
   expect((await playlistOf(urlOf('hls'))).segments).toHaveLength(6);
 });
 

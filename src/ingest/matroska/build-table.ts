@@ -37,6 +37,8 @@ export const VIDEO_TYPES = new Map([
 const ESTIMATE = { leastSeconds: 1 / 30, mostSeconds: 1, leastBytes: 16, mostFrames: 1_000_000 };
 /** A prefix that lacks one frame costs a round trip, so a keyframe is rather taken for too large. */
 const KEYFRAME_MARGIN = 1.1;
+/** A recording that claims to go on for longer than this after its last block has lost its end. */
+const LAST_BLOCK_SECONDS = 2;
 const { real, keyframe, opensCluster } = FRAME_FLAGS;
 
 function* framesIn(scans: readonly Scan[]): Generator<Frame> {
@@ -168,10 +170,13 @@ export function buildTable(outline: Outline, scans: readonly Scan[], before?: Sa
   const starts = Float64Array.from(gopStarts, clusterOf);
 
   // What the clusters hold outranks what the head says.
-  const lastTicks = scans.reduce((last, scan) => Math.max(last, scan.lastTicks), 0);
-  const durationSeconds = Math.max(outline.clusters.durationSeconds, lastTicks * tickSeconds);
+  const lastTicks = scans.reduce((last, scan) => Math.max(last, scan.lastTicks), outline.clusters.lastTicks ?? 0);
+  const lastSeconds = lastTicks * tickSeconds;
+  const { media, durationSeconds: stated } = outline.clusters;
+  const isShort = cuesFault && isScanned({ scanned: ranges, media }) && stated > lastSeconds + LAST_BLOCK_SECONDS;
+  const durationSeconds = isShort ? lastSeconds + ESTIMATE.leastSeconds : Math.max(stated, lastSeconds);
   checkLimit('hours', durationSeconds / 3600);
-  const clusters = { ...outline.clusters, durationSeconds, scanned: ranges };
+  const clusters = { ...outline.clusters, durationSeconds, lastTicks, scanned: ranges };
   if (cuesFault && isScanned(clusters)) {
     const found = [...gopStarts].map((frame, gop) => ({
       seconds: secondsOf(frame),

@@ -57,6 +57,8 @@ export const matroska: Format = {
     const outline = await readOutline(source, parseCues);
     const isRead = outline.clusters.cuesFault && source.sizeBytes <= SMALL_FILE_BYTES;
     const scans = isRead ? await scanAll(source, outline.clusters) : [];
-    return inWorker('buildMatroska', { outline, scans }, signal);
+    const opening = await source.read({ start: 0, end: Math.min(source.sizeBytes, 64) });
+    const mediaType = opening.includes('webm') ? 'video/webm' : 'video/x-matroska';
+    return { ...(await inWorker('buildMatroska', { outline, scans }, signal)), mediaType };
   },
 };

@@ -42,7 +42,7 @@ export function sidecarOf(video: string, ending: string): SubtitleListing | unde
   const mark = isForced ? 'forced' : isForDeaf && 'SDH';
   const label = mark ? `${language ? languageName(language) : 'Subtitles'} (${mark})` : undefined;
   const name = SIDECAR + Buffer.from(ending).toString('hex');
-  return { name, language, label, isForced, isAtHand: true };
+  return { name, language, label, isForced, isForDeaf, isAtHand: true };
 }
 
 /** The ending is part of a track's name, so any node can answer for it without a search. */

@@ -5,6 +5,7 @@ import type { CachedFile } from '../../delivery/cached-file.js';
 import type { CachedFiles } from '../../delivery/cached-files.js';
 import type { Lookup, OpenOptions } from '../../delivery/lookup.js';
 import type { Readers } from '../../delivery/readers.js';
+import type { Logins } from '../../origin/logins.js';
 import { splitName } from '../../origin/names.js';
 import { readAll, type Origin } from '../../origin/origin.js';
 import type { Stream } from '../stream.js';
@@ -18,6 +19,7 @@ export interface SidecarParts {
   readonly files: Pick<CachedFiles, 'names'>;
   readonly lookup: Pick<Lookup, 'open'>;
   readonly readers: Pick<Readers, 'read'>;
+  readonly logins: Pick<Logins, 'accompany'> | undefined;
   /** Asked for at an origin that cannot list a folder. With none, no search is made at all. */
   readonly languages: readonly string[];
 }
@@ -88,7 +90,7 @@ export class Sidecars {
     const ending = endingOf(name);
     const listing = this.parts.languages.length > 0 ? sidecarOf(video, ending) : undefined;
     const cuesBetween = (): Promise<readonly TextCue[]> =>
-      this.#read(stemOf(video) + ending, listing!.language, options);
+      this.#read(video, ending, options);
     return listing && { ...listing, cuesBetween };
   }
 
@@ -135,7 +137,7 @@ export class Sidecars {
     options: OpenOptions,
   ): Promise<string | true | undefined> {
     try {
-      await this.#read(stemOf(video) + ending, sidecarOf(video, ending)!.language, options);
+      await this.#read(video, ending, options);
       return true;
     } catch (error) {
       if (hasCode(error, 'unsupported')) {
@@ -147,11 +149,9 @@ export class Sidecars {
     }
   }
 
-  async #read(
-    path: string,
-    language: string | undefined,
-    options: OpenOptions,
-  ): Promise<readonly TextCue[]> {
+  async #read(video: string, ending: string, options: OpenOptions): Promise<readonly TextCue[]> {
+    const path = stemOf(video) + ending;
+    this.parts.logins?.accompany(path, video);
     const { file } = await this.parts.lookup.open(path, options);
     const known = this.#cues.get(file);
     if (known) return known;
@@ -159,7 +159,7 @@ export class Sidecars {
     const bytes = await readAll(
       this.parts.readers.read(file, { start: 0, end: file.sizeBytes }, options),
     );
-    const cues = await cuesInFile(bytes, language);
+    const cues = await cuesInFile(bytes, sidecarOf(video, ending)!.language);
     if (file.stored) this.#cues.set(file, cues);
     return cues;
   }
