@@ -1,19 +1,20 @@
 // The same films as MP4 and as MKV, side by side: node dist/bench/matroska.js [--seeks 48]
 // Needs nginx, ffmpeg, mkvmerge, mpv and Chromium.
 import { execFile } from 'node:child_process';
+import { once } from 'node:events';
 import { existsSync, linkSync, renameSync } from 'node:fs';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { Command } from 'commander';
+import express from 'express';
 import { TYPICAL_LINK } from '../src/cache/link.js';
-import { SlowLink } from '../src/demo/slow-link.js';
 import { withFileSource } from '../src/ingest/file-source.js';
 import { indexFile } from '../src/ingest/index-file.js';
 import { withAllFrames } from '../src/ingest/matroska/format.js';
 import type { LibraryVideo, Seek } from '../src/replay/workload/workload.js';
 import { makeFilm } from './film.js';
-import { removeNginx, startNginxOrigin } from './nginx.js';
-import type { DriverName } from './players/registry.js';
 import { scratchFolder, startSeekcache, statsOf } from './processes.js';
 import { seekRows } from './seeks/report.js';
 import { runHeat } from './seeks/run.js';
@@ -23,6 +24,13 @@ import { markdownTable, type Row } from './table.js';
 
 const GOP_SECONDS = 2;
 const CONTESTANT_OF = { chromium: 'seekcache', mpv: 'seekcache, no script' } as const;
+
+interface Options {
+  readonly workload: string;
+  readonly player: (keyof typeof CONTESTANT_OF)[];
+  readonly seeks: number;
+  readonly keep?: string;
+}
 
 async function makeMkv(seconds: number): Promise<string> {
   const film = await makeFilm(Math.round(seconds), GOP_SECONDS);
@@ -53,45 +61,50 @@ async function asMatroska(scenario: Scenario): Promise<Scenario> {
   };
 }
 
-async function compareSeeks(workload: string, seeks: number, players: DriverName[]): Promise<Row[]> {
+async function compareSeeks({ workload, seeks, player: players, keep }: Options): Promise<void> {
   const { roundTripMs } = TYPICAL_LINK;
   const mp4 = await scenarioOf({ workload, cacheShare: 0.1, roundTripMs, gopSeconds: GOP_SECONDS, seeks });
   const both = [mp4, await asMatroska(mp4)];
-  const warmFolder = scratchFolder();
-  const rows: Row[] = [];
-  for (const player of players as (keyof typeof CONTESTANT_OF)[]) {
+  const warmFolder = keep ?? scratchFolder();
+  for (const player of players) {
     const contestant = CONTESTANT_OF[player];
     for (const scenario of both) await warmed(warmFolder, scenario, CONTESTANTS[contestant], player);
     const heats = both.map((scenario) => runHeat(scenario, player, [contestant], warmFolder));
     const [plain, own] = (await Promise.all(heats)).flatMap(seekRows) as [Row, Row];
-    for (const row of [plain, own]) {
+    const rows = [plain, own].map((row) => {
       const cells = Object.entries(row).filter(([head]) => !head.endsWith('lower'));
       const ratio = (Number(row.Cost) / Number(plain.Cost)).toFixed(2);
-      rows.push({ ...Object.fromEntries(cells), 'Cost against MP4': ratio });
-    }
+      return { ...Object.fromEntries(cells), 'Cost against MP4': ratio };
+    });
+    console.log(markdownTable(rows));
   }
-  return rows;
 }
 
-/** With round trips this long, the time to the first answer counts them. */
+/** A request is one round trip further than the latest answer that had come when it was sent. */
 async function measureOpening(): Promise<Row> {
-  const link = { roundTripMs: 3000, bytesPerSecond: 1e8 };
-  const folder = scratchFolder();
-  linkSync(await makeMkv(7200), join(folder, 'film.mkv'));
-  const far = await startNginxOrigin(folder);
-  const slow = new SlowLink(Number(new URL(far.url).port), link);
-  const cache = await startSeekcache({ origin: await slow.listen(), data: scratchFolder(), 'warm-rate': 0 });
-  const startedMs = performance.now();
+  const path = await makeMkv(7200);
+  let [requests, answered] = [0, 0];
+  const origin = createServer(
+    express().use((_request, response) => {
+      const round = answered + 1;
+      requests++;
+      response.once('finish', () => (answered = Math.max(answered, round)));
+      setTimeout(() => response.sendFile(path), TYPICAL_LINK.roundTripMs);
+    }),
+  );
+  await once(origin.listen(0, '127.0.0.1'), 'listening');
+  const url = `http://127.0.0.1:${(origin.address() as AddressInfo).port}`;
+  const cache = await startSeekcache({ origin: url, data: scratchFolder(), 'warm-rate': 0 });
   const answer = await fetch(`${cache.url}/api/timeline?video=film.mkv&wait=index`);
   const { timeline } = (await answer.json()) as { timeline: { durationSeconds: number } };
   const row = {
     'Length (s)': timeline.durationSeconds,
-    'Time, in round trips': ((performance.now() - startedMs) / link.roundTripMs).toFixed(1),
-    Requests: (await statsOf(cache)).originRequests!,
-    'Over the link (kB)': slow.carriedBytes / 1000,
+    'Round trips': answered,
+    Requests: requests,
+    'Read (kB)': (await statsOf(cache)).originBytes! / 1000,
   };
   await cache.stop();
-  await Promise.all([slow.close(), removeNginx(far)]);
+  origin.close();
   return row;
 }
 
@@ -99,9 +112,8 @@ const options = new Command()
   .option('--workload <name>', 'a trace, zipf or lectures-SEED', 'lectures-101')
   .option('--player <name...>', 'chromium or mpv', Object.keys(CONTESTANT_OF))
   .option('--seeks <number>', 'seeks timed in each player. 0 times only the opening', Number, 48)
+  .option('--keep <folder>', 'keeps the warmed caches there, and uses them again')
   .parse()
-  .opts<{ workload: string; player: DriverName[]; seeks: number }>();
+  .opts<Options>();
 console.log(markdownTable([await measureOpening()]));
-if (options.seeks > 0) {
-  console.log(markdownTable(await compareSeeks(options.workload, options.seeks, options.player)));
-}
+if (options.seeks > 0) await compareSeeks(options);

@@ -25,6 +25,7 @@ async function expectIndexed(path: string, mostRounds: number) {
   const source = sourceOf(readFileSync(path));
   const table = await indexFile(source);
   expect(source.rounds).toBeLessThanOrEqual(mostRounds);
+  expect(source.reads.length).toBeLessThanOrEqual(4);
   expect(totalLength(source.reads)).toBeLessThan(350_000);
   const frames = (await packetsOf(path, 'v:0')).map(({ seconds }) => seconds.toFixed(3));
   expect(startsOf(table).map((seconds) => seconds.toFixed(3))).toEqual(
@@ -131,9 +132,9 @@ test('a file that must be read first says so, and the next request reads on', as
   const now = performance.now.bind(performance);
   const clock = vi.spyOn(performance, 'now');
   onTestFinished(() => clock.mockRestore());
-  origin.behave = ({ serve }) => {
+  origin.behave = ({ answer }) => {
     clock.mockImplementation(() => now() + 16_000);
-    return serve();
+    return answer();
   };
   await expect(textAt(urlOf('hls'))).rejects.toThrow(/^503.*no Cues. \d+% has been.*ffmpeg -i/);
   expect((await playlistOf(urlOf('hls'))).segments).toHaveLength(6);

@@ -180,8 +180,8 @@ describe('files beside the video', () => {
   test("behind a login they are fetched with the viewer's, which a wrong guess does not spoil", async () => {
     const beside = { 'a.en.srt': Buffer.from(SRT), 'a.srt': Buffer.from(SRT) };
     const { urlOf, origin } = await serveMkv(await film(), { authorize: 'origin' }, beside);
-    origin.behave = ({ request, response, serve }) =>
-      request.headers.cookie === 'id=1' && /^\/a\.(mkv|en\.srt)$/.test(request.url!) ? serve() : response.writeHead(403).end();
+    origin.behave = ({ request, response, answer }) =>
+      request.headers.cookie === 'id=1' && /^\/a\.(mkv|en\.srt)$/.test(request.url!) ? answer() : response.writeHead(403).end();
     const get = (url: string | URL, cookie = 'id=1') => fetch(url, { headers: { cookie } });
     const manifest = await (await get(urlOf('dash'))).text();
     const whole = new URL(/<BaseURL>(.*)</.exec(manifest)![1]!, urlOf('dash'));

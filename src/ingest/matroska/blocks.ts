@@ -20,6 +20,8 @@ export type Wanted = (block: Pick<Block, 'track' | 'ticks' | 'isKeyframe'>) => b
 /** Larger ones are taken for damage. A raw 4K picture has 12 MB. */
 const MAX_BLOCK_BYTES = 64 * 2 ** 20;
 const MAX_BLOCK_HEADER_BYTES = 11;
+const MAX_BAD_BLOCKS = 100;
+const STRIDE_BYTES = 4096;
 const CLUSTER_MARK = Buffer.from('1f43b675', 'hex');
 /** What may lie between or inside clusters and is of no use here. The last three are rare. */
 const PASSED_OVER = new Set<number>([
@@ -90,6 +92,7 @@ export class BlockParser {
   #at: number;
   #neededBytes = 0;
   #skippedBytes = 0;
+  #badBlocks = 0;
 
   constructor(
     start: number,
@@ -166,7 +169,8 @@ export class BlockParser {
     const isWanted = isWhole ? this.isWanted : () => false;
     const element = new Element(id, body);
     const contents = unlessFlawed(() => contentsOf(element, isWanted, this.clusterTicks));
-    if (!contents) return this.#loseAt(at);
+    // Errors are slow to make, so a file that is full of them is passed through in strides.
+    if (!contents) return this.#loseAt(++this.#badBlocks > MAX_BAD_BLOCKS ? at + STRIDE_BYTES : at);
     if (!isWhole && this.isWanted(contents)) return this.#waitAt(at, end - at);
     blocks.push({
       ...contents,

@@ -1,7 +1,7 @@
 // A Matroska file's sample table. It has the frames of those clusters that have been read, and
 // between them estimates that are pinned to the Cues, so the rest of the cache has no second case.
 import { joinRanges, lengthOf } from '../../frames/byte-range.js';
-import { FRAME_FLAGS, isScanned } from '../../frames/cluster-index.js';
+import { FRAME_FLAGS, isScanned, type ClusterIndex } from '../../frames/cluster-index.js';
 import type { CompactMap } from '../../frames/compact-map.js';
 import { RangeSet } from '../../frames/range-set.js';
 import { sampleEnd, shownTicks, type SampleTable, type Track } from '../../frames/sample-table.js';
@@ -37,6 +37,9 @@ export const VIDEO_TYPES = new Map([
 const ESTIMATE = { leastSeconds: 1 / 30, mostSeconds: 1, leastBytes: 16, mostFrames: 1_000_000 };
 /** A prefix that lacks one frame costs a round trip, so a keyframe is rather taken for too large. */
 const KEYFRAME_MARGIN = 1.1;
+/** In case the few keyframes that were seen are blank pictures. */
+const LEAST_KEYFRAME_SHARE = 0.15;
+const USUAL_GOP_SECONDS = 2;
 /** A recording that claims to go on for longer than this after its last block has lost its end. */
 const LAST_BLOCK_SECONDS = 2;
 const { real, keyframe, opensCluster } = FRAME_FLAGS;
@@ -72,8 +75,16 @@ function anchorsOf({ clusters }: Outline, known: Frame[], scanned: RangeSet): Fr
     .filter((frame) => frame.start >= end && frame.end <= media.end && (end = frame.end));
 }
 
-function withEstimates({ clusters }: Outline, anchors: Frame[], scanned: RangeSet): Frame[] {
-  const { media, tickSeconds, durationSeconds, video, keyframe: seen } = clusters;
+/** What the indexer's looks found, or nine in ten of the keyframes read since if that is more. */
+function keyframeSizeOf({ clusters }: Outline, anchors: Frame[]): ClusterIndex['keyframe'] {
+  const sizes = anchors.flatMap((one) => (one.flags & real && one.flags & keyframe ? lengthOf(one) : []));
+  const usual = Float64Array.from(sizes).sort()[Math.floor(0.9 * sizes.length)] ?? 0;
+  return { ...clusters.keyframe, bytes: Math.max(clusters.keyframe.bytes, usual) };
+}
+
+function withEstimates(outline: Outline, anchors: Frame[], scanned: RangeSet): Frame[] {
+  const { media, tickSeconds, durationSeconds, video } = outline.clusters;
+  const seen = keyframeSizeOf(outline, anchors);
   const stepSeconds = Math.max(
     ESTIMATE.leastSeconds,
     Math.min(ESTIMATE.mostSeconds, video.frameSeconds ?? 0),
@@ -87,9 +98,11 @@ function withEstimates({ clusters }: Outline, anchors: Frame[], scanned: RangeSe
     if (!(anchor.flags & real)) {
       // Keyframes of a still scene keep their size, and those of a lively one their share.
       const gopBytes = next.start - end;
+      const gopSeconds = Math.max(1, next.ticks - anchor.ticks) * tickSeconds;
       const bytes =
         KEYFRAME_MARGIN * Math.min(2 * seen.bytes, Math.max(seen.bytes, seen.share * gopBytes));
-      end += Math.floor(Math.min(bytes, Math.max(seen.share, 0.5) * gopBytes));
+      const least = LEAST_KEYFRAME_SHARE * Math.min(gopBytes, (gopBytes * USUAL_GOP_SECONDS) / gopSeconds);
+      end += Math.floor(Math.min(Math.max(least, bytes), Math.max(seen.share, 0.5) * gopBytes));
     }
     frames.push({ ...anchor, end });
     latestTicks = Math.max(latestTicks, anchor.ticks);
@@ -160,12 +173,11 @@ export function buildTable(outline: Outline, scans: readonly Scan[], before?: Sa
   const gopStarts = gopStartsOf(outline, frames);
   const video = trackOf(outline, frames, gopStarts.slice());
   const secondsOf = (frame: number): number => frames[frame]!.ticks * tickSeconds;
+  const openers = cuesFault ? frames.flatMap(({ flags }, i) => (flags & opensCluster || !(flags & real) ? i : [])) : [];
   const clusterOf = (frame: number): number => {
     if (!cuesFault)
       return cues.clusters[Math.max(0, floorIndex(cues.seconds, secondsOf(frame) + 1e-6))]!;
-    let first = frame;
-    while (first > 0 && (frames[first]!.flags & (real | opensCluster)) === real) first--;
-    return frames[first]!.start;
+    return frames[openers[Math.max(0, floorIndex(openers, frame))] ?? 0]!.start;
   };
   const starts = Float64Array.from(gopStarts, clusterOf);
 

@@ -33,6 +33,10 @@ export class Windows {
 
   constructor(readonly source: ByteSource) {}
 
+  get readCount(): number {
+    return this.#windows.length;
+  }
+
   /** Up to `length` bytes. If that takes a read, it fetches `aheadBytes` from `start`. */
   async bytesAt(start: number, length: number, aheadBytes = length): Promise<Buffer> {
     const { sizeBytes } = this.source;

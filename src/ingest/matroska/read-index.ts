@@ -21,7 +21,6 @@ export type Outline = Pick<SampleTable, 'sizeBytes' | 'header' | 'chapters' | 'f
 export type CuesParser = (job: CuesJob) => Promise<Record<number, Cues> | undefined>;
 
 const INFO = { timestampScale: 0x2ad7b1, duration: 0x4489 };
-const PROBES = 8;
 const MAX_KEPT_ELEMENT_BYTES = 256 * 1024;
 const STILL_CODECS = /^V_(MJPEG|MS\/VFW\/FOURCC|QUICKTIME|UNCOMPRESSED)$/;
 const USUAL_FRAME_SECONDS = 1 / 30;
@@ -88,10 +87,10 @@ function headerOf({ firstCluster, places }: Head, tail: ByteRange): ByteRange[] 
   return [...header];
 }
 
-function spreadOver<T>(all: readonly T[]): T[] {
-  const count = Math.min(PROBES, all.length);
-  const step = (all.length - 1) / Math.max(1, count - 1);
-  return Array.from({ length: count }, (_, i) => all[Math.round(i * step)]!);
+/** One near the end, since damage moves all that follows it, and another if four reads allow it. */
+function cuesToProbe(cues: readonly Cue[], readCount: number): Cue[] {
+  const shares = readCount <= 2 ? [0.45, 0.9] : [0.9];
+  return [...new Set(shares.flatMap((share) => cues[Math.floor(share * cues.length)] ?? []))];
 }
 
 export async function readOutline(source: ByteSource, parseCues: CuesParser): Promise<Outline> {
@@ -123,7 +122,7 @@ export async function readOutline(source: ByteSource, parseCues: CuesParser): Pr
   const [lastTicks, first, ...others] = await Promise.all([
     isLengthKnown ? undefined : lastTicksOf(windows, media),
     probe(windows, video, tickSeconds, { cluster: firstCluster }),
-    ...spreadOver(cues).map((cue) => probe(windows, video, tickSeconds, cue)),
+    ...cuesToProbe(cues, windows.readCount).map((cue) => probe(windows, video, tickSeconds, cue)),
   ]);
   if (first.clusterSeconds === undefined) {
     throw isCutOff
@@ -173,7 +172,7 @@ export async function readOutline(source: ByteSource, parseCues: CuesParser): Pr
       })),
       cues: packCues(cues),
       cuesFault,
-      hasOpenGops: video.codecId === 'V_MPEG4/ISO/AVC' && probes.slice(2).some(isOpen),
+      hasOpenGops: video.codecId === 'V_MPEG4/ISO/AVC' && probes.slice(1).some(isOpen),
       keyframe: keyframeSizeOf(probes, cues, media.end),
       scanned: [],
     },

@@ -13,7 +13,8 @@ export interface Start {
   readonly cluster: number;
 }
 
-const FURTHER_BYTES = { least: 32 * 1024, most: 4 * 2 ** 20 };
+/** The total keeps a damaged stretch from sending each segment's request through the rest of the file. */
+const FURTHER_BYTES = { least: 32 * 1024, most: 4 * 2 ** 20, inAll: 128 * 2 ** 20 };
 const MAX_INFLATED_BYTES = 8 * 2 ** 20;
 
 export function checkEncoding({ encoding }: ClusterTrack): void {
@@ -41,8 +42,9 @@ export async function* blocksFrom(
   isWanted: Wanted,
 ): AsyncGenerator<Block> {
   const parser = new BlockParser(expected.start, isWanted);
+  const lastByte = Math.min(media.end, expected.end + FURTHER_BYTES.inAll);
   let [start, length] = [expected.start, Math.max(1, expected.end - expected.start)];
-  for (let further = FURTHER_BYTES.least; start < media.end; further *= 2) {
+  for (let further = FURTHER_BYTES.least; start < lastByte; further *= 2) {
     const end = Math.min(media.end, start + length);
     for await (const chunk of read({ start, end })) yield* parser.push(chunk);
     [start, length] = [end, Math.min(FURTHER_BYTES.most, further)];

@@ -6,7 +6,8 @@ import type { TimedSample } from '../fragments.js';
 import { withoutRecoveryPoint } from '../open-gops.js';
 import { REORDER_FRAMES } from '../timeline.js';
 import { blocksFrom, restored, type Read, type Start } from './blocks.js';
-import { FRAGMENT_SECONDS, type Cuts, type Pictures } from './presentation.js';
+import type { Cuts } from './cuts.js';
+import { FRAGMENT_SECONDS, type Pictures } from './presentation.js';
 import { hasStartCodes, withLengths } from './video-entry.js';
 
 interface Frame {

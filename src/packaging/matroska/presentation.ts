@@ -1,9 +1,6 @@
 // How a Matroska file is cut into segments. The cuts follow from its Cues. What a segment holds is
 // known only once it has been read, so sizes are estimates and there are no parts to list.
-import { lengthOf, type ByteRange } from '../../frames/byte-range.js';
 import type { ClusterAudio, ClusterIndex } from '../../frames/cluster-index.js';
-import { lastAtMost } from '../../frames/search.js';
-import { unpackCues, type Cue } from '../../ingest/matroska/cues.js';
 import {
   describeAudio,
   describeVideo,
@@ -13,7 +10,6 @@ import {
   type Description,
   type VideoDescription,
 } from '../descriptions.js';
-import { CLOSED_REACH_BYTES } from '../open-gops.js';
 import { AUDIO_LEAD_SECONDS, BOX_BYTES } from '../presentation.js';
 import { unsupported } from '../sample-entry.js';
 import { Listing, type Stream } from '../stream.js';
@@ -21,6 +17,7 @@ import { matroskaTextTrack } from '../subtitles/matroska-text.js';
 import type { TextTrack } from '../subtitles/text-track.js';
 import { LATE_START_SECONDS } from '../timeline.js';
 import { audioTraitsOf } from './audio-entry.js';
+import { Cuts } from './cuts.js';
 import { videoTraitsOf } from './video-entry.js';
 
 /** Shorter than the parts of an MP4, because each waits for the next few frames' times. */
@@ -30,50 +27,9 @@ export const INTERLEAVE_SECONDS = 5;
 const VIDEO_TIMESCALE = 90_000;
 /** How far decoding runs ahead of showing with the usual B-frames. */
 const LEAD = { frames: 2, mostSeconds: 0.2 };
-/** Takes in the header of the block that a cue names. */
-const HEADERS_BYTES = 64;
 /** For sound that no look into the clusters happened to meet. */
 const USUAL_BYTES_PER_CHANNEL_SECOND = 12_000;
 const AUDIO_FRAMES_PER_SECOND = 50;
-
-/** The start points that segments begin at. */
-export class Cuts {
-  readonly starts: readonly Cue[];
-  /** Whether open GOPs are hidden from the player, in one segment. */
-  readonly hidesOpenGops: boolean;
-
-  constructor(readonly clusters: ClusterIndex) {
-    const { cues, media, hasOpenGops, durationSeconds } = clusters;
-    const [first, ...others] = unpackCues(cues);
-    const starts = [{ ...first!, cluster: media.start }];
-    this.hidesOpenGops = hasOpenGops && lengthOf(media) <= CLOSED_REACH_BYTES;
-    for (const cue of this.hidesOpenGops ? [] : others) {
-      // One for each second. A cut at the very end could leave a segment without sound.
-      const isDue = cue.seconds > Math.floor(starts.at(-1)!.seconds + 0.25) + 0.75;
-      if (isDue && cue.seconds < durationSeconds - 0.5) starts.push(cue);
-    }
-    this.starts = starts;
-  }
-
-  /** Past the last segment, when the file ends. */
-  seconds(segment: number): number {
-    return this.starts[segment]?.seconds ?? this.clusters.durationSeconds;
-  }
-
-  segmentAt(seconds: number): number {
-    return Math.max(
-      0,
-      lastAtMost(this.starts.length, (i) => this.seconds(i), seconds),
-    );
-  }
-
-  /** What the Cues say must be read for a segment, or for all from `first` to it. */
-  bytes(segment: number, first = segment): ByteRange {
-    const next = this.starts[segment + 1];
-    const end = next ? next.cluster + next.place + HEADERS_BYTES : Infinity;
-    return { start: this.starts[first]!.cluster, end: Math.min(this.clusters.media.end, end) };
-  }
-}
 
 export abstract class ClusterListing<Kind extends Description = Description> extends Listing<Kind> {
   constructor(

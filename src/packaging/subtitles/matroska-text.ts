@@ -8,7 +8,7 @@ import { readAll } from '../../origin/origin.js';
 import { decodeText } from '../../tables/decode-text.js';
 import { languageTagOf } from '../descriptions.js';
 import { blocksFrom, checkEncoding, restored, type Read } from '../matroska/blocks.js';
-import type { Cuts } from '../matroska/presentation.js';
+import type { Cuts } from '../matroska/cuts.js';
 import { unsupported } from '../sample-entry.js';
 import { assWording, subRipWording, webVttWording, type TextCue, type Wording } from './cues.js';
 import {
