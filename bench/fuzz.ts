@@ -19,10 +19,15 @@ const given = { origin: folder, data: scratchFolder(), port: 0, warmRate: 0, log
 const server = await startServer(parseSettings(given));
 const result = { rounds, first, refused: 0, faulty: 0, slowestMs: 0, peakMegabytes: 0 };
 for (let number = first; number < first + rounds; number++) {
-  const { name, bytes, faults, refusals, slowestMs } = await runRound({ url: server.url, folder, seeds }, number);
+  const { name, bytes, faults, refusals, slowestMs } = await runRound(
+    { url: server.url, folder, seeds },
+    number,
+  );
   if (slowestMs > LIMITS.slowestMs) faults.push(`an answer took ${Math.round(slowestMs)} ms`);
   result.slowestMs = Math.max(result.slowestMs, Math.round(slowestMs));
-  result.refused += Number(refusals.some((cause) => /has no index|cannot be repackaged/.test(cause)));
+  result.refused += Number(
+    refusals.some((cause) => /has no index|cannot be repackaged/.test(cause)),
+  );
   if (number % 500 === 0) console.error(`round ${number}`);
   if (faults.length === 0) continue;
   result.faulty++;

@@ -47,7 +47,9 @@ async function asMatroska(scenario: Scenario): Promise<Scenario> {
   for (const video of scenario.videos) {
     const [name, path] = [`${twins.size}.mkv`, await makeMkv(video.index.durationSeconds)];
     linkSync(path, join(folder, name));
-    const index = await withFileSource(path, async (own) => withAllFrames(own, await indexFile(own)));
+    const index = await withFileSource(path, async (own) =>
+      withAllFrames(own, await indexFile(own)),
+    );
     twins.set(video, { name, index });
   }
   const twin = (seek: Seek): Seek => ({ ...seek, video: twins.get(seek.video)! });
@@ -63,12 +65,19 @@ async function asMatroska(scenario: Scenario): Promise<Scenario> {
 
 async function compareSeeks({ workload, seeks, player: players, keep }: Options): Promise<void> {
   const { roundTripMs } = TYPICAL_LINK;
-  const mp4 = await scenarioOf({ workload, cacheShare: 0.1, roundTripMs, gopSeconds: GOP_SECONDS, seeks });
+  const mp4 = await scenarioOf({
+    workload,
+    cacheShare: 0.1,
+    roundTripMs,
+    gopSeconds: GOP_SECONDS,
+    seeks,
+  });
   const both = [mp4, await asMatroska(mp4)];
   const warmFolder = keep ?? scratchFolder();
   for (const player of players) {
     const contestant = CONTESTANT_OF[player];
-    for (const scenario of both) await warmed(warmFolder, scenario, CONTESTANTS[contestant], player);
+    for (const scenario of both)
+      await warmed(warmFolder, scenario, CONTESTANTS[contestant], player);
     const heats = both.map((scenario) => runHeat(scenario, player, [contestant], warmFolder));
     const [plain, own] = (await Promise.all(heats)).flatMap(seekRows) as [Row, Row];
     const rows = [plain, own].map((row) => {

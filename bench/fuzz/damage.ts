@@ -1,4 +1,14 @@
-const EDGE_BYTES = ['00', 'ff', '7f', '80', '01', '00000000', 'ffffffff', '7fffffff', '01ffffffffffffff'];
+const EDGE_BYTES = [
+  '00',
+  'ff',
+  '7f',
+  '80',
+  '01',
+  '00000000',
+  'ffffffff',
+  '7fffffff',
+  '01ffffffffffffff',
+];
 const EDGE_TEXTS = ['0', '-1', '1e308', '99999999999999999999', '0.0000001', 'NaN', ''];
 /** Indexes and headers lie at a file's two ends. */
 const END_BYTES = 1500;
@@ -22,10 +32,19 @@ export function damaged(original: Buffer, random: () => number): Buffer {
     else if (kind === 8) bytes.fill(0, at, Math.min(bytes.length, at + below(512)));
     else if (kind === 9) splice(oneOf([1, below(64), Infinity]));
     else if (kind === 10) bytes.copy(bytes, at, below(bytes.length), undefined);
-    else if (kind === 11) splice(0, ...new Array<Buffer>(oneOf([1, 2000])).fill(bytes.subarray(at, at + 1 + below(40))));
+    else if (kind === 11)
+      splice(
+        0,
+        ...new Array<Buffer>(oneOf([1, 2000])).fill(bytes.subarray(at, at + 1 + below(40))),
+      );
     else {
-      const number = /[\d.]+/.exec(bytes.toString('latin1', at)) ?? Object.assign([''], { index: 0 });
-      splice(number.index + number[0]!.length, bytes.subarray(at, at + number.index), Buffer.from(oneOf(EDGE_TEXTS)));
+      const number =
+        /[\d.]+/.exec(bytes.toString('latin1', at)) ?? Object.assign([''], { index: 0 });
+      splice(
+        number.index + number[0]!.length,
+        bytes.subarray(at, at + number.index),
+        Buffer.from(oneOf(EDGE_TEXTS)),
+      );
     }
   }
   return bytes;

@@ -23,14 +23,18 @@ export interface Round {
 }
 
 /** A bug that escapes as a refusal still reads like one. */
-const LEAKED_BUG = /undefined|NaN|Infinity|Cannot read|is not a function|out of range|Invalid (typed )?array|call stack/i;
+const LEAKED_BUG =
+  /undefined|NaN|Infinity|Cannot read|is not a function|out of range|Invalid (typed )?array|call stack/i;
 const LINKS_FOLLOWED = 3;
 
 /** Numbers say which seed is damaged and how, so any round can be run again alone. */
 export async function runRound({ url, folder, seeds }: Stage, number: number): Promise<Round> {
   const seed = seeds[number % seeds.length]!;
   const bytes = damaged(seed.bytes, seededRandom(number));
-  const [name, title] = [seed.name, seed.title].map((own) => `${number}-${own}`) as [string, string];
+  const [name, title] = [seed.name, seed.title].map((own) => `${number}-${own}`) as [
+    string,
+    string,
+  ];
   writeFileSync(join(folder, title), seeds.find((one) => one.name === seed.title)!.bytes);
   writeFileSync(join(folder, name), bytes);
   const round = { name, bytes, faults: [] as string[], refusals: [] as string[], slowestMs: 0 };
@@ -56,7 +60,9 @@ export async function runRound({ url, folder, seeds }: Stage, number: number): P
     if (!body || !/\.(m3u8|mpd|vtt)$/.test(leaf)) return;
     const text = String(body);
     const isBroken = leaf.endsWith('.vtt')
-      ? text.split('\n').some((line) => line.includes('-->') && !/^[\d:.]+ --> [\d:.]+( |$)/.test(line))
+      ? text
+          .split('\n')
+          .some((line) => line.includes('-->') && !/^[\d:.]+ --> [\d:.]+( |$)/.test(line))
       : /[=:"](NaN|-?Infinity|undefined|-\d)/.test(text.replace(/(NAME=|# |<!--|<Label>).*/g, ''));
     if (isBroken) round.faults.push(`${leaf} is malformed`);
     if (!leaf.endsWith('.m3u8')) return;
@@ -66,7 +72,8 @@ export async function runRound({ url, folder, seeds }: Stage, number: number): P
     await Promise.all([...new Set(chosen)].map((link) => follow(base, link)));
   };
 
-  for (const route of ['seek', 'timeline', 'moments']) await get(`/api/${route}?video=${title}&t=1.5`);
+  for (const route of ['seek', 'timeline', 'moments'])
+    await get(`/api/${route}?video=${title}&t=1.5`);
   if (!(await get(`/media/${name}`))?.equals(bytes)) round.faults.push('its bytes were not served');
   await get(`/api/preview?video=${title}&t=1.5`);
   await follow(`/hls/${title}/`, 'index.m3u8');

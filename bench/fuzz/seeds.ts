@@ -12,7 +12,8 @@ export interface Seed {
   readonly title: string;
 }
 
-const SRT = '1\n00:00:00,500 --> 00:00:01,500\n<i>One</i> é\n\n2\n00:00:01,600 --> 00:00:02,900\n{\\an8}Two\n';
+const SRT =
+  '1\n00:00:00,500 --> 00:00:01,500\n<i>One</i> é\n\n2\n00:00:01,600 --> 00:00:02,900\n{\\an8}Two\n';
 const VTT = 'WEBVTT\n\nNOTE x\n\na\n00:00.500 --> 00:01.500 line:5%\n<v Ann><c.b>One</c> &amp; é\n';
 const CHAPTERS = ';FFMETADATA1\n[CHAPTER]\nTIMEBASE=1/1\nSTART=1\nEND=3\ntitle=One\n';
 const H264 = '-c:v libx264 -g 5 -bf 2 -bsf:v filter_units=remove_types=6 -c:a aac -b:a 8k';
@@ -37,7 +38,8 @@ export async function makeSeeds(folder: string): Promise<Seed[]> {
   for (const [name, text] of Object.entries({ ...texts, chapters: CHAPTERS })) {
     writeFileSync(join(folder, name), text);
   }
-  const inputs = '-f lavfi -i testsrc=s=32x32:r=5:d=3 -f lavfi -i sine=r=8000:d=3 -i plain.en.srt -f ffmetadata -i chapters';
+  const inputs =
+    '-f lavfi -i testsrc=s=32x32:r=5:d=3 -f lavfi -i sine=r=8000:d=3 -i plain.en.srt -f ffmetadata -i chapters';
   const outputs = Object.entries(OUTPUTS).map(([name, options]) => {
     const extras = options.includes('-c:s') ? '-map 2 -map_chapters 3' : '-map_chapters -1';
     return `-map 0 -map 1 ${extras} -pix_fmt yuv420p -threads 1 -fflags +bitexact ${options} ${name}`;

@@ -12,7 +12,8 @@ type Sound = Listing<AudioDescription>;
 
 const OPENING = ['#EXTM3U', '#EXT-X-VERSION:6'];
 const SUBTITLE_GROUP = 'subtitles';
-const FOR_DEAF = 'public.accessibility.transcribes-spoken-dialog,public.accessibility.describes-music-and-sound';
+const FOR_DEAF =
+  'public.accessibility.transcribes-spoken-dialog,public.accessibility.describes-music-and-sound';
 const MP3 = /^mp4a\.(6[9b]|40\.34)$/i;
 const AAC = /^mp4a\.40\.(2|5|29)$/;
 /** Other sound, such as AC-3, makes hls.js in Chromium refuse the pictures as well. */
@@ -98,7 +99,8 @@ function subtitleTagsOf(group: readonly SubtitleListing[], links: Links): string
   const names = subtitleNames(group);
   return group.map(({ name, language, isForced, isForDeaf }, i) => {
     const first = group.findIndex(
-      (one) => one.language === language && !one.isForced === !isForced && !one.isForDeaf === !isForDeaf,
+      (one) =>
+        one.language === language && !one.isForced === !isForced && !one.isForDeaf === !isForDeaf,
     );
     return tag('MEDIA', {
       TYPE: 'SUBTITLES',

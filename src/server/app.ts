@@ -102,7 +102,14 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
     }),
   ]);
   const languages = settings.subtitleLanguages.filter((language) => language !== 'none');
-  const sidecars = new Sidecars({ origin, files, lookup, readers, languages, logins: service.logins });
+  const sidecars = new Sidecars({
+    origin,
+    files,
+    lookup,
+    readers,
+    languages,
+    logins: service.logins,
+  });
   const measured = [...logging, measureResponses(metrics, () => MEDIA)];
   const root =
     settings.atRoot &&

@@ -12,5 +12,7 @@ test('damaged files of every format are served, and all else is done or refused 
     rounds.push(await runRound({ url, folder, seeds }, number));
   }
   expect(rounds.flatMap(({ faults }) => faults)).toEqual([]);
-  expect(rounds.flatMap(({ refusals }) => refusals).join()).toMatch(/the file is (damaged|truncated)/);
+  expect(rounds.flatMap(({ refusals }) => refusals).join()).toMatch(
+    /the file is (damaged|truncated)/,
+  );
 });

@@ -127,8 +127,8 @@ test('a recording whose end is zeros streams as far as it is whole', async () =>
 });
 
 test('a file that must be read first says so, and the next request reads on', async () => {
-  const { urlOf, origin } = await serveMkv(await film(`${LARGE} -live 1`), NEAR);
-  await textAt(urlOf('hls').replace(/hls.*/, 'api/seek?video=a.mkv&t=0'));
+  const { urlOf, origin, cache } = await serveMkv(await film(`${LARGE} -live 1`), NEAR);
+  await cache.service.titles.openIndexed('a.mkv');
   const now = performance.now.bind(performance);
   const clock = vi.spyOn(performance, 'now');
   onTestFinished(() => clock.mockRestore());

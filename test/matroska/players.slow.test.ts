@@ -10,38 +10,54 @@ import { trackFile } from './same-stream.js';
 const HAS_SOUND = 'video.webkitAudioDecodedByteCount > 0';
 
 describeInBrowser('stock players', () => {
-  test.skipIf(lacksMkvmerge).each(FORMATS)("%s: seeks in mkvmerge's file, and plays to its end", async (format) => {
-    const { urlOf } = await serveMkv(await merged(await recording(40, 40, '-bf 2', 'mkv')));
-    const player = await open(format, urlOf(format));
-    const { start, shown } = await player.seek(31);
-    expect(Math.abs(shown - start)).toBeLessThan(0.25);
-    await player.playUntil(39.5, HAS_SOUND);
-  });
-
-  test.each(FORMATS.flatMap((format) => [[format, 'track'], [format, 'file']] as const))(
-    '%s: after a seek, shows the cue of a %s that began before it',
-    async (format, kind) => {
-      const { urlOf } = await (kind === 'track'
-        ? serveMkv(await subtitled('mkv'))
-        : serveMkv(await film(), {}, { 'a.en.srt': Buffer.from(SRT) }));
-      const { page } = await open(format, urlOf(format));
-      await page.evaluate('video.currentTime = 8.5');
-      await page.waitForFunction('video.textTracks.length > 0');
-      await page.evaluate(format === 'hls' ? 'player.subtitleTrack = 0' : 'player.enableText(true), player.setTextTrack(0)');
-      await page.evaluate('video.playbackRate = 0.0625; void video.play()');
-      const active = `[...video.textTracks].flatMap((track) => [...(track.activeCues ?? [])])`;
-      await page.waitForFunction(`${active}.length > 0`);
-      expect(await page.evaluate(`${active}.map((cue) => [cue.getCueAsHTML().textContent, Math.round(10 * cue.endTime)])`)).toEqual([
-        ['Long Grüße\nR&D', 90],
-      ]);
+  test.skipIf(lacksMkvmerge).each(FORMATS)(
+    "%s: seeks in mkvmerge's file, and plays to its end",
+    async (format) => {
+      const { urlOf } = await serveMkv(await merged(await recording(40, 40, '-bf 2', 'mkv')));
+      const player = await open(format, urlOf(format));
+      const { start, shown } = await player.seek(31);
+      expect(Math.abs(shown - start)).toBeLessThan(0.25);
+      await player.playUntil(39.5, HAS_SOUND);
     },
   );
 
-  test.each(['video/webm;codecs=vp9,opus', 'video/x-matroska;codecs=avc1,opus', 'video/webm;codecs=av01,opus'])(
-    "MediaRecorder's %s streams with all its pictures",
-    async (mimeType) => {
-      const page = await newPage();
-      const bytes = await page.evaluate<number[]>(`(async () => {
+  test.each(
+    FORMATS.flatMap(
+      (format) =>
+        [
+          [format, 'track'],
+          [format, 'file'],
+        ] as const,
+    ),
+  )('%s: after a seek, shows the cue of a %s that began before it', async (format, kind) => {
+    const { urlOf } = await (kind === 'track'
+      ? serveMkv(await subtitled('mkv'))
+      : serveMkv(await film(), {}, { 'a.en.srt': Buffer.from(SRT) }));
+    const { page } = await open(format, urlOf(format));
+    await page.evaluate('video.currentTime = 8.5');
+    await page.waitForFunction('video.textTracks.length > 0');
+    await page.evaluate(
+      format === 'hls'
+        ? 'player.subtitleTrack = 0'
+        : 'player.enableText(true), player.setTextTrack(0)',
+    );
+    await page.evaluate('video.playbackRate = 0.0625; void video.play()');
+    const active = `[...video.textTracks].flatMap((track) => [...(track.activeCues ?? [])])`;
+    await page.waitForFunction(`${active}.length > 0`);
+    expect(
+      await page.evaluate(
+        `${active}.map((cue) => [cue.getCueAsHTML().textContent, Math.round(10 * cue.endTime)])`,
+      ),
+    ).toEqual([['Long Grüße\nR&D', 90]]);
+  });
+
+  test.each([
+    'video/webm;codecs=vp9,opus',
+    'video/x-matroska;codecs=avc1,opus',
+    'video/webm;codecs=av01,opus',
+  ])("MediaRecorder's %s streams with all its pictures", async (mimeType) => {
+    const page = await newPage();
+    const bytes = await page.evaluate<number[]>(`(async () => {
         const canvas = Object.assign(document.createElement('canvas'), { width: 160, height: 90 });
         const pen = canvas.getContext('2d');
         let frames = 0;
@@ -57,13 +73,12 @@ describeInBrowser('stock players', () => {
         await new Promise((done) => (recorder.onstop = done));
         return [...new Uint8Array(await new Blob(parts).arrayBuffer())];
       })()`);
-      await page.close();
-      const path = saved(Buffer.from(bytes), 'mkv');
-      const { urlOf } = await serveMkv(path);
-      const pictures = await picturesOf('-i', path);
-      expect(pictures.length).toBeGreaterThan(5);
-      expect(await picturesOf('-i', await trackFile(urlOf('hls'), 'video'))).toEqual(pictures);
-      await (await open('hls', urlOf('hls'))).playUntil(1.5, HAS_SOUND);
-    },
-  );
+    await page.close();
+    const path = saved(Buffer.from(bytes), 'mkv');
+    const { urlOf } = await serveMkv(path);
+    const pictures = await picturesOf('-i', path);
+    expect(pictures.length).toBeGreaterThan(5);
+    expect(await picturesOf('-i', await trackFile(urlOf('hls'), 'video'))).toEqual(pictures);
+    await (await open('hls', urlOf('hls'))).playUntil(1.5, HAS_SOUND);
+  });
 });

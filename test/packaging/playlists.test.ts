@@ -42,7 +42,8 @@ test('the same sound in two codecs makes two groups with the same members', asyn
   const text = await mainOf('-map 0 -map 0:a -c:v copy -c:a:0 aac -c:a:1 ac3 -ac 6');
   expect(text.match(/GROUP-ID=.*CHANNELS="\d+"/g)).toEqual(
     ['aac', 'ac-3'].map(
-      (id) => `GROUP-ID="${id}",NAME="Audio 1",DEFAULT=YES,AUTOSELECT=YES,CHANNELS="6"`,
+      (id) =>
+        `GROUP-ID="${id}",NAME="Audio 1",LANGUAGE="und",DEFAULT=YES,AUTOSELECT=YES,CHANNELS="6"`,
     ),
   );
   expect(text.match(/#EXT-X-STREAM-INF/g)).toHaveLength(2);

@@ -6,7 +6,7 @@ import { assWording, webVttOf } from '../../src/packaging/subtitles/cues.js';
 import { sidecarOf } from '../../src/packaging/subtitles/sidecar-names.js';
 import { cuesInFile } from '../../src/packaging/subtitles/text-file.js';
 import { film, lacksMkvmerge, merged, serveMkv } from '../matroska/files.js';
-import { noise, startCache } from '../support/server.js';
+import { NEAR, noise, startCache } from '../support/server.js';
 import { tempDir } from '../support/temp-dir.js';
 import { saved } from './odd-files.js';
 import { SRT, subtitled } from './subtitled.js';
@@ -157,7 +157,7 @@ describe('files beside the video', () => {
     };
     for (const [ending, bytes] of Object.entries(files))
       writeFileSync(join(folder, `a b.${ending}`), bytes);
-    const { url } = await startCache({ origin: folder });
+    const { url } = await startCache({ origin: folder, ...NEAR });
     const main = await textAt(`${url}/hls/a%20b.mp4/index.m3u8`);
     expect(languagesIn(main)).toEqual(['cy']);
     expect(main).toContain('*.en.srt is left out: it has no SubRip or WebVTT cues.');
@@ -181,7 +181,9 @@ describe('files beside the video', () => {
     const beside = { 'a.en.srt': Buffer.from(SRT), 'a.srt': Buffer.from(SRT) };
     const { urlOf, origin } = await serveMkv(await film(), { authorize: 'origin' }, beside);
     origin.behave = ({ request, response, answer }) =>
-      request.headers.cookie === 'id=1' && /^\/a\.(mkv|en\.srt)$/.test(request.url!) ? answer() : response.writeHead(403).end();
+      request.headers.cookie === 'id=1' && /^\/a\.(mkv|en\.srt)$/.test(request.url!)
+        ? answer()
+        : response.writeHead(403).end();
     const get = (url: string | URL, cookie = 'id=1') => fetch(url, { headers: { cookie } });
     const manifest = await (await get(urlOf('dash'))).text();
     const whole = new URL(/<BaseURL>(.*)</.exec(manifest)![1]!, urlOf('dash'));

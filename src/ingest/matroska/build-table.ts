@@ -77,7 +77,9 @@ function anchorsOf({ clusters }: Outline, known: Frame[], scanned: RangeSet): Fr
 
 /** What the indexer's looks found, or nine in ten of the keyframes read since if that is more. */
 function keyframeSizeOf({ clusters }: Outline, anchors: Frame[]): ClusterIndex['keyframe'] {
-  const sizes = anchors.flatMap((one) => (one.flags & real && one.flags & keyframe ? lengthOf(one) : []));
+  const sizes = anchors.flatMap((one) =>
+    one.flags & real && one.flags & keyframe ? lengthOf(one) : [],
+  );
   const usual = Float64Array.from(sizes).sort()[Math.floor(0.9 * sizes.length)] ?? 0;
   return { ...clusters.keyframe, bytes: Math.max(clusters.keyframe.bytes, usual) };
 }
@@ -101,7 +103,8 @@ function withEstimates(outline: Outline, anchors: Frame[], scanned: RangeSet): F
       const gopSeconds = Math.max(1, next.ticks - anchor.ticks) * tickSeconds;
       const bytes =
         KEYFRAME_MARGIN * Math.min(2 * seen.bytes, Math.max(seen.bytes, seen.share * gopBytes));
-      const least = LEAST_KEYFRAME_SHARE * Math.min(gopBytes, (gopBytes * USUAL_GOP_SECONDS) / gopSeconds);
+      const least =
+        LEAST_KEYFRAME_SHARE * Math.min(gopBytes, (gopBytes * USUAL_GOP_SECONDS) / gopSeconds);
       end += Math.floor(Math.min(Math.max(least, bytes), Math.max(seen.share, 0.5) * gopBytes));
     }
     frames.push({ ...anchor, end });
@@ -173,7 +176,9 @@ export function buildTable(outline: Outline, scans: readonly Scan[], before?: Sa
   const gopStarts = gopStartsOf(outline, frames);
   const video = trackOf(outline, frames, gopStarts.slice());
   const secondsOf = (frame: number): number => frames[frame]!.ticks * tickSeconds;
-  const openers = cuesFault ? frames.flatMap(({ flags }, i) => (flags & opensCluster || !(flags & real) ? i : [])) : [];
+  const openers = cuesFault
+    ? frames.flatMap(({ flags }, i) => (flags & opensCluster || !(flags & real) ? i : []))
+    : [];
   const clusterOf = (frame: number): number => {
     if (!cuesFault)
       return cues.clusters[Math.max(0, floorIndex(cues.seconds, secondsOf(frame) + 1e-6))]!;
@@ -182,11 +187,17 @@ export function buildTable(outline: Outline, scans: readonly Scan[], before?: Sa
   const starts = Float64Array.from(gopStarts, clusterOf);
 
   // What the clusters hold outranks what the head says.
-  const lastTicks = scans.reduce((last, scan) => Math.max(last, scan.lastTicks), outline.clusters.lastTicks ?? 0);
+  const lastTicks = scans.reduce(
+    (last, scan) => Math.max(last, scan.lastTicks),
+    outline.clusters.lastTicks ?? 0,
+  );
   const lastSeconds = lastTicks * tickSeconds;
   const { media, durationSeconds: stated } = outline.clusters;
-  const isShort = cuesFault && isScanned({ scanned: ranges, media }) && stated > lastSeconds + LAST_BLOCK_SECONDS;
-  const durationSeconds = isShort ? lastSeconds + ESTIMATE.leastSeconds : Math.max(stated, lastSeconds);
+  const isShort =
+    cuesFault && isScanned({ scanned: ranges, media }) && stated > lastSeconds + LAST_BLOCK_SECONDS;
+  const durationSeconds = isShort
+    ? lastSeconds + ESTIMATE.leastSeconds
+    : Math.max(stated, lastSeconds);
   checkLimit('hours', durationSeconds / 3600);
   const clusters = { ...outline.clusters, durationSeconds, lastTicks, scanned: ranges };
   if (cuesFault && isScanned(clusters)) {

@@ -45,4 +45,3 @@ export class Cuts {
     return { start: this.starts[first]!.cluster, end: Math.min(this.clusters.media.end, end) };
   }
 }
-

@@ -89,8 +89,7 @@ export class Sidecars {
   track(video: string, name: string, options: OpenOptions): TextTrack | undefined {
     const ending = endingOf(name);
     const listing = this.parts.languages.length > 0 ? sidecarOf(video, ending) : undefined;
-    const cuesBetween = (): Promise<readonly TextCue[]> =>
-      this.#read(video, ending, options);
+    const cuesBetween = (): Promise<readonly TextCue[]> => this.#read(video, ending, options);
     return listing && { ...listing, cuesBetween };
   }
 
