@@ -24,7 +24,10 @@ export async function readPlaylist(
     if (!text.startsWith('#EXTM3U')) throw notIndexable('it begins with neither #EXTM3U nor XML');
     return await (await import('./hls.js')).readHls(text, address, variables);
   } catch (error) {
-    throw error instanceof SeekcacheError ? error : notIndexable(messageOf(error));
+    if (error instanceof SeekcacheError) throw error;
+    // The libraries trip over some damage, and then speak of their own variables.
+    const hasTripped = error instanceof TypeError || error instanceof SyntaxError;
+    throw notIndexable(hasTripped ? 'one of its tags or attributes is damaged' : messageOf(error));
   }
 }
 
