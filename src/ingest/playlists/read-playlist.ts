@@ -27,7 +27,8 @@ export async function readPlaylist(
     if (error instanceof SeekcacheError) throw error;
     // The libraries trip over some damage, and then speak of their own variables.
     const hasTripped = error instanceof TypeError || error instanceof SyntaxError;
-    throw notIndexable(hasTripped ? 'one of its tags or attributes is damaged' : messageOf(error));
+    const cause = messageOf(error).replace(/:undefined$/, '');
+    throw notIndexable(hasTripped ? 'one of its tags or attributes is damaged' : cause);
   }
 }
 
