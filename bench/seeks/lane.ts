@@ -64,7 +64,11 @@ export async function runLane(
       );
     };
     const timings = [];
-    for (const run of scenario.timed) timings.push(await timeRun(run, contestant, open));
+    for (const run of scenario.timed) {
+      timings.push(await timeRun(run, contestant, open));
+      const waits = timings.at(-1)!.map(({ waitMs, stallMs }) => `${waitMs | 0}+${stallMs | 0}`);
+      console.error(`${contestant.cache}, ${contestant.seeks}: ${waits.join(' ')}`);
+    }
     const stats = contestant.cache === 'seekcache' ? await statsOf(cache!) : undefined;
     return { timings, originBytes: link.carriedBytes, stats };
   } finally {
