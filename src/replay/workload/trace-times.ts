@@ -7,6 +7,8 @@ import type { SeekColumns } from './seek-table.js';
 /** Seconds since 1970 stay below this for millennia, and milliseconds passed it in 1973. */
 const MAX_TIME_SECONDS = 1e11;
 const LEAST_EPOCH_SECONDS = 1e8;
+/** A trace that counts from 0 may run on past that, for up to 31 years. */
+const MAX_SPAN_SECONDS = 1e9;
 const DAY_SECONDS = 86_400;
 /** A spreadsheet counts days from 1900. These are the years 1995 and 2100. */
 const SERIAL_DAYS = { least: 34_700, most: 73_050 };
@@ -26,7 +28,9 @@ export class TraceTimes {
     const text = row.text('time');
     const stamp = text.includes(':') ? parseTimestamp(text) : undefined;
     const seconds = stamp?.dayFirst ?? this.#undated(row, text);
-    const isDated = stamp !== undefined || seconds >= LEAST_EPOCH_SECONDS;
+    const mayBeEither = seconds >= LEAST_EPOCH_SECONDS && seconds < MAX_SPAN_SECONDS;
+    const isDated =
+      stamp !== undefined || (mayBeEither ? (this.#isDated ?? true) : seconds >= MAX_SPAN_SECONDS);
     if ((this.#isDated ??= isDated) !== isDated) {
       throw row.error(`time "${text}" has ${isDated ? 'a' : 'no'} date, unlike the rows above`);
     }
