@@ -2,7 +2,7 @@
 // ones for each answer. So where the size is the same, the bytes decide whether the file has changed.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
-import type { ByteRange } from '../frames/byte-range.js';
+import { totalLength, type ByteRange } from '../frames/byte-range.js';
 import { isSameVersion, type Evidence, type FileInfo, type Validator } from './origin.js';
 import type { Sample } from './sample.js';
 
@@ -93,8 +93,10 @@ export class MovingValidators {
     // They have moved once, as they do for a `touch`, and also for an edit that no sample shows.
     const all = await evidence?.(MAX_COMPARED_BYTES, 4 * PROBES);
     const hasSameDate = answer.lastModified && answer.lastModified === known.lastModified;
+    // With a new date, an edit may lie in what was never fetched.
     const isSame = all?.isComplete
-      ? await compare(all.samples, known, probe)
+      ? (hasSameDate || totalLength(all.samples) === known.sizeBytes) &&
+        (await compare(all.samples, known, probe))
       : few.length > 0 && hasSameDate;
     if (isSame) return { ...traits, aliases };
     if (!all?.isComplete) this.#retired.set(`${keyOf(known, unsteady)} ${path}`, true);
