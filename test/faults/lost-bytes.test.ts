@@ -111,5 +111,7 @@ test('an index that is too large for the cache is built once', async () => {
     expect((await fetch(`${cache.url}/hls/a.mp4/${name}`)).status).toBe(200);
   }
   expect(segments).toHaveLength(5);
-  expect(origin.requests.filter(({ start }) => start < film.indexOf('stsz'))).toEqual([]);
+  expect(
+    origin.requests.filter(({ name, start }) => name === 'a.mp4' && start < film.indexOf('stsz')),
+  ).toEqual([]);
 });

@@ -10,7 +10,7 @@ const linkTo = (name: string, seconds = 600) =>
   new URLSearchParams({ ...signLink('secret', name, Date.now() / 1000 + seconds) });
 const library = () => ({
   ...madeUpLadder(8),
-  ...madeUpLadder(8, 'other'),
+  ...madeUpLadder(8, 1, 'other'),
   'film/extra.ts': noise(9),
 });
 

@@ -88,8 +88,7 @@ export const mediaPlaylist = (uris: string[], ...tags: string[]) =>
 export const [LOW_BYTES, HIGH_BYTES] = [5_000, 100_000];
 
 /** A title whose segments are noise: `low0.ts`… and `high0.ts`…, of 4 s each. */
-export function madeUpLadder(count = 30, scale = 1) {
-  const folder = 'film';
+export function madeUpLadder(count = 30, scale = 1, folder = 'film') {
   const files: Record<string, Buffer> = {};
   const variants = Object.entries({ low: scale * LOW_BYTES, high: scale * HIGH_BYTES }).flatMap(
     ([name, bytes]) => {

@@ -1,5 +1,5 @@
 // Every number that steers seek-cost, with its reason. `npm run bench -- ablation` changes them one
-// at a time, and docs/policies.md gives what each is worth. Bounds on memory and on the time of one
+// at a time, and docs/benchmarks.md gives what each is worth. Bounds on memory and on the time of one
 // call are no tuning, and stay beside the code that they bound.
 export const TUNING = {
   /** Heat halves in one seek for each this many bytes of cache: a few seeks for each prefix. */
