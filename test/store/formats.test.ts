@@ -48,7 +48,7 @@ test('a data folder that the first release wrote keeps its bytes, index, pin and
   origin.behave = ({ response }) => response.destroy();
   const data = formatOne('released');
   // The second start opens what the first has migrated.
-  for (const _start of [1, 2]) {
+  for (let start = 0; start < 2; start++) {
     const cache = await startCache({ origin: origin.url, data });
     const { files, history } = cache.service;
     for (const name of ['talk.mp4', 'pinned.mp4']) {
