@@ -27,6 +27,8 @@ const MAX_LOW_SEGMENTS = 8;
 const OWN_SEGMENTS = 2;
 /** As the policy does, it counts this for a wait on the origin, which is never sure to end on time. */
 const MISS_MS = 300;
+/** A player takes longer to unpack and decode a large segment, even if it is cached. */
+const UNPACK_MS_PER_BYTE = 80e-6;
 
 export interface LadderStart extends StartEstimate {
   readonly startSeconds: number;
@@ -144,7 +146,9 @@ function cheapestLadderStart(
       (low ? (low.untilSeconds - startSeconds) * lowPrice : 0);
     if (best && priceMs >= best.costMs) return;
     const start = estimateLadderStart(ladder.link, viewer, startSeconds, low);
-    const costMs = priceMs + start.waitMs + start.stallMs + (start.waitMs && MISS_MS);
+    const { track, number } = start.segments[0]!;
+    const unpackMs = UNPACK_MS_PER_BYTE * track.bytesOf(number);
+    const costMs = priceMs + unpackMs + start.waitMs + start.stallMs + (start.waitMs && MISS_MS);
     if (!best || costMs < best.costMs) best = { start, costMs };
   };
 

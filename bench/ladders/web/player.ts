@@ -46,7 +46,12 @@ const player: Player = {
       };
       seekTo = attach(video, { src: script.src, ...library }).seek;
     }
-    await video.play();
+    // Shaka pauses the element once as it starts.
+    while (video.paused || video.currentTime === 0)
+      await video.play().then(
+        () => pause(50),
+        () => pause(50),
+      );
     const untilMs = performance.now() + CLIMB_MS;
     while (video.videoHeight < topHeight && performance.now() < untilMs) await pause(100);
     await pause(500);
