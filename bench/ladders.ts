@@ -38,7 +38,7 @@ function split(seeks: readonly Seek[], count: number): Pick<Scenario, 'warmUp' |
   const later = seeks.slice(half).filter(({ positionSeconds }) => positionSeconds > 0);
   const runs = Math.ceil(count / RUN_LENGTH);
   const timed = Array.from({ length: runs }, (_, run) => {
-    const rest = later.slice(Math.floor((run * later.length) / runs));
+    const rest = later.slice(Math.floor(((run + 0.5) * later.length) / runs));
     return rest.filter(({ title }) => title === rest[0]!.title).slice(0, RUN_LENGTH);
   });
   return { warmUp: seeks.slice(0, half), timed };

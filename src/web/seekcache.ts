@@ -145,8 +145,10 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
 
   function move(current: Job, start: number, course?: Course): void {
     const mustSeekAgain = steering?.steer(course);
-    if (current.start === start && !mustSeekAgain) return;
-    current.start = video.currentTime = start;
+    const landing = (course && !course.low && steering?.landingFor?.(start)) || start;
+    if (current.start === landing && !mustSeekAgain) return;
+    current.start = start;
+    video.currentTime = landing;
     ownSeconds = video.currentTime;
   }
 

@@ -12,7 +12,9 @@ describeInBrowser('ladders in the pages', () => {
     const page = await newPage();
     const errors = scriptErrorsOf(page);
     await page.goto(`${cache.url}/library?video=${entry}`);
-    await page.waitForFunction('document.querySelector("#player > video").readyState >= 2');
+    await expect
+      .poll(() => page.evaluate('document.querySelector("#player > video").readyState'))
+      .toBeGreaterThan(1);
     await page.evaluate('document.querySelector("#player > video").currentTime = 50');
     await page
       .locator('#last-seek')

@@ -13,7 +13,11 @@ type Listener = (
 /** The part of an hls.js instance that is used. */
 export interface HlsPlayer {
   readonly url?: string | null;
-  readonly levels: readonly { readonly height: number; readonly bitrate: number }[];
+  readonly levels: readonly {
+    readonly height: number;
+    readonly bitrate: number;
+    readonly details?: { readonly fragments: readonly Span[] };
+  }[];
   readonly currentLevel: number;
   readonly autoLevelEnabled: boolean;
   readonly minAutoLevel: number;
@@ -27,6 +31,9 @@ export interface HlsPlayer {
   on(event: never, listener: never): void;
   off(event: never, listener: never): void;
 }
+
+/** Three or four frames. */
+const SLIVER_SECONDS = 0.15;
 
 export function steerHls(hls: HlsPlayer): Steering {
   let playing = hls.currentLevel;
@@ -124,6 +131,12 @@ export function steerHls(hls: HlsPlayer): Steering {
       return (
         level && { height: level.height, bandwidth: level.bitrate, isFree: hls.autoLevelEnabled }
       );
+    },
+    // Its segments begin a little later than the playlist says. For a seek to the very start of one,
+    // it would first load all of the one before.
+    landingFor(seconds) {
+      const next = hls.levels[ownLevel()]?.details?.fragments.find(({ start }) => start >= seconds);
+      return next && next.start - seconds < SLIVER_SECONDS ? next.start + 0.001 : seconds;
     },
     hold() {
       // Before 1.6 it cannot be paused, and is made to start again instead.

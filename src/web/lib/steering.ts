@@ -16,6 +16,8 @@ export interface Steering {
   source(): string | undefined;
   /** The viewer's own rendition, and whether another may be chosen. Undefined before it has one. */
   own(): (NamedRendition & { readonly isFree: boolean }) | undefined;
+  /** Where to put the element, so that the player loads the segment that the server has in mind. */
+  landingFor?(seconds: number): number;
   /** Keeps the player from loading for a seek that is under way. */
   hold(): void;
   /** Ends a hold. Returns whether the element must seek again for the player to notice. */
