@@ -22,16 +22,17 @@ function taught(link = TYPICAL_LINK) {
   return { core, video };
 }
 
-test('a policy that is given what another has learnt wants the same bytes, with no history', () => {
+test('a policy that is given what another has learnt caches the same hot spots, with no history', () => {
   const { core, video } = taught();
   const next = newCore('seek-cost', { capacityBytes: 2e6 });
   next.cache.restore(structuredClone(core.cache.learnt()));
   const learnt = structuredClone(core.cache.learnt(video));
   const same = next.cache.add(sourceOf(film(600)), [], [], false, learnt);
-  core.warm();
+  expect(next.cache.learnt()).toEqual(core.cache.learnt());
+  expect((next.cache.learnt(same) as any).heat).toEqual((learnt as any).heat);
   next.warm();
-  expect(video.held.totalBytes).toBeGreaterThan(1e6);
-  expect([...same.held]).toEqual([...video.held]);
+  const areCached = [...HOT_SPOTS, 200].map((at) => next.cache.decideSeek(same, at).isCached);
+  expect(areCached).toEqual([true, true, true, false]);
 });
 
 test('when the link slows, the same hot spots get longer prefixes', () => {

@@ -102,7 +102,9 @@ test('ingest --low-rendition writes one sibling, with the same keyframes, codec 
   }
   expect(readdirSync(folder)).toEqual(['talk.mp4', 'talk_180p.mp4']);
   const low = await withFileSource(join(folder, 'talk_180p.mp4'), indexFile);
-  expect(Array.from(low.gopStarts, (_, gop) => +gopSeconds(low, gop).toFixed(3))).toEqual([0, 0.4, 1.6, 3]);
+  expect(Array.from(low.gopStarts, (_, gop) => +gopSeconds(low, gop).toFixed(3))).toEqual([
+    0, 0.4, 1.6, 3,
+  ]);
   expect(describeTracks('low', low).video).toMatchObject({
     codec: expect.stringMatching(/^avc1/),
     entry: { height: 180, transfer: 16 },
