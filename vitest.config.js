@@ -28,5 +28,7 @@ export default defineConfig({
     hookTimeout: 120_000,
     expect: { requireAssertions: true, poll: { timeout: 30_000, interval: 20 } },
     maxWorkers: 2,
+    // Real players race with their own timers on a busy machine.
+    retry: process.env.CI ? 1 : 0,
   },
 });

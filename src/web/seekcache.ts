@@ -184,6 +184,11 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
     const target = video.currentTime;
     const fromOwn = Math.abs(target - ownSeconds);
     if (fromOwn < SAME_SECONDS) return;
+    // A player that steps over a hole in its buffer is still on the same low start.
+    if (job?.low && target > ownSeconds && fromOwn < LEAST_STEP_SECONDS) {
+      ownSeconds = target;
+      return;
+    }
     const wasMovedEarly = job && job.start !== job.target;
     const step = Math.min(Math.abs(target - shownSeconds), (wasMovedEarly && fromOwn) || Infinity);
     ownSeconds = target;
