@@ -26,13 +26,14 @@ async function startNginx(
   server: string,
 ): Promise<RunningNginx> {
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'];
+  // No tcp_nopush: with `slice` it holds back the end of each small range.
   const config = `
     ${process.getuid?.() === 0 ? 'user root;' : ''}
     daemon off; worker_processes 1; pid nginx.pid; error_log error.log crit;
     events { worker_connections 8192; }
     http {
       ${temporary.map((name) => `${name}_temp_path ${name};`).join(' ')}
-      access_log off; sendfile on; tcp_nopush on; keepalive_requests 1000000;
+      access_log off; sendfile on; keepalive_requests 1000000;
       default_type video/mp4;
       ${http}
       server { listen 127.0.0.1:${port} backlog=4096; ${server} }

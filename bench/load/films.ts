@@ -12,8 +12,11 @@ import { getJson } from './library.js';
 
 const FILMS = 100;
 const CACHE_BYTES = 2e9;
-/** The first round finds the cache empty and no film indexed. It is full by the end of the second. */
-const ROUNDS = ['first 30 s', 'next 60 s'];
+/** Each begins with an empty cache. The second is a flood at a server that has seen no film yet. */
+const SCENARIOS = [
+  { name: 'indexed', meanWatchSeconds: 30, isIndexed: true },
+  { name: 'cold', meanWatchSeconds: 10, isIndexed: false },
+];
 
 export async function measureFilms(only: string): Promise<Row[]> {
   const film = await makeFilm(7200, 2);
@@ -22,50 +25,48 @@ export async function measureFilms(only: string): Promise<Row[]> {
   const names = Array.from({ length: FILMS }, (_, i) => `${i}.mp4`);
   for (const name of names) linkSync(film, join(folder, name));
   const origin = await startNginxOrigin(folder);
-  const audience = (round: number): Audience => {
-    return {
-      index,
-      names,
-      viewers: 200,
-      seconds: 30 * (round + 1),
-      meanWatchSeconds: 10,
-      seed: round + 1,
-    };
-  };
   const rows: Row[] = [];
-
-  const ours = await startSeekcache({ origin: origin.url });
-  const pool = new Pool(ours.url);
-  for (const [round, when] of ROUNDS.entries()) {
-    const latenciesMs: number[] = [];
-    const served = await watchAll(ours.url, audience(round), async (name, seconds, headers) => {
-      const sentMs = performance.now();
-      const { start } = await getJson(pool, `/api/seek?video=${name}&t=${seconds}`, headers);
-      latenciesMs.push(performance.now() - sentMs);
-      return start!;
-    });
-    rows.push({
-      Cache: `seekcache, ${when}`,
-      ...served,
-      Seeks: latenciesMs.length,
-      '`/api/seek` p50 (ms)': median(latenciesMs).toFixed(1),
-      'p99 (ms)': quantile(latenciesMs, 0.99).toFixed(1),
-      'Peak resident (MB)': peakResidentBytes(ours.pid) / 1e6,
-    });
+  for (const scenario of SCENARIOS.filter(({ name }) => name.includes(only))) {
+    const { name, meanWatchSeconds, isIndexed } = scenario;
+    const audience = { index, names, viewers: 200, seconds: 60, meanWatchSeconds, seed: 1 };
+    rows.push({ Films: name, ...(await onSeekcache(origin.url, audience, isIndexed)) });
+    rows.push({ Films: name, ...(await onNginx(origin.url, audience)) });
   }
-  await Promise.all([pool.close(), ours.stop()]);
-
-  const nginx = await startNginxCache({ origin: origin.url, cacheBytes: CACHE_BYTES, slice: '1m' });
-  for (const [round, when] of 'nginx'.includes(only) ? ROUNDS.entries() : []) {
-    const served = await watchAll(nginx.url, audience(round));
-    const none = { Seeks: '', '`/api/seek` p50 (ms)': '', 'p99 (ms)': '' };
-    rows.push({
-      Cache: `nginx, ${when}`,
-      ...served,
-      ...none,
-      'Peak resident (MB)': workerPeakBytes(nginx.pid) / 1e6,
-    });
-  }
-  await Promise.all([removeNginx(nginx), origin.stop()]);
+  await origin.stop();
   return rows;
+}
+
+async function onSeekcache(origin: string, audience: Audience, isIndexed: boolean): Promise<Row> {
+  const server = await startSeekcache({ origin });
+  const pool = new Pool(server.url);
+  for (const name of isIndexed ? audience.names : []) await getJson(pool, `/api/seek?video=${name}&t=0`);
+  const latenciesMs: number[] = [];
+  const served = await watchAll(server.url, audience, async (name, seconds, headers) => {
+    const sentMs = performance.now();
+    const { start } = await getJson(pool, `/api/seek?video=${name}&t=${seconds}`, headers);
+    latenciesMs.push(performance.now() - sentMs);
+    return start!;
+  });
+  const row = {
+    Cache: 'seekcache',
+    ...served,
+    '`/api/seek` p50 (ms)': median(latenciesMs).toFixed(1),
+    'p99 (ms)': quantile(latenciesMs, 0.99).toFixed(1),
+    'Peak resident (MB)': peakResidentBytes(server.pid) / 1e6,
+  };
+  await Promise.all([pool.close(), server.stop()]);
+  return row;
+}
+
+async function onNginx(origin: string, audience: Audience): Promise<Row> {
+  const nginx = await startNginxCache({ origin, cacheBytes: CACHE_BYTES, slice: '1m' });
+  const row = {
+    Cache: 'nginx',
+    ...(await watchAll(nginx.url, audience)),
+    '`/api/seek` p50 (ms)': '',
+    'p99 (ms)': '',
+    'Peak resident (MB)': workerPeakBytes(nginx.pid) / 1e6,
+  };
+  await removeNginx(nginx);
+  return row;
 }

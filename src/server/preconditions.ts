@@ -6,13 +6,15 @@ import { httpDateMs } from '../origin/http-date.js';
 import type { FileInfo } from '../origin/origin.js';
 
 const MAX_RANGES = 32;
+const PLAIN_RANGE = /^bytes=(\d{1,15})-(\d{0,15})$/;
 
 /** The status that ends the request here, if any. */
 export function failedPrecondition(
   headers: IncomingHttpHeaders,
   info: FileInfo,
 ): 304 | 412 | undefined {
-  const modifiedMs = httpDateMs(info.lastModified);
+  const hasDate = headers['if-unmodified-since'] ?? headers['if-modified-since'];
+  const modifiedMs = hasDate ? httpDateMs(info.lastModified) : NaN;
   const isUnmet = headers['if-match']
     ? !matchesTag(headers['if-match'], info.etag, true)
     : modifiedMs > httpDateMs(headers['if-unmodified-since']);
@@ -28,6 +30,13 @@ export function requestedRanges(
   headers: IncomingHttpHeaders,
   info: FileInfo,
 ): ByteRange[] | undefined {
+  // Nearly every request asks for one plain range, and need not pay for the rest.
+  const plain = headers['if-range'] === undefined ? PLAIN_RANGE.exec(headers.range ?? '') : null;
+  if (plain) {
+    const start = Number(plain[1]);
+    const end = Math.min(info.sizeBytes, plain[2] ? Number(plain[2]) + 1 : Infinity);
+    if (start < end) return [{ start, end }];
+  }
   const header = headers.range?.replaceAll(/[ \t]/g, '');
   if (!header || !/^bytes=,*(\d+-\d*|-\d+)(,+(\d+-\d*|-\d+))*,*$/i.test(header)) return undefined;
   if (info.sizeBytes === 0 || !isRangeCurrent(headers['if-range'], info)) return undefined;
