@@ -39,7 +39,8 @@ export async function measureFilms(only: string): Promise<Row[]> {
 async function onSeekcache(origin: string, audience: Audience, isIndexed: boolean): Promise<Row> {
   const server = await startSeekcache({ origin });
   const pool = new Pool(server.url);
-  for (const name of isIndexed ? audience.names : []) await getJson(pool, `/api/seek?video=${name}&t=0`);
+  for (const name of isIndexed ? audience.names : [])
+    await getJson(pool, `/api/seek?video=${name}&t=0`);
   const latenciesMs: number[] = [];
   const served = await watchAll(server.url, audience, async (name, seconds, headers) => {
     const sentMs = performance.now();
