@@ -126,7 +126,7 @@ export class DatabaseFile {
     if (this.#pages('freelist_count') > 0) {
       this.attempt((db) => db.exec('PRAGMA incremental_vacuum(256)'));
     }
-    if (sizeOf(`${path}-wal`) > 1.5 * logBytes) {
+    if (!this.db.inTransaction && sizeOf(`${path}-wal`) > 1.5 * logBytes) {
       this.attempt((db) => db.pragma('wal_checkpoint(TRUNCATE)'));
     }
   }
