@@ -1,6 +1,6 @@
 import { hasCode } from '../common/errors.js';
 import { contentsOf, secondsIn, type Stream } from './ffmpeg-streams.js';
-import { frameTiming, runFfmpeg } from './ffmpeg.js';
+import { frameTiming, runFfmpeg, type FfmpegJob } from './ffmpeg.js';
 
 export interface Conversion {
   readonly path: string;
@@ -96,18 +96,10 @@ export async function convertToMp4(job: Conversion): Promise<string[]> {
       demuxer,
       // A copied stream may lack display times. A decoder works out better ones itself.
       inputOptions: [...(pictures.includes('copy') ? ['-fflags', '+genpts'] : []), ...limit],
-      outputOptions: [
+      ...mp4Output(job, durationSeconds, [
         ...pictures,
         ...carried.flatMap((stream, i) => carryOptions(stream, i + 1)),
-        // Older versions of ffmpeg call Opus and FLAC in MP4 experimental.
-        ...['-strict', 'experimental', '-max_muxing_queue_size', '4096', '-write_tmcd', '0'],
-        ...['-metadata', `keywords=${job.keywords}`, '-movflags', '+faststart', '-f', 'mp4', '-y'],
-      ],
-      output: job.outputPath,
-      onLogLine(line) {
-        const seconds = secondsIn(line, ' time=');
-        if (seconds && durationSeconds) job.onProgress?.(Math.min(1, seconds / durationSeconds));
-      },
+      ]),
       signal,
     });
 
@@ -128,4 +120,25 @@ export async function convertToMp4(job: Conversion): Promise<string[]> {
     await write((carried = sound));
   }
   return [...notes, ...others.flatMap((stream) => noteOn(stream, carried.includes(stream)))];
+}
+
+/** Has ffmpeg write these streams as an MP4 with its index first, and report its progress. */
+export function mp4Output(
+  job: Conversion,
+  durationSeconds: number | undefined,
+  streamOptions: readonly string[],
+): Pick<FfmpegJob, 'outputOptions' | 'output' | 'onLogLine'> {
+  return {
+    outputOptions: [
+      ...streamOptions,
+      // Older versions of ffmpeg call Opus and FLAC in MP4 experimental.
+      ...['-strict', 'experimental', '-max_muxing_queue_size', '4096', '-write_tmcd', '0'],
+      ...['-metadata', `keywords=${job.keywords}`, '-movflags', '+faststart', '-f', 'mp4', '-y'],
+    ],
+    output: job.outputPath,
+    onLogLine(line) {
+      const seconds = secondsIn(line, ' time=');
+      if (seconds && durationSeconds) job.onProgress?.(Math.min(1, seconds / durationSeconds));
+    },
+  };
 }

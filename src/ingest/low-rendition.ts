@@ -1,8 +1,8 @@
 // The small sibling that seeks start on. Players switch to it only if it has the same family of
 // codec and the same range of brightness, and cleanly only where the keyframes line up.
 import { SeekcacheError } from '../common/errors.js';
-import type { Conversion } from './convert.js';
-import { contentsOf, secondsIn, type Stream } from './ffmpeg-streams.js';
+import { mp4Output, type Conversion } from './convert.js';
+import { contentsOf, type Stream } from './ffmpeg-streams.js';
 import { frameTiming, runFfmpeg } from './ffmpeg.js';
 
 export interface LowRendition extends Omit<Conversion, 'gopSeconds'> {
@@ -69,11 +69,12 @@ export async function writeLowRendition(job: LowRendition): Promise<void> {
   );
   const colours = colourOptions(video);
   const range = colours.includes('pc') ? ':in_range=pc:out_range=pc' : '';
+  const keywords = `${job.keywords},${LOW_RENDITION_MARK}`;
   await runFfmpeg({
     path,
     demuxer,
     inputOptions: ['-noautorotate'],
-    outputOptions: [
+    ...mp4Output({ ...job, keywords }, durationSeconds, [
       ...['-map', `0:${video.number}`, '-vf', `scale=-2:${job.height}${range}`, '-c:v', ...encoder],
       ...['-b:v', `${rate}`, '-maxrate', `${Math.round(1.5 * rate)}`, '-bufsize', `${3 * rate}`],
       ...['-g', NEVER, '-force_key_frames', 'source', ...(await frameTiming('passthrough'))],
@@ -81,15 +82,7 @@ export async function writeLowRendition(job: LowRendition): Promise<void> {
       ...others
         .filter(({ kind }) => kind === 'Audio')
         .flatMap((one, i) => soundOptions(one, i + 1)),
-      ...['-strict', 'experimental', '-max_muxing_queue_size', '4096', '-write_tmcd', '0'],
-      ...['-metadata', `keywords=${job.keywords},${LOW_RENDITION_MARK}`],
-      ...['-movflags', '+faststart', '-f', 'mp4', '-y'],
-    ],
-    output: job.outputPath,
-    onLogLine(line) {
-      const seconds = secondsIn(line, ' time=');
-      if (seconds && durationSeconds) job.onProgress?.(Math.min(1, seconds / durationSeconds));
-    },
+    ]),
     signal,
   });
 }
