@@ -53,6 +53,8 @@ const MAX_RUNNING = 8;
 const MAX_HINTS = 8;
 const LEAST_BUDGET_BYTES = 256 * 1024;
 const PAUSE_MS = { batch: 10, busy: 250, idle: 1000, longestAfterFailure: 60_000 };
+/** Choosing what to fetch holds up requests, so it takes no more than this share of the time. */
+const PLANNING_SHARE = 0.05;
 /** A policy that fetches its cache this many times over with no new seek is going in circles. */
 const MAX_REFILLS = 2;
 /** A viewer gets this much to play before a guess at the next seek may share the link. */
@@ -68,6 +70,7 @@ export class Prefetcher {
   #idlePauseMs = PAUSE_MS.idle;
   #failures = 0;
   #bytesSinceRoused = 0;
+  #plansFromMs = 0;
 
   constructor(private readonly parts: PrefetcherParts) {
     this.#gate = new LinkGate(parts.traffic);
@@ -218,6 +221,7 @@ export class Prefetcher {
     const batchBytes = Math.min(MAX_PREFETCH_BYTES, this.#bytesPerSecond * seconds);
     const isHinted = this.#hints.length > 0;
     const jobs = isHinted ? this.#hints.splice(0, 2) : this.parts.wanted(batchBytes);
+    this.#plansFromMs = startedMs + (clock.nowMs - startedMs) / PLANNING_SHARE;
     this.#state = 'fetching';
     this.#fetchAffordable(jobs, ({ bytes, isKept, isCut, failure }) => {
       this.#bytesSinceRoused += bytes;
@@ -237,7 +241,8 @@ export class Prefetcher {
   #stepAfter(ms: number, state: 'idle' | 'due' = 'due'): void {
     const { clock, budget } = this.parts;
     this.#state = state;
-    clock.at(Math.max(budget.spentUntilMs, clock.nowMs + ms), this.#step);
+    const plansFromMs = this.#hints.length > 0 ? 0 : this.#plansFromMs;
+    clock.at(Math.max(budget.spentUntilMs, plansFromMs, clock.nowMs + ms), this.#step);
   }
 
   #rest(): void {

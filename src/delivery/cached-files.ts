@@ -51,7 +51,6 @@ const EVERYTHING: ByteRange = { start: 0, end: Infinity };
 export class CachedFiles {
   /** Kept whole, outside the policy's reach. */
   readonly pinned = new Set<CachedFile>();
-  /** Least recently used first. */
   readonly #loaded = new Map<string, CachedFile>();
   readonly #fileOf = new WeakMap<Video | StoredFile, CachedFile>();
   readonly #upgrades = new Map<string, Promise<void>>();
@@ -109,10 +108,7 @@ export class CachedFiles {
   /** Only a file that is loaded. It counts as used. */
   use(name: string): CachedFile | undefined {
     const file = this.#loaded.get(name);
-    if (!file) return undefined;
-    file.usedMs = steadyNowMs();
-    this.#loaded.delete(name);
-    this.#loaded.set(name, file);
+    if (file) file.usedMs = steadyNowMs();
     return file;
   }
 

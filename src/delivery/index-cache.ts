@@ -33,6 +33,11 @@ const OVERHEAD_BYTES = 2048;
 /** Up to these sizes, packing and unpacking take less time than handing the work to a thread. */
 const QUICK_BYTES = { table: 256 * 1024, packed: 64 * 1024 };
 
+/** A two-hour film's seek map takes about 350 kB, and a large cache holds many films. */
+export function indexMemoryFor(cacheBytes: number): number {
+  return Math.round(Math.min(512 * 2 ** 20, Math.max(96 * 2 ** 20, cacheBytes / 5000)));
+}
+
 /** The arrays of a large table move to a worker, and cannot be used afterwards. */
 export async function packIndex(
   map: CompactMap,
@@ -79,7 +84,8 @@ export class IndexCache {
       return this.#keep(this.#maps, file, exactMap(slices), columnBytes(slices));
     }
     const stored = this.#unsaved.get(file)?.map ?? this.#storedMap(file);
-    return stored && this.#keep(this.#maps, file, openMap(decodeColumns(stored)), stored.length);
+    if (!stored) return undefined;
+    return this.#keep(this.#maps, file, openMap(decodeColumns(stored, true)), stored.length);
   }
 
   /** Loads on the spot, which holds up all requests. Slices, if the file has no sample table. */

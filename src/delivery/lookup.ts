@@ -78,12 +78,15 @@ export class Lookup {
   /** The last check of a file, if the origin could not say. */
   readonly #failures = new WeakMap<CachedFile, { error: unknown; atMs: number }>();
   #lifetimes = new Lifetimes(() => this.parts.settings);
+  /** The files that are known to be at the address where they were last checked. */
+  #located = new WeakSet<CachedFile>();
   #hasAdvised = false;
 
   constructor(private readonly parts: LookupParts) {}
 
   /** Call it when the settings have changed. */
   reconsider(): void {
+    this.#located = new WeakSet();
     this.#lifetimes = new Lifetimes(() => this.parts.settings);
   }
 
@@ -213,9 +216,14 @@ export class Lookup {
   }
 
   /** Infinity if it was last checked at another address, or by a clock that has been set back. */
-  #uncheckedMs({ name, facts }: CachedFile): number {
+  #uncheckedMs(file: CachedFile): number {
+    const { name, facts } = file;
     const ms = Date.now() - facts.checkedMs;
-    return ms >= 0 && facts.location === this.parts.origin.locate(name) ? ms : Infinity;
+    if (!this.#located.has(file)) {
+      if (facts.location !== this.parts.origin.locate(name)) return Infinity;
+      this.#located.add(file);
+    }
+    return ms >= 0 ? ms : Infinity;
   }
 
   #isNear(file: CachedFile): boolean {

@@ -19,7 +19,7 @@ import type { ClusterLearner } from './cluster-learner.js';
 import type { Holder } from './fetch.js';
 import type { Fetcher } from './fetcher.js';
 import { waitingForOrigin, type Metrics, type Usage } from './metrics.js';
-import type { Watch } from './viewings.js';
+import type { Watch } from './watch.js';
 
 export interface ReaderParts {
   readonly fetcher: Fetcher;

@@ -3,7 +3,7 @@ import { lengthOf, type ByteRange } from '../frames/byte-range.js';
 import { BLOCK_BYTES } from '../store/block.js';
 import type { CachedFile } from './cached-file.js';
 import { Reader, type ReaderParts, type ReadOptions } from './reader.js';
-import type { Watch } from './viewings.js';
+import type { Watch } from './watch.js';
 
 /** A longer range is sent at the client's pace. */
 const MAX_AT_ONCE_BYTES = 2 * BLOCK_BYTES;

@@ -10,7 +10,8 @@ import type { LadderViewings, PlayerState } from './ladders/ladder-viewings.js';
 import type { Metrics } from './metrics.js';
 import type { Prefetchers } from './prefetchers.js';
 import type { Title } from './titles.js';
-import type { Client, Viewings } from './viewings.js';
+import type { Viewings } from './viewings.js';
+import type { Client } from './watch.js';
 
 export interface SeeksParts {
   readonly cache: Pick<Cache, 'decideSeek' | 'settings'>;

@@ -188,6 +188,7 @@ export function startService(options: ServiceOptions) {
         indexer,
         viewings,
         metrics,
+        backpressure,
       },
       get graceMs() {
         return 1000 * options.graceSeconds;
@@ -260,6 +261,7 @@ export function startService(options: ServiceOptions) {
     ...{ readers, lookup, indexer, titles, seeks, prefetchers, backpressure, metrics, log },
     ladders,
     reconfigure,
+    headStart: (ms: number): Promise<void> => upkeep.headStart(ms),
     learner,
     logins: options.logins,
     /** Call it after the last request has ended. All that is cached reaches the disk. */

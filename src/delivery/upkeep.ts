@@ -3,6 +3,7 @@ import type { Cache } from '../cache/cache.js';
 import { hasDrifted, type Link } from '../cache/link.js';
 import { meanBytesPerSecond } from '../frames/seek-map.js';
 import type { BlockStore } from '../store/block-store.js';
+import type { Backpressure } from './backpressure.js';
 import type { CachedFile } from './cached-file.js';
 import { enforceDiskQuota, type DiskQuotaParts } from './disk-quota.js';
 import type { Indexer } from './indexer.js';
@@ -17,6 +18,7 @@ export interface UpkeepParts extends DiskQuotaParts {
   readonly indexer: Pick<Indexer, 'adoptMeasurements'>;
   readonly viewings: Pick<Viewings, 'sweep' | 'takeWatched'>;
   readonly metrics: Pick<Metrics, 'counts'>;
+  readonly backpressure: Pick<Backpressure, 'isBusy'>;
   readonly graceMs: number;
   onError(error: unknown): void;
 }
@@ -26,6 +28,7 @@ const TICK_MS = 1000;
 const SAVE_TICKS = 60;
 /** Work on many files pauses this often, so that requests are not held up. */
 const SLICE_MS = 4;
+const BUSY_PAUSE_MS = 20;
 
 /** Loads what an earlier run left, and does the periodic work. None of it grows with the files on disk. */
 export class Upkeep {
@@ -60,6 +63,14 @@ export class Upkeep {
       });
     }
     await loading;
+  }
+
+  /** Loads videos without a pause, for up to this long. Else the first requests would queue for theirs. */
+  async headStart(ms: number): Promise<void> {
+    const untilMs = performance.now() + ms;
+    await this.#guard(async () => {
+      for await (const step of this.parts.workingSet.loadIndexed()) if (performance.now() > untilMs) return step;
+    });
   }
 
   /** Call it last, when nothing changes any more. */
@@ -121,7 +132,7 @@ export class Upkeep {
     try {
       for (let pauseAtMs = performance.now() + SLICE_MS; !(await steps.next()).done;) {
         if (performance.now() < pauseAtMs) continue;
-        await sleep(pauseMs, undefined, { signal: this.signal });
+        await sleep(this.parts.backpressure.isBusy ? BUSY_PAUSE_MS : pauseMs, undefined, { signal: this.signal });
         pauseAtMs = performance.now() + SLICE_MS;
       }
     } finally {

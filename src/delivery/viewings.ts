@@ -19,63 +19,7 @@ import type { CachedFile } from './cached-file.js';
 import { SeekAllowance } from './seek-allowance.js';
 import type { Metrics } from './metrics.js';
 import type { OrdinaryCache } from './ordinary-cache.js';
-
-/** Who asks. It stays in memory, and is never stored or logged. */
-export interface Client {
-  readonly address: string;
-  readonly agent: string;
-  readonly report?: PlayerReport | undefined;
-}
-
-/** What a player says with one request, as CMCD's `sid`, `bl`, `su` and `nor`. */
-export interface PlayerReport {
-  readonly sessionId: string | undefined;
-  readonly bufferMs: number | undefined;
-  /** It has just opened the video, sought or run dry. */
-  readonly isStarting: boolean;
-  /** What it will ask for next, relative to this request. */
-  readonly next: string | undefined;
-}
-
-/** One request's part in a viewing. */
-export interface Watch {
-  readonly viewing: Viewing | undefined;
-  /** The player has so much in hand that it need not go before prefetch. */
-  readonly canWait?: boolean;
-  read(range: ByteRange): void;
-  sent(end: number): void;
-  end(): void;
-}
-
-interface Entry {
-  readonly file: CachedFile;
-  readonly client: Client;
-  readonly session: string;
-  /** Set when the player asked where to start. */
-  readonly seek: { positionSeconds: number; startSeconds: number } | undefined;
-  /** Tells apart the players behind one address, if they say. */
-  sessionId: string | undefined;
-  /** Its player has said that it is past its start. */
-  isUnderWay: boolean;
-  /** It plays HLS or DASH. A seek takes this from the viewing before, until its own reads tell. */
-  readsParts: boolean;
-  readonly firstByte: number;
-  lastByte: number;
-  /** What its viewer was sent before. */
-  had?: ByteRange[];
-  /** The first picture can be shown once this byte is reached. Infinity after that. */
-  pictureByte: number;
-  firstReadMs: number | undefined;
-  activeMs: number;
-  openReads: number;
-  /** Until this many more bytes have been sent, it may be part of a flood. */
-  owedBytes: number;
-  /** The latest read that came before it counted. */
-  untold?: ByteRange;
-  /** Undefined while it does not count, and once it has stopped. */
-  viewing: Viewing | undefined;
-  historyId: number | undefined;
-}
+import { EntryWatch, type Client, type Entry, type OnPlayed, type Watch } from './watch.js';
 
 export interface ViewingsParts {
   readonly cache: Cache;
@@ -277,35 +221,19 @@ export class Viewings {
   }
 
   #watchOf(entry: Entry, start: number, isPlayback: boolean, canWait: boolean): Watch {
-    const { cache, metrics } = this.parts;
     entry.openReads++;
     if (isPlayback) entry.firstReadMs ??= performance.now();
-    return {
-      canWait,
-      get viewing() {
-        return entry.viewing;
-      },
-      read(range) {
-        if (entry.viewing) cache.read(entry.viewing, range);
-        else entry.untold = range;
-      },
-      sent: (end) => {
-        if (!isPlayback) return;
-        this.parts.ordinary.read(entry.file.video, start, end);
-        this.#pay(entry, end - start);
-        start = end;
-        entry.lastByte = Math.max(entry.lastByte, end);
-        if (end >= entry.pictureByte) {
-          entry.pictureByte = Infinity;
-          metrics.addWait(performance.now() - entry.firstReadMs!);
-        }
-      },
-      end() {
-        entry.openReads--;
-        entry.activeMs = steadyNowMs();
-      },
-    };
+    return new EntryWatch(this.parts.cache, entry, start, canWait, isPlayback && this.#played);
   }
+
+  readonly #played: OnPlayed = (entry, start, end) => {
+    this.parts.ordinary.read(entry.file.video, start, end);
+    this.#pay(entry, end - start);
+    entry.lastByte = Math.max(entry.lastByte, end);
+    if (end < entry.pictureByte) return;
+    entry.pictureByte = Infinity;
+    this.parts.metrics.addWait(performance.now() - entry.firstReadMs!);
+  };
 
   /** A viewing that is really watched counts whatever else its address has sent. */
   #pay(entry: Entry, bytes: number): void {

@@ -36,13 +36,18 @@ export class WorkingSet {
   /** Loads what an earlier run left, and removes the blocks of files that it was removing. */
   async *load(): AsyncGenerator<void> {
     const { catalog, files, store } = this.parts;
-    for (const name of catalog.indexedNames()) yield void (await files.load(name));
+    yield* this.loadIndexed();
     this.#indexedCount = files.loadedCount;
     for (let row; this.#hasRoom && (row = catalog.nextFile(row?.id ?? 0));)
       yield void files.get(row.name);
     for (const { id, isOrphan } of catalog.blockOwners()) {
       yield isOrphan && store.isSettled(id) ? files.dropBlocks(id) : undefined;
     }
+  }
+
+  async *loadIndexed(): AsyncGenerator<void> {
+    const { catalog, files } = this.parts;
+    for (const name of catalog.indexedNames()) yield void (await files.load(name));
   }
 
   /** Hands the policy about this many bytes of the files that are not loaded. */

@@ -66,8 +66,11 @@ export function encodeColumns(value: object): Buffer {
   return stored;
 }
 
-/** The arrays of the result may be views of `stored`, which must not change afterwards. */
-export function decodeColumns<Value>(stored: Buffer): Value {
+/**
+ * The arrays of the result may be views of `stored`, which must not change afterwards. `isChecked`
+ * says that it has passed another checksum.
+ */
+export function decodeColumns<Value>(stored: Buffer, isChecked = false): Value {
   if (stored.length < AT.outline || stored.toString('latin1', 0, MARK.length) !== MARK) {
     throw new SeekcacheError('data-unusable', 'the stored data is not a frame index');
   }
@@ -78,7 +81,8 @@ export function decodeColumns<Value>(stored: Buffer): Value {
       `the stored index has format ${version}, from a newer seekcache; this one reads ${VERSION}`,
     );
   }
-  if (version !== VERSION || stored.readUInt32LE(AT.checksum) !== checksumOf(stored)) {
+  const isIntact = isChecked || stored.readUInt32LE(AT.checksum) === checksumOf(stored);
+  if (version !== VERSION || !isIntact) {
     throw new SeekcacheError('data-unusable', 'the stored index is damaged');
   }
   const outlineEnd = AT.outline + stored.readUInt32LE(AT.outlineBytes);

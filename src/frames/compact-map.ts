@@ -2,15 +2,22 @@
 import { floorIndex } from './search.js';
 import type { SeekMap, SeekMapFacts, SeekTrack } from './seek-map.js';
 
+type Offsets = Uint32Array | Float64Array;
+
+/** In half the room, if they lie in the first 4 GiB. */
+export function narrowed(offsets: Float64Array): Offsets {
+  return offsets.every((byte) => byte >>> 0 === byte) ? new Uint32Array(offsets) : offsets;
+}
+
 /** Straight lines through knots: by each moment, a player has read up to that byte. Both ascend. */
 export interface ByteCurve {
   readonly seconds: Float32Array;
-  readonly bytes: Float64Array;
+  readonly bytes: Offsets;
 }
 
 export interface CompactTrack extends ByteCurve {
   /** For each start point, the first byte to read. */
-  readonly starts: Float64Array;
+  readonly starts: Offsets;
 }
 
 /** Plain data, so that it can be stored and moved between threads. */
@@ -82,7 +89,7 @@ function fitWithin(
   let byte = 0;
   return {
     seconds: Float32Array.from(knots, (i) => xs[i]! - EARLY_SECONDS),
-    bytes: Float64Array.from(knots, (i) => (byte = Math.max(byte, ys[i]! + liftBytes))),
+    bytes: narrowed(Float64Array.from(knots, (i) => (byte = Math.max(byte, ys[i]! + liftBytes)))),
   };
 }
 

@@ -112,6 +112,13 @@ export class RangeSet implements ReadonlyRangeSet {
   #set({ start, end }: ByteRange, isIn: boolean): number {
     if (end <= start) return 0;
     const pages = this.#pages;
+    const last = pages.at(-1);
+    // Bytes mostly arrive in order.
+    if (isIn && last?.at(-1) === start) {
+      last[last.length - 1] = end;
+      this.#totalBytes += end - start;
+      return end - start;
+    }
     // Half a byte of reach makes an added range swallow the neighbours it only touches.
     const reach = isIn ? 0.5 : 0;
     const first = this.#pageAt(start);

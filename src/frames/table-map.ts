@@ -1,5 +1,5 @@
 // Seek maps from sample tables.
-import { fitCurve, type CompactMap } from './compact-map.js';
+import { fitCurve, narrowed, type CompactMap } from './compact-map.js';
 import {
   decodedSeconds,
   frameAtByte,
@@ -97,7 +97,7 @@ export function compactMap(table: SampleTable): CompactMap {
       const secondsOf = (sample: number): number => decodedSeconds(own.track, sample);
       const endOf = (sample: number): number => sampleEnd(own.track, sample);
       const curve = fitCurve(own.track.sizes.length, secondsOf, endOf, toleranceBytes);
-      return { ...curve, starts: perPoint((gop) => own.startOf(gop)) };
+      return { ...curve, starts: narrowed(perPoint((gop) => own.startOf(gop))) };
     }),
   };
 }

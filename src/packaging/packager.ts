@@ -7,7 +7,7 @@ import type { Fetcher } from '../delivery/fetcher.js';
 import type { IndexCache } from '../delivery/index-cache.js';
 import type { Readers } from '../delivery/readers.js';
 import type { Watches } from '../delivery/ladders/segment-watch.js';
-import type { Client } from '../delivery/viewings.js';
+import type { Client } from '../delivery/watch.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { isScanned } from '../frames/cluster-index.js';
 import { sampleAt, type SampleTable } from '../frames/sample-table.js';

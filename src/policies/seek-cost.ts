@@ -204,17 +204,21 @@ class SeekCost implements Policy {
   }
 
   #terms(): Terms {
-    const { capacityBytes } = this.context.settings;
-    const displacedValue = Math.max(
-      this.#evictedValue,
-      Math.min(this.#cheapest()?.extent.value ?? Infinity, this.ladders.leastValue),
-      // What falls out of the window leaves room for what comes in, not for prefetch.
-      this.#window.sizeBytes && this.#roomValue,
-    );
+    const displacedValue = (): number =>
+      Math.max(
+        this.#evictedValue,
+        Math.min(this.#cheapest()?.extent.value ?? Infinity, this.ladders.leastValue),
+        // What falls out of the window leaves room for what comes in, not for prefetch.
+        this.#window.sizeBytes && this.#roomValue,
+      );
+    let leastValue: number | undefined;
     return {
       spareBytes: this.context.freeBytes(),
-      leastValue: TUNING.prefetchMargin * displacedValue,
-      largestBytes: 0.9 * capacityBytes,
+      // It takes rankings to find, which a cache with room to spare can do without.
+      get leastValue() {
+        return (leastValue ??= TUNING.prefetchMargin * displacedValue());
+      },
+      largestBytes: 0.9 * this.context.settings.capacityBytes,
     };
   }
 

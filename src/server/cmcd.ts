@@ -1,7 +1,7 @@
 // Common Media Client Data (CTA-5004): what a player says of itself, in headers or in the query.
 // It is advice. Whatever cannot be read is left out, and none of it is part of a file's name.
 import type { IncomingMessage } from 'node:http';
-import type { PlayerReport } from '../delivery/viewings.js';
+import type { PlayerReport } from '../delivery/watch.js';
 
 const MAX_LENGTH = 2048;
 /** The specification's limit. */

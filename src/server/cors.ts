@@ -1,8 +1,10 @@
 import { SeekcacheError } from '../common/errors.js';
 import type { Handler } from './chain.js';
+import { setLate } from './late-headers.js';
 
 const EXPOSED =
   'Accept-Ranges, Cache-Status, Content-Disposition, Content-Range, ETag, Seekcache-Degraded, Seekcache-Left-Out, Seekcache-Time';
+const FOR_ALL = { 'Access-Control-Allow-Origin': '*', 'Access-Control-Expose-Headers': EXPOSED };
 const ALLOWED = 'Range, If-Range, If-None-Match, If-Modified-Since, Authorization';
 
 /**
@@ -16,11 +18,11 @@ export function allowSites(sites: readonly string[]): Handler {
     const { origin = '' } = request.headers;
     const isNamed = named.has(origin);
     if (named.size > 0) response.appendHeader('Vary', 'Origin');
-    if (isNamed || isOpen) {
-      response.setHeader('Access-Control-Allow-Origin', isNamed ? origin : '*');
+    if (isNamed) {
+      response.setHeader('Access-Control-Allow-Origin', origin);
       response.setHeader('Access-Control-Expose-Headers', EXPOSED);
-    }
-    if (isNamed) response.setHeader('Access-Control-Allow-Credentials', 'true');
+      response.setHeader('Access-Control-Allow-Credentials', 'true');
+    } else if (isOpen) setLate(response, FOR_ALL);
     if (request.method !== 'OPTIONS') return next();
     // Players add headers of their own, such as CMCD's. No header makes these routes change anything.
     const asked = request.headers['access-control-request-headers'];

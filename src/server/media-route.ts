@@ -6,7 +6,8 @@ import type { Playlists } from '../delivery/ladders/playlists.js';
 import type { Lookup, Opened } from '../delivery/lookup.js';
 import type { Metrics } from '../delivery/metrics.js';
 import type { Readers } from '../delivery/readers.js';
-import type { Viewings, Watch } from '../delivery/viewings.js';
+import type { Viewings } from '../delivery/viewings.js';
+import type { Watch } from '../delivery/watch.js';
 import { totalLength, type ByteRange } from '../frames/byte-range.js';
 import { isBackgroundRequest } from '../origin/cdn-loop.js';
 import { LoginRefused } from '../origin/logins.js';
@@ -18,6 +19,7 @@ import type { PassThrough } from './pass-through.js';
 import { mayShare, needsOwnAnswer } from './share.js';
 import type { Handler } from './chain.js';
 import { sendJson } from './http-errors.js';
+import { writeWholeHead } from './late-headers.js';
 import { watchForLoop } from './loops.js';
 import { frame, headersOf, multipart } from './media-body.js';
 import type { FollowNext } from './next-object.js';
@@ -151,7 +153,7 @@ function answer(
   const usage = usageOf(response);
   if (usage) usage.cacheBytes += cachedBytes;
   const last = chunks.pop();
-  response.writeHead(status, headers);
+  writeWholeHead(response, status, headers);
   for (const chunk of chunks) response.write(chunk);
   if (response.end(last).writableLength > 0 && !response.destroyed)
     parts.readers.holdUntilClosed(response);

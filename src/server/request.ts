@@ -1,6 +1,6 @@
 // What routes read from a request.
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Client } from '../delivery/viewings.js';
+import type { Client } from '../delivery/watch.js';
 import { SeekcacheError } from '../common/errors.js';
 import { cleanPath } from '../origin/clean-path.js';
 import { cmcdOf } from './cmcd.js';
@@ -42,8 +42,12 @@ export function pathOf({ url = '/' }: Pick<IncomingMessage, 'url'>): string {
   return /^(?:\w+:\/\/[^/?#]*)?([^?#]*)/.exec(url)![1]!.replace(LINK_FOLDER, '');
 }
 
+/** Most paths need neither decoding nor cleaning. */
+const PLAIN_PATH = /^(\/\w[\w.-]*)+$/;
+
 /** A percent-encoded path from a URL, as the name of a file. */
 export function nameIn(encoded: string): string {
+  if (encoded.length < 256 && PLAIN_PATH.test(encoded)) return encoded.slice(1);
   let decoded: string;
   try {
     decoded = decodeURIComponent(encoded);

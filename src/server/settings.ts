@@ -222,9 +222,8 @@ export const SETTINGS = {
   },
   indexMemory: {
     placeholder: 'size',
-    help: 'Memory for frame indexes. The rest are loaded when needed',
-    schema: byteSize,
-    fallback: '96MiB',
+    help: 'Memory for indexes. By default 1/5000 of the cache, from 96MiB to 512MiB',
+    schema: byteSize.optional(),
   },
   seekLimit: {
     placeholder: 'number',

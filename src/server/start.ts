@@ -7,6 +7,7 @@ import { DEFAULT_SETTINGS } from '../cache/cache.js';
 import { within } from '../common/within.js';
 import type { PolicyFactory } from '../cache/policy.js';
 import { messageOf } from '../common/errors.js';
+import { indexMemoryFor } from '../delivery/index-cache.js';
 import { checkPinsFit, startService, type LiveOptions, type Service } from '../delivery/service.js';
 import { LoopMark } from '../origin/cdn-loop.js';
 import { LiveOrigin, type OriginSet } from '../origin/live-origin.js';
@@ -58,6 +59,8 @@ export interface RunningServer extends OpenCache {
   drain(): Promise<void>;
 }
 
+/** The port opens at most this much later, for a cache that has many videos to load. */
+const HEAD_START_MS = 1200;
 /** Open responses get this long to finish at shutdown. A player then asks again. */
 const GRACE_MS = 1000;
 /** Passing over a busy peer costs a read little, but here it could cost a block. */
@@ -94,7 +97,7 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
     log,
     dataFolder: settings.data,
     memoryBytes: settings.memory,
-    indexMemoryBytes: settings.indexMemory,
+    indexMemoryBytes: settings.indexMemory ?? indexMemoryFor(settings.cacheSize),
     warmBytesPerSecond: settings.warmRate,
     ladder: settings.ladder,
     describeStream: async (file) => streamFactsOf(await packager.presentation(file, {})),
@@ -230,6 +233,7 @@ export async function startServer(
 ): Promise<RunningServer> {
   let settings = first;
   const cache = await openCache(settings, { ...overrides, willListen: true });
+  await cache.service.headStart(HEAD_START_MS);
   const listening = await listen(cache.standAlone(), settings.host, settings.port).catch(
     async (error: unknown) => {
       await cache.close();

@@ -10,6 +10,7 @@ export const BLOCK_BYTES = 1024 * 1024;
 
 /** One checksum covers this much of a block's file, so a small read need not load it all. */
 const CHECKED_BYTES = 64 * 1024;
+const WHOLE = JSON.stringify([0, BLOCK_BYTES]);
 
 // Only the bytes go through the thread pool. Each trip there waits for a turn of the event loop,
 // which under load costs far more than opening, closing or removing a file does.
@@ -49,6 +50,7 @@ export function sliceOf(pieces: readonly Piece[], range: ByteRange): Buffer | un
 /** Empty if the row makes no sense. */
 export function runsOf(row: Omit<BlockRow, 'checksums'>): ByteRange[] {
   const block = blockRange(row.number);
+  if (row.bytes === BLOCK_BYTES && row.runs === WHOLE) return [block];
   const edges = numbersIn(row.runs).map((edge) => block.start + edge);
   const isSound = edges.every((edge, i) => edge <= block.end && edge > (edges[i - 1] ?? -1));
   const runs = edges.flatMap((end, i) => (i % 2 ? [{ start: edges[i - 1]!, end }] : []));

@@ -133,7 +133,12 @@ export class Catalog {
 
   /** Without their checksums, which are most of a row. */
   blocks(file: number): Omit<BlockRow, 'checksums'>[] {
-    return this.file.all('SELECT number, bytes, runs FROM blocks WHERE file = ?', file);
+    // A film has thousands, and one text is several times quicker to hand over than so many rows.
+    const sql = `SELECT json_group_array(json_array(number + 0, bytes + 0, runs || '')) AS list
+                 FROM blocks WHERE file = ?`;
+    const [row] = this.file.all<{ list: string }>(sql, file);
+    const list = JSON.parse(row?.list ?? '[]') as [number, number, string][];
+    return list.map((one) => ({ number: one[0], bytes: one[1], runs: one[2] }));
   }
 
   block(file: number, number: number): BlockRow | undefined {

@@ -23,7 +23,7 @@ import { steadyNowMs } from '../../common/clock.js';
 import type { History } from '../../store/history.js';
 import type { Metrics } from '../metrics.js';
 import type { SeekAllowance } from '../seek-allowance.js';
-import type { Client } from '../viewings.js';
+import type { Client } from '../watch.js';
 import type { SegmentFetcher } from './segment-fetcher.js';
 
 export interface LadderViewingsParts {

@@ -2,7 +2,8 @@ import type { Cache } from '../../cache/cache.js';
 import { secondsAtByte } from '../../frames/seek-map.js';
 import type { CachedFile } from '../cached-file.js';
 import type { Metrics } from '../metrics.js';
-import type { Client, Viewings, Watch } from '../viewings.js';
+import type { Viewings } from '../viewings.js';
+import type { Client, Watch } from '../watch.js';
 import type { LadderViewings } from './ladder-viewings.js';
 
 export interface WatchParts {
