@@ -1,5 +1,5 @@
 // `npm run bench:ladders`: seeks in an origin's own HLS. docs/ladders.md gives the method.
-import { writeFileSync } from 'node:fs';
+import { cpSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Command, Option } from 'commander';
@@ -12,6 +12,7 @@ import type { ContestantName, Lane, Scenario, Seek } from './ladders/lane.js';
 import { startOrigin, startSite } from './ladders/servers.js';
 import type { Timing } from './ladders/timing.js';
 import { scratchFolder } from './processes.js';
+import { sideBySide } from './side-by-side.js';
 import { markdownTable, type Row } from './table.js';
 import { workloadName, workloadOf } from './workloads.js';
 
@@ -24,6 +25,7 @@ interface Options {
   readonly library: Scenario['library'];
   readonly seeks: string;
   readonly limit: string;
+  readonly lanes: string;
   readonly keep?: string;
   readonly out?: string;
 }
@@ -87,30 +89,29 @@ async function run(options: Options): Promise<void> {
   };
   const setup = [workloadName(options.workload), options.cache, segmentSeconds, options.container];
   const folder = options.keep ?? scratchFolder();
-  const lanes: Lane[] = await Promise.all(
-    options.contestant.map((name) =>
-      openLane(name, scenario, join(folder, [...setup, name].join('-').replace(/\W+/g, '-'))),
-    ),
-  );
-  const timings = lanes.map((): Timing[] => []);
+  const folderOf = (name: string): string =>
+    join(folder, [...setup, name].join('-').replace(/\W+/g, '-'));
+  for (const name of options.contestant)
+    await (await openLane(name, scenario, folderOf(name))).close();
   const browser = await launchChromium();
-  try {
+  const time = async (name: ContestantName, _number: number, place: number): Promise<Timing[]> => {
+    const own: Timing[] = [];
+    const copy = scratchFolder();
+    cpSync(folderOf(name), copy, { recursive: true });
+    const lane = await openLane(name, scenario, copy);
+    await sleep(place * STAGGER_MS);
     const signal = AbortSignal.timeout(1000 * Number(options.limit));
-    await Promise.all(
-      lanes.map(async (lane, i) => {
-        await sleep(i * STAGGER_MS);
-        await timeLane(lane, scenario, browser, (timing) => timings[i]!.push(timing), signal).catch(
-          (error: unknown) => console.error(`${lane.name}: ${String(error)}`),
-        );
-      }),
-    );
-  } finally {
-    await Promise.all([browser.close(), ...lanes.map((lane) => lane.close())]);
-    await Promise.all([origin.close(0), site.close(0)]);
-  }
+    await timeLane(lane, scenario, browser, (timing) => own.push(timing), signal)
+      .catch((error: unknown) => console.error(`${name}: ${String(error)}`))
+      .finally(() => lane.close());
+    return own;
+  };
+  const timings = await sideBySide(options.contestant, Number(options.lanes), time).finally(() =>
+    Promise.all([browser.close(), origin.close(0), site.close(0)]),
+  );
   // All are judged on the seeks that all have made.
   const count = Math.min(...timings.map(({ length }) => length));
-  const table = lanes.map(({ name }, i) => count && rowOf(name, timings[i]!.slice(0, count)));
+  const table = options.contestant.map((name, i) => count && rowOf(name, timings[i]!.slice(0, count)));
   console.log(
     `${setup.join(', ')}, ${options.library}\n\n${markdownTable(table.filter((row) => row !== 0) as Row[])}`,
   );
@@ -121,13 +122,14 @@ const names = Object.keys(CONTESTANTS);
 await new Command('npm run bench:ladders --')
   .option('--workload <csv|zipf>', 'a trace, or a made-up workload', 'zipf')
   .addOption(
-    new Option('--contestant <name...>', 'timed side by side').choices(names).default(names),
+    new Option('--contestant <name...>').choices(names).default(names),
   )
   .option('--cache <percent>', 'of the bytes of all renditions', '10')
   .addOption(new Option('--segment <seconds>').choices(['2', '4', '6']).default('4'))
   .addOption(new Option('--container <kind>').choices(['ts', 'm4s']).default('ts'))
   .addOption(new Option('--library <name>').choices(['hls.js', 'shaka']).default('hls.js'))
   .option('--seeks <n>', 'how many are timed', '36')
+  .option('--lanes <n>', 'the most contestants that play at once', '2')
   .option('--limit <seconds>', 'no seek is begun after this long', '3600')
   .option('--keep <dir>', 'keeps the warmed caches here, and uses those that it finds')
   .option('--out <json>', 'writes the figures of each seek')

@@ -78,7 +78,7 @@ async function compareSeeks({ workload, seeks, player: players, keep }: Options)
     const contestant = CONTESTANT_OF[player];
     for (const scenario of both)
       await warmed(warmFolder, scenario, CONTESTANTS[contestant], player);
-    const heats = both.map((scenario) => runHeat(scenario, player, [contestant], warmFolder));
+    const heats = both.map((scenario) => runHeat(scenario, player, [contestant], warmFolder, 1));
     const [plain, own] = (await Promise.all(heats)).flatMap(seekRows) as [Row, Row];
     const rows = [plain, own].map((row) => {
       const cells = Object.entries(row).filter(([head]) => !head.endsWith('lower'));

@@ -5,6 +5,7 @@ import { Option } from 'commander';
 import { TYPICAL_LINK } from '../../src/cache/link.js';
 import type { DriverName } from '../players/registry.js';
 import { scratchFolder } from '../processes.js';
+import { USUAL_LANES } from '../side-by-side.js';
 import { markdownTable, type Row } from '../table.js';
 import { isHeldOut } from '../workloads.js';
 import { seekRows, trafficRows } from './report.js';
@@ -19,6 +20,7 @@ export interface SeekOptions {
   readonly cache: number;
   readonly roundTrip: number;
   readonly gop: number;
+  readonly lanes: number;
   readonly quick?: boolean;
   readonly keep?: string;
 }
@@ -30,6 +32,7 @@ const USUAL: ContestantName[] = [
   'nginx, snapped',
   'seekcache',
   'seekcache, no script',
+  'local file',
 ];
 
 const numberOption = (flags: string, help: string, fallback: number): Option =>
@@ -38,11 +41,12 @@ const numberOption = (flags: string, help: string, fallback: number): Option =>
 export const SEEK_OPTIONS = [
   new Option('--workload <name...>', 'traces, zipf or lectures-SEED. By default those held out'),
   new Option('--player <name...>', 'by default all three').choices(PLAYERS),
-  new Option('--contestant <name...>', 'by default five').choices(Object.keys(CONTESTANTS)),
+  new Option('--contestant <name...>', 'by default all but hls.js').choices(Object.keys(CONTESTANTS)),
   numberOption('--seeks <number>', 'seeks timed in each scenario', 48),
   numberOption('--cache <percent>', "the cache's share of the library", 10),
   numberOption('--round-trip <ms>', "the link's round trip", TYPICAL_LINK.roundTripMs),
   numberOption('--gop <seconds>', 'the time between keyframes', 2),
+  numberOption('--lanes <number>', 'the most contestants that play at once', USUAL_LANES),
   new Option('--quick', 'for tuning: Chromium alone, on lectures that are not held out'),
   new Option('--keep <folder>', 'keeps the warmed caches there, and uses them again'),
 ];
@@ -74,7 +78,7 @@ export async function measureSeeks(
     const contestants = (options.contestant ?? USUAL).filter(
       (name) => player !== 'mpv' || ['plain', 'snapped'].includes(CONTESTANTS[name].seeks),
     );
-    heats.push(await runHeat(scenario, player, contestants, warmFolder));
+    heats.push(await runHeat(scenario, player, contestants, warmFolder, options.lanes));
     writeFileSync(join(resultsFolder, 'seeks.json'), JSON.stringify(heats));
   }
   return [heats.flatMap(seekRows), heats.flatMap(trafficRows)].map(markdownTable).join('\n');

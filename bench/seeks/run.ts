@@ -6,6 +6,7 @@ import { SERVER_MODEL } from '../../src/replay/sim/model.js';
 import { simulate } from '../../src/replay/sim/simulate.js';
 import type { Seek } from '../../src/replay/workload/workload.js';
 import { DRIVERS, type DriverName } from '../players/registry.js';
+import { sideBySide } from '../side-by-side.js';
 import { runLane, type LaneResult } from './lane.js';
 import { CONTESTANTS, viewerOf, type ContestantName, type Scenario } from './scenario.js';
 import { warmed, type Warmed } from './warm-up.js';
@@ -18,12 +19,12 @@ export interface Heat {
   readonly lanes: Partial<Record<ContestantName, LaneResult>>;
 }
 
-/** Side by side, whatever else the machine does affects the contestants alike. */
 export async function runHeat(
   scenario: Scenario,
   name: DriverName,
   contestants: readonly ContestantName[],
   warmFolder: string,
+  mostLanes: number,
 ): Promise<Heat> {
   const folders: (Warmed | undefined)[] = [];
   for (const contestant of contestants.map((one) => CONTESTANTS[one])) {
@@ -36,12 +37,10 @@ export async function runHeat(
   if (scenario.timed.length === 0) return { ...heat, load: 0, lanes: {} };
   const player = await DRIVERS[name]();
   try {
-    const lanes = await Promise.all(
-      contestants.map(async (one, i) => [
-        one,
-        await runLane(CONTESTANTS[one], scenario, folders[i], player),
-      ]),
-    );
+    const lanes = await sideBySide(contestants, mostLanes, async (one, i) => [
+      one,
+      await runLane(CONTESTANTS[one], scenario, folders[i], player),
+    ]);
     return { ...heat, load: loadavg()[0]!, lanes: Object.fromEntries(lanes) as Heat['lanes'] };
   } finally {
     await player.close();

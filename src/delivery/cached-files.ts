@@ -121,7 +121,7 @@ export class CachedFiles {
   summaryOf(name: string): { facts: FileFacts; cachedBytes: number } | undefined {
     const row = this.parts.catalog.fileNamed(name);
     if (!row?.facts) return undefined;
-    const cachedBytes = this.parts.catalog.blocks(row.id).reduce((sum, one) => sum + one.bytes, 0);
+    const cachedBytes = this.parts.catalog.blockBytes(row.id);
     return { facts: parseFacts(row.facts), cachedBytes };
   }
 

@@ -1,6 +1,7 @@
 import type { Cache } from '../cache/cache.js';
 import { planFetches } from '../cache/fetch-plan.js';
 import type { Link } from '../cache/link.js';
+import { giveWay, mustGiveWay } from '../common/fair-share.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
 import { RangeSet } from '../frames/range-set.js';
 import { LoginRefused } from '../origin/logins.js';
@@ -204,6 +205,7 @@ export class Fetcher {
         facts.sample = betterSample(facts.sample, sampleOf(fetch.arrived, data), nearByte);
       }
       await this.#offer(fetch, fetch.append(data));
+      if (mustGiveWay()) await giveWay();
     }
     if (facts.sample !== sample) this.parts.onSample(file);
   }

@@ -4,6 +4,7 @@ import { allowanceOf } from '../cache/pace.js';
 import type { Viewing } from '../cache/video.js';
 import { steadyNowMs } from '../common/clock.js';
 import { SeekcacheError } from '../common/errors.js';
+import { giveWay, mustGiveWay } from '../common/fair-share.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
 import { secondsAtByte } from '../frames/seek-map.js';
 import type { BlockStore } from '../store/block-store.js';
@@ -101,6 +102,7 @@ export class Reader implements Holder, Stalled {
     this.parts.store.spareMemory(backpressure.extraBytes);
     try {
       while (this.#at < this.range.end) {
+        if (this.#firstSentMs !== undefined && mustGiveWay()) await giveWay();
         signal?.throwIfAborted();
         const isAhead = backpressure.isDense && this.#leadMs > AMPLE_LEAD_MS;
         const yields = isAhead && backpressure.isBusy;

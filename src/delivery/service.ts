@@ -261,7 +261,7 @@ export function startService(options: ServiceOptions) {
     ...{ readers, lookup, indexer, titles, seeks, prefetchers, backpressure, metrics, log },
     ladders,
     reconfigure,
-    headStart: (ms: number): Promise<void> => upkeep.headStart(ms),
+    headStart: (untilMs: number): Promise<void> => upkeep.headStart(untilMs),
     learner,
     logins: options.logins,
     /** Call it after the last request has ended. All that is cached reaches the disk. */

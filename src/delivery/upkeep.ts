@@ -65,9 +65,9 @@ export class Upkeep {
     await loading;
   }
 
-  /** Loads videos without a pause, for up to this long. Else the first requests would queue for theirs. */
-  async headStart(ms: number): Promise<void> {
-    const untilMs = performance.now() + ms;
+  /** Loads videos without a pause, or the first requests would queue for theirs. */
+  async headStart(untilMs: number): Promise<void> {
+    if (performance.now() > untilMs) return;
     await this.#guard(async () => {
       for await (const step of this.parts.workingSet.loadIndexed()) if (performance.now() > untilMs) return step;
     });

@@ -59,8 +59,8 @@ export interface RunningServer extends OpenCache {
   drain(): Promise<void>;
 }
 
-/** The port opens at most this much later, for a cache that has many videos to load. */
-const HEAD_START_MS = 1200;
+/** A cache with many videos to load keeps its port closed until the process is this old. */
+const HEAD_START_MS = 2400;
 /** Open responses get this long to finish at shutdown. A player then asks again. */
 const GRACE_MS = 1000;
 /** Passing over a busy peer costs a read little, but here it could cost a block. */

@@ -7,6 +7,7 @@ import type { ByteRange } from '../frames/byte-range.js';
 import { isMissing, readBlock, writeBlock, type BlockRow, type Piece } from './block.js';
 import type { Catalog } from './catalog.js';
 import { onDiskBytes, sizeOf } from './disk-space.js';
+import { Remover } from './remover.js';
 
 const FOLDERS = Array.from({ length: 16 }, (_, i) => String(i));
 const REMEMBERED_ROWS = 8192;
@@ -21,6 +22,7 @@ export class BlockDisk {
   /** No block may take `usedBytes` past this. */
   limitBytes: number;
   isStalled = false;
+  readonly remover = new Remover();
   /** So that a hit on disk need not ask SQLite. */
   readonly #rows = new LRUCache<string, BlockRow>({ max: REMEMBERED_ROWS });
   #usedBytes: number | undefined;
@@ -93,16 +95,18 @@ export class BlockDisk {
   }
 
   /** The block must not be on disk. Returns whether it is now. */
-  async write(file: number, row: BlockRow, data: Buffer): Promise<boolean> {
+  async write(file: number, row: BlockRow, pieces: readonly Piece[]): Promise<boolean> {
     if (this.isStalled) return false;
     // Another cache's folder may have come into its place, and uses the same names.
     if (this.catalog.file.isMoved || !this.catalog.saveBlock(file, row)) return false;
     this.#changed(file, row);
     const path = this.#path(file, row.number);
+    const chunks = pieces.map(({ data }) => data);
     try {
-      const writing = writeBlock(path, data).catch(async () => {
+      const writing = writeBlock(path, chunks).catch(async () => {
+        await this.remover.freed;
         await mkdir(dirname(path), { recursive: true });
-        await writeBlock(path, data);
+        await writeBlock(path, chunks);
       });
       if (
         await within(
@@ -146,7 +150,7 @@ export class BlockDisk {
   #unlink(path: string): boolean {
     if (this.catalog.file.isMoved) return false;
     try {
-      rmSync(path, { force: true, recursive: true });
+      this.remover.remove(path);
     } catch (error) {
       this.onError(error);
     }

@@ -1,6 +1,6 @@
-import { setImmediate } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { SeekcacheError } from '../common/errors.js';
+import { giveWay } from '../common/fair-share.js';
 import { Heap } from '../common/heap.js';
 import { overlapOf, type ByteRange } from '../frames/byte-range.js';
 import { RangeSet, type ReadonlyRangeSet } from '../frames/range-set.js';
@@ -8,6 +8,7 @@ import { nameOf, type BlockDisk } from './block-disk.js';
 import {
   BLOCK_BYTES,
   blockRange,
+  compacted,
   packBlock,
   rangeOf,
   runsOf,
@@ -52,8 +53,6 @@ const SHRINK_DELAY_MS = 3000;
 const MAX_UNWRITTEN_BYTES = 32 * BLOCK_BYTES;
 /** Evicted bytes that are still on disk may fill this much beyond the capacity. */
 const DISK_SLACK = 1.05;
-/** Removing a block waits for nothing, so a run of them lets requests in after this many. */
-const REMOVALS_AT_ONCE = 16;
 
 /** Cached bytes. Changes apply at once in memory and reach the disk one block at a time. */
 export class BlockStore {
@@ -66,7 +65,6 @@ export class BlockStore {
   readonly #loading = new Map<string, Promise<Piece[] | undefined>>();
   readonly #due = new Heap<Change>();
   #unwrittenBytes = 0;
-  #removals = 0;
   #turn: Promise<unknown> = Promise.resolve();
   #timer: NodeJS.Timeout | undefined;
   #timerDueMs = Infinity;
@@ -91,7 +89,10 @@ export class BlockStore {
   /** The file must not be open already. */
   open(id: number): StoredFile {
     const file = { id, present: new RangeSet() };
-    for (const row of this.catalog.blocks(id)) {
+    const { whole, partial } = this.catalog.blocks(id);
+    for (const number of whole) file.present.add(blockRange(number));
+    this.closedBytes -= whole.length * BLOCK_BYTES;
+    for (const row of partial) {
       const runs = runsOf(row);
       this.closedBytes -= Number(row.bytes) || 0;
       for (const run of runs) file.present.add(run);
@@ -108,7 +109,7 @@ export class BlockStore {
   /** Leaves a settled file's blocks on disk. Whoever still holds the file finds nothing in it. */
   close(stored: StoredFile): void {
     const file = stored as OwnFile;
-    for (const { bytes } of this.catalog.blocks(file.id)) this.closedBytes += bytes;
+    this.closedBytes += this.catalog.blockBytes(file.id);
     file.present.remove({ start: 0, end: Infinity });
   }
 
@@ -216,6 +217,7 @@ export class BlockStore {
     while (this.#changes.size > 0);
     clearTimeout(this.#timer);
     this.#timerDueMs = Infinity;
+    await this.disk.remover.freed;
   }
 
   /** Once memory is full, a block gets in only at its second read within a short while. */
@@ -300,6 +302,7 @@ export class BlockStore {
       if (this.#growthOf(other) < 0) await this.#rewrite(other);
     }
     if (this.#due.has(change)) await this.#rewrite(change);
+    await this.catalog.file.checkpoint();
   }
 
   #growthOf({ file, number }: Change): number {
@@ -346,16 +349,18 @@ export class BlockStore {
     this.#due.delete(change);
     if (old) this.disk.remove(file.id, old);
 
-    const diskBytes = this.disk.usedBytes + onDiskBytes(packed.data.length);
-    const fits = diskBytes <= this.disk.limitBytes || packed.data.length <= (old?.bytes ?? 0);
+    const diskBytes = this.disk.usedBytes + onDiskBytes(packed.row.bytes);
+    const fits = diskBytes <= this.disk.limitBytes || packed.row.bytes <= (old?.bytes ?? 0);
     const isWritten =
-      runs.length > 0 && fits && (await this.disk.write(file.id, packed.row, packed.data));
+      runs.length > 0 && fits && (await this.disk.write(file.id, packed.row, packed.pieces));
     if (!isWritten) for (const run of runs) file.present.remove(run);
-    if (isWritten && this.#memory.has(key)) this.#memory.set(key, packed.pieces);
+    if (isWritten && this.#memory.has(key)) this.#memory.set(key, compacted(packed.row, packed.pieces));
     else this.#memory.delete(key);
     this.#setPieces(change, change.pieces.slice(packed.pieces.length));
     if (!this.#due.has(change)) this.#finish(change);
-    if (!isWritten && ++this.#removals % REMOVALS_AT_ONCE === 0) await setImmediate();
+    // Removing a block waits for nothing, so a run of them would keep requests out.
+    if (!isWritten) await giveWay();
+    if (this.disk.remover.isBehind) await this.disk.remover.freed;
     return true;
   }
 }

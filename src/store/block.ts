@@ -1,6 +1,6 @@
 // A block is the cached part of one MiB of a file. On disk its runs of bytes lie end to end, so a
 // hole takes no room on any file system. Its row says where the runs belong.
-import { closeSync, constants, openSync, read, writeFile } from 'node:fs';
+import { closeSync, constants, open, openSync, read, writeFile, writev } from 'node:fs';
 import { promisify } from 'node:util';
 import { crc32 } from 'node:zlib';
 import { messageOf, SeekcacheError } from '../common/errors.js';
@@ -10,11 +10,13 @@ export const BLOCK_BYTES = 1024 * 1024;
 
 /** One checksum covers this much of a block's file, so a small read need not load it all. */
 const CHECKED_BYTES = 64 * 1024;
-const WHOLE = JSON.stringify([0, BLOCK_BYTES]);
 
-// Only the bytes go through the thread pool. Each trip there waits for a turn of the event loop,
-// which under load costs far more than opening, closing or removing a file does.
+/** Opening these again needs no disk, so it need not cost a trip through the thread pool. */
+const recentlyOpened = new WeakSet<BlockRow>();
+
+const openFile = promisify(open);
 const readAt = promisify(read);
+const writeChunks = promisify(writev);
 const writeAll = promisify(writeFile);
 
 export interface BlockRow {
@@ -50,39 +52,51 @@ export function sliceOf(pieces: readonly Piece[], range: ByteRange): Buffer | un
 /** Empty if the row makes no sense. */
 export function runsOf(row: Omit<BlockRow, 'checksums'>): ByteRange[] {
   const block = blockRange(row.number);
-  if (row.bytes === BLOCK_BYTES && row.runs === WHOLE) return [block];
   const edges = numbersIn(row.runs).map((edge) => block.start + edge);
   const isSound = edges.every((edge, i) => edge <= block.end && edge > (edges[i - 1] ?? -1));
   const runs = edges.flatMap((end, i) => (i % 2 ? [{ start: edges[i - 1]!, end }] : []));
   return isSound && totalLength(runs) === row.bytes ? runs : [];
 }
 
-/** Lays `runs` end to end. The pieces must cover them. */
+/** The block's row, and its bytes in order: views of the pieces, which must cover `runs`. */
 export function packBlock(
   file: number,
   number: number,
   runs: readonly ByteRange[],
   pieces: readonly Piece[],
-): { row: BlockRow; data: Buffer; pieces: Piece[] } {
-  const data = Buffer.allocUnsafeSlow(totalLength(runs));
-  const packed = unpack(runs, data, 0);
-  for (const target of packed) {
-    for (const piece of pieces) {
-      const { start, end } = overlapOf(rangeOf(target), rangeOf(piece));
-      if (end > start) target.data.set(sliceOf([piece], { start, end })!, start - target.start);
+): { row: BlockRow; pieces: Piece[] } {
+  const packed: Piece[] = [];
+  const rest = pieces.toSorted((a, b) => b.start - a.start);
+  for (const { start: first, end } of runs) {
+    for (let start = first; start < end;) {
+      const data = sliceOf([rest.at(-1)!], { start, end });
+      if (!data) rest.pop();
+      else packed.push({ start, data });
+      start += data?.length ?? 0;
     }
   }
   const base = blockRange(number).start;
   const edges = JSON.stringify(runs.flatMap((run) => [run.start - base, run.end - base]));
-  const checksums = JSON.stringify(checksumsOf(file, { number, runs: edges }, data));
-  return { row: { number, bytes: data.length, runs: edges, checksums }, data, pieces: packed };
+  const chunks = packed.map(({ data }) => data);
+  const checksums = JSON.stringify(checksumsOf(file, { number, runs: edges }, chunks));
+  return { row: { number, bytes: totalLength(runs), runs: edges, checksums }, pieces: packed };
 }
 
-export async function writeBlock(path: string, data: Buffer): Promise<void> {
+/** A copy of a packed block in one buffer, which keeps no other bytes alive. */
+export function compacted(row: BlockRow, pieces: readonly Piece[]): Piece[] {
+  const data = Buffer.allocUnsafeSlow(row.bytes);
+  pieces.reduce((at, piece) => at + piece.data.copy(data, at), 0);
+  return unpack(runsOf(row), data, 0);
+}
+
+export async function writeBlock(path: string, chunks: Buffer[]): Promise<void> {
   const { O_WRONLY, O_CREAT, O_TRUNC, O_NONBLOCK } = constants;
-  const handle = openSync(path, O_WRONLY | O_CREAT | O_TRUNC | O_NONBLOCK);
+  const handle = await openFile(path, O_WRONLY | O_CREAT | O_TRUNC | O_NONBLOCK);
   try {
-    await writeAll(handle, data);
+    const { bytesWritten } = await writeChunks(handle, chunks);
+    // Only a second try tells why the first fell short.
+    if (bytesWritten < chunks.reduce((sum, { length }) => sum + length, 0))
+      await writeAll(handle, Buffer.concat(chunks).subarray(bytesWritten));
   } finally {
     closeSync(handle);
   }
@@ -112,7 +126,9 @@ export async function readBlock(
   const data = allocate(to - from);
   let handle;
   try {
-    handle = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+    const flags = constants.O_RDONLY | constants.O_NONBLOCK;
+    handle = recentlyOpened.has(row) ? openSync(path, flags) : await openFile(path, flags);
+    recentlyOpened.add(row);
     const { bytesRead } = await readAt(handle, data, 0, data.length, from);
     if (bytesRead < data.length) return undefined;
   } catch (error) {
@@ -123,7 +139,7 @@ export async function readBlock(
     if (handle !== undefined) closeSync(handle);
   }
   const expected = numbersIn(row.checksums);
-  const isIntact = checksumsOf(file, row, data).every((sum, i) => sum === expected[first + i]);
+  const isIntact = checksumsOf(file, row, [data]).every((sum, i) => sum === expected[first + i]);
   return isIntact ? unpack(runs, data, from) : undefined;
 }
 
@@ -143,11 +159,24 @@ function unpack(runs: readonly ByteRange[], data: Buffer, from: number): Piece[]
 }
 
 /** Seeded with where the bytes belong, so that right bytes in a wrong place fail too. */
-function checksumsOf(file: number, row: Pick<BlockRow, 'number' | 'runs'>, data: Buffer): number[] {
+function checksumsOf(
+  file: number,
+  row: Pick<BlockRow, 'number' | 'runs'>,
+  chunks: readonly Buffer[],
+): number[] {
   const seed = crc32(`${file} ${row.number} ${row.runs}`);
-  return Array.from({ length: Math.ceil(data.length / CHECKED_BYTES) }, (_, i) =>
-    crc32(data.subarray(i * CHECKED_BYTES, (i + 1) * CHECKED_BYTES), seed),
-  );
+  const sums: number[] = [];
+  let at = 0;
+  for (const chunk of chunks) {
+    for (let from = 0; from < chunk.length;) {
+      const part = chunk.subarray(from, from + CHECKED_BYTES - (at % CHECKED_BYTES));
+      const i = Math.floor(at / CHECKED_BYTES);
+      sums[i] = crc32(part, sums[i] ?? seed);
+      from += part.length;
+      at += part.length;
+    }
+  }
+  return sums;
 }
 
 function numbersIn(list: string): number[] {

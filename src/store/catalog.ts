@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
 import type { PackedTable } from '../frames/packed-table.js';
-import type { BlockRow } from './block.js';
+import { BLOCK_BYTES, type BlockRow } from './block.js';
 import { checkCatalog, IS_PINNED, IS_REFUSED, IS_TITLE, MIGRATIONS } from './catalog-schema.js';
 import { DatabaseFile } from './database.js';
 
@@ -9,6 +9,12 @@ export interface FileRow {
   readonly name: string;
   /** JSON. Undefined if the row was altered. */
   readonly facts: string | undefined;
+}
+
+export interface StoredBlocks {
+  /** The numbers of those that lack no byte. */
+  readonly whole: readonly number[];
+  readonly partial: readonly Omit<BlockRow, 'checksums'>[];
 }
 
 export interface CatalogTotals {
@@ -131,14 +137,20 @@ export class Catalog {
     return this.file.run(sql, file, crc32(data, crc32(`${file}`)), data) !== undefined;
   }
 
-  /** Without their checksums, which are most of a row. */
-  blocks(file: number): Omit<BlockRow, 'checksums'>[] {
-    // A film has thousands, and one text is several times quicker to hand over than so many rows.
-    const sql = `SELECT json_group_array(json_array(number + 0, bytes + 0, runs || '')) AS list
+  /** A film has thousands, so they come as text, which is far quicker to hand over than rows. */
+  blocks(file: number): StoredBlocks {
+    const isWhole = `bytes = ${BLOCK_BYTES} AND runs = '[0,${BLOCK_BYTES}]'`;
+    const sql = `SELECT json_group_array(number + 0) FILTER (WHERE ${isWhole}) AS whole,
+                   json_group_array(json_object('number', number + 0, 'bytes', bytes + 0, 'runs', runs || ''))
+                     FILTER (WHERE NOT (${isWhole})) AS partial
                  FROM blocks WHERE file = ?`;
-    const [row] = this.file.all<{ list: string }>(sql, file);
-    const list = JSON.parse(row?.list ?? '[]') as [number, number, string][];
-    return list.map((one) => ({ number: one[0], bytes: one[1], runs: one[2] }));
+    const [row] = this.file.all<Record<keyof StoredBlocks, string>>(sql, file);
+    return { whole: JSON.parse(row?.whole ?? '[]'), partial: JSON.parse(row?.partial ?? '[]') };
+  }
+
+  blockBytes(file: number): number {
+    const sql = 'SELECT total(bytes) AS bytes FROM blocks WHERE file = ?';
+    return this.file.all<{ bytes: number }>(sql, file)[0]?.bytes ?? 0;
   }
 
   block(file: number, number: number): BlockRow | undefined {

@@ -3,6 +3,7 @@ import * as fs from 'node:fs';
 import { dirname } from 'node:path';
 import { messageOf, SeekcacheError } from '../common/errors.js';
 import { openSqlite, sqlite } from '../common/sqlite.js';
+import { within } from '../common/within.js';
 import { PAGE_BYTES, sizeOf } from './disk-space.js';
 
 export interface Schema {
@@ -25,6 +26,8 @@ const MEMORY = ':memory:';
 /** A larger file would take too long to check whole at the start. Its damage shows in use. */
 const MAX_CHECKED_BYTES = 32 * 1024 * 1024;
 const SMALL_LOG_BYTES = 1024 * 1024;
+const LOG_BYTES_PER_WRITE = 3 * PAGE_BYTES;
+const SYNC_PATIENCE_MS = 3000;
 const ENOUGH_FREE_BYTES = 16 * 1024 * 1024;
 /** The short wait covers a restart that overlaps the old process's exit. */
 const LOCK_PATIENCE_MS = 1000;
@@ -44,6 +47,8 @@ export class DatabaseFile {
   readonly #statements = new Map<string, Database.Statement>();
   #identity: string | undefined;
   #isDamaged = false;
+  /** Since the last call of `checkpoint` that did anything. */
+  #writes = 0;
 
   constructor(private readonly options: DatabaseOptions) {
     try {
@@ -82,6 +87,7 @@ export class DatabaseFile {
   }
 
   run(sql: string, ...values: unknown[]): Database.RunResult | undefined {
+    this.#writes++;
     return this.attempt(() => this.#statement(sql).run(...values));
   }
 
@@ -118,6 +124,23 @@ export class DatabaseFile {
     if (this.db === old) return false;
     old.close();
     return true;
+  }
+
+  /**
+   * Empties the log before SQLite would. That syncs, which holds up all requests for as long as the
+   * disk is busy. So a sync in another thread goes first, and does the waiting.
+   */
+  async checkpoint(): Promise<void> {
+    const { path, logBytes } = this.options;
+    if (logBytes <= SMALL_LOG_BYTES || this.#writes * LOG_BYTES_PER_WRITE < logBytes / 2) return;
+    this.#writes = 0;
+    const sync = async (): Promise<boolean> => {
+      const log = await fs.promises.open(`${path}-wal`);
+      await log.sync().finally(() => log.close());
+      return true;
+    };
+    const isSynced = await within(SYNC_PATIENCE_MS, sync().catch(() => false), false);
+    if (isSynced) this.attempt((db) => db.pragma('wal_checkpoint(PASSIVE)'));
   }
 
   /** Gives freed pages back to the file system, and a log that one large write has stretched. */

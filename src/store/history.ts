@@ -139,6 +139,10 @@ export class History {
     });
   }
 
+  checkpoint(): Promise<void> {
+    return this.#file.checkpoint();
+  }
+
   /** Saves what is new, mends the file, and forgets the oldest rows if it is too large. */
   tidy(): void {
     this.#file.reopen();

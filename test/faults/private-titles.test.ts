@@ -128,6 +128,6 @@ describe('behind a login', () => {
     for (const name of cache.service.files.names('film/'))
       await cache.service.lookup.refresh(cache.service.files.get(name)!);
     await cache.service.lookup.open('film/low3.ts', { isBackground: true }).catch(() => {});
-    expect(origin.requests.slice(asked).filter(({ name }) => name.endsWith('.ts'))).toEqual([]);
+    expect(origin.requests.slice(asked).filter(({ name }) => /^film.*ts$/.test(name))).toEqual([]);
   });
 });

@@ -2,7 +2,7 @@ import { DRIFT_SECONDS, GIVE_UP_MS, nearest, type Course, type Steering } from '
 
 interface Span {
   readonly start: number;
-  readonly duration: number;
+  duration: number;
 }
 
 type Listener = (
@@ -42,6 +42,7 @@ export function steerHls(hls: HlsPlayer): Steering {
   let active:
     { start: number; until: number; own: number; low: number; hasBegun?: boolean } | undefined;
   let uncap: (() => void) | undefined;
+  let untrim: (() => void) | undefined;
   let hold: 'paused' | 'loading' | undefined;
   let timer: ReturnType<typeof setTimeout> | undefined;
 
@@ -61,9 +62,28 @@ export function steerHls(hls: HlsPlayer): Steering {
     };
   }
 
+  /**
+   * The sound of a segment often ends a little before its pictures. On a change of level, hls.js would
+   * load the whole segment again for that sliver. So until it has picked the next, this one ends sooner.
+   */
+  function trim(level: number, end: number): void {
+    untrim?.();
+    const segment = hls.levels[level]?.details?.fragments.find(
+      ({ start, duration }) => Math.abs(start + duration - end) < DRIFT_SECONDS,
+    );
+    if (!segment || segment.duration < 4 * DRIFT_SECONDS) return;
+    const { duration } = segment;
+    const trimmed = (segment.duration -= 2 * DRIFT_SECONDS);
+    untrim = () => {
+      if (segment.duration === trimmed) segment.duration = duration;
+      untrim = undefined;
+    };
+  }
+
   function handBack(): void {
     clearTimeout(timer);
     uncap?.();
+    untrim?.();
     active = undefined;
   }
 
@@ -76,6 +96,9 @@ export function steerHls(hls: HlsPlayer): Steering {
       const isOurs = (low: (typeof lows)[number]): boolean =>
         low.level === level && start < low.until && start + duration > low.start;
       if (!lows.some(isOurs)) playing = level;
+    },
+    hlsFragLoading(_event, { frag }) {
+      if (frag.type === 'main') untrim?.();
     },
     // It picks the next level as soon as a segment is buffered, so this is the last moment.
     hlsFragLoaded(_event, { frag, part }) {
@@ -92,8 +115,9 @@ export function steerHls(hls: HlsPlayer): Steering {
       const isWhole = end > frag.start + frag.duration - DRIFT_SECONDS;
       const isNext =
         frag.level === own ? end > until + DRIFT_SECONDS : frag.start > until - DRIFT_SECONDS;
-      if (isWhole && isNext) handBack();
-      else force(own);
+      if (isWhole && isNext) return handBack();
+      if (isWhole && frag.level !== own) trim(own, end);
+      force(own);
     },
   };
   const all = Object.entries(listeners) as [never, never][];
