@@ -12,7 +12,7 @@ import type { ContestantName, Lane, Scenario, Seek } from './ladders/lane.js';
 import { startOrigin, startSite } from './ladders/servers.js';
 import type { Timing } from './ladders/timing.js';
 import { scratchFolder } from './processes.js';
-import { sideBySide } from './side-by-side.js';
+import { sideBySide, USUAL_LANES } from './side-by-side.js';
 import { markdownTable, type Row } from './table.js';
 import { workloadName, workloadOf } from './workloads.js';
 
@@ -129,7 +129,7 @@ await new Command('npm run bench:ladders --')
   .addOption(new Option('--container <kind>').choices(['ts', 'm4s']).default('ts'))
   .addOption(new Option('--library <name>').choices(['hls.js', 'shaka']).default('hls.js'))
   .option('--seeks <n>', 'how many are timed', '36')
-  .option('--lanes <n>', 'the most contestants that play at once', '2')
+  .option('--lanes <n>', 'the most contestants that play at once', String(USUAL_LANES))
   .option('--limit <seconds>', 'no seek is begun after this long', '3600')
   .option('--keep <dir>', 'keeps the warmed caches here, and uses those that it finds')
   .option('--out <json>', 'writes the figures of each seek')

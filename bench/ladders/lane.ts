@@ -15,9 +15,9 @@ import type { Opening, Player, Timing } from './timing.js';
 export const CONTESTANTS = {
   'no cache': { cache: 'none', isScripted: false },
   nginx: { cache: 'nginx', isScripted: false },
+  'seekcache, no script': { cache: 'seekcache', isScripted: false },
   'nginx, low start': { cache: 'nginx', isScripted: true },
   seekcache: { cache: 'seekcache', isScripted: true },
-  'seekcache, no script': { cache: 'seekcache', isScripted: false },
 } as const;
 export type ContestantName = keyof typeof CONTESTANTS;
 

@@ -9,11 +9,14 @@ export class LinkLoad implements LinkTraffic {
   receivedBytes = 0;
   /** Each with whoever started it. */
   readonly running = new Map<FileFetch, Holder>();
+  /** Viewers' first requests for new files, which become fetches only once they are answered. */
+  #openings = 0;
   #onFree: (() => void) | undefined;
 
   constructor(readonly link: Link) {}
 
   isBusy(except?: Viewing): boolean {
+    if (this.#openings > 0) return true;
     for (const fetch of this.running.keys()) {
       if (!fetch.isBackground && !(except && fetch.viewing === except)) return true;
     }
@@ -33,8 +36,24 @@ export class LinkLoad implements LinkTraffic {
     }
   }
 
+  /** Keeps prefetch off the link while a viewer waits for this. */
+  async openFor<Result>(open: () => Promise<Result>): Promise<Result> {
+    this.makeWayFor(undefined);
+    this.#openings++;
+    try {
+      return await open();
+    } finally {
+      this.#openings--;
+      this.#tellIfFree();
+    }
+  }
+
   finish(fetch: FileFetch): void {
     this.running.delete(fetch);
+    this.#tellIfFree();
+  }
+
+  #tellIfFree(): void {
     const onFree = this.#onFree;
     if (!onFree || this.isBusy()) return;
     this.#onFree = undefined;

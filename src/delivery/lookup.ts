@@ -114,13 +114,16 @@ export class Lookup {
   async #openNew(name: string, options: OpenOptions): Promise<CachedFile> {
     if (options.onlyIfCached) throw new SeekcacheError('not-cached', `${name} is not cached.`);
     const shared = this.#finding.get(name);
-    const found = shared && (await this.#await(name, shared, options.signal));
+    const other = shared && (await this.#await(name, shared, options.signal));
     // A file that may not be kept may not be shared either.
-    if (found?.stored) return found;
+    if (other?.stored) return other;
     const current = this.parts.files.get(name);
     if (current) return current;
     const controller = new AbortController();
-    const finding = { found: this.#find(name, options, controller), controller, waiting: 0 };
+    const find = (): Promise<CachedFile> => this.#find(name, options, controller);
+    const load = this.parts.fetcher.loadOn(this.parts.origin.link(name));
+    const found = options.isBackground ? find() : load.openFor(find);
+    const finding = { found, controller, waiting: 0 };
     this.#finding.set(name, finding);
     return this.#await(name, finding, options.signal);
   }

@@ -149,7 +149,9 @@ export class LadderViewings {
     else if (isFirst) this.parts.allowance.giveBack(client.address);
     if (isFirst || to > entry.endSeconds) this.parts.cache.policy.ladders?.onPlay(ladder, segment);
     Object.assign(entry, { endSeconds: to, latest: own, activeMs: steadyNowMs() });
-    const isExpected = (one: Segment): boolean => one.track === track && one.number === number;
+    // For a seek to the very start of a segment, a player may first ask for the one before.
+    const isExpected = (one: Segment): boolean =>
+      one.track === track && (one.number === number || one.number === number + 1);
     if (!entry.ahead?.segments.some(isExpected)) entry.ahead?.stop();
     this.#record(entry);
     return isFirst;

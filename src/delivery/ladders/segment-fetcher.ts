@@ -37,7 +37,7 @@ export class SegmentFetcher {
       failure = error;
     }
     const { fetches } = holding;
-    const isCut = fetches.some((fetch) => fetch.failure);
+    const isCut = holding.isCut || fetches.some((fetch) => fetch.failure);
     const isKept = track.missingBytesOf(segment.number) < (isCut ? missingBytes : 1);
     const bytes = fetches.reduce((sum, { start, arrived }) => sum + arrived - start, 0);
     holding.release();
@@ -86,12 +86,14 @@ export class SegmentFetcher {
     const { file, outcome } = await lookup.open(track.nameOf(segment.number), options);
     if (!file.stored) return track.shun(segment.number);
     if (signal.aborted) return;
+    // A viewer may have come while the file was being opened.
+    holding.isCut = isBackground && !holding.outlasts?.(undefined) && fetcher.loadOn(file.video.link).isBusy();
     const wanted = { start: known.start, end: Math.min(known.end, file.sizeBytes) };
     const plan = planFetches({ ...file.fetchState, wanted, windowBytes: Infinity });
     for (const { joins, ...part } of plan) {
       if (joins?.isOver) fetcher.offerAgain(joins, part.start);
       if (joins && outcome === 'miss') holding.openingBytes += joins.end - joins.start;
-      holding.add(joins ?? fetcher.start(file, part, holding));
+      if (joins || !holding.isCut) holding.add(joins ?? fetcher.start(file, part, holding));
     }
   }
 }
@@ -100,6 +102,7 @@ class Holding implements Holder {
   fetches: FileFetch[] = [];
   /** What came with the request that opened a file, which the fetcher does not count as prefetch. */
   openingBytes = 0;
+  isCut = false;
   #wake: (() => void) | undefined;
 
   constructor(
