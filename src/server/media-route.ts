@@ -25,7 +25,7 @@ import { frame, headersOf, multipart } from './media-body.js';
 import type { FollowNext } from './next-object.js';
 import { cacheStatus, outcomeFor, setOutcome, usageOf } from './outcome.js';
 import { failedPrecondition, firstRangeOf, requestedRanges } from './preconditions.js';
-import { clientOf, isVideoElement, signalOf, viaOf, videoOf } from './request.js';
+import { clientOf, isPlayer, signalOf, viaOf, videoOf } from './request.js';
 import { sendBody } from './send-body.js';
 
 export interface MediaParts {
@@ -178,7 +178,7 @@ async function stream(
     via,
     onlyIfCached,
     watch,
-    pace: isVideoElement(request) ? parts.pace : 0,
+    pace: isPlayer(request) ? parts.pace : 0,
     signal: signalOf(response),
     usage: usageOf(response),
   };

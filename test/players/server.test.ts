@@ -34,7 +34,8 @@ test.each([
   ['a secure site', ELEMENT],
   ['Chromium over plain HTTP', { 'accept-encoding': 'identity;q=1, *;q=0' }],
   ['Firefox over plain HTTP', { accept: 'video/webm,video/ogg,video/*;q=0.9' }],
-])('a video element is fetched for at twice the speed of playback: %s', async (_, headers) => {
+  ['mpv', { 'user-agent': 'libmpv' }],
+])('a player is fetched for at twice the speed of playback: %s', async (_, headers) => {
   const { open, file, byteAt } = await setUp();
   const startedMs = performance.now();
   let byte = byteAt(10);

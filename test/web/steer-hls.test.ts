@@ -1,0 +1,29 @@
+import { EventEmitter } from 'node:events';
+import { expect, onTestFinished, test } from 'vitest';
+import { steerHls } from '../../src/web/lib/steer-hls.js';
+
+test('after a low start, the end of the buffer falls past the own level’s segment until the next is picked', () => {
+  const levels = [180, 540].map((height) => ({
+    height,
+    bitrate: 1000 * height,
+    details: { fragments: [0, 4, 8].map((start) => ({ start, duration: 4 })) },
+  }));
+  const hls = Object.assign(new EventEmitter(), {
+    ...{ levels, currentLevel: 1, autoLevelEnabled: true, minAutoLevel: 0 },
+    ...{ autoLevelCapping: -1, nextAutoLevel: 1 },
+  });
+  const steering = steerHls(hls as never);
+  onTestFinished(() => steering.detach());
+  const tell = (event: string, level: number, start: number) =>
+    hls.emit(event, event, { frag: { type: 'main', level, start, duration: 4 } });
+  const own = levels[1]!.details.fragments;
+
+  steering.steer({ start: 4.5, low: { height: 180, bandwidth: 180_000, until: 8 } });
+  tell('hlsFragLoaded', 0, 4);
+  expect(hls.nextAutoLevel).toBe(1);
+  const endOfSound = 7.9;
+  expect(own[1]!.start + own[1]!.duration).toBeLessThan(endOfSound);
+
+  tell('hlsFragLoading', 1, 8);
+  expect(own.map(({ duration }) => duration)).toEqual([4, 4, 4]);
+});
