@@ -1,8 +1,8 @@
 import { EventEmitter } from 'node:events';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { steerHls } from '../../src/web/lib/steer-hls.js';
 
-test('after a low start, the end of the buffer falls past the own level’s segment until the next is picked', () => {
+function setUp() {
   const levels = [180, 540].map((height) => ({
     height,
     bitrate: 1000 * height,
@@ -14,11 +14,28 @@ test('after a low start, the end of the buffer falls past the own level’s segm
   });
   const steering = steerHls(hls as never);
   onTestFinished(() => steering.detach());
-  const tell = (event: string, level: number, start: number) =>
-    hls.emit(event, event, { frag: { type: 'main', level, start, duration: 4 } });
-  const own = levels[1]!.details.fragments;
+  const tell = (event: string, level: number, start: number, more = {}) =>
+    hls.emit(event, event, { frag: { type: 'main', level, start, duration: 4, ...more } });
+  const startLow = () =>
+    steering.steer({ start: 4.5, low: { height: 180, bandwidth: 180_000, until: 8 } });
+  return { hls, tell, startLow, own: levels[1]!.details.fragments };
+}
 
-  steering.steer({ start: 4.5, low: { height: 180, bandwidth: 180_000, until: 8 } });
+test.each([
+  [0, 1],
+  [300, 1],
+  [990, 0],
+])('a low start in a segment of which %i of 1000 bytes have come drops it %i times', (loaded, n) => {
+  const { tell, startLow } = setUp();
+  const abortRequests = vi.fn();
+  tell('hlsFragLoading', 1, 4, { stats: { loaded, total: loaded && 1000 }, abortRequests });
+  startLow();
+  expect(abortRequests).toHaveBeenCalledTimes(n);
+});
+
+test('after a low start, the buffer ends past the own level’s segment until the next is picked', () => {
+  const { hls, tell, startLow, own } = setUp();
+  startLow();
   tell('hlsFragLoaded', 0, 4);
   expect(hls.nextAutoLevel).toBe(1);
   const endOfSound = 7.9;

@@ -5,10 +5,14 @@ interface Span {
   duration: number;
 }
 
-type Listener = (
-  event: string,
-  data: { frag: Span & { type: string; level: number }; part?: Span | null },
-) => void;
+interface Fragment extends Span {
+  readonly type: string;
+  readonly level: number;
+  readonly stats?: { readonly loaded: number; readonly total: number };
+  abortRequests?(): void;
+}
+
+type Listener = (event: string, data: { frag: Fragment; part?: Span | null }) => void;
 
 /** The part of an hls.js instance that is used. */
 export interface HlsPlayer {
@@ -34,6 +38,7 @@ export interface HlsPlayer {
 
 /** Three or four frames. */
 const SLIVER_SECONDS = 0.15;
+const NEARLY_LOADED = 0.9;
 
 export function steerHls(hls: HlsPlayer): Steering {
   let playing = hls.currentLevel;
@@ -42,6 +47,8 @@ export function steerHls(hls: HlsPlayer): Steering {
   let active:
     { start: number; until: number; own: number; low: number; hasBegun?: boolean } | undefined;
   let uncap: (() => void) | undefined;
+  /** The segment that was last asked for. */
+  let loading: Fragment | undefined;
   let untrim: (() => void) | undefined;
   let hold: 'paused' | 'loading' | undefined;
   let timer: ReturnType<typeof setTimeout> | undefined;
@@ -80,6 +87,12 @@ export function steerHls(hls: HlsPlayer): Steering {
     };
   }
 
+  /** hls.js waits for a segment that is on its way if the seek lands in it, however long that takes. */
+  function dropSlowLoad(low: number): void {
+    const { loaded = 0, total = 0 } = loading?.stats ?? {};
+    if (loading && loading.level > low && loaded <= NEARLY_LOADED * total) loading.abortRequests?.();
+  }
+
   function handBack(): void {
     clearTimeout(timer);
     uncap?.();
@@ -98,7 +111,9 @@ export function steerHls(hls: HlsPlayer): Steering {
       if (!lows.some(isOurs)) playing = level;
     },
     hlsFragLoading(_event, { frag }) {
-      if (frag.type === 'main') untrim?.();
+      if (frag.type !== 'main') return;
+      loading = frag;
+      untrim?.();
     },
     // It picks the next level as soon as a segment is buffered, so this is the last moment.
     hlsFragLoaded(_event, { frag, part }) {
@@ -144,6 +159,7 @@ export function steerHls(hls: HlsPlayer): Steering {
       cap(low);
     }
     force(low);
+    if (found) dropSlowLoad(low);
     if (held === 'loading' && found) hls.startLoad(start);
     return held === 'paused';
   }
