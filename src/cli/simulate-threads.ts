@@ -1,4 +1,6 @@
 import { on } from 'node:events';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { Worker } from 'node:worker_threads';
 import { SeekcacheError } from '../common/errors.js';
 import { packagePath } from '../common/package-path.js';
@@ -8,7 +10,13 @@ import type { Plan } from './simulate-plan.js';
 import type { Reply } from './simulate-worker.js';
 
 /** A run makes many short-lived objects. This much room for them halves the time spent collecting. */
-const resourceLimits = { maxYoungGenerationSizeMb: 64 };
+const resourceLimits = { maxYoungGenerationSizeMb: 48 };
+
+/** This thread is about to sit idle, and would hold on to all that reading a large input has left. */
+function collectGarbage(): void {
+  setFlagsFromString('--expose-gc');
+  (runInNewContext('gc') as () => void)();
+}
 
 /** Spreads an experiment's runs over up to `count` threads, which end with `use`. */
 export async function withThreads<Result>(
@@ -16,6 +24,7 @@ export async function withThreads<Result>(
   count: number,
   use: (dispatch: Dispatch) => Promise<Result>,
 ): Promise<Result> {
+  collectGarbage();
   const [all, idle]: [Worker[], Worker[]] = [[], []];
   const turns = new Turns(count);
   const ended = new AbortController();
