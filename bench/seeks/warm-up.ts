@@ -48,7 +48,7 @@ export async function warmed(
     // Months pass in seconds here, from a near origin. So it is told the link that it would have
     // measured, and prefetches at once what it would have between viewers.
     const server = await startSeekcache({
-      ...{ origin, data: folder, 'cache-size': cacheBytes, 'warm-rate': '10Gbit' },
+      ...{ origin, data: folder, 'cache-size': cacheBytes, 'warm-rate': '10Gbit', pace: 0 },
       ...{ 'round-trip': link.roundTripMs, 'origin-rate': 8 * link.bytesPerSecond },
     });
     await play(server.url, scenario, player, seeks);

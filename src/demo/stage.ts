@@ -50,8 +50,7 @@ const CACHE_SHARE = 0.25;
 const MAX_FIRST_CACHE_BYTES = 200_000_000;
 const ROUND_TRIP_MS = 600;
 const LEAST_BYTES_PER_SECOND = 250_000;
-const EARLIER_VIEWERS = 40;
-/** Those of them who watch the ladder. */
+const FILE_VIEWERS = 40;
 const LADDER_VIEWERS = 8;
 const REPLAY_VIEWERS = 120;
 /** A replay is slowed to this much for each viewer, so that the eye can follow it. */
@@ -69,6 +68,7 @@ export class Stage {
   #policy = DEFAULT_POLICY;
   #work: Promise<unknown> | undefined;
   #replay: Replay | undefined;
+  #earlierViewers = 0;
   #waves = 0;
   #starts = 0;
   #cacheShare: number;
@@ -94,7 +94,7 @@ export class Stage {
       starts: this.#starts,
       cacheShare: this.#cacheShare,
       cacheBytes: this.#bytesOf(this.#cacheShare),
-      earlierViewers: EARLIER_VIEWERS,
+      earlierViewers: this.#earlierViewers,
       msPerEarlySecond: this.sides.seekcache.msPerEarlySecond,
       isBusy: this.#work !== undefined,
       replay: this.#replay,
@@ -191,10 +191,11 @@ export class Stage {
     if (this.#clips.length === 0) await this.#chooseClips(sides.seekcache);
     const files = this.#clips.filter(({ isLadder }) => !isLadder);
     const ladders = this.#clips.filter(({ isLadder }) => isLadder);
-    const visits = [
-      ...(ladders.length > 0 ? crowdOf(ladders, 0, LADDER_VIEWERS) : []),
-      ...crowdOf(files, 0, EARLIER_VIEWERS - (ladders.length > 0 ? LADDER_VIEWERS : 0)),
-    ];
+    const visits = crowdOf(files, 0, FILE_VIEWERS);
+    // Among the others, since an ordinary cache keeps only what came last.
+    for (const [i, visit] of (ladders.length > 0 ? crowdOf(ladders, 0, LADDER_VIEWERS) : []).entries())
+      visits.splice(Math.round((i + 1) * (1 + FILE_VIEWERS / LADDER_VIEWERS)) - 1, 0, visit);
+    this.#earlierViewers = visits.length;
     const warm = async (side: Side): Promise<void> => {
       for (const { name } of this.#clips) await side.index(name);
       for (const visit of visits) await side.watch(visit);
