@@ -16,14 +16,14 @@ export class Readers {
     return new Reader(this.parts, file, range, options).chunks();
   }
 
-  /** The whole of a short range, if it is in memory. It waits for nothing, which most hits need not. */
+  /** The whole of a short range, if it can be had without waiting, as most hits can. */
   take(file: CachedFile, range: ByteRange, watch: Watch | undefined): Buffer[] | undefined {
     const { store, backpressure, metrics } = this.parts;
     const isShort = lengthOf(range) <= MAX_AT_ONCE_BYTES && !backpressure.isDense;
     if (!isShort || !file.stored || !file.present.has(range)) return undefined;
     const chunks: Buffer[] = [];
     for (let start = range.start; start < range.end; start += chunks.at(-1)!.length) {
-      const chunk = store.peek(file.stored, { start, end: range.end });
+      const chunk = store.readNow(file.stored, { start, end: range.end });
       if (!chunk) return undefined;
       chunks.push(chunk);
     }

@@ -26,7 +26,7 @@ import type { FollowNext } from './next-object.js';
 import { cacheStatus, outcomeFor, setOutcome, usageOf } from './outcome.js';
 import { failedPrecondition, firstRangeOf, requestedRanges } from './preconditions.js';
 import { clientOf, isPlayer, signalOf, viaOf, videoOf } from './request.js';
-import { sendBody } from './send-body.js';
+import { sendAtOnce, sendBody } from './send-body.js';
 
 export interface MediaParts {
   readonly origin: Pick<Origin, 'read'>;
@@ -54,7 +54,7 @@ interface Call {
 /** A file that changes before anything is sent is opened again, this many times in all. */
 const MAX_ATTEMPTS = 3;
 
-/** `GET /media/PATH`: the origin's bytes. A hit in memory is answered without waiting for anything. */
+/** `GET /media/PATH`: the origin's bytes. A short hit is answered without waiting for anything. */
 export function mediaRoute(parts: MediaParts): Handler {
   return (request, response, next) => {
     if (request.method === 'OPTIONS') return next();
@@ -152,11 +152,8 @@ function answer(
   watch?.end();
   const usage = usageOf(response);
   if (usage) usage.cacheBytes += cachedBytes;
-  const last = chunks.pop();
   writeWholeHead(response, status, headers);
-  for (const chunk of chunks) response.write(chunk);
-  if (response.end(last).writableLength > 0 && !response.destroyed)
-    parts.readers.holdUntilClosed(response);
+  if (!sendAtOnce(response, chunks)) parts.readers.holdUntilClosed(response);
   return undefined;
 }
 

@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import { giveBack } from '../store/buffer-pool.js';
+import { giveBack, isBorrowed } from '../store/buffer-pool.js';
 
 /**
  * Streams chunks with backpressure. `writeHead` runs only once the first has come, so a failure
@@ -26,6 +26,13 @@ export async function sendBody(
   }
   if (!response.headersSent) writeHead();
   response.end();
+}
+
+/** Ends a response with its whole body. Returns false if some of that waits for the client. */
+export function sendAtOnce(response: ServerResponse, chunks: readonly Buffer[]): boolean {
+  if (chunks.some(isBorrowed)) response.once('finish', () => chunks.forEach(giveBack));
+  for (let i = 0; i < chunks.length - 1; i++) response.write(chunks[i]);
+  return response.end(chunks.at(-1)).writableLength === 0 || response.destroyed;
 }
 
 function drained(response: ServerResponse, timeoutMs: number): Promise<void> {

@@ -4,7 +4,8 @@ import { dirname, join } from 'node:path';
 import { LRUCache } from 'lru-cache';
 import { within } from '../common/within.js';
 import type { ByteRange } from '../frames/byte-range.js';
-import { isMissing, readBlock, writeBlock, type BlockRow, type Piece } from './block.js';
+import { BlockReader, type Allocate } from './block-reader.js';
+import { isMissing, writeBlock, type BlockRow, type Piece } from './block.js';
 import type { Catalog } from './catalog.js';
 import { onDiskBytes, sizeOf } from './disk-space.js';
 import { Remover } from './remover.js';
@@ -25,6 +26,7 @@ export class BlockDisk {
   readonly remover = new Remover();
   /** So that a hit on disk need not ask SQLite. */
   readonly #rows = new LRUCache<string, BlockRow>({ max: REMEMBERED_ROWS });
+  readonly #reader = new BlockReader();
   #usedBytes: number | undefined;
   #folder = '';
 
@@ -78,9 +80,13 @@ export class BlockDisk {
     file: number,
     row: BlockRow,
     range: ByteRange,
-    allocate?: (bytes: number) => Buffer,
+    allocate?: Allocate,
   ): Promise<Piece[] | undefined> {
-    return readBlock(this.#path(file, row.number), file, row, range, allocate);
+    return this.#reader.read(this.#path(file, row.number), file, row, range, allocate);
+  }
+
+  readNow(file: number, row: BlockRow, range: ByteRange, allocate: Allocate): Piece[] | undefined {
+    return this.#reader.readNow(this.#path(file, row.number), row, range, allocate);
   }
 
   /** Whether a stored block could be written again now. Without file handles it would be lost. */

@@ -8,6 +8,7 @@ import { nameOf, type BlockDisk } from './block-disk.js';
 import {
   BLOCK_BYTES,
   blockRange,
+  CHECKED_BYTES,
   compacted,
   packBlock,
   rangeOf,
@@ -61,7 +62,8 @@ export class BlockStore {
   readonly #pendingByFile = new Map<number, number>();
   readonly #changes = new Map<string, Change>();
   readonly #memory: LRUCache<string, Piece[]>;
-  readonly #passedOver: LRUCache<string, true>;
+  /** How much has lately been read from each of a few blocks that are not in memory. */
+  readonly #passedOver: LRUCache<string, number>;
   readonly #loading = new Map<string, Promise<Piece[] | undefined>>();
   readonly #due = new Heap<Change>();
   #unwrittenBytes = 0;
@@ -156,13 +158,16 @@ export class BlockStore {
     }
   }
 
-  /** The start of a range that is `present`, if it is in memory. */
-  peek(file: StoredFile, range: ByteRange): Buffer | undefined {
-    const key = keyOf(file, Math.floor(range.start / BLOCK_BYTES));
-    return (
-      sliceOf(this.#memory.get(key) ?? [], range) ??
-      sliceOf(this.#changes.get(key)?.pieces ?? [], range)
-    );
+  /** As `read`, for a range that is `present`. Undefined if that would take waiting. */
+  readNow(file: StoredFile, range: ByteRange): Buffer | undefined {
+    const number = Math.floor(range.start / BLOCK_BYTES);
+    const key = keyOf(file, number);
+    const inMemory = this.#inMemory(key, range);
+    if (inMemory || this.#deservesMemory(key)) return inMemory;
+    const row = this.disk.row(file.id, number);
+    const data = row && sliceOf(this.disk.readNow(file.id, row, range, borrow) ?? [], range);
+    if (data) this.#passOver(key, data.length);
+    return data;
   }
 
   /**
@@ -177,7 +182,7 @@ export class BlockStore {
       const end = Math.min(wanted.end, file.present.firstGapFrom(wanted.start));
       const range = { start: wanted.start, end };
       if (end <= wanted.start) return undefined;
-      const inMemory = this.peek(file, range);
+      const inMemory = this.#inMemory(key, range);
       // A view would keep its whole block alive for as long as a slow viewer takes.
       if (inMemory) return isFrugal ? copyOf(inMemory) : inMemory;
 
@@ -187,6 +192,7 @@ export class BlockStore {
         row &&
         (await (isKept ? this.#load(file, row) : this.disk.read(file.id, row, range, borrow)));
       const fromDisk = sliceOf(pieces ?? [], range);
+      if (fromDisk && !isKept && !isFrugal) this.#passOver(key, fromDisk.length);
       if (fromDisk) return fromDisk;
       // The read may only have crossed a rewrite, so the writer is the one to judge the block.
       await this.#inTurn(async () => {
@@ -220,16 +226,26 @@ export class BlockStore {
     await this.disk.remover.freed;
   }
 
-  /** Once memory is full, a block gets in only at its second read within a short while. */
+  #inMemory(key: string, range: ByteRange): Buffer | undefined {
+    return (
+      sliceOf(this.#memory.get(key) ?? [], range) ??
+      sliceOf(this.#changes.get(key)?.pieces ?? [], range)
+    );
+  }
+
+  /** Once memory is full, a block gets in only when recent reads of it have cost as much as loading it. */
   #deservesMemory(key: string): boolean {
     const hasRoom = this.#memory.calculatedSize + BLOCK_BYTES < this.options.memoryBytes;
-    if (hasRoom || this.#passedOver.delete(key)) return true;
-    this.#passedOver.set(key, true);
-    return false;
+    return hasRoom || (this.#passedOver.peek(key) ?? 0) > BLOCK_BYTES;
+  }
+
+  #passOver(key: string, bytes: number): void {
+    this.#passedOver.set(key, (this.#passedOver.peek(key) ?? 0) + Math.max(bytes, CHECKED_BYTES));
   }
 
   #load(file: StoredFile, row: BlockRow): Promise<Piece[] | undefined> {
     const key = keyOf(file, row.number);
+    this.#passedOver.delete(key);
     let loading = this.#loading.get(key);
     if (!loading) {
       loading = this.disk
@@ -354,7 +370,8 @@ export class BlockStore {
     const isWritten =
       runs.length > 0 && fits && (await this.disk.write(file.id, packed.row, packed.pieces));
     if (!isWritten) for (const run of runs) file.present.remove(run);
-    if (isWritten && this.#memory.has(key)) this.#memory.set(key, compacted(packed.row, packed.pieces));
+    if (isWritten && this.#memory.has(key))
+      this.#memory.set(key, compacted(packed.row, packed.pieces));
     else this.#memory.delete(key);
     this.#setPieces(change, change.pieces.slice(packed.pieces.length));
     if (!this.#due.has(change)) this.#finish(change);

@@ -1,21 +1,16 @@
 // A block is the cached part of one MiB of a file. On disk its runs of bytes lie end to end, so a
 // hole takes no room on any file system. Its row says where the runs belong.
-import { closeSync, constants, open, openSync, read, writeFile, writev } from 'node:fs';
+import { closeSync, constants, open, writeFile, writev } from 'node:fs';
 import { promisify } from 'node:util';
 import { crc32 } from 'node:zlib';
-import { messageOf, SeekcacheError } from '../common/errors.js';
-import { lengthOf, overlapOf, totalLength, type ByteRange } from '../frames/byte-range.js';
+import { lengthOf, totalLength, type ByteRange } from '../frames/byte-range.js';
 
 export const BLOCK_BYTES = 1024 * 1024;
 
 /** One checksum covers this much of a block's file, so a small read need not load it all. */
-const CHECKED_BYTES = 64 * 1024;
-
-/** Opening these again needs no disk, so it need not cost a trip through the thread pool. */
-const recentlyOpened = new WeakSet<BlockRow>();
+export const CHECKED_BYTES = 64 * 1024;
 
 const openFile = promisify(open);
-const readAt = promisify(read);
 const writeChunks = promisify(writev);
 const writeAll = promisify(writeFile);
 
@@ -78,7 +73,7 @@ export function packBlock(
   const base = blockRange(number).start;
   const edges = JSON.stringify(runs.flatMap((run) => [run.start - base, run.end - base]));
   const chunks = packed.map(({ data }) => data);
-  const checksums = JSON.stringify(checksumsOf(file, { number, runs: edges }, chunks));
+  const checksums = JSON.stringify(checksumsOf(seedOf(file, { number, runs: edges }), chunks));
   return { row: { number, bytes: totalLength(runs), runs: edges, checksums }, pieces: packed };
 }
 
@@ -107,40 +102,40 @@ export function isMissing(error: unknown): boolean {
   return /^E(NOENT|NOTDIR|ISDIR|SPIPE|LOOP)$/.test((error as NodeJS.ErrnoException).code ?? '');
 }
 
-/** Reads at least the stored part of `range`. Undefined if the file is not what the row says. */
-export async function readBlock(
-  path: string,
-  file: number,
-  row: BlockRow,
-  range: ByteRange,
-  allocate: (bytes: number) => Buffer = Buffer.allocUnsafeSlow,
-): Promise<Piece[] | undefined> {
-  const runs = runsOf(row);
-  const packedAt = (byte: number): number =>
-    totalLength(runs.map((run) => overlapOf(run, { start: 0, end: byte })));
-  const first = Math.floor(packedAt(range.start) / CHECKED_BYTES);
-  const from = first * CHECKED_BYTES;
-  const to = Math.min(row.bytes, Math.ceil(packedAt(range.end) / CHECKED_BYTES) * CHECKED_BYTES);
-  if (runs.length === 0 || to <= from) return undefined;
+/** What a row says of its file. */
+export class StoredBlock {
+  readonly #runs: readonly ByteRange[];
+  readonly #checksums: readonly number[];
+  readonly #seed: number;
 
-  const data = allocate(to - from);
-  let handle;
-  try {
-    const flags = constants.O_RDONLY | constants.O_NONBLOCK;
-    handle = recentlyOpened.has(row) ? openSync(path, flags) : await openFile(path, flags);
-    recentlyOpened.add(row);
-    const { bytesRead } = await readAt(handle, data, 0, data.length, from);
-    if (bytesRead < data.length) return undefined;
-  } catch (error) {
-    if (isMissing(error)) return undefined;
-    const { code = messageOf(error) } = error as NodeJS.ErrnoException;
-    throw new SeekcacheError('unavailable', `The cache's disk cannot be read just now (${code}).`);
-  } finally {
-    if (handle !== undefined) closeSync(handle);
+  constructor(file: number, row: BlockRow) {
+    this.#runs = runsOf(row);
+    this.#checksums = numbersIn(row.checksums);
+    this.#seed = seedOf(file, row);
   }
-  const expected = numbersIn(row.checksums);
-  const isIntact = checksumsOf(file, row, [data]).every((sum, i) => sum === expected[first + i]);
-  return isIntact ? unpack(runs, data, from) : undefined;
+
+  /** The part of the file to read for a range: whole checked units. */
+  spanOf({ start, end }: ByteRange): ByteRange {
+    const last = Math.ceil(this.#packedAt(end) / CHECKED_BYTES) * CHECKED_BYTES;
+    return {
+      start: Math.floor(this.#packedAt(start) / CHECKED_BYTES) * CHECKED_BYTES,
+      end: Math.min(this.#packedAt(Infinity), last),
+    };
+  }
+
+  /** The pieces in a span that was read. Undefined if it is damaged. */
+  checked(data: Buffer, from: number): Piece[] | undefined {
+    const first = from / CHECKED_BYTES;
+    const sums = checksumsOf(this.#seed, [data]);
+    const isIntact = sums.every((sum, i) => sum === this.#checksums[first + i]);
+    return isIntact ? unpack(this.#runs, data, from) : undefined;
+  }
+
+  #packedAt(byte: number): number {
+    let offset = 0;
+    for (const { start, end } of this.#runs) offset += Math.max(0, Math.min(end, byte) - start);
+    return offset;
+  }
 }
 
 /** `data` is the block's file from offset `from` on. */
@@ -158,13 +153,12 @@ function unpack(runs: readonly ByteRange[], data: Buffer, from: number): Piece[]
   return pieces;
 }
 
-/** Seeded with where the bytes belong, so that right bytes in a wrong place fail too. */
-function checksumsOf(
-  file: number,
-  row: Pick<BlockRow, 'number' | 'runs'>,
-  chunks: readonly Buffer[],
-): number[] {
-  const seed = crc32(`${file} ${row.number} ${row.runs}`);
+/** Checksums start from where the bytes belong, so that right bytes in a wrong place fail too. */
+function seedOf(file: number, row: Pick<BlockRow, 'number' | 'runs'>): number {
+  return crc32(`${file} ${row.number} ${row.runs}`);
+}
+
+function checksumsOf(seed: number, chunks: readonly Buffer[]): number[] {
   const sums: number[] = [];
   let at = 0;
   for (const chunk of chunks) {

@@ -16,6 +16,10 @@ export function borrow(bytes: number): Buffer {
   return Buffer.from(memory, 0, bytes);
 }
 
+export function isBorrowed({ buffer }: Buffer): boolean {
+  return lent.has(buffer);
+}
+
 /** Only the last user of a borrowed buffer may call this. It ignores any other buffer. */
 export function giveBack({ buffer }: Buffer): void {
   const size = buffer.byteLength;

@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { RangeSet } from '../../src/frames/range-set.js';
-import { blockRange, compacted, packBlock, readBlock, writeBlock } from '../../src/store/block.js';
+import { BlockReader } from '../../src/store/block-reader.js';
+import { blockRange, compacted, packBlock, writeBlock } from '../../src/store/block.js';
 import { Remover } from '../../src/store/remover.js';
 import { noise } from '../support/server.js';
 import { tempDir } from '../support/temp-dir.js';
@@ -31,11 +32,42 @@ test('a block reads back whatever pieces it was written from', async () => {
         pieces.map((piece) => piece.data),
       );
       const expected = inHex([...kept].map(pieceOf));
-      expect(inHex(await readBlock(path, 1, row, blockRange(0)))).toEqual(expected);
+      const reader = new BlockReader(() => 0);
+      expect(inHex(await reader.read(path, 1, row, blockRange(0)))).toEqual(expected);
+      expect(inHex(reader.readNow(path, row, blockRange(0), Buffer.alloc))).toEqual(expected);
       expect(inHex(compacted(row, pieces))).toEqual(expected);
     }),
     { seed: 1, numRuns: 60 },
   );
+});
+
+test('a block is read on the spot only once it is known, and while the disk is quick', async () => {
+  const data = noise(200_000);
+  const path = join(tempDir(), 'block');
+  const range = { start: 70_000, end: 70_010 };
+  const { row } = packBlock(1, 0, [{ start: 0, end: data.length }], [{ start: 0, data }]);
+  await writeBlock(path, [data]);
+  const clock = { nowMs: 0, stepMs: 0 };
+  const reader = new BlockReader(() => (clock.nowMs += clock.stepMs));
+  const readNow = () => reader.readNow(path, row, range, Buffer.alloc)?.[0]?.start;
+  expect(readNow()).toBeUndefined();
+  await reader.read(path, 1, row, range);
+  expect(readNow()).toBe(65_536);
+
+  // A read of 100 ms is paid for in 5 s, and one second of that may be owed.
+  clock.stepMs = 100;
+  expect(readNow()).toBe(65_536);
+  clock.stepMs = 0;
+  clock.nowMs += 3800;
+  expect(readNow()).toBeUndefined();
+  expect(await reader.read(path, 1, row, range)).toHaveLength(1);
+  clock.nowMs += 200;
+  expect(readNow()).toBe(65_536);
+
+  data[70_005]! ^= 1;
+  writeFileSync(path, data);
+  expect(readNow()).toBeUndefined();
+  expect(await reader.read(path, 1, row, range)).toBeUndefined();
 });
 
 test('a removed name is gone at once, and no handle stays open', async () => {
