@@ -40,7 +40,7 @@ const options = z.object({
 
 /** Bounds how long an eviction keeps requests waiting. */
 const RANKINGS_AT_ONCE = 8;
-/** Each takes about 40 kB, and covers a minute of video. */
+/** Each takes about 20 kB, and covers a minute of video. */
 const RANKINGS_IN_MEMORY = 1000;
 
 class SeekCost implements Policy {

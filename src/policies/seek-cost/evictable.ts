@@ -18,14 +18,10 @@ export function unleased(
 export function canLeaveOf(video: Video, first: Leases, second: Leases): CanLeave {
   const { held } = video;
   const [one, other] = [first.in(video), second.in(video)];
-  return ({ ranges }) => {
-    for (const range of ranges) {
-      const heldBytes = held.bytesWithin(range);
-      if (heldBytes === 0 || one.has(range)) continue;
-      if (heldBytes > one.bytesWithin(range) + other.bytesWithin(range)) return true;
-      if (unleased(video, range, first, second).some((free) => held.bytesWithin(free) > 0))
-        return true;
-    }
-    return false;
+  return (range) => {
+    const heldBytes = held.bytesWithin(range);
+    if (heldBytes === 0 || one.has(range)) return false;
+    if (heldBytes > one.bytesWithin(range) + other.bytesWithin(range)) return true;
+    return unleased(video, range, first, second).some((free) => held.bytesWithin(free) > 0);
   };
 }

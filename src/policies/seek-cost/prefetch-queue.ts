@@ -97,16 +97,8 @@ export class PrefetchQueue {
 
   /** Files a part under its best missing extent, and returns that. */
   #file(part: Part, skippedStarts?: ReadonlySet<number>): Extent | undefined {
-    const { held } = part.plan.video;
     this.#changed.delete(part);
-    let best: Extent | undefined;
-    for (const extent of part.plan.extents(part)) {
-      // Values fall, and none is below its seek value.
-      if (best && extent.value <= best.seekValue) break;
-      if (extent.seekValue <= (best?.seekValue ?? 0)) continue;
-      const isMissing = extent.ranges.some((range) => !held.has(range));
-      if (isMissing && !skippedStarts?.has(extent.ranges[0]!.start)) best = extent;
-    }
+    const best = part.plan.ranked(part).bestMissing(part.plan.video.held, skippedStarts);
     if (best) this.#parts.set(part, -best.seekValue, part.number);
     else this.#parts.delete(part);
     return best;

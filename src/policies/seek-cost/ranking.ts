@@ -2,7 +2,7 @@
 import type { CacheSettings } from '../../cache/policy.js';
 import type { ByteRange } from '../../frames/byte-range.js';
 import type { Heat, Landing } from './heat.js';
-import type { Offer, Region } from './region.js';
+import type { Offers, Region } from './region.js';
 
 /** Bytes that are kept or dropped together. Values are expected milliseconds saved per byte. */
 export interface Extent {
@@ -57,10 +57,10 @@ class Costs {
   }
 
   /** For each offer, the first landing at or after its keyframe. */
-  firstLandings(offers: readonly Offer[]): number[] {
+  firstLandings(offers: Offers): number[] {
     const seconds = this.#seconds;
     let first = 0;
-    return offers.map(({ keyframeSeconds }) => {
+    return offers.keyframeSeconds.map((keyframeSeconds) => {
       while (first < seconds.length && seconds[first]! <= keyframeSeconds - 1e-6) first++;
       return first;
     });
@@ -112,17 +112,17 @@ class Ranker {
     this.#firstLandings = costs.firstLandings(offers);
     for (let end = 1; end < edges.length; end++)
       this.#freeBytes.push(edges[end]! - edges[end - 1]!);
-    for (let number = 0; number < offers.length; number++) this.#appraise(number);
+    for (let number = 0; number < offers.firstAtoms.length; number++) this.#appraise(number);
   }
 
   run(): Extent[] {
     const { offers, rivals } = this.region;
     const values = this.#values;
     for (let best, ceiling = Infinity; (best = greatest(values)) >= 0;) {
-      const { firstAtom, endAtom, latestSeconds } = offers[best]!;
-      this.costs.take(latestSeconds, this.#firstLandings[best]!);
+      this.costs.take(offers.latestSeconds[best]!, this.#firstLandings[best]!);
       ceiling = Math.min(ceiling, values[best]!);
-      this.#take(firstAtom, endAtom, ceiling, Math.min(ceiling, this.#seekValues[best]!));
+      const seekValue = Math.min(ceiling, this.#seekValues[best]!);
+      this.#take(offers.firstAtoms[best]!, offers.endAtoms[best]!, ceiling, seekValue);
       values[best] = -1;
       for (let number = rivals[2 * best]!; number < rivals[2 * best + 1]!; number++) {
         if (values[number]! >= 0) this.#appraise(number);
@@ -136,10 +136,11 @@ class Ranker {
   }
 
   #appraise(number: number): void {
-    const { firstAtom, endAtom, latestSeconds } = this.region.offers[number]!;
+    const { offers } = this.region;
+    const latestSeconds = offers.latestSeconds[number]!;
     let bytes = 0;
     let watchSaving = 0;
-    for (let atom = firstAtom; atom < endAtom; atom++) {
+    for (let atom = offers.firstAtoms[number]!; atom < offers.endAtoms[number]!; atom++) {
       bytes += this.#freeBytes[atom]!;
       watchSaving += this.#freeBytes[atom]! * this.watchValues[atom]!;
     }

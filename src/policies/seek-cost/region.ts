@@ -25,13 +25,16 @@ export interface Cuts {
   readonly bytes: Float64Array;
 }
 
-/** Bytes that would let playback start smoothly anywhere from a keyframe to `latestSeconds`. */
-export interface Offer {
-  readonly keyframeSeconds: number;
-  readonly latestSeconds: number;
+/**
+ * An offer is the bytes that would let playback start smoothly anywhere from a keyframe to
+ * `latestSeconds`. They are in columns, by keyframe and then by length.
+ */
+export interface Offers {
+  readonly keyframeSeconds: readonly number[];
+  readonly latestSeconds: readonly number[];
   /** It needs the atoms from the first up to, but not including, the second. */
-  readonly firstAtom: number;
-  readonly endAtom: number;
+  readonly firstAtoms: readonly number[];
+  readonly endAtoms: readonly number[];
 }
 
 /** A region and its margins, cut into atoms: runs of bytes that no offer splits. */
@@ -42,8 +45,7 @@ export interface Region {
   readonly stepSeconds: number;
   readonly edges: readonly number[];
   readonly atomSeconds: readonly number[];
-  /** By keyframe, then by length. */
-  readonly offers: readonly Offer[];
+  readonly offers: Offers;
   /** For each offer, where those begin and end that share bytes or landings with it. */
   readonly rivals: readonly number[];
   /** For each keyframe, the wait for its first picture when nothing is cached. */
@@ -90,21 +92,21 @@ export function marginSeconds(settings: CacheSettings): number {
   return Math.min(settings.maxEarlySeconds, 12) + 2;
 }
 
-function rivalsOf(offers: readonly Offer[], reachSeconds: number): number[] {
+function rivalsOf(offers: Offers, reachSeconds: number): number[] {
+  const { keyframeSeconds, latestSeconds, firstAtoms, endAtoms } = offers;
   const rivals: number[] = [];
   // Taking an offer changes the worth of these alone. They are its neighbours, as offers ascend.
-  const areRivals = (a: Offer, b: Offer): boolean =>
-    (a.firstAtom < b.endAtom && b.firstAtom < a.endAtom) ||
-    (a.keyframeSeconds <= b.latestSeconds + reachSeconds &&
-      b.keyframeSeconds <= a.latestSeconds + reachSeconds);
-  let first = 0;
-  offers.forEach((offer, number) => {
-    let end = number + 1;
-    while (first > 0 && areRivals(offer, offers[first - 1]!)) first--;
-    while (first < number && !areRivals(offer, offers[first]!)) first++;
-    while (end < offers.length && areRivals(offer, offers[end]!)) end++;
+  const areRivals = (a: number, b: number): boolean =>
+    (firstAtoms[a]! < endAtoms[b]! && firstAtoms[b]! < endAtoms[a]!) ||
+    (keyframeSeconds[a]! <= latestSeconds[b]! + reachSeconds &&
+      keyframeSeconds[b]! <= latestSeconds[a]! + reachSeconds);
+  for (let offer = 0, first = 0; offer < firstAtoms.length; offer++) {
+    let end = offer + 1;
+    while (first > 0 && areRivals(offer, first - 1)) first--;
+    while (first < offer && !areRivals(offer, first)) first++;
+    while (end < firstAtoms.length && areRivals(offer, end)) end++;
     rivals.push(first, end);
-  });
+  }
   return rivals;
 }
 
@@ -126,7 +128,7 @@ export function regionOf(
   const firstLink = atFirst(link);
   const keyframeSeconds: number[] = [];
   const coldWaitMs: number[] = [];
-  const spans: (ByteRange & Omit<Offer, 'firstAtom' | 'endAtom'>)[] = [];
+  const spans: { span: ByteRange; keyframe: number; latestSeconds: number }[] = [];
   const edges = new Set([own.start, own.end]);
   for (let gop = pointAt(map, fromSeconds); gop < map.pointCount;) {
     const keyframe = map.pointSeconds(gop);
@@ -147,18 +149,18 @@ export function regionOf(
       const span = spanToPlay(map, gop, until, blockBytes);
       edges.add(span.start).add(span.end);
       // No seek gains from the middle of a GOP whose keyframe is far behind.
-      if (first === keyframe) spans.push({ ...span, keyframeSeconds: keyframe, latestSeconds });
+      if (first === keyframe) spans.push({ span, keyframe, latestSeconds });
     }
     gop = nextGop;
   }
 
   const sorted = [...edges].sort((a, b) => a - b);
-  const offers = spans.map((span) => ({
-    keyframeSeconds: span.keyframeSeconds,
-    latestSeconds: span.latestSeconds,
-    firstAtom: floorIndex(sorted, span.start),
-    endAtom: floorIndex(sorted, span.end),
-  }));
+  const offers = {
+    keyframeSeconds: spans.map(({ keyframe }) => keyframe),
+    latestSeconds: spans.map(({ latestSeconds }) => latestSeconds),
+    firstAtoms: spans.map(({ span }) => floorIndex(sorted, span.start)),
+    endAtoms: spans.map(({ span }) => floorIndex(sorted, span.end)),
+  };
   const ownSeconds = Math.max(1, cuts.seconds[number + 1]! - cuts.seconds[number]!);
   return {
     own,

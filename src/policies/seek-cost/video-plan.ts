@@ -125,7 +125,7 @@ export class VideoPlan {
     for (const part of this.parts.values()) this.rankings.delete(part);
   }
 
-  /** Whether `extents` would take time. */
+  /** Whether `ranked` would take time. */
   needsRanking(part: Part): boolean {
     return part.number !== HEADER && (this.#isStale(part) || !this.rankings.has(part));
   }
@@ -135,11 +135,6 @@ export class VideoPlan {
       part.newHeat > TUNING.staleGrowth * part.rankedHeat ||
       this.heat.weight > (1 + TUNING.staleGrowth) * part.rankedVideoHeat
     );
-  }
-
-  /** Best first. */
-  extents(part: Part): readonly Extent[] {
-    return this.ranked(part).extents;
   }
 
   ranked(part: Part): Ranked {
@@ -168,7 +163,7 @@ export class VideoPlan {
     const { video, settings } = this;
     const { positionSeconds: seconds, player } = viewing;
     const ranked = this.partsNear(seconds, seconds)
-      .flatMap((part) => this.extents(part).filter(({ value }) => value >= leastValue))
+      .flatMap((part) => this.ranked(part).extents(leastValue))
       .flatMap((extent) => extent.ranges);
     const held = new RangeSet(joinRanges(ranked).flatMap((range) => video.held.within(range)));
     const bare = { ...video, held };

@@ -18,7 +18,8 @@ export function appraisePart(
 ): Appraisal[] {
   const { video } = part.plan;
   return part.plan
-    .extents(part)
+    .ranked(part)
+    .extents()
     .toReversed()
     .flatMap((extent) => {
       const worth = worthOf(extent, seekWeight);
