@@ -5,13 +5,20 @@ import { median, quantile } from 'simple-statistics';
 import { Pool } from 'undici';
 import { indexOfFilm, makeFilm } from '../film.js';
 import { removeNginx, startNginxCache, startNginxOrigin } from '../nginx.js';
-import { peakResidentBytes, scratchFolder, startSeekcache, workerPeakBytes } from '../processes.js';
+import {
+  peakResidentBytes,
+  scratchFolder,
+  startBareServer,
+  startSeekcache,
+  workerPeakBytes,
+} from '../processes.js';
 import type { Row } from '../table.js';
 import { watchAll, type Audience } from './audience.js';
 import { getJson } from './library.js';
 
 const FILMS = 100;
 const CACHE_BYTES = 2e9;
+const PING_MS = 125;
 /** Each begins with an empty cache. The second is a flood at a server that has seen no film yet. */
 const SCENARIOS = [
   { name: 'indexed', meanWatchSeconds: 30, isIndexed: true },
@@ -41,21 +48,34 @@ async function onSeekcache(origin: string, audience: Audience, isIndexed: boolea
   const pool = new Pool(server.url);
   for (const name of isIndexed ? audience.names : [])
     await getJson(pool, `/api/seek?video=${name}&t=0`);
-  const latenciesMs: number[] = [];
+  // What the viewers' own process and the shared cores add to any answer.
+  const idle = await startBareServer(1);
+  const idlePool = new Pool(idle.url);
+  const [latenciesMs, floorsMs]: [number[], number[]] = [[], []];
+  const askIdle = async (): Promise<void> => {
+    const sentMs = performance.now();
+    const headers = { range: 'bytes=0-0' };
+    await (await idlePool.request({ method: 'GET', path: '/', headers })).body.dump();
+    floorsMs.push(performance.now() - sentMs);
+  };
+  const pings = setInterval(() => void askIdle(), PING_MS);
   const served = await watchAll(server.url, audience, async (name, seconds, headers) => {
     const sentMs = performance.now();
     const { start } = await getJson(pool, `/api/seek?video=${name}&t=${seconds}`, headers);
     latenciesMs.push(performance.now() - sentMs);
     return start!;
   });
+  clearInterval(pings);
   const row = {
     Cache: 'seekcache',
     ...served,
     '`/api/seek` p50 (ms)': median(latenciesMs).toFixed(1),
     'p99 (ms)': quantile(latenciesMs, 0.99).toFixed(1),
+    'p99 of an idle Node beside it': quantile(floorsMs, 0.99).toFixed(1),
     'Peak resident (MB)': peakResidentBytes(server.pid) / 1e6,
   };
-  await Promise.all([pool.close(), server.stop()]);
+  await Promise.all([pool.close(), idlePool.close()]);
+  await Promise.all([server.stop(), idle.stop()]);
   return row;
 }
 
@@ -66,6 +86,7 @@ async function onNginx(origin: string, audience: Audience): Promise<Row> {
     ...(await watchAll(nginx.url, audience)),
     '`/api/seek` p50 (ms)': '',
     'p99 (ms)': '',
+    'p99 of an idle Node beside it': '',
     'Peak resident (MB)': workerPeakBytes(nginx.pid) / 1e6,
   };
   await removeNginx(nginx);

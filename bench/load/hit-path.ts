@@ -19,7 +19,7 @@ const MIB = 1024 * 1024;
 /** Within the default memory tier of 64 MiB, and eight times it. */
 const WORKING_SETS_MIB = [32, 512];
 const RANGES_KIB = [1024, 64];
-const ROUNDS = 3;
+const ROUNDS = 5;
 
 async function requestsPerSecond(
   url: string,

@@ -1,4 +1,5 @@
 // A restart of a 2 TB cache with a million blocks: of long films, and of small files.
+import { execFileSync } from 'node:child_process';
 import { closeSync, ftruncateSync, mkdirSync, openSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -7,6 +8,7 @@ import { median, quantile } from 'simple-statistics';
 import { Pool } from 'undici';
 import { packIndex } from '../../src/delivery/index-cache.js';
 import { withFileSource } from '../../src/ingest/file-source.js';
+import { FORMATS_REVISION } from '../../src/ingest/formats.js';
 import { indexSource } from '../../src/ingest/index-file.js';
 import { seededRandom } from '../../src/stats/random.js';
 import { BLOCK_BYTES } from '../../src/store/block.js';
@@ -25,6 +27,8 @@ const BLOCKS = 1_000_000;
 const RUN_SECONDS = 60;
 const REQUESTS_PER_SECOND = 200;
 const READ_BYTES = 64 * 1024;
+/** What the server notes of a segment when it first caches it. */
+const NOT_A_FILM = { cause: 'the file is MPEG-TS', revision: FORMATS_REVISION };
 
 /** A CRC of fixed data is affine in its seed, which spares reading a terabyte of zeros. */
 function checksumOfZeros(): (seed: number) => number {
@@ -56,7 +60,8 @@ async function fill(
       location: `${origin}/${name}`,
       checkedMs: Date.now(),
     };
-    const id = catalog.addFile(name, JSON.stringify({ ...facts, fingerprint: index && name }))!;
+    const settled = index ? { fingerprint: name } : { refusal: NOT_A_FILM };
+    const id = catalog.addFile(name, JSON.stringify({ ...facts, ...settled }))!;
     if (index) catalog.saveTable(id, index.table!);
     if (index) catalog.saveMap(id, index.map);
     for (let number = 0, runs = `[0,${bytes}]`; number < blocksEach; number++) {
@@ -74,6 +79,8 @@ async function fill(
     });
   }
   catalog.file.close();
+  // A real cache has had days to reach the disk, and does not start beside a million pending writes.
+  execFileSync('sync');
   return [data, count];
 }
 

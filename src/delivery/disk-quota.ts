@@ -24,6 +24,7 @@ export async function enforceDiskQuota(parts: DiskQuotaParts): Promise<boolean> 
   const { plan, cache, files, history, catalog, store, disk } = parts;
   history.tidy();
   void history.checkpoint();
+  void catalog.file.checkpoint();
   const { rowBytes } = catalog.file;
   const isCrowded = files.size > 0.9 * plan.maxFiles || rowBytes > plan.catalogBytes;
   if (isCrowded) thin(files, IN_USE_MS);

@@ -27,8 +27,9 @@ const TICK_MS = 1000;
 /** What the policy has learnt is saved this often. After a crash, the viewings since then are replayed. */
 const SAVE_TICKS = 60;
 /** Work on many files pauses this often, so that requests are not held up. */
-const SLICE_MS = 4;
-const BUSY_PAUSE_MS = 20;
+const SLICE_MS = 2;
+/** The share of the time that such work takes: usually, while requests keep it busy, and if it can wait. */
+const DUTY = { usual: 2 / 3, busy: 1 / 5, chore: 1 / 10 };
 
 /** Loads what an earlier run left, and does the periodic work. None of it grows with the files on disk. */
 export class Upkeep {
@@ -69,7 +70,8 @@ export class Upkeep {
   async headStart(untilMs: number): Promise<void> {
     if (performance.now() > untilMs) return;
     await this.#guard(async () => {
-      for await (const step of this.parts.workingSet.loadIndexed()) if (performance.now() > untilMs) return step;
+      for await (const step of this.parts.workingSet.loadIndexed())
+        if (performance.now() > untilMs) return step;
     });
   }
 
@@ -87,8 +89,10 @@ export class Upkeep {
   #load(): Promise<void> {
     return this.#guard(async () => {
       await sleep(0, undefined, { signal: this.signal });
-      await this.#inSlices(this.parts.workingSet.load());
-      await this.#inSlices(this.parts.disk.sweep(), 4 * SLICE_MS);
+      const { workingSet, disk } = this.parts;
+      await this.#inSlices(workingSet.loadIndexed());
+      await this.#inSlices(workingSet.loadRest(), DUTY.chore);
+      await this.#inSlices(disk.sweep(), DUTY.chore);
     });
   }
 
@@ -125,15 +129,15 @@ export class Upkeep {
     if (count > 0) history.saveLearnt(cache.learnt());
   }
 
-  async #inSlices(
-    steps: Iterator<void> | AsyncIterator<void>,
-    pauseMs = SLICE_MS / 2,
-  ): Promise<void> {
+  async #inSlices(steps: Iterator<void> | AsyncIterator<void>, duty = DUTY.usual): Promise<void> {
     try {
-      for (let pauseAtMs = performance.now() + SLICE_MS; !(await steps.next()).done;) {
-        if (performance.now() < pauseAtMs) continue;
-        await sleep(this.parts.backpressure.isBusy ? BUSY_PAUSE_MS : pauseMs, undefined, { signal: this.signal });
-        pauseAtMs = performance.now() + SLICE_MS;
+      for (let begunMs = performance.now(); !(await steps.next()).done;) {
+        const tookMs = performance.now() - begunMs;
+        if (tookMs < SLICE_MS) continue;
+        const share = Math.min(duty, this.parts.backpressure.isBusy ? DUTY.busy : 1);
+        await sleep(Math.min(TICK_MS, tookMs / share - tookMs), undefined, { signal: this.signal });
+        await this.parts.catalog.file.checkpoint();
+        begunMs = performance.now();
       }
     } finally {
       await steps.return?.();

@@ -20,6 +20,8 @@ export const EMPTY_FILE_MS = 10 * 60_000;
 const MAX_ROTATED = 2000;
 const TENDED_AT_ONCE = 100;
 
+const isResident = (file: CachedFile): boolean => file.isIndexed || !!file.facts.isPinned;
+
 /**
  * Which files are loaded, and so known to the policy: all that are indexed or pinned, and the most
  * recently used of the others. In a full cache the rest take turns, as under a clock's hand, so that
@@ -33,21 +35,21 @@ export class WorkingSet {
 
   constructor(private readonly parts: WorkingSetParts) {}
 
-  /** Loads what an earlier run left, and removes the blocks of files that it was removing. */
-  async *load(): AsyncGenerator<void> {
-    const { catalog, files, store } = this.parts;
-    yield* this.loadIndexed();
-    this.#indexedCount = files.loadedCount;
-    for (let row; this.#hasRoom && (row = catalog.nextFile(row?.id ?? 0));)
-      yield void files.get(row.name);
-    for (const { id, isOrphan } of catalog.blockOwners()) {
-      yield isOrphan && store.isSettled(id) ? files.dropBlocks(id) : undefined;
-    }
-  }
-
   async *loadIndexed(): AsyncGenerator<void> {
     const { catalog, files } = this.parts;
     for (const name of catalog.indexedNames()) yield void (await files.load(name));
+  }
+
+  /** Loads the rest of what an earlier run left, and removes the blocks of files that it was removing. */
+  *loadRest(): Generator<void> {
+    const { catalog, files, store } = this.parts;
+    this.#indexedCount = [...files.loaded()].filter(isResident).length;
+    for (let row; this.#hasRoom && (row = catalog.nextFile(row?.id ?? 0));)
+      yield void files.get(row.name);
+    for (const ids of catalog.orphans()) {
+      for (const id of ids) if (store.isSettled(id)) files.dropBlocks(id);
+      yield;
+    }
   }
 
   /** Hands the policy about this many bytes of the files that are not loaded. */
@@ -72,14 +74,14 @@ export class WorkingSet {
   *shrink(): Generator<void> {
     const { files, store } = this.parts;
     if (this.#hasRoom) return;
-    const idle = [...files.loaded()].filter((file) => !file.isIndexed && !file.facts.isPinned);
+    const idle = [...files.loaded()].filter((file) => !isResident(file));
     this.#indexedCount = files.loadedCount - idle.length;
     // A tenth more than it must, so that it is not needed again at once.
     const excess = idle.length - Math.floor(0.9 * this.maxUnindexed);
     for (const file of idle.sort((a, b) => a.usedMs - b.usedMs).slice(0, Math.max(0, excess))) {
       const isInUse =
         file.readers + file.fetches.size > 0 || steadyNowMs() - file.usedMs < IN_USE_MS;
-      if (isInUse || file.isDiscarded || file.isIndexed || file.facts.isPinned) continue;
+      if (isInUse || file.isDiscarded || isResident(file)) continue;
       if (file.present.totalBytes === 0) yield files.discard(file);
       else if (store.isSettled(file.stored!.id)) yield files.unload(file);
     }

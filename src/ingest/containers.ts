@@ -14,7 +14,8 @@ const TS_PACKET_BYTES = [188, 192];
 
 function isTransportStream(head: Buffer): boolean {
   const hasPackets = (count: number, first: number, packetBytes: number): boolean =>
-    Array.from({ length: count }).every((_, i) => head[first + i * packetBytes] === TS_SYNC_BYTE);
+    count === 0 ||
+    (head[first] === TS_SYNC_BYTE && hasPackets(count - 1, first + packetBytes, packetBytes));
   // A recording may begin in the middle of a packet. That takes more proof.
   return TS_PACKET_BYTES.some(
     (bytes) =>

@@ -24,6 +24,8 @@ export interface CatalogTotals {
   readonly diskBytes: number;
 }
 
+const ORPHAN_STEP_BLOCKS = 500;
+
 /** The cache's metadata in SQLite. A failed read finds nothing, and a failed write returns false. */
 export class Catalog {
   readonly file: DatabaseFile;
@@ -173,12 +175,18 @@ export class Catalog {
     this.file.run('DELETE FROM blocks WHERE file = ? AND number = ?', file, number);
   }
 
-  /** Each id that has blocks, and whether its file is gone: its removal was interrupted. */
-  *blockOwners(): Generator<{ id: number; isOrphan: number }> {
-    const sql = `SELECT file AS id, file NOT IN (SELECT id FROM files) AS isOrphan
-                 FROM blocks WHERE file > ? ORDER BY file LIMIT 1`;
-    type Row = { id: number; isOrphan: number };
-    for (let row: Row | undefined; (row = this.file.all<Row>(sql, row?.id ?? -1)[0]);) yield row;
+  /** In small steps, the ids that have blocks and no file: their removal was interrupted. */
+  *orphans(): Generator<number[]> {
+    const last = `SELECT max(file) AS id FROM
+                  (SELECT file FROM blocks WHERE file > ? ORDER BY file LIMIT ${ORPHAN_STEP_BLOCKS})`;
+    const between = `SELECT DISTINCT file AS id FROM blocks WHERE file > ? AND file <= ?
+                     AND file NOT IN (SELECT id FROM files)`;
+    for (
+      let from = -1, to;
+      (to = this.file.all<{ id: number | null }>(last, from)[0]?.id);
+      from = to
+    )
+      yield this.file.all<{ id: number }>(between, from, to).map(({ id }) => id);
   }
 
   #files(condition: string, ...values: unknown[]): FileRow[] {

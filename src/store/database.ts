@@ -139,7 +139,11 @@ export class DatabaseFile {
       await log.sync().finally(() => log.close());
       return true;
     };
-    const isSynced = await within(SYNC_PATIENCE_MS, sync().catch(() => false), false);
+    const isSynced = await within(
+      SYNC_PATIENCE_MS,
+      sync().catch(() => false),
+      false,
+    );
     if (isSynced) this.attempt((db) => db.pragma('wal_checkpoint(PASSIVE)'));
   }
 

@@ -63,7 +63,7 @@ export class History {
 
   /** Oldest first, and without those that have these ids. */
   of(video: string, except: readonly (number | undefined)[] = []): PastViewing[] {
-    this.flush();
+    if ([...this.#unsaved.values()].some((entry) => entry.video === video)) this.flush();
     const sql = `SELECT id, at_ms AS atMs, position_seconds AS positionSeconds,
                  watched_seconds AS watchedSeconds, is_exact AS isExact FROM viewings
                  WHERE video = ? ORDER BY id`;
