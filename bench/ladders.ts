@@ -111,7 +111,9 @@ async function run(options: Options): Promise<void> {
   );
   // All are judged on the seeks that all have made.
   const count = Math.min(...timings.map(({ length }) => length));
-  const table = options.contestant.map((name, i) => count && rowOf(name, timings[i]!.slice(0, count)));
+  const table = options.contestant.map(
+    (name, i) => count && rowOf(name, timings[i]!.slice(0, count)),
+  );
   console.log(
     `${setup.join(', ')}, ${options.library}\n\n${markdownTable(table.filter((row) => row !== 0) as Row[])}`,
   );
@@ -121,9 +123,7 @@ async function run(options: Options): Promise<void> {
 const names = Object.keys(CONTESTANTS);
 await new Command('npm run bench:ladders --')
   .option('--workload <csv|zipf>', 'a trace, or a made-up workload', 'zipf')
-  .addOption(
-    new Option('--contestant <name...>').choices(names).default(names),
-  )
+  .addOption(new Option('--contestant <name...>').choices(names).default(names))
   .option('--cache <percent>', 'of the bytes of all renditions', '10')
   .addOption(new Option('--segment <seconds>').choices(['2', '4', '6']).default('4'))
   .addOption(new Option('--container <kind>').choices(['ts', 'm4s']).default('ts'))

@@ -41,7 +41,9 @@ const numberOption = (flags: string, help: string, fallback: number): Option =>
 export const SEEK_OPTIONS = [
   new Option('--workload <name...>', 'traces, zipf or lectures-SEED. By default those held out'),
   new Option('--player <name...>', 'by default all three').choices(PLAYERS),
-  new Option('--contestant <name...>', 'by default all but hls.js').choices(Object.keys(CONTESTANTS)),
+  new Option('--contestant <name...>', 'by default all but hls.js').choices(
+    Object.keys(CONTESTANTS),
+  ),
   numberOption('--seeks <number>', 'seeks timed in each scenario', 48),
   numberOption('--cache <percent>', "the cache's share of the library", 10),
   numberOption('--round-trip <ms>', "the link's round trip", TYPICAL_LINK.roundTripMs),

@@ -36,7 +36,12 @@ export class EvictionLog {
   add(eviction: Eviction): void {
     // A piece that arrives in chunks, and is not worth keeping, leaves once for each.
     const last = this.#ring.at(this.#next - 1);
-    if (last?.video === eviction.video && last.range.start === eviction.range.start && last.range.end === eviction.range.end) return;
+    if (
+      last?.video === eviction.video &&
+      last.range.start === eviction.range.start &&
+      last.range.end === eviction.range.end
+    )
+      return;
     this.#ring[this.#next] = eviction;
     this.#next = (this.#next + 1) % MAX_EVICTIONS;
   }

@@ -193,7 +193,10 @@ export class Stage {
     const ladders = this.#clips.filter(({ isLadder }) => isLadder);
     const visits = crowdOf(files, 0, FILE_VIEWERS);
     // Among the others, since an ordinary cache keeps only what came last.
-    for (const [i, visit] of (ladders.length > 0 ? crowdOf(ladders, 0, LADDER_VIEWERS) : []).entries())
+    for (const [i, visit] of (ladders.length > 0
+      ? crowdOf(ladders, 0, LADDER_VIEWERS)
+      : []
+    ).entries())
       visits.splice(Math.round((i + 1) * (1 + FILE_VIEWERS / LADDER_VIEWERS)) - 1, 0, visit);
     this.#earlierViewers = visits.length;
     const warm = async (side: Side): Promise<void> => {

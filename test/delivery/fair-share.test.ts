@@ -6,7 +6,7 @@ test('work in bulk lets the event loop turn, and each worker gets its turn', asy
   const work = async (name: string) => {
     for (let step = 0; step < 5; step++) {
       await giveWay();
-      for (const endMs = performance.now() + 3; performance.now() < endMs; );
+      for (const endMs = performance.now() + 3; performance.now() < endMs;);
       log.push(name);
     }
   };

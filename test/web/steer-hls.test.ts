@@ -25,13 +25,16 @@ test.each([
   [0, 1],
   [300, 1],
   [990, 0],
-])('a low start in a segment of which %i of 1000 bytes have come drops it %i times', (loaded, n) => {
-  const { tell, startLow } = setUp();
-  const abortRequests = vi.fn();
-  tell('hlsFragLoading', 1, 4, { stats: { loaded, total: loaded && 1000 }, abortRequests });
-  startLow();
-  expect(abortRequests).toHaveBeenCalledTimes(n);
-});
+])(
+  'a low start in a segment of which %i of 1000 bytes have come drops it %i times',
+  (loaded, n) => {
+    const { tell, startLow } = setUp();
+    const abortRequests = vi.fn();
+    tell('hlsFragLoading', 1, 4, { stats: { loaded, total: loaded && 1000 }, abortRequests });
+    startLow();
+    expect(abortRequests).toHaveBeenCalledTimes(n);
+  },
+);
 
 test('after a low start, the buffer ends past the own level’s segment until the next is picked', () => {
   const { hls, tell, startLow, own } = setUp();

@@ -87,7 +87,8 @@ export class SegmentFetcher {
     if (!file.stored) return track.shun(segment.number);
     if (signal.aborted) return;
     // A viewer may have come while the file was being opened.
-    holding.isCut = isBackground && !holding.outlasts?.(undefined) && fetcher.loadOn(file.video.link).isBusy();
+    holding.isCut =
+      isBackground && !holding.outlasts?.(undefined) && fetcher.loadOn(file.video.link).isBusy();
     const wanted = { start: known.start, end: Math.min(known.end, file.sizeBytes) };
     const plan = planFetches({ ...file.fetchState, wanted, windowBytes: Infinity });
     for (const { joins, ...part } of plan) {

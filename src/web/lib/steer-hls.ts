@@ -90,7 +90,8 @@ export function steerHls(hls: HlsPlayer): Steering {
   /** hls.js waits for a segment that is on its way if the seek lands in it, however long that takes. */
   function dropSlowLoad(low: number): void {
     const { loaded = 0, total = 0 } = loading?.stats ?? {};
-    if (loading && loading.level > low && loaded <= NEARLY_LOADED * total) loading.abortRequests?.();
+    if (loading && loading.level > low && loaded <= NEARLY_LOADED * total)
+      loading.abortRequests?.();
   }
 
   function handBack(): void {
