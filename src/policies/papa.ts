@@ -6,7 +6,7 @@
 import { z } from 'zod';
 import { Heap } from '../common/heap.js';
 import type { Appraisal, Worth } from '../cache/appraisal.js';
-import type { Layout, LayoutRule } from '../cache/layout.js';
+import type { LayoutRule } from '../cache/layout.js';
 import type { Link } from '../cache/link.js';
 import type { Policy, PolicyContext, Wanted } from '../cache/policy.js';
 import { cheapestStart } from '../cache/seek.js';
@@ -15,6 +15,7 @@ import { joinRanges, lengthOf, totalLength, type ByteRange } from '../frames/byt
 import { sampleAt } from '../frames/sample-table.js';
 import { floorIndex } from '../frames/search.js';
 import { definePolicy } from './definition.js';
+import { dropOrder, HEADER, piecesOf, prefixFrames, rateOf, worthOf, type Requested } from './papa/frames.js';
 
 const options = z
   .object({
@@ -28,13 +29,7 @@ const options = z
     message: 'cannot be more than segment-gops',
   });
 
-/** The file's header is ranked like a one-frame prefix that every request for the video needs. */
-const HEADER = -1;
-
-interface Segment {
-  readonly video: Video;
-  readonly number: number;
-  requests: number;
+interface Segment extends Requested {
   /** Popularity is the same across a segment, so its frames leave in one order. This is the next. */
   cursor: number;
   /** That frame's distortion if it is in the suffix, else its size. */
@@ -43,9 +38,9 @@ interface Segment {
   /** Kept here so that planning a prefetch need not load every index. */
   suffixBytes: number;
   missingPrefixBytes: number;
+  /** The size of the largest prefix frame that it lacks, once that has been asked for. */
+  largestMissingBytes: number | undefined;
 }
-
-type Requested = Pick<Segment, 'video' | 'number' | 'requests'>;
 
 interface Request {
   readonly segment: Segment;
@@ -59,7 +54,6 @@ class Papa implements Policy {
   readonly #prefixes = new Heap<Segment>();
   /** Requests inside the window, oldest first. */
   readonly #requests = new Heap<Request>();
-  readonly #orders = new WeakMap<Layout, Map<number, Uint32Array>>();
   /** Requested segments whose prefix is not whole. */
   readonly #lacking = new Set<Segment>();
   /** How many of a video's prefixes are known to be cached, from its first. Infinity for all. */
@@ -127,7 +121,7 @@ class Papa implements Policy {
     const segment = this.#suffixes.least ?? this.#prefixes.least!;
     const { video, number, cursor } = segment;
     const layout = video.layout();
-    const frame = number === HEADER ? undefined : this.#dropOrder(layout, number)[cursor]!;
+    const frame = number === HEADER ? undefined : dropOrder(layout, number)[cursor]!;
     const ranges = frame === undefined ? layout.outside : [layout.frameRange(number, frame)];
     const worth = worthOf(segment, segment.heap === this.#suffixes, segment.weight, frame);
     for (const range of ranges) this.context.drop(video, range, worth);
@@ -148,17 +142,17 @@ class Papa implements Policy {
   wanted(budgetBytes: number, link?: Link): Wanted[] {
     const wanted: Wanted[] = [];
     let roomBytes = this.context.freeBytes() + this.#suffixBytes;
-    for (const { video, number, requests } of this.#incompletePrefixes(link)) {
-      const layout = video.layout();
-      let ranges = video.held.gaps(layout.prefixRange(number));
+    const mayStay = (segment: Segment): boolean =>
+      segment.missingPrefixBytes <= roomBytes ||
+      this.#largestMissingBytes(segment) > this.#leastFrameBytes(segment);
+    for (const segment of this.#incompletePrefixes(link, mayStay)) {
+      const { video, number, requests } = segment;
+      let ranges = video.held.gaps(video.layout().prefixRange(number));
       if (totalLength(ranges) > roomBytes) {
         if (requests === 0) break;
-        const leastBytes = (this.#prefixes.leastKey * video.link.bytesPerSecond) / requests;
-        const frames = [...this.#dropOrder(layout, number)]
-          .filter((frame) => frame < layout.suffixFrame[number]!)
-          .map((frame) => layout.frameRange(number, frame));
-        ranges = joinRanges(frames.filter((frame) => lengthOf(frame) > leastBytes * 1.001));
-        ranges = ranges.flatMap((range) => video.held.gaps(range));
+        const leastBytes = this.#leastFrameBytes(segment);
+        const frames = prefixFrames(segment).filter((frame) => lengthOf(frame) > leastBytes);
+        ranges = joinRanges(frames).flatMap((range) => video.held.gaps(range));
       }
       wanted.push(...ranges.map((range) => ({ video, range })));
       roomBytes -= totalLength(ranges);
@@ -185,7 +179,7 @@ class Papa implements Policy {
       number++
     ) {
       const requests = this.#segments.get(video)!.get(number)?.requests ?? 0;
-      for (const piece of this.#piecesOf({ video, number, requests })) pieces.push(piece);
+      for (const piece of piecesOf({ video, number, requests })) pieces.push(piece);
     }
     return pieces;
   }
@@ -194,7 +188,7 @@ class Papa implements Policy {
     const isHeld = ({ video, range }: Appraisal): boolean => video.held.bytesWithin(range) > 0;
     const stage = ({ measure }: Worth): number => Number(measure === 'weighted-waiting-time');
     return [...this.#suffixes.leastOf(count), ...this.#prefixes.leastOf(count)]
-      .flatMap((segment) => this.#piecesOf(segment).filter(isHeld).slice(0, count))
+      .flatMap((segment) => piecesOf(segment).filter(isHeld).slice(0, count))
       .sort(
         ({ worth: a }, { worth: b }) =>
           stage(a) - stage(b) || a.value - b.value || a.weight! - b.weight!,
@@ -202,29 +196,16 @@ class Papa implements Policy {
       .slice(0, count);
   }
 
-  /** A segment's frames in the order that they leave. */
-  #piecesOf(segment: Requested): (Appraisal & { worth: Worth })[] {
-    const { video, number } = segment;
-    const layout = video.layout();
-    if (number === HEADER) {
-      const worth = worthOf(segment, false, totalLength(layout.outside));
-      return layout.outside.map((range) => ({ video, range, worth }));
-    }
-    return Array.from(this.#dropOrder(layout, number), (frame) => {
-      const range = layout.frameRange(number, frame);
-      const isSuffix = frame >= layout.suffixFrame[number]!;
-      const weight = isSuffix ? layout.index.distortion[frame]! : lengthOf(range);
-      return { video, range, worth: worthOf(segment, isSuffix, weight, frame) };
-    });
-  }
-
   /** Requested segments by weighted waiting time, then the others of videos that have viewers. */
-  *#incompletePrefixes(link?: Link): Generator<Requested> {
+  *#incompletePrefixes(
+    link: Link | undefined,
+    mayStay: (segment: Segment) => boolean,
+  ): Generator<Requested> {
     const isOnLink = ({ video }: Segment): boolean => !link || video.link === link;
     const waiting = (segment: Segment): number =>
       (segment.requests * segment.missingPrefixBytes) / rateOf(segment);
     yield* [...this.#lacking]
-      .filter(isOnLink)
+      .filter((segment) => isOnLink(segment) && mayStay(segment))
       .sort((a, b) => waiting(b) - waiting(a) || a.video.id - b.video.id);
 
     const headers = [...this.#segments.values()].flatMap((segments) => segments.get(HEADER) ?? []);
@@ -242,6 +223,17 @@ class Papa implements Policy {
     }
   }
 
+  /** A prefix frame must be larger than this to outrank the weakest that is cached. */
+  #leastFrameBytes(segment: Requested): number {
+    return ((this.#prefixes.leastKey * rateOf(segment)) / segment.requests) * 1.001;
+  }
+
+  #largestMissingBytes(segment: Segment): number {
+    return (segment.largestMissingBytes ??= prefixFrames(segment)
+      .filter((frame) => !segment.video.held.has(frame))
+      .reduce((most, frame) => Math.max(most, lengthOf(frame)), 0));
+  }
+
   #segment(video: Video, number: number): Segment {
     const segments = this.#segments.get(video)!;
     let segment = segments.get(number);
@@ -255,6 +247,7 @@ class Papa implements Policy {
         heap: undefined,
         suffixBytes: 0,
         missingPrefixBytes: number === HEADER ? 0 : lengthOf(video.layout().prefixRange(number)),
+        largestMissingBytes: undefined,
       };
       segments.set(number, segment);
     }
@@ -314,8 +307,9 @@ class Papa implements Policy {
     segment.suffixBytes = suffixBytes;
     const prefix = layout.prefixRange(number);
     segment.missingPrefixBytes = lengthOf(prefix) - video.held.bytesWithin(prefix);
+    segment.largestMissingBytes = undefined;
 
-    const order = this.#dropOrder(layout, number);
+    const order = dropOrder(layout, number);
     const suffixCount = layout.firstFrame(number + 1) - layout.suffixFrame[number]!;
     const first = suffixBytes ? from : Math.max(from, suffixCount);
     for (segment.cursor = first; segment.cursor < order.length; segment.cursor++) {
@@ -340,36 +334,6 @@ class Papa implements Policy {
     heap?.set(segment, segment.requests * value, value);
     if (!heap && segment.requests === 0) this.#segments.get(segment.video)?.delete(segment.number);
   }
-
-  /** Suffix frames by distortion, then prefix frames by size. On a tie the later frame goes first. */
-  #dropOrder(layout: Layout, number: number): Uint32Array {
-    let orders = this.#orders.get(layout);
-    if (!orders) this.#orders.set(layout, (orders = new Map()));
-    let order = orders.get(number);
-    if (order) return order;
-    const { distortion } = layout.index;
-    const first = layout.firstFrame(number);
-    const end = layout.firstFrame(number + 1);
-    const suffixCount = end - layout.suffixFrame[number]!;
-    const sizeOf = (frame: number): number => lengthOf(layout.frameRange(number, frame));
-    order = Uint32Array.from({ length: end - first }, (_, i) => end - 1 - i);
-    order.subarray(0, suffixCount).sort((a, b) => distortion[a]! - distortion[b]! || b - a);
-    order.subarray(suffixCount).sort((a, b) => sizeOf(a) - sizeOf(b) || b - a);
-    orders.set(number, order);
-    return order;
-  }
-}
-
-/** `given` is a suffix frame's distortion, or a prefix frame's size. */
-function worthOf(segment: Requested, isSuffix: boolean, given: number, frame?: number): Worth {
-  const { requests } = segment;
-  const weight = isSuffix ? given : (1000 * given) / rateOf(segment);
-  const measure = isSuffix ? 'weighted-distortion' : 'weighted-waiting-time';
-  return { measure, value: requests * weight, requests, weight, frame };
-}
-
-function rateOf(segment: Requested): number {
-  return segment.video.link.bytesPerSecond;
 }
 
 export const papa = definePolicy({
