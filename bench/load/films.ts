@@ -19,11 +19,8 @@ import { getJson } from './library.js';
 const FILMS = 100;
 const CACHE_BYTES = 2e9;
 const PING_MS = 125;
-/** Each begins with an empty cache. The second is a flood at a server that has seen no film yet. */
-const SCENARIOS = [
-  { name: 'indexed', meanWatchSeconds: 30, isIndexed: true },
-  { name: 'cold', meanWatchSeconds: 10, isIndexed: false },
-];
+/** Each begins with an empty cache, but for the films' indexes in the first. */
+const SCENARIOS = ['indexed', 'cold'];
 
 export async function measureFilms(only: string): Promise<Row[]> {
   const film = await makeFilm(7200, 2);
@@ -33,12 +30,10 @@ export async function measureFilms(only: string): Promise<Row[]> {
   for (const name of names) linkSync(film, join(folder, name));
   const origin = await startNginxOrigin(folder);
   const rows: Row[] = [];
-  for (const scenario of SCENARIOS.filter(({ name }) => name.includes(only))) {
-    const { name, meanWatchSeconds, isIndexed } = scenario;
-    const audience = { index, names, viewers: 200, seconds: 60, meanWatchSeconds, seed: 1 };
-    rows.push({ Films: name, ...(await onSeekcache(origin.url, audience, isIndexed)) });
-    rows.push({ Films: name, ...(await onNginx(origin.url, audience)) });
-  }
+  const audience = { index, names, viewers: 200, seconds: 60, meanWatchSeconds: 30, seed: 1 };
+  for (const name of SCENARIOS.filter((one) => one.includes(only)))
+    rows.push({ Films: name, ...(await onSeekcache(origin.url, audience, name === 'indexed')) });
+  rows.push({ Films: 'cold', ...(await onNginx(origin.url, audience)) });
   await origin.stop();
   return rows;
 }

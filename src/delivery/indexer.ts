@@ -1,11 +1,14 @@
 import { createHash } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { FORMATS_REVISION } from '../ingest/formats.js';
-import { indexSource } from '../ingest/index-file.js';
+import { indexSource, LARGE_BYTES } from '../ingest/index-file.js';
 import { isTruncation } from '../ingest/limits.js';
+import { Turns } from '../ingest/turns.js';
 import { measuredKeys, fingerprintOf } from '../store/measured-distortion.js';
+import type { Backpressure } from './backpressure.js';
 import type { CachedFile } from './cached-file.js';
 import type { CachedFiles } from './cached-files.js';
 import { unscannedIn } from './cluster-learner.js';
@@ -14,6 +17,7 @@ import { packIndex, type IndexCache } from './index-cache.js';
 export interface IndexerParts {
   readonly files: CachedFiles;
   readonly indexes: IndexCache;
+  readonly backpressure: Pick<Backpressure, 'isDense' | 'isBusy'>;
   readonly dataFolder: string;
   readonly log: Logger;
   readonly signal: AbortSignal;
@@ -21,12 +25,17 @@ export interface IndexerParts {
   read(file: CachedFile, range: ByteRange, via: string | undefined): Promise<Buffer>;
 }
 
-/** With this many files being indexed, the next would wait seconds for its turn. */
+/** With more files than this to index, the next would wait seconds for its turn. */
 const BACKLOG_FILES = 6;
+/** A film that nobody waits for lets a busy crowd go first, but not for ever. */
+const CALM = { films: 2, pollMs: 500, patienceMs: 10_000 };
 
 /** Indexes files behind their first readers, who meanwhile get them in plain slices. */
 export class Indexer {
   readonly #running = new WeakMap<CachedFile, Promise<void>>();
+  readonly #impatient = new Set<() => void>();
+  readonly #unhurried = new Turns(CALM.films);
+  readonly #queued = new Set<CachedFile>();
   #runningCount = 0;
   #measured: Set<string>;
 
@@ -34,8 +43,22 @@ export class Indexer {
     this.#measured = measuredKeys(parts.dataFolder);
   }
 
-  get isBackedUp(): boolean {
-    return this.#runningCount >= BACKLOG_FILES;
+  /** Waits as `settle` does, but returns false as soon as that may take seconds. */
+  async settleSoon(file: CachedFile): Promise<boolean> {
+    if (file.isSettled) return true;
+    if (this.#isBackedUp) {
+      this.begin(file);
+      return false;
+    }
+    return new Promise((resolve, reject) => {
+      const giveUp = (): void => resolve(false);
+      this.#impatient.add(giveUp);
+      void this.settle(file)
+        // Whoever opens it next meets the new version.
+        .catch((error: unknown) => hasCode(error, 'origin-changed') || reject(error))
+        .then(() => resolve(true))
+        .finally(() => this.#impatient.delete(giveUp));
+    });
   }
 
   /** Resolves once the file is indexed or known not to be indexable. Rejects if the origin fails. */
@@ -49,16 +72,18 @@ export class Indexer {
         this.#runningCount--;
       });
       this.#running.set(file, running);
+      this.#noteBacklog();
     }
     return running;
   }
 
   /** Starts `settle` without waiting. After a failure, the next request tries again. */
   begin(file: CachedFile, via?: string): void {
-    if (!file.stored || file.isSettled || this.#running.has(file)) return;
+    if (!file.stored || file.isSettled || this.#running.has(file) || this.#queued.has(file)) return;
     // A playlist is the index of the files that it names.
     if (file.isPlaylist || this.parts.isListed(file.name)) return;
-    this.settle(file, via).catch((error: unknown) => {
+    const isFilm = file.sizeBytes > LARGE_BYTES;
+    (isFilm ? this.#settleWhenCalm(file, via) : this.settle(file, via)).catch((error: unknown) => {
       if (this.parts.signal.aborted) return;
       this.parts.log.warn({ video: file.name, cause: messageOf(error) }, 'Cannot index yet');
     });
@@ -74,6 +99,28 @@ export class Indexer {
       if (added.has(file.facts.fingerprint ?? ''))
         yield files.renew(file, () => indexes.unloadTable(file));
     }
+  }
+
+  get #isBackedUp(): boolean {
+    return this.#runningCount + this.#queued.size > BACKLOG_FILES;
+  }
+
+  #noteBacklog(): void {
+    if (this.#isBackedUp) for (const giveUp of this.#impatient) giveUp();
+  }
+
+  async #settleWhenCalm(file: CachedFile, via: string | undefined): Promise<void> {
+    const { backpressure, signal } = this.parts;
+    const inTurn = async (): Promise<void> => {
+      for (let waitedMs = 0; waitedMs < CALM.patienceMs; waitedMs += CALM.pollMs) {
+        if (!backpressure.isDense || !backpressure.isBusy) break;
+        await sleep(CALM.pollMs, undefined, { signal });
+      }
+      if (!file.isDiscarded && !signal.aborted) await this.settle(file, via);
+    };
+    this.#queued.add(file);
+    this.#noteBacklog();
+    await this.#unhurried.run(inTurn).finally(() => this.#queued.delete(file));
   }
 
   async #index(file: CachedFile, via: string | undefined): Promise<void> {

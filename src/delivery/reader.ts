@@ -139,9 +139,12 @@ export class Reader implements Holder, Stalled {
     }
   }
 
-  /** How much a viewer who has played all along has in hand. Only long reads of a video have a pace. */
+  /**
+   * How much a viewer who has played all along has in hand. Only long reads have a pace. Without an
+   * index it is the stand-in's, a guess that costs little: nobody rests unless the server is busy.
+   */
   get #leadMs(): number {
-    if (!this.file.isIndexed || lengthOf(this.range) <= SHORT_READ_BYTES) return 0;
+    if (lengthOf(this.range) <= SHORT_READ_BYTES) return 0;
     const map = this.file.video.map();
     const from = Math.max(secondsAtByte(map, this.range.start), this.viewing?.startSeconds ?? 0);
     return 1000 * (secondsAtByte(map, this.#at) - from) - (performance.now() - this.#startedMs);

@@ -144,7 +144,7 @@ export function startService(options: ServiceOptions) {
   const readers = new Readers({ fetcher, store, metrics, backpressure, learner });
   const lookup = new Lookup({ origin, files, fetcher, store, metrics, log, settings: options });
   const indexer = new Indexer({
-    ...{ files, indexes, dataFolder, log, signal },
+    ...{ files, indexes, backpressure, dataFolder, log, signal },
     isListed: (name) => members.isListed(name),
     read: (file, range, via) => readAll(readers.read(file, range, { via })),
   });

@@ -15,7 +15,7 @@ const HEAD_BYTES = 32 * 1024;
 const turns = new Turns(16);
 /** A large file's index takes megabytes, and more time to carry than to wait for. */
 const largeTurns = new Turns(4);
-const LARGE_BYTES = 256 * 1024 * 1024;
+export const LARGE_BYTES = 256 * 1024 * 1024;
 
 function guarded(source: ByteSource, signal: AbortSignal): ByteSource {
   return {

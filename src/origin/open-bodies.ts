@@ -18,15 +18,16 @@ interface Loan {
  */
 export class OpenBodies {
   readonly #loans = new Map<Cursor, Loan>();
+  /** The loans of those bodies, which are few among the hundreds of a busy server. */
+  readonly #wholeFiles = new Set<Loan>();
   readonly #parked = new Map<Cursor, { lineage: object; timer: NodeJS.Timeout }>();
 
   /** Lends the parked body nearest before a range, after waiting for one that leads up to it. */
   async take(range: ByteRange, options: ReadOptions): Promise<Cursor | undefined> {
     const { lineage, signal } = options;
     if (!lineage) return undefined;
-    const leadsUp = ([cursor, loan]: [Cursor, Loan]): boolean =>
-      cursor.isWholeFile && loan.lineage === lineage && loan.end <= range.start;
-    for (let lent; (lent = [...this.#loans].find(leadsUp));) await lent[1].returned;
+    const leadsUp = (loan: Loan): boolean => loan.lineage === lineage && loan.end <= range.start;
+    for (let lent; (lent = [...this.#wholeFiles].find(leadsUp));) await lent.returned;
     signal?.throwIfAborted();
     const [nearest] = [...this.#parked]
       .filter(([cursor, parked]) => parked.lineage === lineage && cursor.position <= range.start)
@@ -50,7 +51,9 @@ export class OpenBodies {
       signal?.removeEventListener('abort', cutOff);
       resolve();
     };
-    this.#loans.set(cursor, { lineage, end: range.end, returned, finish });
+    const loan = { lineage, end: range.end, returned, finish };
+    this.#loans.set(cursor, loan);
+    if (cursor.isWholeFile) this.#wholeFiles.add(loan);
     if (signal?.aborted) cutOff();
     else signal?.addEventListener('abort', cutOff);
   }
@@ -59,6 +62,7 @@ export class OpenBodies {
     const loan = this.#loans.get(cursor);
     if (!loan) return;
     this.#loans.delete(cursor);
+    this.#wholeFiles.delete(loan);
     const { body } = cursor.response;
     const isCut = body.destroyed && cursor.position + (cursor.leftOver?.length ?? 0) < cursor.end;
     if (cursor.position >= cursor.end) void finishBody(cursor);

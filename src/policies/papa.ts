@@ -15,7 +15,15 @@ import { joinRanges, lengthOf, totalLength, type ByteRange } from '../frames/byt
 import { sampleAt } from '../frames/sample-table.js';
 import { floorIndex } from '../frames/search.js';
 import { definePolicy } from './definition.js';
-import { dropOrder, HEADER, piecesOf, prefixFrames, rateOf, worthOf, type Requested } from './papa/frames.js';
+import {
+  dropOrder,
+  HEADER,
+  piecesOf,
+  prefixFrames,
+  rateOf,
+  worthOf,
+  type Requested,
+} from './papa/frames.js';
 
 const options = z
   .object({

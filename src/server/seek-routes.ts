@@ -12,7 +12,7 @@ import { clientOf, querySeconds, queryText, queryVideo } from './request.js';
 
 export interface SeekParts {
   readonly lookup: Pick<Lookup, 'open' | 'checkWaitMs'>;
-  readonly indexer: Pick<Indexer, 'begin' | 'isBackedUp'>;
+  readonly indexer: Pick<Indexer, 'settleSoon'>;
   readonly titles: Titles;
   readonly seeks: Seeks;
 }
@@ -42,12 +42,11 @@ export function seekRoutes({ lookup, indexer, titles, seeks }: SeekParts): Route
     if (unstored) return seekIn(unstored);
     let { file } = await lookup.open(name, options);
     if (file.isPlaylist) return seekIn((await titles.ladderOf(file))!);
-    // An exact start at once is worth more than an early one after a queue.
-    if (!file.isSettled && indexer.isBackedUp) indexer.begin(file);
     // Indexing a file that may not be kept would have to be done again for every seek.
-    else if (!file.isIndexed && (file.stored || file.sizeBytes === 0)) {
+    const needsIndex = !file.isIndexed && (file.stored || file.sizeBytes === 0);
+    // An exact start at once is worth more than an early one after a queue.
+    if (needsIndex && (await indexer.settleSoon(file)))
       file = await titles.openIndexed(name, options);
-    }
     const siblings = await titles.ladderOf(file);
     if (siblings) return seekIn(siblings);
     const decision = seeks.seek(titles.of(file), seconds, client, session);

@@ -16,3 +16,12 @@ test('work in bulk lets the event loop turn, and each worker gets its turn', asy
   expect(log.indexOf('b')).toBeLessThan(log.lastIndexOf('a'));
   expect(log).toHaveLength(11);
 });
+
+test('a crowd that waits goes on in the order in which it came', async () => {
+  const order: number[] = [];
+  await giveWay();
+  for (const endMs = performance.now() + 3; performance.now() < endMs;);
+  const numbers = [...Array(100).keys()];
+  await Promise.all(numbers.map((number) => giveWay().then(() => order.push(number))));
+  expect(order).toEqual(numbers);
+});

@@ -58,7 +58,12 @@ export function piecesOf(segment: Requested): (Appraisal & { worth: Worth })[] {
 }
 
 /** `given` is a suffix frame's distortion, or a prefix frame's size. */
-export function worthOf(segment: Requested, isSuffix: boolean, given: number, frame?: number): Worth {
+export function worthOf(
+  segment: Requested,
+  isSuffix: boolean,
+  given: number,
+  frame?: number,
+): Worth {
   const { requests } = segment;
   const weight = isSuffix ? given : (1000 * given) / rateOf(segment);
   const measure = isSuffix ? 'weighted-distortion' : 'weighted-waiting-time';
