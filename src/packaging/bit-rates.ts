@@ -1,18 +1,18 @@
 // The bit rates that playlists state. HLS and DASH each define their own.
 
-/** A stretch of a stream. */
-export interface Stretch {
+/** Of a segment, or of a part of one. */
+export interface SegmentSize {
   readonly bits: number;
   readonly seconds: number;
 }
 
-export function meanRate(stretches: readonly Stretch[]): number {
-  const total = (key: keyof Stretch): number => stretches.reduce((sum, s) => sum + s[key], 0);
+export function meanRate(segments: readonly SegmentSize[]): number {
+  const total = (key: keyof SegmentSize): number => segments.reduce((sum, s) => sum + s[key], 0);
   return Math.ceil(total('bits') / (total('seconds') || 1));
 }
 
 /** RFC 8216, 4.1: the highest rate of any run of segments that lasts 0.5 to 1.5 target durations. */
-export function peakRate(segments: readonly Stretch[], targetSeconds: number): number {
+export function peakRate(segments: readonly SegmentSize[], targetSeconds: number): number {
   let peak = 0;
   for (let first = 0; first < segments.length; first++) {
     for (let i = first, bits = 0, seconds = 0; i < segments.length; i++) {
@@ -30,7 +30,7 @@ export function peakRate(segments: readonly Stretch[], targetSeconds: number): n
  * DASH's bandwidth: a rate at which a player never stalls, whichever segment it starts from, if it
  * first waits for `bufferSeconds`. Each segment is given as its parts.
  */
-export function steadyRate(segments: readonly Stretch[][], bufferSeconds: number): number {
+export function steadyRate(segments: readonly SegmentSize[][], bufferSeconds: number): number {
   const isEnough = (rate: number): boolean => {
     let owedBits = 0;
     return segments.every((parts) => {

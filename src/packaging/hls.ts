@@ -1,5 +1,5 @@
 // HLS playlists, by RFC 8216. Parts and gaps are from the draft of its second edition.
-import { meanRate, peakRate, type Stretch } from './bit-rates.js';
+import { meanRate, peakRate, type SegmentSize } from './bit-rates.js';
 import { hlsCodecOf, supplementalCodecOf, videoRangeOf } from './codec-names.js';
 import type { AudioDescription } from './descriptions.js';
 import { gapMicrosOf, listedParts, listedSegments, type Detail } from './hls-segments.js';
@@ -50,7 +50,7 @@ function targetSecondsOf({ video, audio }: Stream): number {
   });
 }
 
-function stretchesOf(listing: Listing, detail: Detail): Stretch[] {
+function sizesOf(listing: Listing, detail: Detail): SegmentSize[] {
   const parts = listing.description.kind === 'audio' ? listedParts(listing, detail) : undefined;
   return listedSegments(listing, parts).flatMap(({ number, part, micros }) => {
     if (number === undefined) return [];
@@ -118,7 +118,7 @@ function subtitleTagsOf(group: readonly SubtitleListing[], links: Links): string
 
 function rateOf(stream: Stream, listing: Listing, kind: 'peak' | 'mean', detail: Detail): number {
   return listing.figure(`${kind} of ${detail}`, () => {
-    const segments = stretchesOf(listing, detail);
+    const segments = sizesOf(listing, detail);
     return kind === 'peak' ? peakRate(segments, targetSecondsOf(stream)) : meanRate(segments);
   });
 }

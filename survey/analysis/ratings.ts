@@ -17,7 +17,7 @@ import { gridOf, isSummary, type Grid } from './layouts.js';
 import { choiceOf, type Choice } from './pairs.js';
 import { RatingRows, type RatingTable, type Stimulus } from './rating-table.js';
 import { ScaleCheck, type Range } from './scale-check.js';
-import { Tally, type ConditionTally } from './tally.js';
+import { TrialCounts, type ConditionCounts } from './trial-counts.js';
 
 export interface RatingSet {
   /** Those that count. */
@@ -26,7 +26,7 @@ export interface RatingSet {
   readonly choices: readonly (Choice & { readonly participant: number; readonly clip: string })[];
   /** How many do not count, by reason. */
   readonly excluded: Readonly<Record<string, number>>;
-  readonly trials: readonly ConditionTally[];
+  readonly trials: readonly ConditionCounts[];
   /** What was assumed or set aside while reading, a sentence each. */
   readonly notes: readonly string[];
   readonly simulated: boolean;
@@ -72,7 +72,7 @@ class RatingReader {
   readonly #byUsualName = new Map<string, number>();
   readonly #respelled: string[] = [];
   readonly #summaries = new Set<string>();
-  readonly #tally = new Tally();
+  readonly #trialCounts = new TrialCounts();
   readonly #scaleCheck: ScaleCheck;
   readonly #isDescribed: boolean;
   readonly #isMeasured: boolean;
@@ -130,7 +130,7 @@ class RatingReader {
       const reason = isSet(row, 'excluded') ? row.text('excluded') : 'no-rating';
       const name =
         typeof column === 'number' ? names()[1] : row.has('stimulus') ? row.text('stimulus') : '';
-      return this.#tally.leaveOut(reason, this.#seekOf(row, name)?.condition);
+      return this.#trialCounts.leaveOut(reason, this.#seekOf(row, name)?.condition);
     }
     const [participant, name] = names();
     const rating = row.number(column);
@@ -141,7 +141,7 @@ class RatingReader {
     const planned = this.#stimuli[stimulus]!.seek?.condition;
     const shown = this.#isMeasured ? shownIn(row, planned ?? REFERENCE) : undefined;
     if (planned)
-      this.#tally.count(planned, (shown ?? planned).delaySeconds, isSet(row, 'offTarget'));
+      this.#trialCounts.count(planned, (shown ?? planned).delaySeconds, isSet(row, 'offTarget'));
     limited(row, 'ratings', this.#rows.length);
     this.#rows.add(this.#participantOf(row, participant), stimulus, rating, shown);
   }
@@ -150,13 +150,13 @@ class RatingReader {
     const first = secondsIn(row, String, REFERENCE);
     const second = secondsIn(row, secondColumn, REFERENCE);
     const traded = first.earlySeconds + first.lowSeconds > 0 ? first : second;
-    if (isSet(row, 'excluded')) return this.#tally.leaveOut(row.text('excluded'), traded);
+    if (isSet(row, 'excluded')) return this.#trialCounts.leaveOut(row.text('excluded'), traded);
     const better = row.number('choice');
     if (better !== 1 && better !== 2) throw row.error(`choice is ${better}, and must be 1 or 2`);
     const shown = [shownIn(row, first), shownIn(row, second, secondColumn)] as const;
     const choice = choiceOf([first, second], shown, better);
     if (!choice) throw row.error('a pair must be a delay against either an early or a low start');
-    this.#tally.count(traded, choice.tradedDelaySeconds, isSet(row, 'offTarget'));
+    this.#trialCounts.count(traded, choice.tradedDelaySeconds, isSet(row, 'offTarget'));
     const clip = this.#clipNamed(row.has('clip') ? row.text('clip') : UNNAMED_CLIP);
     limited(row, 'choices', this.#choices.length);
     const participant = this.#participantOf(row, row.text('participant'));
@@ -232,7 +232,7 @@ class RatingReader {
     return {
       table: this.#rows.table(this.#participants.list, stimuli),
       choices: this.#choices,
-      ...this.#tally.totals(),
+      ...this.#trialCounts.totals(),
       notes: notes.filter((note) => typeof note === 'string'),
       simulated: this.#simulated,
       studyId: this.#studyId,

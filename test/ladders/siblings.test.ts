@@ -48,10 +48,10 @@ test.each(['hls/a/talk_720p.mp4/index.m3u8', 'dash/a/talk_144p.mp4/manifest.mpd'
     );
     expect(renditions.map(({ height }) => height).sort()).toEqual([180, 90]);
     for (const { pictures, sounds } of renditions) {
-      for (const { stretches } of [pictures, ...sounds]) {
-        const { playlist, segments } = stretches[0]!;
+      for (const { runs } of [pictures, ...sounds]) {
+        const { playlist, segments } = runs[0]!;
         const inner = playlist && (await readPlaylist(await read(playlist), playlist));
-        const listed = inner ? inner.renditions[0]!.pictures.stretches[0]!.segments : segments;
+        const listed = inner ? inner.renditions[0]!.pictures.runs[0]!.segments : segments;
         expect((await read(listed![3]!.address)).includes('moof')).toBe(true);
       }
     }

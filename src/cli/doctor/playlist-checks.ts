@@ -26,7 +26,7 @@ export async function* checkPlaylist(
     const data = await source.read({ start: 0, end: source.sizeBytes });
     const main = await readPlaylist(data, `${FOLDER}main`);
     listings.push(main);
-    const inner = main.renditions[0]?.pictures.stretches[0]?.playlist;
+    const inner = main.renditions[0]?.pictures.runs[0]?.playlist;
     if (read && inner?.startsWith(FOLDER)) {
       const path = decodeURIComponent(inner.slice(FOLDER.length).replace(/\?.*/, ''));
       listings.push(await readPlaylist(await read(path), inner, main.variables));
@@ -42,7 +42,7 @@ export async function* checkPlaylist(
   }
   if (listings.some(({ isLive }) => isLive))
     return yield note('playlist', 'It is live, so it passes through fresh and no seek is moved.');
-  const longest = (listings.at(-1)!.renditions[0]!.pictures.stretches[0]!.segments ?? []).reduce(
+  const longest = (listings.at(-1)!.renditions[0]!.pictures.runs[0]!.segments ?? []).reduce(
     (most, { seconds }) => Math.max(most, seconds),
     0,
   );

@@ -9,7 +9,7 @@ import {
   MAX_SEGMENTS,
   type ListedTrack,
   type Listing,
-  type Stretch,
+  type SegmentRun,
 } from '../../ingest/playlists/listing.js';
 import { checkPlaylistSize } from '../../ingest/playlists/read-playlist.js';
 import { readSidx } from '../../ingest/playlists/sidx.js';
@@ -53,16 +53,16 @@ export async function playlistTitle(entry: ReadListing, reader: TitleReader): Pr
   const turns = new Turns(READ_AT_ONCE);
   let [failure, segmentCount] = ['it is live', 0];
 
-  async function follow(stretch: Stretch, from: ReadListing, into: Named): Promise<void> {
+  async function follow(run: SegmentRun, from: ReadListing, into: Named): Promise<void> {
     const { addresses } = from;
     const named = (address: string): string => {
       const name = addresses.nameOf(address);
       if (name) return name;
       throw notIndexable(`${addresses.show(address)} is outside the origin`);
     };
-    let { segments = [] } = stretch;
-    if (stretch.playlist) {
-      const name = named(stretch.playlist);
+    let { segments = [] } = run;
+    if (run.playlist) {
+      const name = named(run.playlist);
       if (from !== entry || name === entry.name) throw notIndexable(`${name} is no media playlist`);
       into.headers.push(name);
       digests.set(name, '');
@@ -72,14 +72,14 @@ export async function playlistTitle(entry: ReadListing, reader: TitleReader): Pr
       if (inner.isLive) throw notIndexable('it is live');
       return fill(inner.renditions[0]!.pictures, inner, into);
     }
-    if (stretch.sidx) {
-      const { address, range } = stretch.sidx;
+    if (run.sidx) {
+      const { address, range } = run.sidx;
       checkPlaylistSize(lengthOf(range!));
       const listed = readSidx(await reader.bytes(named(address), range!), range!.start);
       segments = listed.map((segment) => ({ ...segment, address }));
     }
     checkCount((segmentCount += segments.length), 2 * MAX_SEGMENTS, 'segments');
-    into.endSeconds = Math.max(into.endSeconds, stretch.startSeconds);
+    into.endSeconds = Math.max(into.endSeconds, run.startSeconds);
     for (const { address, range, seconds } of segments) {
       into.segments.push({ name: addresses.nameOf(address), range, startSeconds: into.endSeconds });
       into.endSeconds += seconds;
@@ -91,7 +91,7 @@ export async function playlistTitle(entry: ReadListing, reader: TitleReader): Pr
       into.headers.push(from.addresses.nameOf(address));
       if (into.isPlayed) reader.onHeader(into.headers.at(-1)!, range);
     }
-    for (const stretch of track.stretches) await follow(stretch, from, into);
+    for (const run of track.runs) await follow(run, from, into);
   }
 
   const played = new Set(entry.renditions.flatMap(({ pictures, sounds }) => [pictures, ...sounds]));

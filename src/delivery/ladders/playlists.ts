@@ -91,7 +91,7 @@ export class Playlists {
     const { addresses, digest } = listing;
     members.noteNamed(name, [...addressesIn(listing)].map(addresses.nameOf, addresses));
     file.isListed = true;
-    const isMultivariant = listing.renditions[0]?.pictures.stretches[0]?.playlist !== undefined;
+    const isMultivariant = listing.renditions[0]?.pictures.runs[0]?.playlist !== undefined;
     const isEntry = isMultivariant || outer.length === 0 || members.get(name);
     for (const title of [...outer, ...(isEntry && !listing.isLive ? [name] : [])]) {
       const known = members.get(title);

@@ -26,22 +26,22 @@ export class SegmentFetcher {
   /** For the prefetcher. It gives way to viewers. */
   async prefetch(segment: Segment, outlasts: Outlasts): Promise<PrefetchResult> {
     const track = segment.track as FileTrack;
-    const holding = new Holding(this.parts.fetcher, true, outlasts);
+    const held = new HeldFetches(this.parts.fetcher, true, outlasts);
     const missingBytes = track.missingBytesOf(segment.number);
     let failure: unknown;
     try {
-      await this.#hold(segment, holding, this.parts.signal);
-      await holding.until(0);
-      failure = holding.fetches.find((fetch) => fetch.failure && !fetch.isCancelled)?.failure;
+      await this.#hold(segment, held, this.parts.signal);
+      await held.until(0);
+      failure = held.fetches.find((fetch) => fetch.failure && !fetch.isCancelled)?.failure;
     } catch (error) {
       failure = error;
     }
-    const { fetches } = holding;
-    const isCut = holding.isCut || fetches.some((fetch) => fetch.failure);
+    const { fetches } = held;
+    const isCut = held.isCut || fetches.some((fetch) => fetch.failure);
     const isKept = track.missingBytesOf(segment.number) < (isCut ? missingBytes : 1);
     const bytes = fetches.reduce((sum, { start, arrived }) => sum + arrived - start, 0);
-    holding.release();
-    this.parts.metrics.counts.prefetchBytes += holding.openingBytes;
+    held.release();
+    this.parts.metrics.counts.prefetchBytes += held.openingBytes;
     // No viewer's login is at hand.
     if (hasCode(failure, 'unauthorized')) {
       track.shun();
@@ -61,23 +61,23 @@ export class SegmentFetcher {
    */
   async readAhead(segments: readonly Segment[], signal: AbortSignal): Promise<void> {
     const { fetcher, backpressure } = this.parts;
-    const holding = new Holding(fetcher, false);
-    signal.addEventListener('abort', () => holding.release());
+    const held = new HeldFetches(fetcher, false);
+    signal.addEventListener('abort', () => held.release());
     for (const segment of segments) {
       const { track, number } = segment;
       if (track.missingBytesOf(number) + track.checkWaitMsOf(number) === 0) continue;
       const isAffordable = 4 * track.bytesOf(number) < backpressure.spareFetchBytes(fetcher);
       if (signal.aborted || !isAffordable || !track.isFetchable(number)) return;
-      await this.#hold(segment, holding, signal);
-      const [last] = holding.fetches.slice(-1);
-      if (last) await holding.until(inFlightBytes(last.link));
+      await this.#hold(segment, held, signal);
+      const [last] = held.fetches.slice(-1);
+      if (last) await held.until(inFlightBytes(last.link));
     }
   }
 
-  async #hold(segment: Segment, holding: Holding, signal: AbortSignal): Promise<void> {
+  async #hold(segment: Segment, held: HeldFetches, signal: AbortSignal): Promise<void> {
     const { lookup, fetcher } = this.parts;
     const track = segment.track as FileTrack;
-    const { isBackground } = holding;
+    const { isBackground } = held;
     const known = track.rangeOf(segment.number);
     // The request that opens a file cannot give way, so that of a large prefetch is kept short.
     const isLarge = isBackground && track.bytesOf(segment.number) > EARLY_BYTES;
@@ -87,19 +87,19 @@ export class SegmentFetcher {
     if (!file.stored) return track.shun(segment.number);
     if (signal.aborted) return;
     // A viewer may have come while the file was being opened.
-    holding.isCut =
-      isBackground && !holding.outlasts?.(undefined) && fetcher.loadOn(file.video.link).isBusy();
+    held.isCut =
+      isBackground && !held.outlasts?.(undefined) && fetcher.loadOn(file.video.link).isBusy();
     const wanted = { start: known.start, end: Math.min(known.end, file.sizeBytes) };
     const plan = planFetches({ ...file.fetchState, wanted, windowBytes: Infinity });
     for (const { joins, ...part } of plan) {
       if (joins?.isOver) fetcher.offerAgain(joins, part.start);
-      if (joins && outcome === 'miss') holding.openingBytes += joins.end - joins.start;
-      if (joins || !holding.isCut) holding.add(joins ?? fetcher.start(file, part, holding));
+      if (joins && outcome === 'miss') held.openingBytes += joins.end - joins.start;
+      if (joins || !held.isCut) held.add(joins ?? fetcher.start(file, part, held));
     }
   }
 }
 
-class Holding implements Holder {
+class HeldFetches implements Holder {
   fetches: FileFetch[] = [];
   /** What came with the request that opened a file, which the fetcher does not count as prefetch. */
   openingBytes = 0;

@@ -13,7 +13,7 @@ import {
   type ListedTrack,
   type Listing,
   type Reference,
-  type Stretch,
+  type SegmentRun,
 } from './listing.js';
 
 type Attributes = Readonly<Record<string, string | undefined>>;
@@ -24,7 +24,7 @@ interface Representation {
   readonly attributes: Attributes;
   readonly bandwidth: number;
   readonly family: string;
-  readonly stretch: Stretch;
+  readonly run: SegmentRun;
   readonly headers: readonly Reference[];
 }
 
@@ -121,7 +121,7 @@ function joinPeriods(main: Representation[], periods: Representation[][]): Listi
     );
     for (const part of parts) unused.delete(part);
     return {
-      stretches: parts.map(({ stretch }) => stretch),
+      runs: parts.map(({ run }) => run),
       headers: parts.flatMap(({ headers }) => headers),
       bitsPerSecond: own.bandwidth,
     };
@@ -166,7 +166,7 @@ function segmentsOf(
   { id = '', bandwidth = '' }: Attributes,
   base: string,
   period: Period,
-): Pick<Representation, 'stretch' | 'headers'> {
+): Pick<Representation, 'run' | 'headers'> {
   const { startSeconds } = period;
   const ways = levels.flatMap((level) =>
     ['SegmentBase', 'SegmentList', 'SegmentTemplate'].flatMap((name) => all(level, name)),
@@ -183,9 +183,9 @@ function segmentsOf(
   if (!given.media && listed.length === 0) {
     const range = rangeOf(given.indexRange);
     const sidx = range && { address: base, range };
-    if (sidx) return { stretch: { startSeconds, sidx }, headers: [...headers, sidx] };
+    if (sidx) return { run: { startSeconds, sidx }, headers: [...headers, sidx] };
     const whole = { address: base, seconds: period.seconds || 0 };
-    return { stretch: { startSeconds, segments: [whole] }, headers };
+    return { run: { startSeconds, segments: [whole] }, headers };
   }
   const segments: ListedSegment[] = [];
   for (const { time, seconds } of timesOf(given, inherited(ways, 'SegmentTimeline')[0], period)) {
@@ -195,7 +195,7 @@ function segmentsOf(
     const uri = url?.media ?? fill(given.media ?? '', { ...values, Number: number, Time: time });
     segments.push({ address: resolve(uri, base), range: rangeOf(url?.mediaRange), seconds });
   }
-  return { stretch: { startSeconds, segments }, headers };
+  return { run: { startSeconds, segments }, headers };
 }
 
 /** Times are exact whole numbers, since they can be part of a name and exceed 2^53. */

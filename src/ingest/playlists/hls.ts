@@ -51,7 +51,7 @@ function multivariant(manifest: Manifest, address: string): Omit<Listing, 'keys'
   const trackAt = (uri: string): ListedTrack => {
     const playlist = resolve(uri, address);
     if (!tracks.has(playlist))
-      tracks.set(playlist, { stretches: [{ startSeconds: 0, playlist }], headers: [] });
+      tracks.set(playlist, { runs: [{ startSeconds: 0, playlist }], headers: [] });
     checkCount(tracks.size, MAX_TRACKS, 'playlists');
     return tracks.get(playlist)!;
   };
@@ -102,7 +102,7 @@ async function media(manifest: Manifest, address: string): Promise<Omit<Listing,
     if (segments.push({ ...referenceOf(uri, byterange), seconds: duration }) % 2000 === 0)
       await setImmediate();
   }
-  const pictures = { stretches: [{ startSeconds: 0, segments }], headers: [...headers.values()] };
+  const pictures = { runs: [{ startSeconds: 0, segments }], headers: [...headers.values()] };
   const rendition = { height: 0, bandwidth: 0, family: '', pictures, sounds: [] };
   return { isLive: false, renditions: [rendition], extras: [] };
 }

@@ -13,7 +13,7 @@ export interface ListedSegment extends Reference {
 }
 
 /** One of a track's parts. Its segments are given, or are in a playlist or a `sidx` box. */
-export interface Stretch {
+export interface SegmentRun {
   /** When it begins on the player's timeline. */
   readonly startSeconds: number;
   readonly segments?: readonly ListedSegment[];
@@ -22,7 +22,7 @@ export interface Stretch {
 }
 
 export interface ListedTrack {
-  readonly stretches: readonly Stretch[];
+  readonly runs: readonly SegmentRun[];
   /** Initialisation segments. */
   readonly headers: readonly Reference[];
   readonly bitsPerSecond?: number | undefined;

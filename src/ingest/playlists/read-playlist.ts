@@ -35,8 +35,8 @@ export async function readPlaylist(
 /** Every address that a playlist itself names. */
 export function* addressesIn({ renditions, extras, keys }: Listing): Generator<string> {
   const played = renditions.flatMap(({ pictures, sounds }) => [pictures, ...sounds]);
-  for (const { stretches, headers } of new Set([...played, ...extras])) {
-    for (const { playlist, segments = [] } of stretches) {
+  for (const { runs, headers } of new Set([...played, ...extras])) {
+    for (const { playlist, segments = [] } of runs) {
       if (playlist) yield playlist;
       for (const { address } of segments) yield address;
     }

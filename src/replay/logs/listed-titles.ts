@@ -26,7 +26,7 @@ interface Segment {
 const SIZE_SAMPLES = 5;
 
 const namesOthers = (playlist: Playlist | undefined): boolean =>
-  playlist?.renditions[0]?.pictures.stretches[0]?.playlist !== undefined;
+  playlist?.renditions[0]?.pictures.runs[0]?.playlist !== undefined;
 
 export class ListedTitles {
   /** Playlists whose segments are filed, alone or as part of a title. */
@@ -108,12 +108,12 @@ export class ListedTitles {
   async #segmentsOf(track: ListedTrack, title: string, parent: Playlist): Promise<Segment[]> {
     const addresses = this.#addressesOf(title);
     const found: Segment[] = [];
-    for (const { startSeconds, playlist, segments } of track.stretches) {
+    for (const { startSeconds, playlist, segments } of track.runs) {
       const child = playlist && addresses.nameOf(playlist);
       const media = child ? (await this.#read(child, parent))?.renditions[0]?.pictures : undefined;
       if (child) this.#claimed.add(child);
       let fromSeconds = startSeconds;
-      for (const { address, range, seconds } of segments ?? media?.stretches[0]?.segments ?? []) {
+      for (const { address, range, seconds } of segments ?? media?.runs[0]?.segments ?? []) {
         const name = addresses.nameOf(address).normalize();
         if (name) found.push({ name, range, fromSeconds, toSeconds: fromSeconds + seconds });
         fromSeconds += seconds;

@@ -15,7 +15,7 @@ export interface LoggedVideo {
   readonly isStandIn: boolean;
 }
 
-interface Stretch {
+interface TimeRange {
   readonly fromSeconds: number;
   readonly toSeconds: number;
 }
@@ -23,9 +23,9 @@ interface Stretch {
 export interface Resource {
   readonly video: LoggedVideo;
   /** Absent for a file that is read by ranges. */
-  readonly segment?: Stretch | undefined;
+  readonly segment?: TimeRange | undefined;
   /** For a file whose byte ranges are segments, ascending. */
-  readonly parts?: readonly (Stretch & { readonly range: ByteRange | undefined })[];
+  readonly parts?: readonly (TimeRange & { readonly range: ByteRange | undefined })[];
 }
 
 /** Picks the segment that a range of such a file is. What lies before the first is its header. */

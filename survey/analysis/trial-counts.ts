@@ -6,7 +6,7 @@ import { conditionName, type Condition } from '../condition.js';
 const MAX_REASONS = 30;
 const NOT_TESTS = ['practice', 'attention'];
 
-export interface ConditionTally extends Condition {
+export interface ConditionCounts extends Condition {
   readonly name: string;
   readonly counted: number;
   /** Of those counted, how many started later or stalled longer than the tolerance allows. */
@@ -28,7 +28,7 @@ interface Counts {
 const increment = (counts: Map<string, number>, key: string): unknown =>
   counts.set(key, (counts.get(key) ?? 0) + 1);
 
-export class Tally {
+export class TrialCounts {
   readonly #excluded = new Map<string, number>();
   readonly #byName = new Map<string, Counts>();
   /** Saves building a name for each of a stimulus's rows. */
@@ -51,7 +51,7 @@ export class Tally {
       increment(this.#countsOf(condition).leftOut, reason);
   }
 
-  totals(): { excluded: Record<string, number>; trials: ConditionTally[] } {
+  totals(): { excluded: Record<string, number>; trials: ConditionCounts[] } {
     const trials = [...this.#byName].map(([name, { condition, counted, late, ...rest }]) => ({
       name,
       ...condition,
