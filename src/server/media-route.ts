@@ -25,7 +25,7 @@ import { frame, headersOf, multipart } from './media-body.js';
 import type { FollowNext } from './next-object.js';
 import { cacheStatus, outcomeFor, setOutcome, usageOf } from './outcome.js';
 import { failedPrecondition, firstRangeOf, requestedRanges } from './preconditions.js';
-import { clientOf, isPlayer, signalOf, viaOf, videoOf } from './request.js';
+import { clientOf, isVideoElement, signalOf, viaOf, videoOf } from './request.js';
 import { sendAtOnce, sendBody } from './send-body.js';
 
 export interface MediaParts {
@@ -175,7 +175,8 @@ async function stream(
     via,
     onlyIfCached,
     watch,
-    pace: isPlayer(request) ? parts.pace : 0,
+    // Other players, such as mpv, begin a seek only once the read that they are in has returned.
+    pace: isVideoElement(request) ? parts.pace : 0,
     signal: signalOf(response),
     usage: usageOf(response),
   };

@@ -18,12 +18,8 @@ export function clientOf(request: IncomingMessage & { ip?: string | undefined })
   };
 }
 
-/**
- * Whether it plays what it reads. ffmpeg and ExoPlayer also download, so they do not count. Browsers
- * name the destination only to secure sites. To others, their `Accept` headers give it away.
- */
-export function isPlayer({ headers }: IncomingMessage): boolean {
-  if (/^(lib)?mpv\b/.test(headers['user-agent'] ?? '')) return true;
+/** Browsers name the destination only to secure sites. To others, their `Accept` headers give it away. */
+export function isVideoElement({ headers }: IncomingMessage): boolean {
   const destination = headers['sec-fetch-dest'];
   if (destination) return destination === 'video';
   const isFirefox = headers.accept?.startsWith('video/webm,') === true;

@@ -34,8 +34,7 @@ test.each([
   ['a secure site', ELEMENT],
   ['Chromium over plain HTTP', { 'accept-encoding': 'identity;q=1, *;q=0' }],
   ['Firefox over plain HTTP', { accept: 'video/webm,video/ogg,video/*;q=0.9' }],
-  ['mpv', { 'user-agent': 'libmpv' }],
-])('a player is fetched for at twice the speed of playback: %s', async (_, headers) => {
+])('a video element is fetched for at twice the speed of playback: %s', async (_, headers) => {
   const { open, file, byteAt } = await setUp();
   const startedMs = performance.now();
   let byte = byteAt(10);
@@ -54,6 +53,7 @@ test('a paced read gives the exact bytes to the end', async () => {
 
 test.each([
   ['a download', {}, { 'sec-fetch-dest': 'empty' }],
+  ['mpv, whose seek would wait for the next paced bytes,', {}, { 'user-agent': 'libmpv' }],
   ['--pace 0', { pace: 0 }, ELEMENT],
   ['a near origin', { roundTrip: 1 }, ELEMENT],
 ])('%s is not paced', async (_, given, headers) => {
