@@ -1,8 +1,8 @@
 // What playlists say about a file, whatever its container.
-import type { Stretch } from './bit-rates.js';
+import type { SegmentSize } from './bit-rates.js';
 import type { AudioDescription, Description, Labels, VideoDescription } from './descriptions.js';
 
-export interface Part extends Stretch {
+export interface Part extends SegmentSize {
   /** When what follows it is decoded. */
   readonly endTicks: number;
   /** Whether decoding can begin with it. */
