@@ -25,6 +25,7 @@ const PLAYERS = {
       options = { shaka: player };
       const abr = () => player.getConfiguration().abr;
       isFree = () => abr().enabled && abr().restrictions.maxBandwidth === Infinity;
+      tolerance = () => player.getConfiguration().streaming.inaccurateManifestTolerance;
       choose = () => player.configure({ abr: { enabled: false } });`,
   },
   'video.js': {
@@ -100,6 +101,15 @@ describeInBrowser('the low start', () => {
     await page.evaluate('choose()');
     expect(await heightsAfter('early.seek(45.5)', 45.5)).toEqual([180]);
     expect(await page.evaluate('isFree()')).toBe(false);
+  });
+
+  test('Shaka begins with the segment that a seek lands in, not with the one before', async () => {
+    const { page, heightsAfter } = await open('Shaka', 'MPEG-TS');
+    const asked: string[] = [];
+    page.on('request', (request) => asked.push(...(/(?<=_)2\d(?=\.ts)/.exec(request.url()) ?? [])));
+    await heightsAfter('early.seek(44.5)', 44.5);
+    expect(asked[0]).toBe('22');
+    expect(await page.evaluate('early.detach(), tolerance()')).toBe(2);
   });
 
   test('video.js starts early', async () => {

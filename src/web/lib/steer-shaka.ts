@@ -28,7 +28,10 @@ type Filter = (type: number) => Promise<void> | undefined;
 export interface ShakaPlayer {
   getAssetUri(): string | null;
   getVariantTracks(): Variant[];
-  getConfiguration(): { abr: { enabled: boolean; restrictions: Bounds } };
+  getConfiguration(): {
+    abr: { enabled: boolean; restrictions: Bounds };
+    streaming?: { inaccurateManifestTolerance?: number };
+  };
   configure(config: object): unknown;
   selectVariantTrack(track: never): void;
   getNetworkingEngine(): {
@@ -41,6 +44,8 @@ export interface ShakaPlayer {
 
 const SEGMENT_REQUEST = 1;
 const RESEEK_MS = 100;
+/** By default Shaka begins a seek with the segment that is this far before it, in case times drift. */
+const USUAL_TOLERANCE_SECONDS = 2;
 
 function describe({ height, videoBandwidth, bandwidth }: Variant): NamedRendition {
   return { height: height ?? 0, bandwidth: videoBandwidth || bandwidth };
@@ -54,6 +59,15 @@ export function steerShaka(player: ShakaPlayer, video: HTMLVideoElement): Steeri
 
   const isFree = (): boolean => player.getConfiguration().abr.enabled;
   const current = (): Variant | undefined => player.getVariantTracks().find((one) => one.active);
+
+  /** A page that has chosen a tolerance of its own keeps it. Returns whether it changed. */
+  function replaceTolerance(from: number, to: number): boolean {
+    if (player.getConfiguration().streaming?.inaccurateManifestTolerance !== from) return false;
+    player.configure({ streaming: { inaccurateManifestTolerance: to } });
+    return true;
+  }
+  // The server has chosen the start by the segment that it lies in, and the one before may be a miss.
+  const isTightened = replaceTolerance(USUAL_TOLERANCE_SECONDS, 0);
 
   /** Adaptation stays on, so that a viewer who turns it off can be told from this script. */
   function narrowTo(variant: Variant): void {
@@ -138,6 +152,7 @@ export function steerShaka(player: ShakaPlayer, video: HTMLVideoElement): Steeri
     detach() {
       steer();
       handBack();
+      if (isTightened && player.getNetworkingEngine()) replaceTolerance(0, USUAL_TOLERANCE_SECONDS);
       for (const [type, listener] of listeners) player.removeEventListener(type, listener);
     },
   };
