@@ -1,10 +1,12 @@
 import type { Labels } from './descriptions.js';
 
 const MAX_LABEL_LENGTH = 120;
-const LANGUAGE_NAMES = new Intl.DisplayNames('en', { type: 'language', fallback: 'none' });
+/** Made at first use, since it would delay every start. */
+let languageNames: Intl.DisplayNames | undefined;
 
 export function languageName(tag: string): string | undefined {
-  return LANGUAGE_NAMES.of(new Intl.Locale(tag).baseName);
+  languageNames ??= new Intl.DisplayNames('en', { type: 'language', fallback: 'none' });
+  return languageNames.of(new Intl.Locale(tag).baseName);
 }
 
 /** An author's text, less what could end a line or a quoted attribute, or has no place in XML. */

@@ -92,7 +92,12 @@ export class BlockStore {
   open(id: number): StoredFile {
     const file = { id, present: new RangeSet() };
     const { whole, partial } = this.catalog.blocks(id);
-    for (const number of whole) file.present.add(blockRange(number));
+    // Neighbours are added as one range, since a film has thousands.
+    for (let first = 0, i = 0; i < whole.length; i++) {
+      if (whole[i + 1] === whole[i]! + 1) continue;
+      file.present.add({ start: whole[first]! * BLOCK_BYTES, end: blockRange(whole[i]!).end });
+      first = i + 1;
+    }
     this.closedBytes -= whole.length * BLOCK_BYTES;
     for (const row of partial) {
       const runs = runsOf(row);
