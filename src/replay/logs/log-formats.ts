@@ -34,17 +34,17 @@ const SYSLOG_PREFIX = /^.*(?:: | \| )/;
 /** An empty field, a referrer, a range, a time or a cache's status. */
 const NO_AGENT = /^(?:-?$|https?:|bytes[= ]|[\d.:, ]+$|(?:HIT|MISS|BYPASS|EXPIRED)$)/;
 /** As the Range header has it, or Content-Range. A referrer's query may hold the same words. */
-const RANGE = /(?:^|[\s"]|range[=:])bytes[= ](\d*)-(\d*)/i;
-/** nginx's `$request_time`. */
-const TAKEN = /(?:^|\s|\b(?:rt|request_time)=)"?(\d+\.\d{3})(?=["\s]|$)/;
+const RANGE = /bytes[= ](?<=(?:^|[\s"]|range[=:])bytes.)(\d*)-(\d*)/i;
+/** nginx's `$request_time`. Both look behind, since a search that begins with fixed text is quicker. */
+const TAKEN = /\.\d{3}(?=["\s]|$)(?<=(?:^|\s|\b(?:rt|request_time)=)"?(\d+\.\d{3}))/;
 const FORWARDED_FOR = /^(?:(?:\d+\.){3}\d+|[\da-f]*:[\da-f]*:[\da-f:.]+)(?:,|$)/i;
 /** A longer time is `$msec`, the clock, and no duration. */
 const MAX_TAKEN_SECONDS = 1e6;
 
 function firstByteIn(text: string): number | undefined {
-  const [, first, last] = RANGE.exec(text) ?? [];
-  if (first) return Number(first);
-  return last ? -Number(last) : undefined;
+  const match = RANGE.exec(text);
+  if (match?.[1]) return Number(match[1]);
+  return match?.[2] ? -Number(match[2]) : undefined;
 }
 
 /** Many lines in a row have the same time. */
@@ -79,12 +79,12 @@ function s3Details(address: string, rest: string): Details {
 /** Sites add their own fields anywhere after the size, so those are known by their looks. */
 function webDetails(address: string, rest: string): Details {
   const parts = rest.split('"');
-  const texts = parts.filter((text, at) => at % 2 === 1 && !NO_AGENT.test(text));
+  const agent = parts.find((text, at) => at % 2 === 1 && !NO_AGENT.test(text));
   const forwarded = parts.find((text) => FORWARDED_FOR.test(text));
   const takenSeconds = Number(TAKEN.exec(rest)?.[1]);
   return {
     format: 'nginx or Apache',
-    client: `${address}${texts[0]} ${forwarded}`,
+    client: `${address}${agent} ${forwarded}`,
     sentBytes: parseInt(rest) || 0,
     firstByte: firstByteIn(rest),
     otherSeconds: takenSeconds < MAX_TAKEN_SECONDS ? -takenSeconds : 0,
