@@ -49,13 +49,17 @@ export function planFetches<Fetch extends ByteRange>(
   for (const { start, end } of own)
     if (start <= from && from < end) from = cached.firstGapFrom(end);
   if (from >= horizon) return [];
-  const others = [...need.inFlight];
+  const mostBytes = isPrefetch
+    ? MAX_PREFETCH_BYTES
+    : Math.max(SMALLEST_FETCH_BYTES, Math.floor(windowBytes / 2));
+  const others: Fetch[] = [];
+  for (const other of need.inFlight)
+    if (other.end > from && other.start < horizon + mostBytes) others.push(other);
   const coming = own.map((fetch) => fetch.end - arrivedOf(fetch));
   const plan: PlannedFetch<Fetch>[] = [];
 
   const spanFrom = (start: number): ByteRange => {
-    const mostBytes = Math.max(SMALLEST_FETCH_BYTES, Math.floor(windowBytes / 2));
-    let limit = Math.min(wanted.end, start + (isPrefetch ? MAX_PREFETCH_BYTES : mostBytes));
+    let limit = Math.min(wanted.end, start + mostBytes);
     for (const other of [...others, ...own])
       if (other.start > start) limit = Math.min(limit, other.start);
     // Fetching a few cached bytes again is quicker than another request.

@@ -6,14 +6,24 @@ const SHARE_MS = 2;
 /** Waking all who wait, only for most to wait again, would take the time that they are short of. */
 const WOKEN_PER_TURN = 16;
 
+/**
+ * A wait this long shows overload. Short turns would then halve what gets done, since those who wait
+ * hold the memory for fetches. So for a while nobody gives way.
+ */
+const OVERLOAD = { waitMs: 150, lastsMs: 3000 };
+
 let begunMs: number | undefined;
-const waiting = new Set<() => void>();
+let overloadedUntilMs = -Infinity;
+/** With the time at which each began to wait. */
+const waiting = new Map<() => void, number>();
 let wakers = 0;
 
 /** Whether work in bulk has had its share of this turn. */
 export function mustGiveWay(): boolean {
-  if (begunMs !== undefined) return performance.now() - begunMs > SHARE_MS;
-  begunMs = performance.now();
+  const nowMs = performance.now();
+  if (nowMs < overloadedUntilMs) return false;
+  if (begunMs !== undefined) return nowMs - begunMs > SHARE_MS;
+  begunMs = nowMs;
   setImmediate(() => (begunMs = undefined));
   return false;
 }
@@ -22,7 +32,7 @@ export function mustGiveWay(): boolean {
 export async function giveWay(): Promise<void> {
   if (waiting.size === 0 && !mustGiveWay()) return;
   await new Promise<void>((resolve) => {
-    waiting.add(resolve);
+    waiting.set(resolve, performance.now());
     scheduleWakers();
   });
 }
@@ -34,10 +44,13 @@ function scheduleWakers(): void {
 
 function wakeNext(): void {
   wakers--;
-  const [next] = waiting;
-  if (next && !mustGiveWay()) {
-    waiting.delete(next);
-    next();
+  for (const [wake, sinceMs] of waiting) {
+    const nowMs = performance.now();
+    if (nowMs - sinceMs > OVERLOAD.waitMs) overloadedUntilMs = nowMs + OVERLOAD.lastsMs;
+    if (mustGiveWay()) break;
+    waiting.delete(wake);
+    wake();
+    if (nowMs >= overloadedUntilMs) break;
   }
   scheduleWakers();
 }

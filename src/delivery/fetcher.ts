@@ -150,8 +150,13 @@ export class Fetcher {
 
   /** Counts as waste what was never sent of a range, and is no longer cached or held by a fetch. */
   countLost(file: CachedFile, range: ByteRange): void {
-    const held = new RangeSet(file.fetches);
-    for (const gap of file.present.gaps(range).flatMap((own) => held.gaps(own)))
+    const gaps = file.present.gaps(range);
+    if (gaps.length === 0) return;
+    // A crowd has hundreds of fetches in one file.
+    const held = new RangeSet();
+    for (const fetch of file.fetches)
+      if (fetch.start < range.end && range.start < fetch.end) held.add(fetch);
+    for (const gap of gaps.flatMap((own) => held.gaps(own)))
       file.unsent.lose(gap, this.parts.metrics.wastedBytes);
   }
 

@@ -1,5 +1,5 @@
-import { expect, test } from 'vitest';
-import { giveWay } from '../../src/common/fair-share.js';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { giveWay, mustGiveWay } from '../../src/common/fair-share.js';
 
 test('work in bulk lets the event loop turn, and each worker gets its turn', async () => {
   const log: string[] = [];
@@ -24,4 +24,22 @@ test('a crowd that waits goes on in the order in which it came', async () => {
   const numbers = [...Array(100).keys()];
   await Promise.all(numbers.map((number) => giveWay().then(() => order.push(number))));
   expect(order).toEqual(numbers);
+});
+
+test('once work has had to wait long, nobody gives way for a while', async () => {
+  let nowMs = performance.now();
+  const clock = vi.spyOn(performance, 'now').mockImplementation(() => nowMs);
+  onTestFinished(() => clock.mockRestore());
+  await giveWay();
+  nowMs += 3;
+  const crowd = Array.from({ length: 100 }, giveWay);
+  nowMs += 200;
+  await Promise.all(crowd);
+  nowMs += 50;
+  expect(mustGiveWay()).toBe(false);
+
+  nowMs += 3000;
+  mustGiveWay();
+  nowMs += 3;
+  expect(mustGiveWay()).toBe(true);
 });
