@@ -8,7 +8,7 @@ import { DEFAULT_RATES } from '../src/tables/model-file.js';
 import { launchChromium } from './chromium.js';
 import { Film, type Packaging } from './ladders/film.js';
 import { CONTESTANTS, openLane, timeLane } from './ladders/lane.js';
-import type { ContestantName, Lane, Scenario, Seek } from './ladders/lane.js';
+import type { ContestantName, Scenario, Seek } from './ladders/lane.js';
 import { startOrigin, startSite } from './ladders/servers.js';
 import type { Timing } from './ladders/timing.js';
 import { scratchFolder } from './processes.js';

@@ -8,10 +8,12 @@ import { nameOf, type BlockDisk } from './block-disk.js';
 import {
   BLOCK_BYTES,
   blockRange,
+  blocksOf,
   CHECKED_BYTES,
   compacted,
   packBlock,
   rangeOf,
+  rangesOfBlocks,
   runsOf,
   sliceOf,
   type BlockRow,
@@ -92,12 +94,7 @@ export class BlockStore {
   open(id: number): StoredFile {
     const file = { id, present: new RangeSet() };
     const { whole, partial } = this.catalog.blocks(id);
-    // Neighbours are added as one range, since a film has thousands.
-    for (let first = 0, i = 0; i < whole.length; i++) {
-      if (whole[i + 1] === whole[i]! + 1) continue;
-      file.present.add({ start: whole[first]! * BLOCK_BYTES, end: blockRange(whole[i]!).end });
-      first = i + 1;
-    }
+    for (const range of rangesOfBlocks(whole)) file.present.add(range);
     this.closedBytes -= whole.length * BLOCK_BYTES;
     for (const row of partial) {
       const runs = runsOf(row);
@@ -399,9 +396,4 @@ function copyOf(data: Buffer): Buffer {
 
 function bytesOf(pieces: readonly Piece[]): number {
   return pieces.reduce((sum, piece) => sum + piece.data.length, 0);
-}
-
-function blocksOf(range: ByteRange): number[] {
-  const first = Math.floor(range.start / BLOCK_BYTES);
-  return Array.from({ length: Math.ceil(range.end / BLOCK_BYTES) - first }, (_, i) => first + i);
 }

@@ -32,6 +32,22 @@ export function blockRange(number: number): ByteRange {
   return { start: number * BLOCK_BYTES, end: (number + 1) * BLOCK_BYTES };
 }
 
+export function blocksOf(range: ByteRange): number[] {
+  const first = Math.floor(range.start / BLOCK_BYTES);
+  return Array.from({ length: Math.ceil(range.end / BLOCK_BYTES) - first }, (_, i) => first + i);
+}
+
+/** Neighbours become one range, since a film has thousands. */
+export function rangesOfBlocks(numbers: readonly number[]): ByteRange[] {
+  const ranges: ByteRange[] = [];
+  for (let first = 0, i = 0; i < numbers.length; i++) {
+    if (numbers[i + 1] === numbers[i]! + 1) continue;
+    ranges.push({ start: numbers[first]! * BLOCK_BYTES, end: blockRange(numbers[i]!).end });
+    first = i + 1;
+  }
+  return ranges;
+}
+
 export function rangeOf(piece: Piece): ByteRange {
   return { start: piece.start, end: piece.start + piece.data.length };
 }
