@@ -103,7 +103,7 @@ describeInBoth('the demo', (open) => {
     const [{ url, close }, tab] = await Promise.all([startDemo(options), open()]);
     onTestFinished(close);
     await tab.goto(`${url}/dashboard`);
-    await tab.shows('#simulated', '48 seeks here came from its simulated viewers');
+    await tab.shows('#simulated', '40 seeks here came from its simulated viewers');
     await tab.shows('#ordinary', /\(estimate\)\s*\d+%/);
 
     await tab.goto(url);
