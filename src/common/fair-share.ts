@@ -6,10 +6,7 @@ const SHARE_MS = 2;
 /** Waking all who wait, only for most to wait again, would take the time that they are short of. */
 const WOKEN_PER_TURN = 16;
 
-/**
- * A wait this long shows overload. Short turns would then halve what gets done, since those who wait
- * hold the memory for fetches. So for a while nobody gives way.
- */
+/** A wait this long shows overload. Short turns then halve what gets done, so for a while nobody gives way. */
 const OVERLOAD = { waitMs: 150, lastsMs: 3000 };
 
 let begunMs: number | undefined;

@@ -37,7 +37,7 @@ export function blocksOf(range: ByteRange): number[] {
   return Array.from({ length: Math.ceil(range.end / BLOCK_BYTES) - first }, (_, i) => first + i);
 }
 
-/** Neighbours become one range, since a film has thousands. */
+/** Neighbours become one range. A start does this for thousands in each film, too many for `joinRanges`. */
 export function rangesOfBlocks(numbers: readonly number[]): ByteRange[] {
   const ranges: ByteRange[] = [];
   for (let first = 0, i = 0; i < numbers.length; i++) {
