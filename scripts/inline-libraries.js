@@ -9,7 +9,6 @@ const INLINED = [
   'fluent-ffmpeg',
   'jstat',
   'markdown-it',
-  'm3u8-parser',
   'prom-client',
   'simple-statistics',
 ];

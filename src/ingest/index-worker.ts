@@ -1,5 +1,4 @@
-import { getPriority, setPriority } from 'node:os';
-import { parentPort } from 'node:worker_threads';
+import { move, transferableSymbol, valueSymbol } from 'piscina';
 import { hasCode } from '../common/errors.js';
 import type { ClusterIndex } from '../frames/cluster-index.js';
 import { buffersOf } from '../frames/columns.js';
@@ -12,11 +11,13 @@ import { parseCues } from './matroska/cues.js';
 import type { Outline } from './matroska/read-index.js';
 import type { Scan } from './matroska/scanner.js';
 import { buildIndex, type BuildJob } from './mp4/build-index.js';
+import type { Draft } from './playlists/draft.js';
+import { parsePlaylist, type PlaylistJob } from './playlists/parse-playlist.js';
 import { doubtsOf, type Doubts } from './sync-samples.js';
 
 type Learnt = { packed: PackedTable; map: CompactMap } & Pick<ClusterIndex, 'scanned' | 'media'>;
 
-/** All that takes a pass over a file's samples. */
+/** All that takes a pass over a file's samples or a long playlist's segments. */
 const TASKS = {
   /** The raw index moves back too, in case it must be built again. */
   buildMp4(job: BuildJob): BuildJob & { table: SampleTable; map: CompactMap; doubts: Doubts } {
@@ -31,6 +32,10 @@ const TASKS = {
     const { scanned, media } = table.clusters!;
     return { packed: packTable(table), map, scanned, media };
   },
+  async readPlaylist(job: PlaylistJob): Promise<ReturnType<Draft['finish']>> {
+    const { draft, tracks } = await parsePlaylist(job);
+    return draft.finish(tracks);
+  },
   packTable,
   unpackTable,
   mapOfTable: (packed: PackedTable): CompactMap => compactMap(unpackTable(packed)),
@@ -41,22 +46,16 @@ export interface WorkerJob {
   readonly task: keyof Tasks;
   readonly input: unknown;
 }
+/** An error loses its code on the way between threads, so a refusal travels as a value. */
 export type WorkerReply = { result: unknown } | { refusal: string };
 
-// Viewers come before indexing. Only on Linux does a thread have a priority of its own.
-try {
-  if (process.platform === 'linux') setPriority(Math.min(19, getPriority() + 5));
-} catch {
-  // A sandbox may forbid it, and the work is the same without.
-}
-
-const port = parentPort!;
-port.on('message', ({ task, input }: WorkerJob) => {
+export default async function run({ task, input }: WorkerJob): Promise<unknown> {
   try {
-    const result = TASKS[task](input as never);
-    port.postMessage({ result } satisfies WorkerReply, buffersOf(result));
+    const result = await TASKS[task](input as never);
+    const reply: WorkerReply = { result };
+    return move({ [transferableSymbol]: buffersOf(result), [valueSymbol]: reply });
   } catch (error) {
     if (!hasCode(error, 'not-indexable')) throw error;
-    port.postMessage({ refusal: error.message } satisfies WorkerReply);
+    return { refusal: error.message } satisfies WorkerReply;
   }
-});
+}

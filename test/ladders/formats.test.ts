@@ -74,7 +74,7 @@ describe('DASH', () => {
     const listing = await read(
       `<Period><BaseURL>d/</BaseURL>${video(`<SegmentTemplate media="$Time$-$Number%03d$$$.m4s" startNumber="7" presentationTimeOffset="${t}"><SegmentTimeline><S t="${t}" d="4" r="-1"/></SegmentTimeline></SegmentTemplate>`)}</Period>`,
     );
-    expect(listing.renditions[0]!.pictures.runs[0]!.segments).toMatchObject([
+    expect([...listing.renditions[0]!.pictures.runs[0]!.segments!]).toMatchObject([
       { address: 'http://a/b/d/9007199254740993-007$.m4s', seconds: 4 },
       { address: 'http://a/b/d/9007199254740997-008$.m4s', seconds: 4 },
       { address: 'http://a/b/d/9007199254741001-009$.m4s', seconds: 2 },

@@ -52,7 +52,7 @@ test.each(['hls/a/talk_720p.mp4/index.m3u8', 'dash/a/talk_144p.mp4/manifest.mpd'
         const { playlist, segments } = runs[0]!;
         const inner = playlist && (await readPlaylist(await read(playlist), playlist));
         const listed = inner ? inner.renditions[0]!.pictures.runs[0]!.segments : segments;
-        expect((await read(listed![3]!.address)).includes('moof')).toBe(true);
+        expect((await read([...listed!][3]!.address)).includes('moof')).toBe(true);
       }
     }
   },

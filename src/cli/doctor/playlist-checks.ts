@@ -42,7 +42,7 @@ export async function* checkPlaylist(
   }
   if (listings.some(({ isLive }) => isLive))
     return yield note('playlist', 'It is live, so it passes through fresh and no seek is moved.');
-  const longest = (listings.at(-1)!.renditions[0]!.pictures.runs[0]!.segments ?? []).reduce(
+  const longest = [...(listings.at(-1)!.renditions[0]!.pictures.runs[0]!.segments ?? [])].reduce(
     (most, { seconds }) => Math.max(most, seconds),
     0,
   );

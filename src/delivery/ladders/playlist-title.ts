@@ -3,7 +3,7 @@ import type { Rendition } from '../../cache/ladder.js';
 import { hasCode, messageOf } from '../../common/errors.js';
 import { lengthOf, type ByteRange } from '../../frames/byte-range.js';
 import { notIndexable } from '../../ingest/limits.js';
-import type { Variables } from '../../ingest/playlists/hls.js';
+import type { Variables } from '../../ingest/playlists/listing.js';
 import {
   checkCount,
   MAX_SEGMENTS,

@@ -3,7 +3,7 @@ import type { Logger } from 'pino';
 import { hasCode, messageOf } from '../../common/errors.js';
 import type { ByteRange } from '../../frames/byte-range.js';
 import { notIndexable } from '../../ingest/limits.js';
-import type { Variables } from '../../ingest/playlists/hls.js';
+import type { Variables } from '../../ingest/playlists/listing.js';
 import {
   addressesIn,
   checkPlaylistSize,

@@ -1,3 +1,4 @@
+import type { ByteRange } from '../../frames/byte-range.js';
 import type { Cues } from '../../frames/cluster-index.js';
 import { checkLimit } from '../limits.js';
 import { Element, ID } from './ebml.js';
@@ -67,17 +68,41 @@ export function parseCues({ body, segmentStart, tickSeconds }: CuesJob): Record<
   );
 }
 
-/** Those that lie between their neighbours in time and in the file, so a wrong one costs no others. */
-export function orderedCues(cues: readonly Cue[], start: number, end: number): Cue[] {
-  const inside = cues.filter(({ cluster, place }) => cluster >= start && cluster + place < end);
-  const follows = (a: Cue, b: Cue): boolean =>
-    b.seconds > a.seconds && (b.cluster - a.cluster || b.place - a.place) > 0;
-  const kept: Cue[] = [];
-  for (const [i, cue] of inside.entries()) {
-    const [last, next, afterNext] = [kept.at(-1), inside[i + 1], inside[i + 2]];
-    const isAhead =
-      next && afterNext && cue.cluster > next.cluster && cue.cluster > afterNext.cluster;
-    if (!isAhead && (!last || follows(last, cue))) kept.push(cue);
-  }
-  return kept;
+/**
+ * The positions of those that lie between their neighbours in time and in the file, so a wrong one
+ * costs no others. It runs on the event loop, so it makes no object for a cue.
+ */
+export function orderedCues({ seconds, clusters, places }: Cues, media: ByteRange): number[] {
+  const inside: number[] = [];
+  for (let i = 0; i < seconds.length; i++)
+    if (clusters[i]! >= media.start && clusters[i]! + places[i]! < media.end) inside.push(i);
+  const follows = (a: number, b: number): boolean =>
+    seconds[b]! > seconds[a]! && (clusters[b]! - clusters[a]! || places[b]! - places[a]!) > 0;
+  const isPast = (cue: number, other: number | undefined): boolean =>
+    other !== undefined && clusters[cue]! > clusters[other]!;
+  let last = -1;
+  return inside.filter((cue, i) => {
+    const isAhead = isPast(cue, inside[i + 1]) && isPast(cue, inside[i + 2]);
+    if (isAhead || (last >= 0 && !follows(last, cue))) return false;
+    last = cue;
+    return true;
+  });
+}
+
+/** The cues at these positions, after `opening` if there is one. */
+export function selectCues(cues: Cues, positions: readonly number[], opening?: Cue): Cues {
+  const head = packCues(opening ? [opening] : []);
+  const column = (name: keyof Cues): Float64Array => {
+    const [from, skip] = [cues[name], head[name].length];
+    const values = new Float64Array(skip + positions.length);
+    values.set(head[name]);
+    for (let i = 0; i < positions.length; i++) values[skip + i] = from[positions[i]!]!;
+    return values;
+  };
+  return {
+    seconds: column('seconds'),
+    clusters: column('clusters'),
+    places: column('places'),
+    durations: column('durations'),
+  };
 }

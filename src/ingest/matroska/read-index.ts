@@ -6,7 +6,7 @@ import type { SampleTable } from '../../frames/sample-table.js';
 import type { ByteSource } from '../byte-source.js';
 import { checkLimit, damaged, notIndexable, truncated, unlessFlawed } from '../limits.js';
 import { kindOf } from '../sync-samples.js';
-import { orderedCues, packCues, unpackCues, type Cue, type CuesJob } from './cues.js';
+import { cueAt, orderedCues, packCues, selectCues, type CuesJob } from './cues.js';
 import { ID, LONGEST_HEADER_BYTES } from './ebml.js';
 import { lastTicksOf, probe, type Probe } from './probe.js';
 import { readHead, Windows, type Head } from './read-head.js';
@@ -58,10 +58,10 @@ function probedAudio(audio: ClusterAudio, probes: Probe[], tickSeconds: number):
   };
 }
 
-function keyframeSizeOf(probes: Probe[], cues: Cue[], end: number): ClusterIndex['keyframe'] {
+function keyframeSizeOf(probes: Probe[], cues: Cues, end: number): ClusterIndex['keyframe'] {
   const sizes = probes.flatMap(({ keyframe }) => {
     if (!keyframe) return [];
-    const next = cues.find(({ cluster, place }) => cluster + place >= keyframe.end)?.cluster ?? end;
+    const next = cues.clusters.find((at, i) => at + cues.places[i]! >= keyframe.end) ?? end;
     const bytes = keyframe.end - keyframe.start;
     return { bytes, share: bytes / Math.max(bytes, next - keyframe.clusterStart) };
   });
@@ -88,7 +88,7 @@ function headerOf({ firstCluster, places }: Head, tail: ByteRange): ByteRange[] 
 }
 
 /** One near the end, since damage moves all that follows it, and another if four reads allow it. */
-function cuesToProbe(cues: readonly Cue[], readCount: number): Cue[] {
+function cuesToProbe(cues: readonly number[], readCount: number): number[] {
   const shares = readCount <= 2 ? [0.45, 0.9] : [0.9];
   return [...new Set(shares.flatMap((share) => cues[Math.floor(share * cues.length)] ?? []))];
 }
@@ -113,16 +113,18 @@ export async function readOutline(source: ByteSource, parseCues: CuesParser): Pr
   const isCutOff = statedEnd > sizeBytes && statedEnd < Infinity;
   const end = Math.min(sizeBytes, statedEnd);
   const media: ByteRange = { start: firstCluster, end: tailOf(head, end) };
-  const stated = listed?.[video.number] ? unpackCues(listed[video.number]!) : [];
-  let cues = orderedCues(stated, media.start, media.end);
+  const stated = listed?.[video.number] ?? packCues([]);
+  const kept = orderedCues(stated, media);
   // The last cluster of a file that was cut off may lack its keyframe.
-  if (isCutOff) cues.pop();
+  if (isCutOff) kept.pop();
   const statedSeconds = isCutOff ? 0 : (info?.float(INFO.duration) ?? 0) * tickSeconds;
-  const isLengthKnown = statedSeconds > (cues.at(-1)?.seconds ?? 0);
+  const isLengthKnown = statedSeconds > (stated.seconds[kept.at(-1) ?? -1] ?? 0);
   const [lastTicks, first, ...others] = await Promise.all([
     isLengthKnown ? undefined : lastTicksOf(windows, media),
     probe(windows, video, tickSeconds, { cluster: firstCluster }),
-    ...cuesToProbe(cues, windows.readCount).map((cue) => probe(windows, video, tickSeconds, cue)),
+    ...cuesToProbe(kept, windows.readCount).map((i) =>
+      probe(windows, video, tickSeconds, cueAt(stated, i)),
+    ),
   ]);
   if (first.clusterSeconds === undefined) {
     throw isCutOff
@@ -132,22 +134,22 @@ export async function readOutline(source: ByteSource, parseCues: CuesParser): Pr
 
   const isWrong =
     (index && !listed) ||
-    (!isCutOff && cues.length < stated.length / 2) ||
+    (!isCutOff && kept.length < stated.seconds.length / 2) ||
     others.some(({ isRight }) => !isRight);
-  const cuesFault = isWrong ? 'its Cues are wrong' : cues.length ? undefined : 'it has no Cues';
+  const cuesFault = isWrong ? 'its Cues are wrong' : kept.length ? undefined : 'it has no Cues';
   const probes = [first, ...(isWrong ? [] : others)];
-  if (isWrong) cues = [];
-  if (cues.length === 0 || (cues[0]!.cluster > firstCluster && first.keyframe)) {
-    const seconds = first.keyframe ? first.keyframe.ticks * tickSeconds : first.clusterSeconds;
-    const opening = { seconds, cluster: firstCluster, place: 0, duration: 0 };
-    if (seconds < (cues[0]?.seconds ?? Infinity)) cues.unshift(opening);
-  }
+  const earliest = cuesFault ? undefined : cueAt(stated, kept[0]!);
+  const seconds = first.keyframe ? first.keyframe.ticks * tickSeconds : first.clusterSeconds;
+  const lacksOpening =
+    !earliest || (earliest.cluster > firstCluster && first.keyframe && seconds < earliest.seconds);
+  const opening = { seconds, cluster: firstCluster, place: 0, duration: 0 };
+  const cues = selectCues(stated, isWrong ? [] : kept, lacksOpening ? opening : undefined);
   const probed = probedVideo(video, probes, tickSeconds);
   const lastSeconds =
     lastTicks === undefined ? sizeBytes / GUESSED_BYTES_PER_SECOND : lastTicks * tickSeconds;
   const durationSeconds = Math.max(
     isLengthKnown ? statedSeconds : lastSeconds + (probed.frameSeconds ?? USUAL_FRAME_SECONDS),
-    cues.at(-1)!.seconds + 0.001,
+    cues.seconds.at(-1)! + 0.001,
   );
   checkLimit('hours', durationSeconds / 3600);
 
@@ -170,7 +172,7 @@ export async function readOutline(source: ByteSource, parseCues: CuesParser): Pr
         ...one,
         cues: isWrong ? undefined : listed?.[one.number],
       })),
-      cues: packCues(cues),
+      cues,
       cuesFault,
       hasOpenGops: video.codecId === 'V_MPEG4/ISO/AVC' && probes.slice(1).some(isOpen),
       keyframe: keyframeSizeOf(probes, cues, media.end),
