@@ -3,6 +3,7 @@
 import * as fs from 'node:fs';
 
 const INLINED = [
+  'csv-parse',
   'csv-stringify',
   'echarts',
   'fast-xml-parser',

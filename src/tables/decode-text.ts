@@ -1,79 +1,55 @@
+// Bytes to text: chardet names the encoding, and iconv-lite decodes it.
+import { analyse } from 'chardet';
 import iconv from 'iconv-lite';
-import { isUtf8 } from 'node:buffer';
+import { isAscii, isUtf8 } from 'node:buffer';
 
-// UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-const BYTE_ORDER_MARKS = [
-  ['fffe0000', 'utf-32le'],
-  ['0000feff', 'utf-32be'],
-  ['fffe', 'utf-16le'],
-  ['feff', 'utf-16be'],
-] as const;
+const SAMPLE_BYTES = 64 * 1024;
+/** chardet's score for an encoding that is merely possible. It then knows no better than Excel's usual. */
+const NO_EVIDENCE = 10;
+/** Files with these labels are read as their Windows supersets, as in browsers. */
+const SUPERSETS: Record<string, string> = { 'ISO-8859-1': 'cp1252', 'ISO-8859-9': 'cp1254' };
+/** Hardly any table is saved in these, and chardet takes single Russian and Japanese words for them. */
+const UNLIKELY_IN_TABLES = ['ISO-8859-6', 'windows-1258'];
 
-function wideEncodingOf(bytes: Buffer): iconv.Encoding | undefined {
-  const start = bytes.toString('hex', 0, 4);
-  const marked = BYTE_ORDER_MARKS.find(([mark]) => start.startsWith(mark));
-  if (marked) return marked[1];
-  // Digits, separators and Latin letters have a zero high byte in UTF-16, and no other text has.
-  const sample = bytes.subarray(0, 4096);
-  const isOftenZero = (parity: number): boolean =>
-    sample.filter((byte, at) => byte === 0 && at % 2 === parity).length > sample.length / 8;
-  if (isOftenZero(1)) return 'utf-16le';
-  if (isOftenZero(0)) return 'utf-16be';
-  return undefined;
+function encodingOf(bytes: Buffer, sample = bytes, unlikely: string[] = []): iconv.Encoding {
+  // chardet would take English in UTF-8 with one accent for Latin-1.
+  if (isUtf8(bytes)) return 'utf8';
+  const guesses = analyse(sample.subarray(0, SAMPLE_BYTES));
+  const names = guesses.map(({ name }) => SUPERSETS[name] ?? name);
+  names.splice(guesses.filter(({ confidence }) => confidence > NO_EVIDENCE).length, 0, 'cp1252');
+  const fits = (name: string): name is iconv.Encoding =>
+    iconv.encodingExists(name) &&
+    !unlikely.includes(name) &&
+    (name.startsWith('UTF') || !iconv.decode(bytes, name).includes('\uFFFD'));
+  return names.find(fits) ?? 'cp1252';
 }
 
-/** Each run of non-ASCII bytes is judged alone, so one stray byte does not garble a UTF-8 file. */
-function decodeMixed(bytes: Buffer): string {
-  if (isUtf8(bytes)) return bytes.toString();
-  return bytes.toString('latin1').replace(/[\x80-\xFF]+/g, (text) => {
-    const run = Buffer.from(text, 'latin1');
-    return isUtf8(run) ? run.toString() : iconv.decode(run, 'windows-1252');
-  });
+/** A table's numbers and ASCII words would drown its few names, so chardet is shown only those. */
+function tableEncodingOf(bytes: Buffer): iconv.Encoding {
+  const words = new Set(bytes.toString('latin1').match(/[@-\xff]+/g));
+  const names = [...words].filter((word) => /[\x80-\xff]/.test(word)).join(' ');
+  const sample = Buffer.alloc(Math.max(4096, names.length), `${names} `, 'latin1');
+  return encodingOf(bytes, bytes.includes(0) ? bytes : sample, UNLIKELY_IN_TABLES);
 }
 
-interface Decoder {
-  write(bytes: Buffer): string;
-  end(): string | undefined;
-}
-
-/** A run of non-ASCII bytes waits for the next chunk, unless it is longer than any word. */
-const MAX_HELD_BYTES = 2 ** 20;
-
-function mixedDecoder(): Decoder {
-  let held: Buffer = Buffer.alloc(0);
-  return {
-    write(chunk) {
-      const bytes = held.length > 0 ? Buffer.concat([held, chunk]) : chunk;
-      const cut =
-        bytes.length > MAX_HELD_BYTES ? bytes.length : bytes.findLastIndex((b) => b < 0x80) + 1;
-      held = bytes.subarray(cut);
-      return decodeMixed(bytes.subarray(0, cut));
-    },
-    end: () => decodeMixed(held),
-  };
-}
-
-/** Text in UTF-8, UTF-16 or Windows-1252, piece by piece. The first chunk shows which. */
+/** The text of a table or a log, piece by piece. What follows its first non-ASCII byte shows the encoding. */
 export function* decodeChunks(chunks: Iterable<Buffer>): Generator<string> {
-  let decoder: Decoder | undefined;
-  let held = '';
+  let decoder: ReturnType<typeof iconv.getDecoder> | undefined;
+  let held = Buffer.alloc(0);
   for (const chunk of chunks) {
-    const isFirst = !decoder;
-    if (!decoder) {
-      const encoding = wideEncodingOf(chunk);
-      decoder = encoding ? iconv.getDecoder(encoding) : mixedDecoder();
+    if (decoder) yield decoder.write(chunk);
+    else if (held.length === 0 && isAscii(chunk)) yield chunk.toString();
+    else if ((held = Buffer.concat([held, chunk])).length >= 2 * SAMPLE_BYTES) {
+      // The sample must not end inside a character.
+      const end = held.findLastIndex((byte) => byte < 0x40) + 1;
+      decoder = iconv.getDecoder(tableEncodingOf(held.subarray(0, end)));
+      yield decoder.write(held);
     }
-    const text = held + decoder.write(chunk);
-    // DOS tools end a file with Ctrl-Z, so one is held until more text follows.
-    held = text.endsWith('\x1A') ? '\x1A' : '';
-    const body = held ? text.slice(0, -1) : text;
-    yield isFirst ? body.replace(/^\uFEFF+/, '') : body;
   }
-  const rest = decoder?.end();
-  yield rest ? held + rest : '';
+  yield decoder ? (decoder.end() ?? '') : iconv.decode(held, tableEncodingOf(held));
 }
 
-/** The text of a whole file, without its byte-order mark. */
+/** The text of a whole file of prose, without its byte-order mark. */
 export function decodeText(bytes: Buffer): string {
-  return [...decodeChunks([bytes])].join('');
+  return iconv.decode(bytes, encodingOf(bytes));
 }

@@ -1,6 +1,6 @@
+import { Parser } from 'csv-parse';
 import { statSync } from 'node:fs';
 import { SeekcacheError } from '../common/errors.js';
-import { addCells } from './cells.js';
 import { decimalMarkOf, parseNumber, type DecimalMark } from './numbers.js';
 import { linesOf, MAX_LINE_CHARACTERS, readPieces } from './read-text.js';
 import { parseClock } from './times.js';
@@ -106,10 +106,50 @@ const IGNORED_IN_NAME = /[\s_#"'-]|[([](s|secs?|seconds)[)\]]/g;
 
 const keyOf = (name: string): string => name.toLowerCase().replace(IGNORED_IN_NAME, '');
 
+/** Splits lines into trimmed cells. It is driven by hand, because Node's streams are asynchronous. */
+class Splitter extends Parser {
+  /** With these options, nothing else makes csv-parse fail. */
+  isQuoteOpen = false;
+  readonly #records: { cells: string[]; lastLine: number }[] = [];
+
+  constructor(separator: string) {
+    super({
+      delimiter: separator,
+      record_delimiter: '\n',
+      ltrim: true,
+      relax_quotes: true,
+      relax_column_count: true,
+      max_record_size: MAX_LINE_CHARACTERS,
+    });
+  }
+
+  override push(record: string[]): boolean {
+    // csv-parse leaves the quotes on a cell that has blanks after them.
+    const cells = record.map((cell) =>
+      (cell.startsWith('"') ? cell.replace(/^"(.*)"[ \t]+$/s, '$1') : cell).trim(),
+    );
+    return this.#records.push({ cells, lastLine: this.info.lines }) > 0;
+  }
+
+  *split(lines: Iterable<string>): Generator<{ cells: string[]; lastLine: number }> {
+    const onDone = (error?: Error | null): void => void (this.isQuoteOpen ||= !!error);
+    let text = '';
+    for (const line of lines) {
+      if ((text += `${line}\n`).length < 2 ** 15) continue;
+      this._transform(Buffer.from(text), 'utf8', onDone);
+      text = '';
+      yield* this.#records.splice(0);
+      if (this.isQuoteOpen) return;
+    }
+    this._transform(Buffer.from(text), 'utf8', onDone);
+    if (!this.isQuoteOpen) this._flush(onDone);
+    yield* this.#records;
+  }
+}
+
 function splitLine(line: string, separator: string): string[] {
-  const cells: string[] = [];
-  const isOpen = addCells(cells, line, separator) !== undefined;
-  return isOpen ? line.split(separator).map((cell) => cell.trim()) : cells;
+  const [record] = new Splitter(separator).split([line]);
+  return record?.cells ?? line.split(separator).map((cell) => cell.trim());
 }
 
 interface Header {
@@ -163,18 +203,19 @@ function* rowsOf<Name extends string>(
     named.every((place) => keyOf(cells[place] ?? '') === keys[place]);
   const isComment = (cells: string[]): boolean =>
     cells[0]!.startsWith('#') && !cells.slice(1).some(Boolean);
-  let [line, firstLine] = [0, 0];
-  let cells: string[] = [];
-  let open: string | undefined;
-  for (const text of linesOf(pieces)) {
-    if (++line <= headerLine) continue;
-    if (open === undefined) [cells, firstLine] = [[], line];
-    if (text.length >= MAX_LINE_CHARACTERS) throw errorAt(source, line, 'it is over 1 MB long');
-    open = addCells(cells, text, separator, open);
-    if (open !== undefined) {
-      if (open.length > MAX_LINE_CHARACTERS) break;
-      continue;
+  function* body(): Generator<string> {
+    let line = 0;
+    for (const text of linesOf(pieces)) {
+      if (++line <= headerLine) continue;
+      if (text.length >= MAX_LINE_CHARACTERS) throw errorAt(source, line, 'it is over 1 MB long');
+      yield text;
     }
+  }
+  const splitter = new Splitter(separator);
+  let nextLine = headerLine + 1;
+  for (const { cells, lastLine } of splitter.split(body())) {
+    const firstLine = nextLine;
+    nextLine = headerLine + lastLine + 1;
     if (!cells.some(Boolean) || isHeader(cells) || isComment(cells)) continue;
     if (cells.length > header.length && cells.slice(header.length).some(Boolean)) {
       const counts = `it has ${cells.length} cells and the header has ${header.length}`;
@@ -182,7 +223,7 @@ function* rowsOf<Name extends string>(
     }
     yield new CsvRow(sheet, cells, firstLine);
   }
-  if (open !== undefined) throw errorAt(source, firstLine, 'a quote is not closed');
+  if (splitter.isQuoteOpen) throw errorAt(source, nextLine, 'a quote is not closed');
 }
 
 /** The one mark that the numbers in these columns give away, unless they show both or neither. */

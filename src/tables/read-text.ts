@@ -2,7 +2,7 @@
 import { Gunzip } from 'minizlib';
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { messageOf, SeekcacheError } from '../common/errors.js';
-import { decodeChunks } from './decode-text.js';
+import { decodeChunks, decodeText } from './decode-text.js';
 
 const CAUSES: Record<string, string> = {
   ENOENT: 'there is no such file',
@@ -15,6 +15,8 @@ const CAUSES: Record<string, string> = {
 /** Gzip can expand a thousandfold, so this also bounds what one chunk becomes. */
 const CHUNK_BYTES = 2 ** 15;
 const GZIP_MAGIC = '1f8b';
+/** DOS tools end a file with Ctrl-Z. */
+const DOS_END = /\cZ$/;
 /** What follows on a longer line is dropped. */
 export const MAX_LINE_CHARACTERS = 2 ** 20;
 
@@ -25,7 +27,7 @@ export interface ReadOptions {
   readonly onBytes?: ((bytes: number) => void) | undefined;
 }
 
-/** Chunks are filled even from a pipe, because the first one must show the file's encoding. */
+/** Chunks are filled even from a pipe, because the first one must show whether it is gzip. */
 function* chunksOf(file: number, onBytes: ReadOptions['onBytes']): Generator<Buffer> {
   for (let filled = CHUNK_BYTES; filled === CHUNK_BYTES;) {
     const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
@@ -87,13 +89,13 @@ function* readBytes(path: string, { maxMegabytes, onBytes }: ReadOptions): Gener
   }
 }
 
-/** A file's text in pieces, gzipped or not, in any encoding that `decodeChunks` knows. */
+/** A file's text in pieces, gzipped or not, in any usual encoding. */
 export function readPieces(path: string, options: ReadOptions): Iterable<string> {
   return decodeChunks(readBytes(path, options));
 }
 
 export function readText(path: string, maxMegabytes: number): string {
-  return [...readPieces(path, { maxMegabytes })].join('');
+  return decodeText(Buffer.concat([...readBytes(path, { maxMegabytes })])).replace(DOS_END, '');
 }
 
 /** Text written twice through Windows ends its lines with two carriage returns. */
@@ -113,7 +115,7 @@ export function* linesOf(pieces: Iterable<string>): Generator<string> {
     begun = lines.pop()!;
     for (let at = 0; at < lines.length; at++) yield lines[at]!;
   }
-  if (begun) yield begun;
+  if ((begun = begun.replace(DOS_END, ''))) yield begun;
 }
 
 /** A part of a string keeps all of that string alive. What outlives its line is copied first. */

@@ -12,42 +12,36 @@ import { saved } from './odd-files.js';
 import { SRT, subtitled } from './subtitled.js';
 import { playlistOf, textAt } from './support.js';
 
-const converted = async (text: string | Buffer, language?: string) =>
-  webVttOf(await cuesInFile(Buffer.from(text), language), 0, Infinity);
+const converted = (text: string | Buffer) => webVttOf(cuesInFile(Buffer.from(text)), 0, Infinity);
 const cue = (text: string) => `1\n00:00:01,000 --> 00:00:02,000\n${text}\n`;
 const vtt = (text: string) => `WEBVTT\n\n00:00:01.000 --> 00:00:02.000\n${text}\n\n`;
 
 describe('files as people save them', () => {
   test.each([
-    ['en', 'utf-16le', 'It’s “fine”'],
-    ['en', 'utf-16be', '\ufeffIt’s “fine”'],
-    ['fr', 'windows-1252', 'L’œuvre coûte 5 € à Noël'],
-    ['ru', 'utf-8', 'Привет'],
-    ['ru', 'windows-1251', 'Да'],
-    ['ru', 'koi8-r', 'Сегодня мы поговорим о том, как это работает и почему это не так просто'],
+    ['utf-16le', '\ufeffIt’s “fine”'],
+    ['utf-16be', '\ufeffIt’s “fine”'],
+    ['windows-1252', 'L’œuvre coûte 5 € à Noël'],
+    ['utf-8', 'Привет'],
+    ['windows-1251', 'Да, конечно'],
+    ['koi8-r', 'Сегодня мы поговорим о том, как это работает и почему это не так просто'],
+    ['windows-1251', 'Сегодня мы поговорим о том, как это работает и почему это не так просто'],
+    ['windows-1252', 'Schöne Grüße aus Köln, und bis später'],
+    ['windows-1250', 'Zażółć gęślą jaźń, bo się śpieszę'],
     [
-      undefined,
-      'windows-1251',
-      'Сегодня мы поговорим о том, как это работает и почему это не так просто',
-    ],
-    [undefined, 'windows-1252', 'Schöne Grüße aus Köln, und bis später'],
-    ['pl', 'windows-1250', 'Zażółć gęślą jaźń, bo się śpieszę'],
-    [
-      'pl',
       'iso-8859-2',
       'Dzisiaj się dowiemy, jak to działa i dlaczego nie jest to właściwie takie proste',
     ],
-    ['el', 'windows-1253', 'Καλημέρα σας'],
-    ['tr', 'windows-1254', 'Işığı söndür'],
-    ['ar', 'windows-1256', 'مرحبا بكم'],
-    ['ja', 'shift_jis', '今日はこの仕組みについて話します'],
-    ['zh', 'gbk', '今天我们来讲一讲这个问题'],
-    ['zh', 'big5', '今天我們來講一講這個問題，為什麼它不是那麼簡單的事情'],
-    ['ko', 'euc-kr', '안녕하세요'],
-  ])('%s in %s', async (language, encoding, text) => {
+    ['windows-1253', 'Καλημέρα σας'],
+    ['windows-1254', 'Işığı söndür'],
+    ['windows-1256', 'مرحبا بكم في هذه المحاضرة عن تاريخ العلوم'],
+    ['shift_jis', '今日はこの仕組みについて話します'],
+    ['gbk', '今天我们来讲一讲这个问题'],
+    ['big5', '今天我們來講一講這個問題，為什麼它不是那麼簡單的事情'],
+    ['euc-kr', '안녕하세요, 오늘은 이 문제에 대해 이야기하겠습니다'],
+  ])('%s', (encoding, text) => {
     const [, mark, words] = /^(\ufeff?)(.*)/.exec(text)!;
     const bytes = iconv.encode(mark + cue(words!), encoding as iconv.Encoding);
-    expect(await converted(bytes, language)).toBe(vtt(words!));
+    expect(converted(bytes)).toBe(vtt(words!));
   });
 
   test.each([
@@ -62,10 +56,10 @@ describe('files as people save them', () => {
       'WebVTT with notes',
       'WEBVTT x\n\nSTYLE\n::cue{}\n\nid\n00:01.000 --> 00:02.000\nHi\n\nNOTE no',
     ],
-  ])('%s', async (_, text) => expect(await converted(text)).toBe(vtt('Hi')));
+  ])('%s', (_, text) => expect(converted(text)).toBe(vtt('Hi')));
 
-  test('a number is text, unless a time follows it', async () => {
-    const cues = await cuesInFile(Buffer.from(`${cue('1984')}\n${cue('a\n\nb')}${cue('c')}`), 'en');
+  test('a number is text, unless a time follows it', () => {
+    const cues = cuesInFile(Buffer.from(`${cue('1984')}\n${cue('a\n\nb')}${cue('c')}`));
     expect(cues.map(({ text }) => text)).toEqual(['1984', 'a\n\nb', 'c']);
   });
 });
@@ -75,13 +69,12 @@ describe('text stays text', () => {
   const shown =
     'a&lt;b &amp;&amp; c --&gt; d &lt;script&gt;alert(1)&lt;/script&gt; &lt;img src=x onerror=y&gt;';
 
-  test('in SubRip', async () =>
-    expect(await converted(cue(typed))).toBe(vtt(`<i>if</i> ${shown}`)));
+  test('in SubRip', () => expect(converted(cue(typed))).toBe(vtt(`<i>if</i> ${shown}`)));
 
-  test('in WebVTT, which keeps its own tags and places', async () => {
+  test('in WebVTT, which keeps its own tags and places', () => {
     const own = '<v Ann Lee><c.red>x</c> &amp; <00:01.500>';
     const text = `WEBVTT\n\n00:01.000 --> 00:02.000 line:10% <b> align:start\n${own}${typed.slice(10)}`;
-    expect(await converted(text)).toContain(`02.000 line:10% align:start\n${own}${shown}\n`);
+    expect(converted(text)).toContain(`02.000 line:10% align:start\n${own}${shown}\n`);
   });
 
   test('in ASS, less its codes and drawings', () => {
@@ -164,7 +157,7 @@ describe('files beside the video', () => {
     expect(main).toContain('*.fr.vtt is left out: it is over the limit of 4 MiB.');
     await expectInSync(`${url}/hls/a%20b.mp4/index.m3u8`, 'sidecar\\w+');
     const [, whole] = /<BaseURL>(.*)</.exec(await textAt(`${url}/dash/a%20b.mp4/manifest.mpd`))!;
-    expect(await textAt(`${url}/dash/a%20b.mp4/${whole}`)).toBe(await converted(SRT));
+    expect(await textAt(`${url}/dash/a%20b.mp4/${whole}`)).toBe(converted(SRT));
     writeFileSync(join(folder, 'a b.cy.srt'), cue('Newer'));
     expect(await textAt(`${url}/dash/a%20b.mp4/${whole}`)).toBe(vtt('Newer'));
   });

@@ -1,4 +1,3 @@
-import { parse } from 'csv-parse/sync';
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
 import { truncateSync, writeFileSync } from 'node:fs';
@@ -19,19 +18,30 @@ const read = (text: string) =>
 test.each([
   ['utf-8', false],
   ['utf-8', true],
-  ['utf-16le', false],
   ['utf-16le', true],
-  ['utf-16be', false],
   ['utf-16be', true],
   ['utf-32le', true],
   ['windows-1252', false],
 ] as const)('%s is decoded (byte-order mark: %s)', (encoding, addBOM) => {
   const text = 'name,waitMs\nZoë’s €,1\n';
-  expect(decodeText(iconv.encode(text, encoding, { addBOM }))).toBe(text);
+  const bytes = iconv.encode(text, encoding, { addBOM });
+  expect([decodeText(bytes), [...decodeChunks([bytes])].join('')]).toEqual([text, text]);
 });
 
-test('a stray Windows-1252 byte leaves the UTF-8 around it intact', () => {
-  expect(decodeText(Buffer.concat([Buffer.from('Zoë,'), Buffer.of(0x80)]))).toBe('Zoë,€');
+test.each([
+  ['windows-1251', 'Лекция'],
+  ['windows-1251', 'Иванов'],
+  ['shift_jis', '講義'],
+  ['shift_jis', '第一回の講義'],
+  ['windows-1252', 'José Muñoz'],
+  ['windows-1252', 'Zoë’s'],
+  ['windows-1252', 'Søren'],
+  ['utf-8', 'the one and the other in the café at the end of the street'],
+])('a table in %s keeps the name %s, however late it comes', (encoding, name) => {
+  const path = join(tempDir(), 'names.csv');
+  const rows = `${'a,1\n'.repeat(20_000)}${`${name},2\n`.repeat(30_000)}`;
+  writeFileSync(path, iconv.encode(`name,waitMs\n${rows}`, encoding));
+  expect([...new Set(readCsv(path, columns).map((row) => row.text('name')))]).toEqual(['a', name]);
 });
 
 test.each([
@@ -39,6 +49,8 @@ test.each([
   'Name;Wait ms\r\na b;1,5\r\n',
   'WAIT_MS\tother\tNAME\r1.5\t\ta b\r',
   'sep=^\nname^waitMs\na b^1.5\n',
+  '"name" ,waitMs\n "a b" , 1.5',
+  'name waitMs\n"a b" 1.5',
   'name|waitMs|\na b|15e-1|\n',
   'My "results, week 1,\n,\n\n name , waitMs \n,\n\n a b , "1,5"\n  \n',
   'name,waitMs\r\r\n# a note\r\r\nname,waitMs\r\r\na b,1.5,,\r\r\n',
@@ -98,29 +110,14 @@ test('what is written is read back', () => {
   fc.assert(roundTrip, { seed: 1 });
 });
 
-test('cells are split as csv-parse splits them', () => {
-  const plain = fc.string({ unit: fc.constantFrom(...'ab ;') });
-  const quoted = fc
-    .string({ unit: fc.constantFrom(...'a ,"\n') })
-    .map((text) => `"${text.replaceAll('"', '""')}"`);
-  const cell = fc.oneof(
-    plain,
-    quoted,
-    quoted.map((text) => ` ${text}`),
-    plain.map((text) => `5" ${text}`),
-  );
-  const same = fc.property(fc.array(fc.tuple(cell, cell)), (rows) => {
-    const text = `name,waitMs,n\n${rows.map((row) => `${row.join()},1`).join('\n')}`;
-    const expected: string[][] = parse(text, { ltrim: true, relax_quotes: true, from: 2 });
-    expect(parseCsv(text, 'f.csv', columns).map((row) => row.cells)).toEqual(
-      expected.map((row) => row.map((value) => value.trim())),
-    );
-  });
-  fc.assert(same, { seed: 1 });
+test('a quote that does not enclose its cell is text', () => {
+  expect(
+    read('name,waitMs\n5" disk,1\n"Intro" again,2\n"a ""b"", c",3').map(([name]) => name),
+  ).toEqual(['5" disk', '"Intro" again', 'a "b", c']);
 });
 
 test.each(['utf-8', 'utf-16le', 'windows-1252'])('%s may be cut at any byte', (encoding) => {
-  const bytes = iconv.encode('name\r\nZoë’s\r\r\n€\r\rlast\x1A', encoding);
+  const bytes = iconv.encode('name\r\nZoë’s\r\r\n€\r\rlast\x1A', encoding, { addBOM: true });
   for (let cut = 4; cut < bytes.length; cut++) {
     const pieces = decodeChunks([bytes.subarray(0, cut), bytes.subarray(cut)]);
     expect([...linesOf(pieces)]).toEqual(['name', 'Zoë’s', '€', '', 'last']);

@@ -38,9 +38,9 @@ export function resolve(uri: string, base: string): string {
   }
 }
 
-/** Segments as one string and one array, which pass between threads far faster than objects do. */
+/** Segments as two arrays, which pass between threads far faster than objects do. */
 export class SegmentColumns implements ListedSegments {
-  private uris = '';
+  private uris = new Uint8Array(0);
   /** For each segment: where its URI ends, its seconds, and its range or NaN twice. */
   private rows = new Float64Array(0);
 
@@ -56,16 +56,22 @@ export class SegmentColumns implements ListedSegments {
     for (const { uri, range, seconds } of segments) {
       // A bad address is refused now, so that going through the segments cannot fail.
       resolve(uri, this.base);
-      const row = [(end += uri.length), seconds, range?.start ?? NaN, range?.end ?? NaN];
+      const row = [
+        (end += Buffer.byteLength(uri)),
+        seconds,
+        range?.start ?? NaN,
+        range?.end ?? NaN,
+      ];
       this.rows.set(row, 4 * (uris.push(uri) - 1));
     }
-    this.uris = uris.join('');
+    this.uris = new TextEncoder().encode(uris.join(''));
   }
 
   *[Symbol.iterator](): Generator<ListedSegment> {
-    const { uris, rows, base } = this;
+    const { rows, base } = this;
+    const uris = Buffer.from(this.uris.buffer);
     for (let at = 0; at < rows.length; at += 4) {
-      const uri = uris.slice(at > 0 ? rows[at - 4] : 0, rows[at]);
+      const uri = uris.toString('utf8', at > 0 ? rows[at - 4] : 0, rows[at]);
       const range = rows[at + 2]! >= 0 ? { start: rows[at + 2]!, end: rows[at + 3]! } : undefined;
       yield { address: resolve(uri, base), uri, range, seconds: rows[at + 1]! };
     }

@@ -158,7 +158,7 @@ export class Sidecars {
     const bytes = await readAll(
       this.parts.readers.read(file, { start: 0, end: file.sizeBytes }, options),
     );
-    const cues = await cuesInFile(bytes, sidecarOf(video, ending)!.language);
+    const cues = cuesInFile(bytes);
     if (file.stored) this.#cues.set(file, cues);
     return cues;
   }

@@ -1,7 +1,7 @@
 // SubRip and WebVTT files. They differ so little, and are so often misnamed, that one reader takes both.
+import { decodeText } from '../../tables/decode-text.js';
 import { unsupported } from '../sample-entry.js';
 import { subRipWording, webVttWording, type TextCue } from './cues.js';
-import { decodeSubtitles } from './encodings.js';
 
 /** A ten-hour lecture takes about one megabyte. */
 export const MAX_FILE_BYTES = 4 * 2 ** 20;
@@ -17,10 +17,9 @@ export function checkFileSize(sizeBytes: number): void {
   if (sizeBytes > MAX_FILE_BYTES) throw unsupported('it is over the limit of 4 MiB');
 }
 
-/** `language` tells which code page a file is in that is not Unicode. */
-export async function cuesInFile(bytes: Buffer, language: string | undefined): Promise<TextCue[]> {
+export function cuesInFile(bytes: Buffer): TextCue[] {
   checkFileSize(bytes.length);
-  const text = await decodeSubtitles(bytes, language);
+  const text = decodeText(bytes);
   const isWebVtt = text.trimStart().startsWith('WEBVTT');
   const cues: TextCue[] = [];
   let timing: string[] | undefined;
