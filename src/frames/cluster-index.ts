@@ -46,6 +46,7 @@ export interface ClusterAudio extends ClusterTrack {
 }
 
 export interface ClusterSubtitles extends ClusterTrack {
+  readonly isForDeaf?: boolean | undefined;
   /** Those of its blocks that the Cues list. */
   readonly cues?: Cues | undefined;
 }

@@ -2,6 +2,7 @@
 // also looked for in the codec's own headers, behind many fields that are of no use here.
 import { find, parse, type RawBox } from '../ingest/mp4/boxes.js';
 import { unlessFlawed } from '../ingest/limits.js';
+import { av1SequenceIn } from './av1.js';
 import { BitReader } from './bit-reader.js';
 
 /** Numbers from ITU-T H.273. */
@@ -110,33 +111,9 @@ function transferInHevc(bits: BitReader): number | undefined {
   return transferInVui(bits);
 }
 
-/** AV1, 5.5.1, for the headers that encoders write by default: without timing information. */
-function transferInAv1(av1C: Buffer): number | undefined {
-  const SEQUENCE_HEADER_WITH_SIZE = 0x0a;
-  if (av1C[4] !== SEQUENCE_HEADER_WITH_SIZE || av1C[5]! >= 0x80) return undefined;
-  const bits = new BitReader(av1C.subarray(6));
-  const profile = bits.read(3);
-  if (bits.read(3) !== 0) return undefined;
-  const hasDelays = bits.flag();
-  for (let points = bits.read(5) + 1; points > 0; points--) {
-    if ((bits.read(17) & 31) > 7) bits.skip(1); // Tier
-    if (hasDelays && bits.flag()) bits.skip(4);
-  }
-  bits.skip(bits.read(4) + bits.read(4) + 2); // Size
-  if (bits.flag()) bits.skip(7); // Frame ids
-  bits.skip(7); // Coding tools
-  const hasOrderHints = bits.flag();
-  if (hasOrderHints) bits.skip(2);
-  if ((bits.flag() || bits.flag()) && !bits.flag()) bits.skip(1); // Screen content
-  bits.skip(hasOrderHints ? 6 : 3);
-  if (bits.flag() && profile === 2) bits.skip(1); // Bit depth
-  if (profile !== 1) bits.skip(1);
-  return bits.flag() ? bits.read(16) & 0xff : undefined;
-}
-
 function transferInCodec(boxes: RawBox): number | undefined {
   const [avcC, hvcC, av1C] = ['avcC', 'hvcC', 'av1C'].map((type) => find(boxes, type));
-  if (av1C) return transferInAv1(av1C.body);
+  if (av1C) return av1SequenceIn(av1C.body.subarray(4))?.transfer;
   const HEVC_SPS = 33;
   const sps = avcC
     ? parse('avcC', avcC).SPS[0]

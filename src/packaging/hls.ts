@@ -1,4 +1,5 @@
 // HLS playlists, by RFC 8216. Parts and gaps are from the draft of its second edition.
+// hls-parser is not used: it lacks SUPPLEMENTAL-CODECS, and its time grows with the square of the parts.
 import { meanRate, peakRate, type SegmentSize } from './bit-rates.js';
 import { hlsCodecOf, supplementalCodecOf, videoRangeOf } from './codec-names.js';
 import type { AudioDescription } from './descriptions.js';
@@ -28,8 +29,9 @@ function tag(name: string, attributes: Record<string, string | number | undefine
   return `#EXT-X-${name}:${given.map((pair) => pair.join('=')).join(',')}`;
 }
 
+/** HLS cannot escape `{$name}`, which is a variable. An unseen word joiner keeps it text. */
 function quoted(text: string | undefined): string | undefined {
-  return text && `"${text}"`;
+  return text && `"${text.replaceAll('{$', () => '{\u2060$')}"`;
 }
 
 function subtitleMicros({ video }: Stream): number[] {

@@ -12,7 +12,7 @@ import {
 } from './descriptions.js';
 import { safeStartsOf } from './open-gops.js';
 import { silenceOf, type Silence } from './silence.js';
-import { Listing, type Part, type Stream } from './stream.js';
+import { checkSegmentCount, Listing, type Part, type Stream } from './stream.js';
 import { streamTableOf } from './stream-table.js';
 import { mp4TextTrack } from './subtitles/mp4-text.js';
 import type { TextTrack } from './subtitles/text-track.js';
@@ -176,6 +176,7 @@ export function presentationOf(table: SampleTable, descriptions: Descriptions): 
   });
   const pictures = new Timeline(index, index.video, { holdUntilSeconds: Math.max(...soundEnds) });
   const cuts = videoCuts(index, pictures);
+  checkSegmentCount(cuts.length);
   const keyframeSeconds = cuts.map((frame) => pictures.shownTicks(frame) / pictures.timescale);
   const audio = descriptions.audio.flatMap((description) => {
     const track = index.audio[description.number - 1]!;

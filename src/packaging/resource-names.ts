@@ -5,7 +5,7 @@ import type { CachedFile } from '../delivery/cached-file.js';
 import type { Stream } from './stream.js';
 
 /** Raise it when the same name would get other bytes, because browsers and CDNs keep them. */
-const FORMAT_VERSION = 2;
+const FORMAT_VERSION = 3;
 
 /** The video's keyframes alone. */
 export const KEYFRAMES = 'keyframes';

@@ -1,6 +1,19 @@
 // What playlists say about a file, whatever its container.
+import { SeekcacheError } from '../common/errors.js';
 import type { SegmentSize } from './bit-rates.js';
 import type { AudioDescription, Description, Labels, VideoDescription } from './descriptions.js';
+
+/** More than a day of the shortest segments. Writing a longer playlist would hold up other viewers. */
+const MAX_SEGMENTS = 100_000;
+
+export function checkSegmentCount(count: number): void {
+  if (count <= MAX_SEGMENTS) return;
+  const limit = `the limit of ${MAX_SEGMENTS.toLocaleString('en')} segments`;
+  throw new SeekcacheError(
+    'unsupported',
+    `The stream would be over ${limit}. /media/ serves the file as it is.`,
+  );
+}
 
 export interface Part extends SegmentSize {
   /** When what follows it is decoded. */

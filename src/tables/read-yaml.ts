@@ -9,6 +9,11 @@ const ADVICE: Partial<Record<ErrorCode, string>> = {
   BAD_ALIAS: 'put quotes around a *',
   BLOCK_AS_IMPLICIT_KEY: 'check the indentation, and put quotes around text that holds ": "',
   MULTILINE_IMPLICIT_KEY: 'write "name: value" with a space, and begin a comment with #',
+  MISSING_CHAR: 'a closing quote, a bracket, a comma or a space is missing',
+  BAD_INDENT: 'check the indentation and the closing brackets',
+  BAD_DQ_ESCAPE: 'write a backslash twice between double quotes',
+  BAD_SCALAR_START: 'put quotes around text that begins with a sign',
+  MULTIPLE_DOCS: 'remove the "---" that begins a second document',
   TAB_AS_INDENT: 'indent with spaces, not tabs',
 };
 /** Text copied from a web page has no-break spaces. Those within a sentence are meant. */
@@ -79,7 +84,7 @@ export function readYaml(path: string): YamlFile {
   const document = parseDocument(source, { ...options, logLevel: 'error' });
   const [error] = document.errors;
   if (error) {
-    refuse(error.pos[0], ADVICE[error.code] ?? error.code.toLowerCase().replaceAll('_', ' '));
+    refuse(error.pos[0], ADVICE[error.code] ?? 'check its quotes, brackets and commas');
   }
   joinDecimalCommas(document, source);
   const repeated = repeatedKey(document);

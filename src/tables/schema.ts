@@ -65,6 +65,38 @@ export function oneOf<const Word extends string>(...words: Word[]): z.ZodType<Wo
 
 export const flag = z.stringbool('give true or false');
 
+const KINDS: Record<string, string> = {
+  string: 'text',
+  number: 'a number',
+  int: 'a whole number',
+  boolean: 'true or false',
+  array: 'a list',
+  object: 'a group of "name: value"',
+  record: 'a group of "name: value"',
+};
+const UNITS: Record<string, string> = { string: ' characters', array: ' entries' };
+
+/** For `safeParse`: what is wrong, where a schema has no message of its own. */
+export const plainWords: z.core.$ZodErrorMap = (issue) => {
+  switch (issue.code) {
+    case 'invalid_type':
+      return issue.input === undefined
+        ? 'it is missing'
+        : `give ${KINDS[issue.expected] ?? 'another kind of value'}`;
+    case 'too_big':
+      return `give ${issue.inclusive ? 'at most' : 'less than'} ${issue.maximum}${UNITS[issue.origin] ?? ''}`;
+    case 'too_small':
+      if (issue.minimum === 1 && UNITS[issue.origin]) return 'it is empty';
+      return `give ${issue.inclusive ? 'at least' : 'more than'} ${issue.minimum}${UNITS[issue.origin] ?? ''}`;
+    case 'invalid_value':
+      return `give ${issue.values.map(String).join(' or ')}`;
+    case 'unrecognized_keys':
+      return `there is no key named ${issue.keys[0]!.slice(0, 40)}`;
+    default:
+      return 'it is not in a form that is allowed here';
+  }
+};
+
 /** Checks a value, and names each mistake by its place, such as `conditions[2].delaySeconds`. */
 export function checked<Value>(
   schema: z.ZodType<Value>,
@@ -72,7 +104,7 @@ export function checked<Value>(
   source: string,
   lineOf?: YamlFile['lineOf'],
 ): Value {
-  const result = schema.safeParse(value);
+  const result = schema.safeParse(value, { error: plainWords });
   if (result.success) return result.data;
   const problems = result.error.issues.slice(0, MAX_PROBLEMS).map(({ path, message }) => {
     const line = lineOf?.(path);

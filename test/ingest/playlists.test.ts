@@ -1,7 +1,14 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
+import { ID } from '../../src/ingest/matroska/ebml.js';
 import type { Listing } from '../../src/ingest/playlists/listing.js';
 import { addressesIn, readPlaylist } from '../../src/ingest/playlists/read-playlist.js';
+import { readSegmentIndex } from '../../src/ingest/playlists/segment-index.js';
+import { topLevelOf } from '../matroska/files.js';
+import { runFfmpeg } from '../support/clips.js';
+import { tempDir } from '../support/temp-dir.js';
 
 const FOLDER = 'http://site/film/';
 const read = (text: string) => readPlaylist(Buffer.from(text), `${FOLDER}main?token=a%2Fb`);
@@ -103,6 +110,29 @@ test('addresses keep their spelling, and variables and byte ranges are filled in
     { address: `${FOLDER}%C3%A9%20b.ts`, uri: uris[1], range: { start: 15, end: 25 }, seconds: 2 },
     { address: `${FOLDER}$&$&.ts?t=a/b`, uri: '$&$&.ts?t=a/b', seconds: 1.5 },
   ]);
+});
+
+test.each([
+  ['after', ''],
+  ['before', ' -reserve_index_space 500'],
+])('DASH in WebM has its segments in Cues, %s the clusters', async (_, more) => {
+  const path = join(tempDir(), 'v.webm');
+  const encoding = `-f lavfi -i testsrc=s=64x36:r=10:d=5 -c:v libvpx -g 20 -keyint_min 20 -dash 1${more}`;
+  await runFfmpeg([...encoding.split(' '), path]);
+  const file = readFileSync(path);
+  const { body } = topLevelOf(file).find(({ id }) => id === ID.cues)!;
+  const cuesEnd = body.byteOffset - file.byteOffset + body.length;
+  const cuesStart = file.lastIndexOf('1c53bb6b', cuesEnd, 'hex');
+  const inner = `<BaseURL>v.webm</BaseURL><SegmentBase indexRange="${cuesStart}-${cuesEnd - 1}"/>`;
+  const listing = await read(`<MPD><Period>${video(inner)}</Period></MPD>`);
+  const { sidx } = listing.renditions[0]!.pictures.runs[0]!;
+  const segments = await readSegmentIndex(sidx!.range!, async ({ start, end }) =>
+    file.subarray(start, end),
+  );
+  expect(segments.map(({ seconds }) => seconds)).toEqual([2, 2, 1]);
+  for (const { range } of segments)
+    expect(file.toString('hex', range.start, range.start + 4)).toBe('1f43b675');
+  expect(segments.at(-1)!.range.end).toBe(more ? file.length : sidx!.range!.start);
 });
 
 describe('limits', () => {

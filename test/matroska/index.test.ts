@@ -7,6 +7,7 @@ import { indexFile } from '../../src/ingest/index-file.js';
 import { BlockParser } from '../../src/ingest/matroska/blocks.js';
 import { ID } from '../../src/ingest/matroska/ebml.js';
 import { withAllFrames } from '../../src/ingest/matroska/format.js';
+import { clusterPresentationOf } from '../../src/packaging/matroska/presentation.js';
 import { packetsOf, sourceOf } from '../ingest/sources.js';
 import { saved } from '../packaging/odd-files.js';
 import { playlistOf, textAt } from '../packaging/support.js';
@@ -164,4 +165,38 @@ test('ingest counts every frame, and says what is wrong and how to repair it', a
   expect(live.warnings.join()).toMatch(/it has no Cues.*ffmpeg -i FILE -map 0 -c copy/);
   expect(cut.frames).toBeGreaterThan(125);
   expect(cut.warnings.join()).toMatch(/Only its first \d\.\d s are whole.*truncated/);
+});
+
+/** A file with a cluster and a cue point for each second. */
+function withCuePoints(count: number) {
+  const frame = element(ID.simpleBlock, block(1, 0, true, 'none', [Buffer.alloc(24)]));
+  const cluster = element(ID.cluster, element(ID.timestamp, uint(0, 4)), frame);
+  const place = element(0xb7, element(0xf7, uint(1, 1)), element(0xf1, uint(0, 4)));
+  const point = element(0xbb, element(0xb3, uint(0, 4)), place);
+  const track = [
+    element(0xd7, uint(1)),
+    element(0x83, uint(1)),
+    element(0x86, Buffer.from('V_VP8')),
+  ];
+  const tracks = element(ID.tracks, element(0xae, ...track));
+  const [clusters, points] = [cluster, point].map((one) =>
+    Buffer.alloc(count * one.length, one),
+  ) as [Buffer, Buffer];
+  for (let i = 0; i < count; i++) {
+    clusters.writeUInt32BE(1000 * i, i * cluster.length + 13);
+    points.writeUInt32BE(1000 * i, i * point.length + 10);
+    const at = tracks.length + 8 + points.length + i * cluster.length;
+    points.writeUInt32BE(at, (i + 1) * point.length - 4);
+  }
+  return Buffer.concat([
+    element(ID.ebml, element(ID.docType, Buffer.from('webm'))),
+    element(ID.segment, tracks, element(ID.cues, points), clusters),
+  ]);
+}
+
+test('a million cue points are indexed but not streamed, and more are refused', async () => {
+  const table = await indexFile(sourceOf(withCuePoints(1e6)));
+  expect([table.gopStarts.length, gopSeconds(table, 999_999)]).toEqual([1e6, 999_999]);
+  expect(() => clusterPresentationOf('a', table.clusters!)).toThrow(/100,000 segments/);
+  await expect(indexFile(sourceOf(withCuePoints(1e6 + 1)))).rejects.toThrow(/1,000,000 cue points/);
 });

@@ -2,7 +2,8 @@ import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
-import { assWording, webVttOf } from '../../src/packaging/subtitles/cues.js';
+import { assReader } from '../../src/packaging/subtitles/ass.js';
+import { webVttOf } from '../../src/packaging/subtitles/cues.js';
 import { sidecarOf } from '../../src/packaging/subtitles/sidecar-names.js';
 import { cuesInFile } from '../../src/packaging/subtitles/text-file.js';
 import { film, lacksMkvmerge, merged, serveMkv } from '../matroska/files.js';
@@ -78,7 +79,7 @@ describe('text stays text', () => {
   });
 
   test('in ASS, less its codes and drawings', () => {
-    expect(assWording(String.raw`{\an8\i1}a, <b>\Nc{\p1}m 0 0 l 9 9{\p0}`)).toEqual({
+    expect(assReader('')(String.raw`{\an8\i1}a, <b>\Nc{\p1}m 0 0 l 9 9{\p0}`)).toEqual({
       text: '<i>a, &lt;b&gt;\nc</i>',
       settings: 'line:0',
     });
@@ -92,11 +93,78 @@ test.each([
   ['.mkv.pt_BR.forced.vtt', { language: 'pt-BR', isForced: true }],
   ['.French.hi.srt', { language: 'fr', label: 'French (SDH)' }],
   ['.hi.srt', { language: 'hi', label: undefined }],
+  ['.Vietnamese.srt', { language: 'vi' }],
+  ['.croatian.ass', { language: 'hr' }],
+  ['.en-orig.vtt', { language: 'en' }],
+  ['.transcript.vtt', { language: undefined, label: 'Subtitles (transcript)' }],
+  ['.normal.eng.srt', { language: 'en', label: undefined }],
+  ['.sdh.en.ssa', { language: 'en', isForDeaf: true }],
   ['.part2.en.srt', undefined],
   ['.mp4.en.srt', undefined],
   ['/../b.en.srt', undefined],
 ])('beside a.mkv, a%s', (ending, expected) => {
   expect(sidecarOf('a.mkv', ending)).toEqual(expected && expect.objectContaining(expected));
+});
+
+test.each([
+  ['.Director 2.en.srt', 'English (Director 2)'],
+  ['.part2.en.srt', undefined],
+  ['.PART2.srt', undefined],
+  ['.French.srt', undefined],
+  ['.mp4.en.srt', undefined],
+])('in a listed folder, a%s is offered unless it is another video’s', (ending, label) => {
+  const found = sidecarOf('a.mkv', ending, ['a.mkv', 'a.mp4', 'a.part2.mkv', 'a.French.avi']);
+  expect(found).toEqual(label && expect.objectContaining({ label }));
+});
+
+const SCRIPT = String.raw`[Script Info]
+ScriptType: v4.00+
+
+[V4+ Styles]
+Format: Name, Fontname, Bold, Italic, Underline, Alignment
+Style: Default,Arial,0,0,0,2
+Style: Thought,Arial,0,-1,0,8
+
+[Events]
+Format: Layer, Start, End, Style, Name, MarginL, MarginR, MarginV, Effect, Text
+Comment: 0,0:00:00.00,0:00:02.00,Default,,0,0,0,,Not shown
+Dialogue: 0,0:00:00.50,0:00:01.50,Thought,Ann,0,0,0,,Well, {\b700\bord1}so{\i0} it{\r} is
+Dialogue: 0,0:00:01.00,0:00:01.80,Default,,0,0,0,,{\p1}m 0 0{\c&H0&}l 9 9{\p0\pos(1,2)}a\hb{note}
+`;
+const SCRIPT_CUES =
+  '00:00:00.500 --> 00:00:01.500 line:0\n<i>Well, <b>so</b></i><b> it</b><i> is</i>\n\n' +
+  '00:00:01.000 --> 00:00:01.800\na\u00a0b\n\n';
+
+describe('only the words show', () => {
+  test.each([
+    ['<v Lee, Ann>a</v>', '<v Lee, Ann>a</v>'],
+    ['<v.é.loud SPEAKER_00>a', '<v.loud SPEAKER_00>a'],
+    ['<v राम>a', '<v राम>a'],
+    ['<v A "B" (C)-->a', '<v A B C>a'],
+    ['<font color=red>a</font><I>b</I><br>&frac12;&#X41;', 'a<i>b</i>\n&frac12;A'],
+  ])('WebVTT: %s', (typed, shown) => expect(converted(vtt(typed))).toBe(vtt(shown)));
+
+  test.each([
+    ['a&rlm;b&#32;c&#60;', 'a&rlm;b c&lt;'],
+    [String.raw`a\Nb\hc`, 'a\nb\u00a0c'],
+    [String.raw`{y:i}{\i1}a{\i0} {note}`, '<i>a</i> {note}'],
+    ['<span>a</span><em>b</em>< i>c</ i><b class="x">d</b>', 'a<i>b</i><i>c</i><b>d</b>'],
+    ['a <b and c> d <3', 'a &lt;b and c&gt; d &lt;3'],
+  ])('SubRip: %s', (typed, shown) => expect(converted(cue(typed))).toBe(vtt(shown)));
+
+  test('an ASS file', () => expect(converted(SCRIPT)).toBe(`WEBVTT\n\n${SCRIPT_CUES}`));
+
+  test.skipIf(lacksMkvmerge)(
+    'ASS in Matroska, in a track whose name looks like a variable',
+    async () => {
+      const options = ['--track-name', '0:Cost {$x}', '--hearing-impaired-flag', '0:1'];
+      const path = await merged(await film(), ...options, saved(Buffer.from(SCRIPT), 'ass'));
+      const main = (await serveMkv(path)).urlOf('hls');
+      expect(await textAt(main)).toMatch(/NAME="Cost \{\u2060\$x\}".*describes-music-and-sound/);
+      const { segments } = await playlistOf(main, 'subtitles1');
+      expect(await textAt(segments[0]!)).toContain(SCRIPT_CUES);
+    },
+  );
 });
 
 /** The segments are 2 s long. The second cue began three segments before the one that is asked first. */
@@ -147,17 +215,20 @@ describe('files beside the video', () => {
       'en.srt': noise(999),
       'fr.vtt': Buffer.alloc(5e6),
       'x2.de.srt': SRT,
+      'x2.mp4': noise(9),
     };
     for (const [ending, bytes] of Object.entries(files))
       writeFileSync(join(folder, `a b.${ending}`), bytes);
     const { url } = await startCache({ origin: folder, ...NEAR });
     const main = await textAt(`${url}/hls/a%20b.mp4/index.m3u8`);
     expect(languagesIn(main)).toEqual(['cy']);
-    expect(main).toContain('*.en.srt is left out: it has no SubRip or WebVTT cues.');
+    expect(main).toContain('*.en.srt is left out: it has no SubRip, WebVTT or ASS cues.');
     expect(main).toContain('*.fr.vtt is left out: it is over the limit of 4 MiB.');
     await expectInSync(`${url}/hls/a%20b.mp4/index.m3u8`, 'sidecar\\w+');
     const [, whole] = /<BaseURL>(.*)</.exec(await textAt(`${url}/dash/a%20b.mp4/manifest.mpd`))!;
     expect(await textAt(`${url}/dash/a%20b.mp4/${whole}`)).toBe(converted(SRT));
+    const others = whole!.replace(/(?<=sidecar)\w+/, Buffer.from('.x2.de.srt').toString('hex'));
+    expect((await fetch(`${url}/dash/a%20b.mp4/${others}`)).status).toBe(404);
     writeFileSync(join(folder, 'a b.cy.srt'), cue('Newer'));
     expect(await textAt(`${url}/dash/a%20b.mp4/${whole}`)).toBe(vtt('Newer'));
   });

@@ -44,8 +44,33 @@ const asked = (r: Read) => `"GET /videos/${PATH}?token=SECRET HTTP/1.1" 206 ${r.
 const nginx = (r: Read) =>
   `${ADDRESS} - - ${common(r.second)} ${asked(r)} "https://a.example/?bytes=7-" "Agent/1 (x)" "bytes=${r.start}-"`;
 const iso = (r: Read) => `2026-03-14T09:00:${r.second}.000Z`;
+const caddy = (r: Read) => ({
+  request: {
+    remote_ip: ADDRESS,
+    remote_port: `${r.second}`,
+    method: 'GET',
+    uri: `/${PATH}`,
+    headers: { Range: [`bytes=${r.start}-`] },
+  },
+  ...{ duration: 0, size: r.bytes, status: 206 },
+});
+const rawPath = (line: string) => line.replace('%C3%A9', String.raw`\xC3\xA9`);
 const FORMATS: Record<string, (r: Read) => string> = {
   nginx,
+  'nginx with escaped bytes': (r) => rawPath(nginx(r)),
+  'nginx as JSON with its default escapes': (r) => rawPath(FORMATS['nginx as JSON']!(r)),
+  "nginx in Docker's file": (r) =>
+    JSON.stringify({ log: `${rawPath(nginx(r))}\n`, stream: 'stdout', time: iso(r) }),
+  'nginx in Kubernetes': (r) => `${iso(r)} stdout F ${nginx(r)}`,
+  Caddy: (r) => JSON.stringify({ ts: Date.parse(iso(r)) / 1000, ...caddy(r) }),
+  "Caddy's console under Compose": (r) =>
+    `web-1  | 2026/03/14 09:00:${r.second}.000\tINFO\thttp.log.access\thandled request\t${JSON.stringify(caddy(r))}`,
+  Traefik: (r) =>
+    JSON.stringify({
+      ...{ ClientHost: ADDRESS, RequestMethod: 'GET', RequestPath: `/${PATH}`, Duration: 0 },
+      ...{ DownstreamStatus: 206, DownstreamContentSize: r.bytes, StartUTC: iso(r) },
+      request_Range: `bytes=${r.start}-`,
+    }),
   'nginx with named fields': (r) =>
     `${ADDRESS} - bo [${iso(r)}] ${asked(r)} "-" "Agent/1" "198.51.100.7, 10.0.0.1" range=bytes=${r.start}- rt=0.000`,
   'Apache with a virtual host and Content-Range': (r) =>
@@ -113,6 +138,14 @@ test.each(Object.keys(FORMATS))('a log of %s shows the viewings', async (format)
   const { rows, log, caveats } = await infer(saved(READS.map(FORMATS[format]!)));
   expect(rows).toEqual(VIEWINGS);
   expect([log.usedLines, caveats]).toEqual([4, []]);
+});
+
+test("Traefik's plain format has no ranges, and the report says how to get them", async () => {
+  const line = (r: Read) =>
+    `${ADDRESS} - - ${common(r.second)} ${asked(r)} "-" "-" 7 "web@docker" "http://a" 12ms`;
+  const { log, caveats } = await infer(saved(READS.map(line)));
+  expect([log.formats, log.usedLines]).toEqual([['Traefik'], 4]);
+  expect(caveats.join()).toContain('accessLog.format');
 });
 
 test('a seek is found within what an earlier request was sent and never read', async () => {

@@ -1,7 +1,7 @@
 // Makes a title of a playlist, reading the other playlists and the sidx boxes that it names.
 import type { Rendition } from '../../cache/ladder.js';
 import { hasCode, messageOf } from '../../common/errors.js';
-import { lengthOf, type ByteRange } from '../../frames/byte-range.js';
+import type { ByteRange } from '../../frames/byte-range.js';
 import { notIndexable } from '../../ingest/limits.js';
 import type { Variables } from '../../ingest/playlists/listing.js';
 import {
@@ -11,8 +11,7 @@ import {
   type Listing,
   type SegmentRun,
 } from '../../ingest/playlists/listing.js';
-import { checkPlaylistSize } from '../../ingest/playlists/read-playlist.js';
-import { readSidx } from '../../ingest/playlists/sidx.js';
+import { readSegmentIndex } from '../../ingest/playlists/segment-index.js';
 import { Turns } from '../../ingest/turns.js';
 import type { Addresses } from './addresses.js';
 import { FileTrack, type NamedSegment, type TrackParts } from './file-track.js';
@@ -74,8 +73,7 @@ export async function playlistTitle(entry: ReadListing, reader: TitleReader): Pr
     }
     if (run.sidx) {
       const { address, range } = run.sidx;
-      checkPlaylistSize(lengthOf(range!));
-      const listed = readSidx(await reader.bytes(named(address), range!), range!.start);
+      const listed = await readSegmentIndex(range!, (part) => reader.bytes(named(address), part));
       segments = listed.map((segment) => ({ ...segment, address }));
     }
     checkCount((segmentCount += segments.length), 2 * MAX_SEGMENTS, 'segments');

@@ -1,10 +1,11 @@
 import type { ByteRange } from '../../frames/byte-range.js';
 import type { Cues } from '../../frames/cluster-index.js';
-import { checkLimit } from '../limits.js';
+import { checkLimit, damaged, unlessFlawed } from '../limits.js';
 import { Element, ID } from './ebml.js';
 
 const CUE = { point: 0xbb, time: 0xb3, positions: 0xb7 };
 const POSITION = { track: 0xf7, cluster: 0xf1, place: 0xf0, duration: 0xb2 };
+const MAX_CUED_TRACKS = 256;
 
 export interface Cue {
   readonly seconds: number;
@@ -41,17 +42,25 @@ export function unpackCues(cues: Cues): Cue[] {
   return Array.from(cues.seconds, (_, i) => cueAt(cues, i));
 }
 
-/** By track number. */
-export function parseCues({ body, segmentStart, tickSeconds }: CuesJob): Record<number, Cues> {
+/** By track number. Undefined for Cues that are damaged. */
+export function parseCues(job: CuesJob): Record<number, Cues> | undefined {
+  return unlessFlawed(() => cuesByTrack(job));
+}
+
+function cuesByTrack({ body, segmentStart, tickSeconds }: CuesJob): Record<number, Cues> {
   const byTrack = new Map<number, Cue[]>();
   const cues = new Element(ID.cues, Buffer.from(body.buffer, body.byteOffset, body.length));
   let count = 0;
+  // Counting is far quicker than reading, so too many are refused at once.
+  for (const points = cues.children(CUE.point); !points.next().done;) checkLimit('cues', ++count);
+  count = 0;
   for (const point of cues.children(CUE.point)) {
     const seconds = (point.uint(CUE.time) ?? 0) * tickSeconds;
     for (const positions of point.children(CUE.positions)) {
       checkLimit('cues', ++count);
       const track = positions.uint(POSITION.track) ?? 0;
-      if (!byTrack.has(track)) checkLimit('tracks', byTrack.set(track, []).size);
+      if (!byTrack.has(track) && byTrack.set(track, []).size > MAX_CUED_TRACKS)
+        throw damaged('its Cues name tracks that it cannot have');
       byTrack.get(track)!.push({
         seconds,
         cluster: segmentStart + (positions.uint(POSITION.cluster) ?? 0),

@@ -1,11 +1,10 @@
 import { isScanned } from '../../frames/cluster-index.js';
 import type { SampleTable } from '../../frames/sample-table.js';
-import { hasCode } from '../../common/errors.js';
 import type { ByteSource } from '../byte-source.js';
 import type { Format } from '../format.js';
 import { inWorker } from '../worker-pool.js';
 import { ID } from './ebml.js';
-import { readOutline, type CuesParser, type Outline } from './read-index.js';
+import { readOutline, type Outline } from './read-index.js';
 import { Scanner, type Scan } from './scanner.js';
 
 export const CUES_REPAIR =
@@ -49,12 +48,7 @@ export const matroska: Format = {
   mediaType: 'video/x-matroska',
   recognises: (head) => head.length >= 4 && head.readUInt32BE() === ID.ebml,
   async index(source, signal) {
-    const parseCues: CuesParser = (job) =>
-      inWorker('parseCues', { ...job, body: new Uint8Array(job.body) }, signal).catch((error) => {
-        if (!hasCode(error, 'not-indexable')) throw error;
-        return undefined;
-      });
-    const outline = await readOutline(source, parseCues);
+    const outline = await readOutline(source, signal);
     const isRead = outline.clusters.cuesFault && source.sizeBytes <= SMALL_FILE_BYTES;
     const scans = isRead ? await scanAll(source, outline.clusters) : [];
     const opening = await source.read({ start: 0, end: Math.min(source.sizeBytes, 64) });

@@ -60,10 +60,13 @@ export async function probe(
 }
 
 function headOf({ frames }: Block, element: Buffer, { strippedBytes }: ClusterTrack): Buffer {
-  const header = headerAt(element, 0);
-  // After the track's number, the time and the flags.
-  const frame =
-    frames[0] ?? element.subarray(typeof header === 'object' ? header.headerBytes + 4 : 0);
+  // The frame follows the track's number, the time and the flags. A group's first child is its block.
+  let at = 0;
+  for (let header; typeof (header = headerAt(element, at)) === 'object';) {
+    at += header.headerBytes;
+    if (header.id !== ID.blockGroup) break;
+  }
+  const frame = frames[0] ?? element.subarray(at + 4);
   return Buffer.concat([strippedBytes, frame.subarray(0, KEYFRAME_HEAD_BYTES)]);
 }
 

@@ -6,8 +6,9 @@ import type { SampleTable } from '../../frames/sample-table.js';
 import type { ByteSource } from '../byte-source.js';
 import { checkLimit, damaged, notIndexable, truncated, unlessFlawed } from '../limits.js';
 import { kindOf } from '../sync-samples.js';
-import { cueAt, orderedCues, packCues, selectCues, type CuesJob } from './cues.js';
-import { ID, LONGEST_HEADER_BYTES } from './ebml.js';
+import { inWorker } from '../worker-pool.js';
+import { cueAt, orderedCues, packCues, selectCues } from './cues.js';
+import { ID, LONGEST_HEADER_BYTES, type Element } from './ebml.js';
 import { lastTicksOf, probe, type Probe } from './probe.js';
 import { readHead, Windows, type Head } from './read-head.js';
 import { chaptersOf, tracksOf } from './tracks.js';
@@ -17,15 +18,18 @@ export type Outline = Pick<SampleTable, 'sizeBytes' | 'header' | 'chapters' | 'f
   readonly clusters: Omit<ClusterIndex, 'frameFlags'>;
 };
 
-/** Gives undefined for Cues that are damaged. */
-export type CuesParser = (job: CuesJob) => Promise<Record<number, Cues> | undefined>;
-
 const INFO = { timestampScale: 0x2ad7b1, duration: 0x4489 };
 const MAX_KEPT_ELEMENT_BYTES = 256 * 1024;
 const STILL_CODECS = /^V_(MJPEG|MS\/VFW\/FOURCC|QUICKTIME|UNCOMPRESSED)$/;
 const USUAL_FRAME_SECONDS = 1 / 30;
 /** For a file that gives no hint of its length. */
 const GUESSED_BYTES_PER_SECOND = 250_000;
+
+/** The length is zero if the file does not state it. */
+export function timingOf(info?: Element): { tickSeconds: number; durationSeconds: number } {
+  const tickSeconds = (info?.uint(INFO.timestampScale) || 1e6) / 1e9;
+  return { tickSeconds, durationSeconds: (info?.float(INFO.duration) ?? 0) * tickSeconds };
+}
 
 function usualStep(ticks: readonly number[][]): number | undefined {
   const steps = ticks.flatMap((run) =>
@@ -93,16 +97,22 @@ function cuesToProbe(cues: readonly number[], readCount: number): number[] {
   return [...new Set(shares.flatMap((share) => cues[Math.floor(share * cues.length)] ?? []))];
 }
 
-export async function readOutline(source: ByteSource, parseCues: CuesParser): Promise<Outline> {
+export async function readOutline(source: ByteSource, signal: AbortSignal): Promise<Outline> {
   const { sizeBytes } = source;
   const windows = new Windows(source);
   const head = await readHead(windows);
   const { elements, segmentStart, firstCluster, statedEnd } = head;
   const [info, entries, index] = [ID.info, ID.tracks, ID.cues].map((id) => elements.get(id));
   if (!entries) throw damaged('it has no list of tracks');
-  const tickSeconds = (info?.uint(INFO.timestampScale) || 1e6) / 1e9;
+  const { tickSeconds } = timingOf(info);
   const tracks = tracksOf(entries);
-  const listed = index && (await parseCues({ body: index.body, segmentStart, tickSeconds }));
+  const listed =
+    index &&
+    (await inWorker(
+      'parseCues',
+      { body: new Uint8Array(index.body), segmentStart, tickSeconds },
+      signal,
+    ));
   // A cover picture can come first.
   const video =
     tracks.videos.find(({ number }) => (listed?.[number]?.seconds.length ?? 0) > 1) ??
@@ -117,7 +127,7 @@ export async function readOutline(source: ByteSource, parseCues: CuesParser): Pr
   const kept = orderedCues(stated, media);
   // The last cluster of a file that was cut off may lack its keyframe.
   if (isCutOff) kept.pop();
-  const statedSeconds = isCutOff ? 0 : (info?.float(INFO.duration) ?? 0) * tickSeconds;
+  const statedSeconds = isCutOff ? 0 : timingOf(info).durationSeconds;
   const isLengthKnown = statedSeconds > (stated.seconds[kept.at(-1) ?? -1] ?? 0);
   const [lastTicks, first, ...others] = await Promise.all([
     isLengthKnown ? undefined : lastTicksOf(windows, media),

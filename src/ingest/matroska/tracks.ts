@@ -1,5 +1,10 @@
 // Reads a Matroska file's Tracks and Chapters.
-import type { ClusterAudio, ClusterTrack, ClusterVideo } from '../../frames/cluster-index.js';
+import type {
+  ClusterAudio,
+  ClusterSubtitles,
+  ClusterTrack,
+  ClusterVideo,
+} from '../../frames/cluster-index.js';
 import type { Chapter } from '../../frames/sample-table.js';
 import { checkLimit, MAX_CHAPTERS } from '../limits.js';
 import { Element } from './ebml.js';
@@ -11,6 +16,7 @@ const TRACK = {
   isEnabled: 0xb9,
   isDefault: 0x88,
   isForced: 0x55aa,
+  isForDeaf: 0x55ab,
   defaultDuration: 0x23e383,
   name: 0x536e,
   language: 0x22b59c,
@@ -32,14 +38,14 @@ const COMPRESSION = { id: 0x5034, algorithm: 0x4254, settings: 0x4255, zlib: 0, 
 const EDITION = { id: 0x45b9, isDefault: 0x45db };
 const CHAPTER = { id: 0xb6, start: 0x91, isHidden: 0x98, display: 0x80, label: 0x85 };
 const UNSPECIFIED_COLOUR = 2;
-/** A codec's configuration takes a few hundred bytes. Styles of subtitles, which can be more, go. */
+/** A codec's configuration takes a few hundred bytes. That of subtitles can hold whole fonts. */
 const MAX_PRIVATE_BYTES = 64 * 1024;
 const NOTHING = new Element(0, Buffer.alloc(0));
 
 export interface Tracks {
   readonly videos: ClusterVideo[];
   readonly audio: ClusterAudio[];
-  readonly subtitles: ClusterTrack[];
+  readonly subtitles: ClusterSubtitles[];
 }
 
 function encodingOf(entry: Element): Pick<ClusterTrack, 'strippedBytes' | 'encoding'> {
@@ -76,7 +82,10 @@ function videoOf(entry: Element): ClusterVideo {
   const video = entry.child(TRACK.video) ?? NOTHING;
   const colour = video.child(COLOUR.id) ?? NOTHING;
   const stated = (id: number): number => Math.min(0xff, colour.uint(id) ?? UNSPECIFIED_COLOUR);
-  const aspect = (video.uint(VIDEO.shownWidth) ?? 0) / (video.uint(VIDEO.shownHeight) ?? 0);
+  const width = Math.min(0xffff, video.uint(VIDEO.width) ?? 0);
+  const height = Math.min(0xffff, video.uint(VIDEO.height) ?? 0);
+  const aspect =
+    (video.uint(VIDEO.shownWidth) ?? width) / (video.uint(VIDEO.shownHeight) ?? height);
   const boxes = [];
   for (const mapping of entry.children(MAPPING.id)) {
     const type = mapping.child(MAPPING.type)?.body.toString('latin1') ?? '';
@@ -85,8 +94,8 @@ function videoOf(entry: Element): ClusterVideo {
   }
   return {
     ...trackOf(entry),
-    width: Math.min(0xffff, video.uint(VIDEO.width) ?? 0),
-    height: Math.min(0xffff, video.uint(VIDEO.height) ?? 0),
+    width,
+    height,
     aspect: aspect > 0.01 && aspect < 100 ? aspect : undefined,
     rollDegrees: video.child(PROJECTION.id)?.float(PROJECTION.roll) ?? 0,
     colour: [
@@ -108,6 +117,16 @@ function audioOf(entry: Element): ClusterAudio {
   };
 }
 
+/** Of the configuration, only the styles of ASS and SSA are of use. */
+function subtitlesOf(entry: Element): ClusterSubtitles {
+  const track = trackOf(entry);
+  const lines = Buffer.from(track.codecPrivate)
+    .toString()
+    .match(/^(\[V4|Format:|Style:).*/gim);
+  const codecPrivate = new TextEncoder().encode(lines?.join('\n'));
+  return { ...track, codecPrivate, isForDeaf: entry.uint(TRACK.isForDeaf) === 1 };
+}
+
 export function tracksOf(tracks: Element): Tracks {
   const entries: Element[] = [];
   for (const entry of tracks.children(TRACK.entry)) checkLimit('tracks', entries.push(entry));
@@ -119,10 +138,7 @@ export function tracksOf(tracks: Element): Tracks {
     audio: ofType(TYPES.audio)
       .sort((a, b) => isDefault(b) - isDefault(a))
       .map(audioOf),
-    subtitles: ofType(TYPES.subtitles).map((entry) => ({
-      ...trackOf(entry),
-      codecPrivate: new Uint8Array(),
-    })),
+    subtitles: ofType(TYPES.subtitles).map(subtitlesOf),
   };
 }
 

@@ -20,7 +20,7 @@ export interface ListedSegments extends Iterable<ListedSegment> {
   readonly length: number;
 }
 
-/** One of a track's parts. Its segments are given, or are in a playlist or a `sidx` box. */
+/** One of a track's parts. Its segments are given, or are in a playlist, or in a `sidx` box or Cues. */
 export interface SegmentRun {
   /** When it begins on the player's timeline. */
   readonly startSeconds: number;

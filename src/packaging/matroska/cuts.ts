@@ -1,8 +1,9 @@
 import { lengthOf, type ByteRange } from '../../frames/byte-range.js';
 import type { ClusterIndex } from '../../frames/cluster-index.js';
 import { lastAtMost } from '../../frames/search.js';
-import { unpackCues, type Cue } from '../../ingest/matroska/cues.js';
+import { cueAt, type Cue } from '../../ingest/matroska/cues.js';
 import { CLOSED_REACH_BYTES } from '../open-gops.js';
+import { checkSegmentCount } from '../stream.js';
 
 /** Takes in the header of the block that a cue names. */
 const HEADERS_BYTES = 64;
@@ -15,13 +16,13 @@ export class Cuts {
 
   constructor(readonly clusters: ClusterIndex) {
     const { cues, media, hasOpenGops, durationSeconds } = clusters;
-    const [first, ...others] = unpackCues(cues);
-    const starts = [{ ...first!, cluster: media.start }];
+    const starts = [{ ...cueAt(cues, 0), cluster: media.start }];
     this.hidesOpenGops = hasOpenGops && lengthOf(media) <= CLOSED_REACH_BYTES;
-    for (const cue of this.hidesOpenGops ? [] : others) {
+    for (let i = 1; i < cues.seconds.length && !this.hidesOpenGops; i++) {
       // One for each second. A cut at the very end could leave a segment without sound.
-      const isDue = cue.seconds > Math.floor(starts.at(-1)!.seconds + 0.25) + 0.75;
-      if (isDue && cue.seconds < durationSeconds - 0.5) starts.push(cue);
+      const seconds = cues.seconds[i]!;
+      const isDue = seconds > Math.floor(starts.at(-1)!.seconds + 0.25) + 0.75;
+      if (isDue && seconds < durationSeconds - 0.5) checkSegmentCount(starts.push(cueAt(cues, i)));
     }
     this.starts = starts;
   }

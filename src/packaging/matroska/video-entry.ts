@@ -1,6 +1,7 @@
 // A Matroska video track's description, in MP4's terms.
 import type { ClusterVideo } from '../../frames/cluster-index.js';
 import { VIDEO_TYPES } from '../../ingest/matroska/build-table.js';
+import { av1SequenceIn } from '../av1.js';
 import { BitReader } from '../bit-reader.js';
 import { languageTagOf, UNDETERMINED_LANGUAGE, type Traits } from '../descriptions.js';
 import { unknownCodec, unsupported } from '../sample-entry.js';
@@ -71,6 +72,12 @@ function vpConfigOf({ codecId, keyframeHead, colour }: ClusterVideo): Buffer {
 function configOf(video: ClusterVideo, type: string): Buffer {
   if (type.startsWith('vp')) return box('vpcC', vpConfigOf(video));
   if (hasStartCodes(video)) return box('avcC', avcConfigIn(Buffer.from(video.keyframeHead!)));
+  // Early writers of AV1 left the configuration empty, or put bare units in it.
+  if (type === 'av01' && video.codecPrivate[0] !== 0x81) {
+    const sequence = av1SequenceIn(video.keyframeHead ?? video.codecPrivate);
+    if (!sequence) throw unsupported('it lacks its codec configuration');
+    return box('av1C', sequence.config);
+  }
   if (video.codecPrivate.length < 4) throw unsupported('it lacks its codec configuration');
   const name = type === 'avc1' ? 'avcC' : type === 'hev1' ? 'hvcC' : 'av1C';
   return box(name, Buffer.from(video.codecPrivate));
@@ -99,7 +106,8 @@ export function videoTraitsOf(video: ClusterVideo): Traits {
   if (!type) throw unknownCodec(codecId);
   const shape = pixelShapeOf(video);
   const [primaries, transfer, matrix, isFullRange] = colour;
-  const hasColour = [primaries, transfer, matrix].some((value) => value !== UNSPECIFIED_COLOUR);
+  const hasColour =
+    isFullRange || [primaries, transfer, matrix].some((value) => value !== UNSPECIFIED_COLOUR);
   const nclx = Buffer.of(0, primaries, 0, transfer, 0, matrix, isFullRange << 7);
   const body = Buffer.concat([
     words(0, 1, 0, 0, 0, 0, width * ONE + height, 72 * ONE, 72 * ONE, 0),

@@ -15,57 +15,60 @@ export type Wording = Pick<TextCue, 'text' | 'settings'>;
 export const MAX_CUE_LENGTH = 4096;
 const ESCAPES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;' };
 const SETTING = /^(vertical:(rl|lr)|(line|position|size):-?[\d.]+%?(,[a-z-]+)?|align:[a-z]+)$/;
-/** What may stand for itself in WebVTT. Classes and speakers' names are held to plain letters. */
-const VTT_MARKUP =
-  /(<\/?(?:[biuc]|ruby|rt|v|lang)(?:\.[\w-]+)*>|<(?:v|lang)(?:\.[\w-]+)* [\p{L}\p{N} .'-]*[\p{L}\p{N}.]>|<[\d:]+\.\d{3}>|&(?:[a-z]+|#\d+|#x[\da-f]+);)/u;
-/** SubRip has no specification. These are the tags and the borrowed ASS codes that players obey. */
-const SUBRIP_MARKUP =
-  /(<\/?(?:[bius]|font(?: [^<>]*)?|br ?\/?)>|\{\\[^{}]*\}|&(?:amp|lt|gt|nbsp);)/i;
+/** WebVTT's tags, and the HTML that editors leave in subtitles. Other angle brackets are text. */
+const NAMES = 'b|i|u|c|v|lang|ruby|rt|rp|s|br|font|span|em|strong|p|div|sub|sup|small|big|center';
+const CLASSES = String.raw`(?:\.[^\s.<>]*)*`;
+const TAG = String.raw`< ?\/? ?(?:${NAMES})${CLASSES} ?\/?>|<(?:v|lang)${CLASSES}\s[^<>]*>|<(?:${NAMES})\s+[\w-]+=[^<>]*>`;
+const MARKUP = String.raw`${TAG}|<[\d:]+\.\d{3}>|&(?:[a-z][a-z\d]*|#\d+|#x[\da-f]+);`;
+const VTT_MARKUP = new RegExp(`(${MARKUP})`, 'i');
+/** SubRip has no specification, and players also obey codes from ASS and MicroDVD in it. */
+const SUBRIP_MARKUP = new RegExp(String.raw`(${MARKUP}|\{(?:\\|[cfopsy]:)[^{}]*\}|\\[nh])`, 'i');
+const SAME_TAGS: Record<string, string> = { em: 'i', strong: 'b' };
 
 export function escaped(text: string): string {
   return text.replace(/[&<>]/g, (letter) => ESCAPES[letter]!);
 }
 
-/** `markup` has one group, and `rewrite` gives what stands for each match. The rest is escaped. */
-function rewritten(text: string, markup: RegExp, rewrite: (match: string) => string): string {
+/** `markup` has one group. All else is escaped. */
+function rewritten(text: string, markup: RegExp): string {
   const parts = text.slice(0, MAX_CUE_LENGTH).split(markup);
-  return parts.map((part, i) => (i % 2 === 1 ? rewrite(part) : escaped(part))).join('');
+  return parts.map((part, i) => (i % 2 === 1 ? asWebVtt(part) : escaped(part))).join('');
 }
 
-function placeIn(text: string): string | undefined {
-  return /\{[^{}]*\\an[789]/.test(text.slice(0, MAX_CUE_LENGTH)) ? 'line:0' : undefined;
+function asWebVtt(markup: string): string {
+  // Not every player decodes numbered characters, so that is done here.
+  if (markup.startsWith('&#')) {
+    const code = Number(`0${markup.slice(2, -1)}`);
+    return code <= 0x10ffff ? escaped(String.fromCodePoint(code)) : '';
+  }
+  if (markup.startsWith('&'))
+    return markup.replace(/^&(amp|lt|gt|nbsp);/i, (all) => all.toLowerCase());
+  if (markup.startsWith('\\'))
+    return markup === '\\h' ? '\u00a0' : markup === '\\H' ? markup : '\n';
+  if (markup.startsWith('{')) {
+    const faces = [...markup.matchAll(/\\([biu])([01])(?!\d)/g)];
+    return faces.map(([, tag, isOn]) => (isOn === '1' ? `<${tag}>` : `</${tag}>`)).join('');
+  }
+  const [, slash, word, classes = '', note = ''] =
+    /^< ?(\/?) ?([a-z]+)([^\s>]*)([^>]*)/i.exec(markup) ?? [];
+  if (!word) return markup;
+  const name = SAME_TAGS[word.toLowerCase()] ?? word.toLowerCase();
+  if (name === 'br') return '\n';
+  if (!/^([biucv]|lang|ruby|rt)$/.test(name)) return '';
+  // Players put classes and speakers' names into HTML, so those are held to plain letters.
+  const plainClasses = classes.match(/\.\w+(-\w+)*(?=\.|$)/g)?.join('') ?? '';
+  const plainNote = /^(v|lang)$/.test(name) ? note.replace(/[^\p{L}\p{M}\p{N}_.,'-]+/gu, ' ') : '';
+  return slash ? `</${name}>` : `<${name}${plainClasses}${plainNote.replace(/[ -]+$/, '')}>`;
 }
 
 export function webVttWording(text: string, settings = ''): Wording {
   const known = settings.split(/\s+/, 8).filter((setting) => SETTING.test(setting));
-  return { text: rewritten(text, VTT_MARKUP, (tag) => tag), settings: known.join(' ') };
+  return { text: rewritten(text, VTT_MARKUP), settings: known.join(' ') };
 }
 
 export function subRipWording(text: string): Wording {
-  const rewrite = (tag: string): string =>
-    /^<br/i.test(tag) ? '\n' : /^(<\/?[biu]>|&)/i.test(tag) ? tag.toLowerCase() : '';
-  return { text: rewritten(text, SUBRIP_MARKUP, rewrite), settings: placeIn(text) };
-}
-
-/** The text of an ASS or SSA event. Of its styling, italics, bold and underlining are kept. */
-export function assWording(text: string): Wording {
-  const open: string[] = [];
-  const rewrite = (code: string): string => {
-    if (!code.startsWith('{')) return code === '\\N' ? '\n' : ' ';
-    let tags = '';
-    for (const [, letter, isOn] of code.matchAll(/\\([biu])([01])(?!\d)/g)) {
-      if ((isOn === '1') === open.includes(letter!)) continue;
-      if (isOn === '1') open.push(letter!);
-      else open.splice(open.indexOf(letter!), 1);
-      tags += isOn === '1' ? `<${letter}>` : `</${letter}>`;
-    }
-    return tags;
-  };
-  // What follows \p1 is the outline of a shape.
-  const words = text.slice(0, MAX_CUE_LENGTH).replace(/\{[^{}]*\\p[1-9][^{}]*\}[^{]*/g, '');
-  const body = rewritten(words, /(\{[^{}]*\}|\\[Nnh])/, rewrite);
-  const closing = open.reverse().map((letter) => `</${letter}>`);
-  return { text: body + closing.join(''), settings: placeIn(text) };
+  const isAtTop = /\{[^{}]*\\(an[789]|a[567])(?!\d)/.test(text.slice(0, MAX_CUE_LENGTH));
+  return { text: rewritten(text, SUBRIP_MARKUP), settings: isAtTop ? 'line:0' : undefined };
 }
 
 function clockOf(seconds: number): string {

@@ -10,7 +10,8 @@ import { languageTagOf } from '../descriptions.js';
 import { blocksFrom, checkEncoding, restored, type Read } from '../matroska/blocks.js';
 import type { Cuts } from '../matroska/cuts.js';
 import { unsupported } from '../sample-entry.js';
-import { assWording, subRipWording, webVttWording, type TextCue, type Wording } from './cues.js';
+import { assReader } from './ass.js';
+import { subRipWording, webVttWording, type TextCue, type Wording } from './cues.js';
 import {
   inTurns,
   MAX_SAMPLE_BYTES,
@@ -19,19 +20,24 @@ import {
   type TextTrack,
 } from './text-track.js';
 
-const WORDINGS: readonly [RegExp, (text: string) => Wording][] = [
-  [/^S_TEXT\/(UTF8|ASCII)$/, subRipWording],
-  // Eight fields come before the text.
-  [/^S_(TEXT\/)?(ASS|SSA)$/, (text) => assWording(text.replace(/^([^,]*,){8}/, ''))],
-  [/^S_TEXT\/WEBVTT$/, (text) => webVttWording(text)],
-  [
-    /^D_WEBVTT\/(SUBTITLES|CAPTIONS)$/,
-    (text) => {
+function readerOf({ codecId, codecPrivate }: ClusterSubtitles): ((text: string) => Wording) | void {
+  if (/^S_TEXT\/(UTF8|ASCII)$/.test(codecId)) return subRipWording;
+  if (codecId === 'S_TEXT/WEBVTT') return webVttWording;
+  if (/^D_WEBVTT\/(SUBTITLES|CAPTIONS|DESCRIPTIONS)$/.test(codecId)) {
+    return (text) => {
       const [, settings, ...lines] = text.split(/\r?\n/);
       return webVttWording(lines.join('\n'), settings);
-    },
-  ],
-];
+    };
+  }
+  if (!/^S_(TEXT\/)?(ASS|SSA)$/.test(codecId)) return;
+  const wordingOf = assReader(Buffer.from(codecPrivate).toString());
+  return (text) => {
+    // Eight fields come before the text, and the third is the style.
+    const fields = text.split(',');
+    return wordingOf(fields.slice(8).join(), fields[2]);
+  };
+}
+
 /** Where the Cues do not list a track, a cue that began longer ago than this is missed by a seek. */
 const LOOK_BACK_SECONDS = 10;
 /** A block is stored at most this much after the pictures of its moment. */
@@ -46,6 +52,7 @@ class MatroskaText implements TextTrack {
   readonly language: string | undefined;
   readonly label: string | undefined;
   readonly isForced: boolean;
+  readonly isForDeaf: boolean;
   readonly #isOwn: Wanted = ({ track }) => track === this.track.number;
 
   constructor(
@@ -58,6 +65,7 @@ class MatroskaText implements TextTrack {
     this.language = languageTagOf(track.language);
     this.label = track.name;
     this.isForced = track.isForced;
+    this.isForDeaf = track.isForDeaf || track.codecId === 'D_WEBVTT/CAPTIONS';
   }
 
   async cuesBetween(read: Read, from: number, to: number): Promise<TextCue[]> {
@@ -122,7 +130,7 @@ class MatroskaText implements TextTrack {
 
 export function matroskaTextTrack(cuts: Cuts, track: ClusterSubtitles, number: number): TextTrack {
   const { codecId } = track;
-  const [, wordingOf] = WORDINGS.find(([id]) => id.test(codecId)) ?? [];
+  const wordingOf = readerOf(track);
   if (/^S_(VOBSUB|HDMV\/PGS|DVBSUB|IMAGE)/.test(codecId)) throw unsupported(PICTURES);
   if (!wordingOf)
     throw unsupported(`its format, "${codecId.replace(/[^\w/]/g, '?').slice(0, 32)}", is not read`);

@@ -1,4 +1,5 @@
-// What a subtitle file's name says: talk.en.srt, talk.pt-BR.forced.vtt, talk.mp4.German.sdh.srt.
+// What a subtitle file's name says: talk.en.srt, talk.pt-BR.forced.vtt, talk.mp4.German.sdh.ass.
+import { hasVideoExtension } from '../../origin/video-names.js';
 import { languageTagOf } from '../descriptions.js';
 import type { SubtitleListing } from '../stream.js';
 import { languageName } from '../track-names.js';
@@ -7,17 +8,25 @@ export const SIDECAR = 'sidecar';
 export const COMMON_LANGUAGES =
   'en es fr de it pt pt-BR nl sv da no fi pl cs hu ro el tr ru uk ar he hi zh ja ko'.split(' ');
 
-const ENDING = /^((?:\.[\w-]{2,16}){0,4})\.(?:srt|vtt)$/i;
-const MARKS = /^(forced|foreign|sdh|cc|default)$/i;
+const ENDING = /^((?:\.[\p{L}\p{M}\p{N} _()[\]-]{1,40}){0,5})\.(?:srt|vtt|ass|ssa)$/iu;
+const FORCED = /^(forced|foreign)$/i;
+const FOR_DEAF = /^(sdh|cc|hi)$/i;
+const UNTELLING = /^(default|normal|full|subs?|subtitles?|captions?|und)$/i;
+const KINDS = /^(transcript|orig(inal)?|auto|signs|songs|commentary)$/i;
+
+/** By lower-case English name. Made at first use, since it would delay every start. */
+let tagsByName: Map<string | undefined, string> | undefined;
 
 function languageIn(word: string): string | undefined {
-  const named = COMMON_LANGUAGES.find(
-    (tag) => languageName(tag)?.toLowerCase() === word.toLowerCase(),
-  );
-  const tag = /^[a-z]{2,3}([-_]|$)/i.test(word)
-    ? languageTagOf(word.replaceAll('_', '-'))
-    : undefined;
-  return named ?? (tag && languageName(tag) ? tag : undefined);
+  if (!tagsByName) {
+    const letters = [...'abcdefghijklmnopqrstuvwxyz'];
+    const tags = [...letters.flatMap((a) => letters.map((b) => a + b)), 'fil', 'yue', 'pt-BR'];
+    tagsByName = new Map(tags.map((tag) => [languageName(tag)?.toLowerCase(), tag]));
+  }
+  // yt-dlp marks the track that others were translated from.
+  const code = tagsByName.get(word.toLowerCase()) ?? word.replace(/[-_]orig$/i, '');
+  const tag = /^[a-z]{2,3}([-_]|$)/i.test(code) && languageTagOf(code.replaceAll('_', '-'));
+  return tag && languageName(tag) ? tag : undefined;
 }
 
 /** The video's name without its extension. A sidecar's name is that, and then its ending. */
@@ -26,21 +35,40 @@ export function stemOf(video: string): string {
 }
 
 /**
- * Undefined if a file with this ending is not the video's. Only known words count, because
- * talk.part2.en.srt is another video's, which this one's viewers may have no right to.
+ * Undefined if a file with this ending is not the video's. talk.part2.en.srt may belong to
+ * talk.part2.mp4, which this one's viewers may have no right to. `neighbours` are all the names
+ * that begin with the video's stem. If they are not known, only words that subtitles use count.
  */
-export function sidecarOf(video: string, ending: string): SubtitleListing | undefined {
-  const extension = video.slice(stemOf(video).length);
+export function sidecarOf(
+  video: string,
+  ending: string,
+  neighbours?: readonly string[],
+): SubtitleListing | undefined {
+  const stem = stemOf(video);
+  const extension = video.slice(stem.length);
   const own = ending.startsWith(`${extension}.`) ? ending.slice(extension.length) : ending;
   const words = ENDING.exec(own)?.[1]!.split('.').slice(1);
-  const [word, ...others] = words?.filter((one) => !MARKS.test(one)) ?? [];
+  // The origin may ignore letter case and Unicode's forms, and then so must this.
+  const fold = (name: string): string => name.normalize().toLowerCase();
+  const claims = (name: string): boolean => fold(stem + ending).startsWith(`${fold(name)}.`);
+  const isOwner = (other: string): boolean =>
+    other !== video &&
+    (hasVideoExtension(other) || /\.(m?ts|m3u8|mpd)$/i.test(other)) &&
+    (claims(other) || (fold(stemOf(other)) !== fold(stem) && claims(stemOf(other))));
+  if (!words || neighbours?.some(isOwner)) return undefined;
+
+  const telling = words.filter((word) => !UNTELLING.test(word));
+  const spoken = telling.filter(languageIn);
+  // Beside a language, "hi" means hearing-impaired and not Hindi.
+  const word = spoken.find((one) => !FOR_DEAF.test(one)) ?? spoken.find((one) => /^hi$/i.test(one));
+  const marks = telling.filter((_, i) => i !== telling.indexOf(word!));
+  const others = marks.filter((mark) => !FORCED.test(mark) && !FOR_DEAF.test(mark));
+  if (!neighbours && !others.every((other) => KINDS.test(other))) return undefined;
   const language = word && languageIn(word);
-  // After a language, "hi" means hearing-impaired and not Hindi.
-  if (!words || (word && !language) || others.some((other) => other !== 'hi')) return undefined;
-  const isForced = words.some((one) => /^(forced|foreign)$/i.test(one));
-  const isForDeaf = others.length > 0 || words.some((one) => /^(sdh|cc)$/i.test(one));
-  const mark = isForced ? 'forced' : isForDeaf && 'SDH';
-  const label = mark ? `${language ? languageName(language) : 'Subtitles'} (${mark})` : undefined;
+  const isForced = marks.some((mark) => FORCED.test(mark));
+  const isForDeaf = marks.some((mark) => FOR_DEAF.test(mark));
+  const note = [...others, ...(isForced ? ['forced'] : isForDeaf ? ['SDH'] : [])].join(', ');
+  const label = note ? `${language ? languageName(language) : 'Subtitles'} (${note})` : undefined;
   const name = SIDECAR + Buffer.from(ending).toString('hex');
   return { name, language, label, isForced, isForDeaf, isAtHand: true };
 }

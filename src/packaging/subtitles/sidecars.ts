@@ -44,6 +44,11 @@ const endingsFor = (languages: readonly string[]): string[] =>
 /** The subtitle files beside videos. They are cached like any other file of the origin. */
 export class Sidecars {
   readonly #searches = new WeakMap<CachedFile, Search>();
+  /** By stem, the names that begin with it, if the origin can list them. */
+  readonly #neighbours = new LRUCache<string, Promise<string[] | undefined>>({
+    max: 1000,
+    ttl: SEARCH_AGAIN_MS,
+  });
   readonly #cues = new LRUCache<CachedFile, readonly TextCue[]>({
     maxSize: CUE_MEMORY.bytes,
     sizeCalculation: (cues) =>
@@ -88,18 +93,30 @@ export class Sidecars {
   /** The track of that name. Whether its file exists shows when it is read. */
   track(video: string, name: string, options: OpenOptions): TextTrack | undefined {
     const ending = endingOf(name);
-    const listing = this.parts.languages.length > 0 ? sidecarOf(video, ending) : undefined;
-    const cuesBetween = (): Promise<readonly TextCue[]> => this.#read(video, ending, options);
+    const listing = this.parts.languages.length > 0 ? sidecarOf(video, ending, []) : undefined;
+    const cuesBetween = async (): Promise<readonly TextCue[]> => {
+      const listed = await (this.#neighbours.get(stemOf(video)) ?? this.#list(stemOf(video)));
+      if (sidecarOf(video, ending, listed)) return this.#read(video, ending, options);
+      throw new SeekcacheError('not-found', `${video} has no such subtitles.`);
+    };
     return listing && { ...listing, cuesBetween };
   }
 
+  #list(stem: string): Promise<string[] | undefined> {
+    // A bucket's key may be allowed to read and not to list.
+    const names = Promise.resolve(this.parts.origin.namesFrom?.(`${stem}.`).catch(() => undefined));
+    this.#neighbours.set(stem, names);
+    return names;
+  }
+
   async #search(video: string, spoken: string[], options: OpenOptions): Promise<Found> {
-    const { origin, files, languages } = this.parts;
+    const { files, languages } = this.parts;
     const stem = stemOf(video);
+    const listed = await this.#list(stem);
     const results = new Map<string, string | true | undefined>();
     const tryAll = async (endings: string[]): Promise<void> => {
       const fresh = [...new Set(endings)].filter(
-        (one) => !results.has(one) && sidecarOf(video, one),
+        (one) => !results.has(one) && sidecarOf(video, one, listed),
       );
       const trying = fresh.slice(0, MAX_SIDECARS).map(async (ending) => {
         results.set(ending, await this.#try(video, ending, options));
@@ -108,8 +125,6 @@ export class Sidecars {
     };
     const endingsIn = (names: Iterable<string>): string[] =>
       Array.from(names, (name) => name.slice(stem.length));
-    // A bucket's key may be allowed to read and not to list.
-    const listed = await origin.namesFrom?.(`${stem}.`).catch(() => undefined);
     if (listed) await tryAll(endingsIn(listed));
     else {
       const cached = endingsIn(files.names(`${stem}.`));
@@ -124,7 +139,7 @@ export class Sidecars {
       (one) => !/\.srt$/.test(one) || !good.includes(one.replace(/srt$/, 'vtt')),
     );
     return {
-      subtitles: distinct.map((ending) => sidecarOf(video, ending)!),
+      subtitles: distinct.map((ending) => sidecarOf(video, ending, listed)!),
       leftOut: sorted.flatMap(([, result]) => (typeof result === 'string' ? result : [])),
     };
   }

@@ -1,6 +1,8 @@
-// SubRip and WebVTT files. They differ so little, and are so often misnamed, that one reader takes both.
+// Subtitle files, which are so often misnamed that their contents decide the format. media-captions
+// is not used: it drops cues with loose times or empty lines, and shows the comments and shapes of ASS.
 import { decodeText } from '../../tables/decode-text.js';
 import { unsupported } from '../sample-entry.js';
+import { cuesInScript } from './ass.js';
 import { subRipWording, webVttWording, type TextCue } from './cues.js';
 
 /** A ten-hour lecture takes about one megabyte. */
@@ -20,6 +22,8 @@ export function checkFileSize(sizeBytes: number): void {
 export function cuesInFile(bytes: Buffer): TextCue[] {
   checkFileSize(bytes.length);
   const text = decodeText(bytes);
+  if (/^[ \t]*\[events\]/im.test(text) && /^[ \t]*dialogue:/im.test(text))
+    return cuesInScript(text);
   const isWebVtt = text.trimStart().startsWith('WEBVTT');
   const cues: TextCue[] = [];
   let timing: string[] | undefined;
@@ -48,6 +52,6 @@ export function cuesInFile(bytes: Buffer): TextCue[] {
     } else if (timing) lines.push(line);
   }
   close();
-  if (cues.length === 0 && !isWebVtt) throw unsupported('it has no SubRip or WebVTT cues');
+  if (cues.length === 0 && !isWebVtt) throw unsupported('it has no SubRip, WebVTT or ASS cues');
   return cues;
 }

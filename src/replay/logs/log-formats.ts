@@ -1,8 +1,10 @@
 // One line of an access log, in any of the three shapes that servers write: the common log format
-// with its extensions (nginx, Apache, S3), W3C's named fields (CloudFront), and JSON.
+// with its extensions (nginx, Apache, S3, Traefik), W3C's named fields (CloudFront), and JSON
+// (Caddy, Traefik and others). Docker or Kubernetes may have wrapped any of them.
 import { parseTimestamp } from '../../tables/times.js';
 
-export type LogFormat = 'nginx or Apache' | 'S3' | 'CloudFront' | 'W3C' | 'JSON' | 'seekcache';
+export type LogFormat =
+  'nginx or Apache' | 'Caddy' | 'Traefik' | 'S3' | 'CloudFront' | 'W3C' | 'JSON' | 'seekcache';
 
 /** It holds addresses and tokens, so none of its text may reach any output. */
 export interface LogRequest {
@@ -38,6 +40,12 @@ const RANGE = /bytes[= ](?<=(?:^|[\s"]|range[=:])bytes.)(\d*)-(\d*)/i;
 /** nginx's `$request_time`. Both look behind, since a search that begins with fixed text is quicker. */
 const TAKEN = /\.\d{3}(?=["\s]|$)(?<=(?:^|\s|\b(?:rt|request_time)=)"?(\d+\.\d{3}))/;
 const FORWARDED_FOR = /^(?:(?:\d+\.){3}\d+|[\da-f]*:[\da-f]*:[\da-f:.]+)(?:,|$)/i;
+/** Traefik ends a line with its count of requests, a router, a server and the time taken. */
+const TRAEFIK_END = /" \d+ (?:"[^"]*"|-) (?:"[^"]*"|-) (\d+)ms$/;
+/** What Kubernetes and `docker logs --timestamps` put before a line. */
+const CONTAINER_PREFIX = /^\d{4}-\S+T\S+ (?:std(?:out|err) [FP] )?/;
+/** Caddy's console format has the time before the JSON. */
+const CADDY_TIME = /\d{4}\/\d\d\/\d\d [\d:.]+/;
 /** A longer time is `$msec`, the clock, and no duration. */
 const MAX_TAKEN_SECONDS = 1e6;
 
@@ -53,7 +61,7 @@ let latest = { text: '', seconds: NaN };
 function secondsOf(text: string): number {
   if (text !== latest.text) {
     const number = Number(text || NaN);
-    const counted = number > 1e11 ? number / 1000 : number;
+    const counted = number / (number > 1e17 ? 1e9 : number > 1e14 ? 1e6 : number > 1e11 ? 1e3 : 1);
     latest = { text, seconds: counted || (parseTimestamp(text)?.dayFirst ?? NaN) };
   }
   return latest.seconds;
@@ -82,12 +90,14 @@ function webDetails(address: string, rest: string): Details {
   const agent = parts.find((text, at) => at % 2 === 1 && !NO_AGENT.test(text));
   const forwarded = parts.find((text) => FORWARDED_FOR.test(text));
   const takenSeconds = Number(TAKEN.exec(rest)?.[1]);
+  const traefikMs = rest.endsWith('ms') && TRAEFIK_END.exec(rest)?.[1];
+  const ownSeconds = takenSeconds < MAX_TAKEN_SECONDS ? -takenSeconds : 0;
   return {
-    format: 'nginx or Apache',
+    format: traefikMs ? 'Traefik' : 'nginx or Apache',
     client: `${address}${agent} ${forwarded}`,
     sentBytes: parseInt(rest) || 0,
     firstByte: firstByteIn(rest),
-    otherSeconds: takenSeconds < MAX_TAKEN_SECONDS ? -takenSeconds : 0,
+    otherSeconds: traefikMs ? Number(traefikMs) / 1000 : ownSeconds,
   };
 }
 
@@ -166,13 +176,68 @@ function fromFields(
   };
 }
 
-function parseJson(line: string): LogRequest | undefined {
-  let record: Record<string, unknown>;
+type JsonObject = Record<string, unknown>;
+
+const objectIn = (value: unknown): JsonObject =>
+  (typeof value === 'object' && (value as JsonObject)) || {};
+
+/** nginx's default escapes, `\xC3`, are not JSON's. */
+function objectOf(text: string): JsonObject | undefined {
   try {
-    record = JSON.parse(line) as typeof record;
+    return JSON.parse(
+      text.includes('\\x')
+        ? text.replace(/\\(\\|x)/g, (all, next) => (next === 'x' ? '%' : all))
+        : text,
+    ) as JsonObject;
   } catch {
     return undefined;
   }
+}
+
+/** Caddy's record under the names that other servers use. */
+function fromCaddy(record: JsonObject, prefix: string): JsonObject {
+  const { headers, remote_addr: socket, client_ip: client, ...request } = objectIn(record.request);
+  const header = (name: string, from = headers): unknown => [objectIn(from)[name]].flat()[0];
+  return {
+    ...request,
+    time: record.ts ?? CADDY_TIME.exec(prefix)?.[0],
+    ip: String(socket).replace(/:\d+$/, ''),
+    client,
+    agent: header('User-Agent'),
+    'x-forwarded-for': header('X-Forwarded-For'),
+    range: header('Range') ?? header('Content-Range', record.resp_headers),
+    status: record.status,
+    size: record.size,
+    request_time: record.duration,
+  };
+}
+
+/** Traefik's `time` is in whole seconds, so the exact start and the nanoseconds taken are used. */
+function fromTraefik(record: JsonObject): JsonObject {
+  const seconds = Number(record.Duration) / 1e9 || 0;
+  const start = record.StartUTC ?? record.StartLocal;
+  return {
+    time: typeof start === 'string' ? secondsOf(start) + seconds : record.time,
+    ip: record.ClientHost,
+    agent: record['request_User-Agent'],
+    'x-forwarded-for': record['request_X-Forwarded-For'],
+    method: record.RequestMethod,
+    url: record.RequestPath,
+    range: record.request_Range ?? record['downstream_Content-Range'],
+    status: record.DownstreamStatus,
+    size: record.DownstreamContentSize,
+    request_time: seconds,
+  };
+}
+
+function parseJson(record: JsonObject, prefix: string): LogRequest {
+  if ('uri' in objectIn(record.request)) return fromRecord('Caddy', fromCaddy(record, prefix));
+  if ('RequestPath' in record) return fromRecord('Traefik', fromTraefik(record));
+  const isOwn = 'client' in record && 'path' in record;
+  return fromRecord(isOwn ? 'seekcache' : 'sc-status' in record ? 'CloudFront' : 'JSON', record);
+}
+
+function fromRecord(format: LogFormat, record: JsonObject): LogRequest {
   const get = (field: Field): string => {
     for (const name of FIELDS[field]) {
       const value = record[name];
@@ -184,8 +249,7 @@ function parseJson(line: string): LogRequest | undefined {
   const isSeek = typeof title === 'string' && typeof target === 'number';
   const startSeconds = typeof start === 'number' ? start : Number(target);
   const seek = isSeek ? { title, targetSeconds: target, startSeconds } : undefined;
-  const isOwn = 'client' in record && 'path' in record;
-  return fromFields(isOwn ? 'seekcache' : 'sc-status' in record ? 'CloudFront' : 'JSON', get, seek);
+  return fromFields(format, get, seek);
 }
 
 /** For a CloudFront log that has lost its header to `grep`. */
@@ -209,10 +273,16 @@ const MAX_LINE_CHARACTERS = 2 ** 16;
 /** Reads one file's lines in turn, since a `#Fields` line says what those after it mean. */
 export function lineParser(): (line: string) => LogRequest | 'comment' | 'unreadable' {
   let places = placesIn(CLOUDFRONT_FIELDS);
-  const parse = (line: string): LogRequest | undefined => {
-    if (line.startsWith('{')) return parseJson(line);
-    const common = line.includes('"') ? parseCommon(line) : undefined;
+  const parse = (whole: string): LogRequest | undefined => {
+    const line = whole[4] === '-' ? whole.replace(CONTAINER_PREFIX, '') : whole;
+    const common = line[0] !== '{' && line.includes('"') ? parseCommon(line) : undefined;
     if (common) return common;
+    const brace = line.indexOf('{');
+    const record = brace >= 0 && line.endsWith('}') ? objectOf(line.slice(brace)) : undefined;
+    // Docker's files and journald's export hold the server's line as a string.
+    const inner = record?.log ?? record?.MESSAGE;
+    if (typeof inner === 'string') return parse(inner.trim());
+    if (record) return parseJson(record, line.slice(0, brace));
     const isTabbed = line.includes('\t');
     const cells = line.split(isTabbed ? '\t' : ' ');
     return fromFields(isTabbed ? 'CloudFront' : 'W3C', (field) =>

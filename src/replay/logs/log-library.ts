@@ -21,10 +21,10 @@ const MAX_REMEMBERED_PATHS = 100_000;
 /** A site's own folders before the origin's: a mount point, a bucket, a token and its expiry. */
 const MAX_DROPPED_FOLDERS = 8;
 
-/** A % that starts no escape is part of the name. */
+/** nginx and Apache write a raw byte as `\xC3`. A % that starts no escape is part of the name. */
 function unescapePath(path: string): string {
-  return path.replace(/(%[\da-f]{2})+/gi, (run) =>
-    Buffer.from(run.replaceAll('%', ''), 'hex').toString(),
+  return path.replace(/((%|\\x)[\da-f]{2})+/gi, (run) =>
+    Buffer.from(run.replace(/%|\\x/gi, ''), 'hex').toString(),
   );
 }
 

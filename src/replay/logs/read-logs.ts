@@ -27,6 +27,8 @@ const REASONS = {
 const FIELD_TO_ADD: Record<LogFormat, string> = {
   'nginx or Apache':
     'Add "$http_range" to nginx\'s log_format, or "%{Range}i" to Apache\'s LogFormat.',
+  Caddy: "Keep the request's Range header in Caddy's log.",
+  Traefik: 'Set accessLog.format to json, and accessLog.fields.headers.names.Range to keep.',
   S3: "S3 cannot log the Range header. Use CloudFront's log, with its field sc-range-start.",
   CloudFront: "Add the field sc-range-start to CloudFront's log.",
   W3C: 'Add the Range request header to the log, as the field cs(Range).',
