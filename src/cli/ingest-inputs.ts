@@ -4,26 +4,20 @@ import type { Link } from '../cache/link.js';
 import { SeekcacheError } from '../common/errors.js';
 import type { ByteSource } from '../ingest/byte-source.js';
 import { withFileSource } from '../ingest/file-source.js';
+import type { IngestInput } from '../ingest/ingest-video.js';
 import { cleanPath } from '../origin/clean-path.js';
 import { changedError, isSameVersion, type Origin, readAll } from '../origin/origin.js';
 import { isVideoAt } from '../origin/video-names.js';
 
 /** One file named on the command line, or found in a folder that was. */
-export interface Input {
-  /** The path below the folder it was found in, or else the file's own name. */
-  readonly name: string;
-  /** Where it is, without credentials. It is a path if `isLocal`. */
-  readonly address: string;
-  readonly isLocal: boolean;
+export interface Input extends IngestInput {
   readonly link: Link;
-  /** `version` differs whenever the file's bytes may. */
-  open<T>(use: (source: ByteSource, version: string) => Promise<T>): Promise<T>;
 }
 
 /** As much as the indexer asks for first, so that learning the size costs no extra request. */
 const HEAD_BYTES = 32 * 1024;
 const S3_START = /^s3:\/\//i;
-const URL_START = /^[a-z][a-z\d+.-]+:\/\//i;
+export const URL_START = /^[a-z][a-z\d+.-]+:\/\//i;
 
 function localInput(name: string, path: string, link: Link): Input {
   return {

@@ -1,14 +1,17 @@
+import Table from 'cli-table3';
 import { type Command, InvalidArgumentError } from 'commander';
 import { join, resolve } from 'node:path';
+import { Layout } from '../cache/layout.js';
+import { snapshotOf } from '../cache/link.js';
 import { PLAYER_BLOCK_BYTES } from '../cache/playback.js';
 import { messageOf, SeekcacheError } from '../common/errors.js';
+import { ingestVideo, type IngestOptions, type VideoReport } from '../ingest/ingest-video.js';
 import type { Origin } from '../origin/origin.js';
 import { originOf } from '../server/origin-of.js';
 import { type GivenSettings, parseSettings } from '../server/settings.js';
-import { countHosts, type Input, inputsOf, withoutSecrets } from './ingest-inputs.js';
-import { reportTable } from './ingest-output.js';
-import { Progress } from './progress.js';
-import { ingestVideo, type VideoReport } from './ingest-video.js';
+import { saveMeasured, withMeasured } from '../store/measured-distortion.js';
+import { countHosts, type Input, inputsOf, URL_START, withoutSecrets } from './ingest-inputs.js';
+import { Progress, printable } from './progress.js';
 import { addSettings, collect } from './setting-options.js';
 import { untilStopped } from './until-stopped.js';
 
@@ -33,6 +36,14 @@ function parseGopSeconds(text: string): number {
   throw new InvalidArgumentError('Give a number of seconds from 0.1 to 60.');
 }
 
+function parseFolder(text: string): string {
+  if (!URL_START.test(text)) return text;
+  // Commander would repeat the value, which may hold a password.
+  const message =
+    '--out takes a local folder, not a bucket or a URL. Upload the copies afterwards.';
+  throw new SeekcacheError('bad-input', message);
+}
+
 async function ingestAll(args: string[], flags: Flags, signal: AbortSignal): Promise<Report> {
   const { measure, shortGops, lowRendition, out, json, ...given } = flags;
   const settings = parseSettings(given);
@@ -40,9 +51,13 @@ async function ingestAll(args: string[], flags: Flags, signal: AbortSignal): Pro
     const message = '--origin-header is for one server. Run ingest once for each.';
     throw new SeekcacheError('bad-input', message);
   }
-  const options = {
-    rule: { ...settings, maxEarlySeconds: settings.maxEarly, blockBytes: PLAYER_BLOCK_BYTES },
-    dataFolder: settings.data,
+  const rule = { ...settings, maxEarlySeconds: settings.maxEarly, blockBytes: PLAYER_BLOCK_BYTES };
+  const options: Omit<IngestOptions, 'layoutOf' | 'onProgress'> = {
+    maxEarlySeconds: settings.maxEarly,
+    measured: {
+      load: (index) => withMeasured(settings.data, index),
+      save: (index) => saveMeasured(settings.data, index),
+    },
     copyFolder: resolve(out ?? join(settings.data, 'copies')),
     shouldCopyMatroska: out !== undefined,
     shouldMeasure: measure ?? false,
@@ -78,7 +93,11 @@ async function ingestAll(args: string[], flags: Flags, signal: AbortSignal): Pro
     const onProgress = (step: string, share?: number): void =>
       progress.update(`[${position + 1}/${inputs.size}] ${input.name}: ${step}`, share);
     try {
-      const video = await ingestVideo(input, { ...options, onProgress });
+      const video = await ingestVideo(input, {
+        ...options,
+        layoutOf: (index) => new Layout(index, rule, snapshotOf(input.link)),
+        onProgress,
+      });
       report.videos.push(video);
       if (video.copy) progress.say(`${video.name}: its seekable copy is ${video.copy}`);
       if (video.lowRendition)
@@ -110,7 +129,7 @@ export function register(program: Command): void {
       '--low-rendition',
       "Write a small sibling for seeks to start on, like talk_240p.mp4. Serve with --ladder '_\\d+p'",
     )
-    .option('--out <dir>', 'Folder for copies (default: copies, inside --data)')
+    .option('--out <dir>', 'Local folder for copies (default: copies, inside --data)', parseFolder)
     // It has no variable, or a key that is set for serve would go to any URL named here.
     .option(
       '--origin-header <header>',
@@ -138,4 +157,31 @@ export function register(program: Command): void {
     if (stopping.signal.aborted) process.exitCode = INTERRUPTED_EXIT_CODE;
     else if (failed.length > 0) process.exitCode = 1;
   });
+}
+
+function clock(seconds: number): string {
+  const whole = Math.round(seconds);
+  const two = (part: number): string => String(Math.floor(part) % 60).padStart(2, '0');
+  return `${Math.floor(whole / 3600)}:${two(whole / 60)}:${two(whole)}`;
+}
+
+function reportTable(videos: readonly VideoReport[]): string {
+  const table = new Table({
+    head: ['Video', 'Length', 'Frames', 'GOPs', 'Segments', 'Prefix share', 'Distortion'],
+    colAligns: ['left', 'right', 'right', 'right', 'right', 'right', 'left'],
+    style: { head: [], border: [], compact: true },
+  });
+  for (const video of videos) {
+    const correlation = video.rankCorrelation?.toFixed(2);
+    table.push([
+      printable(video.name),
+      clock(video.durationSeconds),
+      ...[video.frames, video.gops, video.segments].map((count) => count.toLocaleString('en')),
+      `${(100 * video.prefixShare).toFixed(1)}%`,
+      correlation ? `measured, ρ ${correlation}` : video.distortion,
+    ]);
+  }
+  const hasCorrelation = videos.some((video) => video.rankCorrelation !== undefined);
+  const legend = "\nρ is the rank correlation of the index's estimate with the measurement.";
+  return table.toString() + (hasCorrelation ? legend : '');
 }

@@ -1,17 +1,22 @@
 // The small sibling that seeks start on. Players switch to it only if it has the same family of
 // codec and the same range of brightness, and cleanly only where the keyframes line up.
-import { SeekcacheError } from '../common/errors.js';
-import { mp4Output, type Conversion } from './convert.js';
+import { rm } from 'node:fs/promises';
+import { SeekcacheError, hasCode } from '../common/errors.js';
+import { gopAt, gopSeconds, type SampleTable } from '../frames/sample-table.js';
+import { mp4Output, type Conversion, placeCopy } from './convert.js';
 import { contentsOf, type Stream } from './ffmpeg-streams.js';
 import { frameTiming, runFfmpeg } from './ffmpeg.js';
+import { withFileSource } from './file-source.js';
+import { indexFile } from './index-file.js';
+import { sampleEntriesOf, sizeOfPicture } from './mp4/sample-entries.js';
 
-export interface LowRendition extends Omit<Conversion, 'gopSeconds'> {
+interface LowRendition extends Omit<Conversion, 'gopSeconds'> {
   readonly height: number;
   readonly sourceBitsPerSecond: number;
 }
 
 /** In the sibling's metadata, so that none is made of it in turn. */
-export const LOW_RENDITION_MARK = 'seekcache-low-rendition';
+const LOW_RENDITION_MARK = 'seekcache-low-rendition';
 
 const HEIGHTS = [240, 180, 144];
 /** With its sound it is then about a tenth of a usual film, and a small cache can hold all of it. */
@@ -27,7 +32,7 @@ const ENCODERS: Record<string, string[]> = {
 };
 
 /** At most half of the source's, and even. */
-export function lowHeightFor(height: number): number {
+function lowHeightFor(height: number): number {
   return HEIGHTS.find((own) => own <= height / 2) ?? Math.max(2, 2 * Math.floor(height / 4));
 }
 
@@ -59,7 +64,7 @@ function soundOptions({ number, codec, details }: Stream, place: number): string
   return ['-map', `0:${number}`, `-c:${place}`, ...encoding];
 }
 
-export async function writeLowRendition(job: LowRendition): Promise<void> {
+async function writeLowRendition(job: LowRendition): Promise<void> {
   const { path, demuxer, signal } = job;
   const { video, others, durationSeconds } = await contentsOf({ path, demuxer, signal });
   const encoder = ENCODERS[video.codec];
@@ -85,4 +90,63 @@ export async function writeLowRendition(job: LowRendition): Promise<void> {
     ]),
     signal,
   });
+}
+
+export interface LowRenditionJob {
+  readonly index: SampleTable;
+  /** The source's header, and the path that the sibling's is made from. */
+  readonly header: Buffer;
+  readonly besidePath: string;
+  /** Differs whenever the source does. */
+  readonly identity: string;
+  readonly demuxer: string;
+  readonly signal: AbortSignal;
+  localPath(): Promise<string>;
+  onProgress(share?: number): void;
+}
+
+/** Half a frame at ten frames a second. */
+const ALIGNED_SECONDS = 0.05;
+
+/** Writes `talk_240p.mp4` for `talk.mp4` or `talk_1080p.mp4`. No file is ever replaced. */
+export async function makeLowRendition(
+  job: LowRenditionJob,
+): Promise<{ path?: string; warnings: string[] }> {
+  const { index, demuxer, signal, onProgress } = job;
+  const none = (cause: string): { warnings: string[] } => ({
+    warnings: [`No low rendition was made, because ${cause}.`],
+  });
+  if (job.header.includes(LOW_RENDITION_MARK)) return { warnings: [] };
+  if (index.isEncrypted) return none('the file is encrypted');
+  try {
+    const { height: fullHeight } =
+      index.clusters?.video ??
+      sizeOfPicture(sampleEntriesOf(Buffer.from(index.video.sampleEntries!))[0]);
+    const height = lowHeightFor(fullHeight);
+    const stem = `${job.besidePath.replace(/(_\d+p)?(\.\w+)?$/, '')}_${height}p`;
+    const sourceBitsPerSecond = (8 * index.sizeBytes) / index.durationSeconds;
+    const { path } = await placeCopy(stem, job.identity, async (outputPath, keywords) => {
+      const given = { path: await job.localPath(), demuxer, outputPath, keywords, signal };
+      onProgress();
+      await writeLowRendition({ ...given, height, sourceBitsPerSecond, onProgress });
+      return [];
+    });
+    if (path !== `${stem}.mp4`) {
+      // Under another name, --ladder would not join it to its title.
+      await rm(path);
+      return none(`${stem}.mp4 exists, and was not made from this version of the file`);
+    }
+    const low = await withFileSource(path, (source) => indexFile(source, signal));
+    const isAligned = (gop: number): boolean => {
+      const seconds = gopSeconds(index, gop);
+      const own = gopSeconds(low, gopAt(low, seconds + ALIGNED_SECONDS));
+      return Math.abs(own - seconds) <= ALIGNED_SECONDS;
+    };
+    const apart = index.gopStarts.filter((_, gop) => !isAligned(gop)).length;
+    const warning = `The low rendition lacks ${apart} of its ${index.gopStarts.length} keyframes.`;
+    return { path, warnings: apart > 0 ? [warning] : [] };
+  } catch (error) {
+    if (!hasCode(error, 'unsupported', 'not-indexable')) throw error;
+    return none(error.message.replace(/\.$/, ''));
+  }
 }

@@ -85,7 +85,7 @@ function packedLanguageOf({ languageCode: code = 0 }: Track): number {
 }
 
 /** By the usual step between frames, so that pauses and rounded times do not count. */
-export function frameRateOf({ decodeTicks, timescale, sizes }: Track): number {
+function frameRateOf({ decodeTicks, timescale, sizes }: Track): number {
   const count = Math.min(sizes.length, FRAMES_FOR_RATE);
   const steps = Array.from({ length: count }, (_, i) => decodeTicks[i + 1]! - decodeTicks[i]!);
   const median = steps.toSorted((a, b) => a - b)[count >> 1]!;

@@ -4,9 +4,8 @@ import { isSyncSample, sampleEnd } from '../frames/sample-table.js';
 import { isH264 } from '../ingest/gop-starts.js';
 import { TRACK_ID } from './movie-header.js';
 import { withoutRecoveryPoint } from './open-gops.js';
-import { timestampTag } from './packed-audio.js';
 import type { Rendition, Run } from './presentation.js';
-import { box, BOX_HEADER_BYTES, boxHeader, words } from './write-boxes.js';
+import { box, BOX_HEADER_BYTES, boxHeader, words, letters } from './write-boxes.js';
 
 /** Bytes at hand, or a range of the original file. A `rewrite` keeps the range's length. */
 export type Piece = Buffer | (ByteRange & { readonly rewrite?: (bytes: Buffer) => Buffer });
@@ -120,4 +119,18 @@ export function packedFragmentOf(rendition: Rendition, run: Run, isFirst: boolea
 export function keyframeFragment(video: Rendition, { first, end }: Run): Fragment {
   const durationTicks = video.timeline.decodeTicks(end) - video.timeline.decodeTicks(first);
   return fragmentOf(video, [{ number: first, durationTicks }]);
+}
+
+const OWNER = letters('com.apple.streaming.transportStreamTimestamp\0');
+const CLOCK_RATE = 90_000;
+
+/**
+ * Chromium takes MP3 only as bare frames, not in MP4. HLS allows that as packed audio (RFC 8216,
+ * 3.4): each segment begins with an ID3 tag that gives its time.
+ */
+export function timestampTag(seconds: number): Buffer {
+  const ticks = Math.round(seconds * CLOCK_RATE) % 2 ** 33;
+  const body = Buffer.concat([OWNER, words(Math.floor(ticks / 2 ** 32), ticks)]);
+  const frame = Buffer.concat([letters('PRIV'), words(body.length), letters('\0\0'), body]);
+  return Buffer.concat([letters('ID3\x04\0\0'), words(frame.length), frame]);
 }

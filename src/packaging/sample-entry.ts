@@ -172,6 +172,11 @@ export function videoEntryOf(entries: Entries, frameRate: number): VideoEntry {
   };
 }
 
+/** What comes before a sound description's boxes. It has no room for a rate past 16 bits. */
+export function soundFields(channels: number, sampleBits: number, rate: number): Buffer {
+  return words(0, 1, 0, 0, (channels << 16) | sampleBits, 0, rate < 2 ** 16 ? rate << 16 : 0);
+}
+
 /** Always in the ISO form: browsers do not take QuickTime's in a stream. */
 export function audioEntryOf(entries: Entries): AudioEntry {
   checkCodec(entries, AUDIO_CODECS);
@@ -186,15 +191,7 @@ export function audioEntryOf(entries: Entries): AudioEntry {
   const channels = version === 2 ? uint32At(entry, 40) : uint32At(entry, 16) >>> 16;
   const rate = version === 2 ? entry.body.readDoubleBE(32) : uint32At(entry, 24) >>> 16;
   const sampleBits = version === 0 ? uint32At(entry, 16) & 0xffff : 16;
-  const fields = words(
-    0,
-    1,
-    0,
-    0,
-    (channels << 16) | sampleBits,
-    0,
-    rate < 2 ** 16 ? rate << 16 : 0,
-  );
+  const fields = soundFields(channels, sampleBits, rate);
   const aac = config.type === 'esds' ? aacIn(config) : undefined;
   return {
     bytes: box(entry.type, fields, box(config.type, config.body)),

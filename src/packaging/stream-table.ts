@@ -11,8 +11,7 @@ import {
 import { lastAtMost } from '../frames/search.js';
 import { gopStartsOf } from '../ingest/gop-starts.js';
 import { checkLimit } from '../ingest/limits.js';
-import { decodeTimesOf } from './decode-times.js';
-import { LATE_START_SECONDS, LEAST_TIMESCALE, REORDER_FRAMES } from './timeline.js';
+import { decodeTimesOf, LATE_START_SECONDS, LEAST_TIMESCALE, REORDER_FRAMES } from './timeline.js';
 
 /** Some of a track's samples, and when each is shown. */
 interface Picks {

@@ -14,6 +14,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { ffmpegPath } from '../../src/ingest/ffmpeg-path.js';
 import { hasVideoExtension } from '../../src/origin/video-names.js';
 import { withMeasured } from '../../src/store/measured-distortion.js';
+import { film } from '../matroska/files.js';
 import { KEYS, REGION, startStore } from '../operation/s3-store.js';
 import { runCli } from '../support/cli.js';
 import { makeClip, makeMedia } from '../support/clips.js';
@@ -34,6 +35,20 @@ async function ingest(args: string[], env = {}) {
   const run = await runCli(['ingest', '--json', '--data', tempDir(), ...args], env);
   return { ...run, ...JSON.parse(run.stdout) };
 }
+
+test('--out refuses a bucket', async () => {
+  const { stderr } = await runCli(['ingest', await makeClip(), '--out', 's3://other']);
+  expect(stderr).toContain('--out takes a local folder');
+  expect(readdirSync('.')).not.toContain('s3:');
+});
+
+test('a Matroska file gets a low rendition too', async () => {
+  const folder = folderOf({ 'a.mkv': await film() });
+  const { videos } = await ingest(['--low-rendition', folder]);
+  expect(videos).toMatchObject([
+    { lowRendition: expect.stringMatching(/a_\d+p\.mp4$/), warnings: [] },
+  ]);
+});
 
 const ODD_NAME = 'Año 1/50% #2 + more.MP4';
 

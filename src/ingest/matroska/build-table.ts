@@ -7,7 +7,7 @@ import { RangeSet } from '../../frames/range-set.js';
 import { sampleEnd, shownTicks, type SampleTable, type Track } from '../../frames/sample-table.js';
 import { floorIndex } from '../../frames/search.js';
 import { compactMap } from '../../frames/table-map.js';
-import { estimateDistortion } from '../estimate-distortion.js';
+import { estimateDistortion } from '../distortion.js';
 import { checkLimit, notIndexable } from '../limits.js';
 import { packCues, unpackCues } from './cues.js';
 import type { Outline } from './read-index.js';

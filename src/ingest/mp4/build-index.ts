@@ -5,7 +5,7 @@ import {
   shownSeconds,
   type Track,
 } from '../../frames/sample-table.js';
-import { estimateDistortion } from '../estimate-distortion.js';
+import { estimateDistortion } from '../distortion.js';
 import { gopStartsOf } from '../gop-starts.js';
 import {
   checkLimit,

@@ -12,9 +12,14 @@ export function isEncryptedEntry({ type }: RawBox): boolean {
   return ['encv', 'enca', 'drmi', 'drms', 'aavd'].includes(type);
 }
 
-export function pixelsOf(videoEntry: RawBox): number {
+export function sizeOfPicture(videoEntry: RawBox): { width: number; height: number } {
   const size = uint32At(videoEntry, 24);
-  return (size >>> 16) * (size & 0xffff);
+  return { width: size >>> 16, height: size & 0xffff };
+}
+
+export function pixelsOf(videoEntry: RawBox): number {
+  const { width, height } = sizeOfPicture(videoEntry);
+  return width * height;
 }
 
 const BITS_BY_CODEC: Record<string, number> = {

@@ -8,7 +8,7 @@ import {
   type Traits,
 } from '../descriptions.js';
 import { IDENTITY } from '../movie-header.js';
-import { unknownCodec, unsupported } from '../sample-entry.js';
+import { soundFields, unknownCodec, unsupported } from '../sample-entry.js';
 import { box, words } from '../write-boxes.js';
 import { checkEncoding } from './blocks.js';
 
@@ -98,15 +98,7 @@ export function audioTraitsOf(audio: ClusterAudio): Traits {
   const [type, config] = configOf(audio);
   const rate = type === 'Opus' ? 48_000 : audio.sampleRate;
   const sampleBits = type === 'fLaC' ? ((config.readUInt16BE(28) >> 4) & 31) + 1 : 16;
-  const fields = words(
-    0,
-    1,
-    0,
-    0,
-    (audio.channels << 16) | sampleBits,
-    0,
-    rate < 2 ** 16 ? rate << 16 : 0,
-  );
+  const fields = soundFields(audio.channels, sampleBits, rate);
   return {
     entries: [{ type, body: Buffer.concat([fields, config]) }],
     geometry: Buffer.concat([IDENTITY, words(0, 0)]),

@@ -1,10 +1,9 @@
 // A segment of a Matroska file's pictures, made as its clusters are read.
 import type { ClusterIndex } from '../../frames/cluster-index.js';
 import type { Block, Wanted } from '../../ingest/matroska/blocks.js';
-import { decodeTimesOf } from '../decode-times.js';
 import type { TimedSample } from '../fragments.js';
 import { withoutRecoveryPoint } from '../open-gops.js';
-import { REORDER_FRAMES } from '../timeline.js';
+import { decodeTimesOf, REORDER_FRAMES } from '../timeline.js';
 import { blocksFrom, restored, type Read, type Start } from './blocks.js';
 import type { Cuts } from './cuts.js';
 import { FRAGMENT_SECONDS, type Pictures } from './presentation.js';

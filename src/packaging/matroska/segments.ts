@@ -1,5 +1,4 @@
-import { boxedSamples, type TimedSample } from '../fragments.js';
-import { timestampTag } from '../packed-audio.js';
+import { boxedSamples, type TimedSample, timestampTag } from '../fragments.js';
 import { KEYFRAMES, PACKED } from '../resource-names.js';
 import { box } from '../write-boxes.js';
 import type { Read } from './blocks.js';

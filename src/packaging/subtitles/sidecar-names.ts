@@ -11,8 +11,7 @@ export const COMMON_LANGUAGES =
 const ENDING = /^((?:\.[\p{L}\p{M}\p{N} _()[\]-]{1,40}){0,5})\.(?:srt|vtt|ass|ssa)$/iu;
 const FORCED = /^(forced|foreign)$/i;
 const FOR_DEAF = /^(sdh|cc|hi)$/i;
-const UNTELLING = /^(default|normal|full|subs?|subtitles?|captions?|und)$/i;
-const KINDS = /^(transcript|orig(inal)?|auto|signs|songs|commentary)$/i;
+const UNTELLING = /^(default|normal|subs?|subtitles?|captions?|und)$/i;
 
 /** By lower-case English name. Made at first use, since it would delay every start. */
 let tagsByName: Map<string | undefined, string> | undefined;
@@ -63,7 +62,7 @@ export function sidecarOf(
   const word = spoken.find((one) => !FOR_DEAF.test(one)) ?? spoken.find((one) => /^hi$/i.test(one));
   const marks = telling.filter((_, i) => i !== telling.indexOf(word!));
   const others = marks.filter((mark) => !FORCED.test(mark) && !FOR_DEAF.test(mark));
-  if (!neighbours && !others.every((other) => KINDS.test(other))) return undefined;
+  if (!neighbours && others.some((other) => other.toLowerCase() !== 'transcript')) return undefined;
   const language = word && languageIn(word);
   const isForced = marks.some((mark) => FORCED.test(mark));
   const isForDeaf = marks.some((mark) => FOR_DEAF.test(mark));

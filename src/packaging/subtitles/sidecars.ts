@@ -96,7 +96,9 @@ export class Sidecars {
     const listing = this.parts.languages.length > 0 ? sidecarOf(video, ending, []) : undefined;
     const cuesBetween = async (): Promise<readonly TextCue[]> => {
       const listed = await (this.#neighbours.get(stemOf(video)) ?? this.#list(stemOf(video)));
-      if (sidecarOf(video, ending, listed)) return this.#read(video, ending, options);
+      // The list may be older than another video, so an unusual name must be in it.
+      const isKnown = listed?.includes(stemOf(video) + ending) || sidecarOf(video, ending);
+      if (isKnown && sidecarOf(video, ending, listed)) return this.#read(video, ending, options);
       throw new SeekcacheError('not-found', `${video} has no such subtitles.`);
     };
     return listing && { ...listing, cuesBetween };

@@ -6,7 +6,7 @@ import { cuesInScript } from './ass.js';
 import { subRipWording, webVttWording, type TextCue } from './cues.js';
 
 /** A ten-hour lecture takes about one megabyte. */
-export const MAX_FILE_BYTES = 4 * 2 ** 20;
+const MAX_FILE_BYTES = 4 * 2 ** 20;
 const CLOCK = String.raw`(?:(\d{1,4}):)?(\d{1,2}):(\d{1,2})(?:[,.:](\d{1,6}))?`;
 const TIMING = new RegExp(String.raw`^${CLOCK}[ \t]*(?:-{1,3}|[–—]) ?>[ \t]*${CLOCK}(.*)$`);
 const MAX_TIMING_LENGTH = 256;

@@ -1,30 +1,42 @@
+// What `seekcache ingest` does with one file: index it, make the copies that it needs, and report.
 import { createWriteStream } from 'node:fs';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { sampleRankCorrelation } from 'simple-statistics';
-import { Layout, type LayoutRule } from '../cache/layout.js';
-import { snapshotOf } from '../cache/link.js';
 import { hasCode, SeekcacheError } from '../common/errors.js';
 import { FRAME_FLAGS } from '../frames/cluster-index.js';
 import { type SampleTable, gopSeconds } from '../frames/sample-table.js';
-import type { ByteSource } from '../ingest/byte-source.js';
-import { foreignContainerOf } from '../ingest/containers.js';
-import { convertToMp4 } from '../ingest/convert.js';
-import { placeCopy } from '../ingest/copies.js';
-import { withFileSource } from '../ingest/file-source.js';
-import { indexFile } from '../ingest/index-file.js';
-import { CUES_REPAIR, withAllFrames } from '../ingest/matroska/format.js';
-import { measureDistortion } from '../ingest/measure-distortion.js';
-import { hasOpenH264Gops } from '../ingest/sync-samples.js';
-import { saveMeasured, withMeasured } from '../store/measured-distortion.js';
-import type { Input } from './ingest-inputs.js';
-import { makeLowRendition } from './ingest-low-rendition.js';
+import type { ByteSource } from './byte-source.js';
+import { foreignContainerOf } from './containers.js';
+import { convertToMp4, placeCopy } from './convert.js';
+import { withFileSource } from './file-source.js';
+import { indexFile } from './index-file.js';
+import { makeLowRendition } from './low-rendition.js';
+import { CUES_REPAIR, withAllFrames } from './matroska/format.js';
+import { measureDistortion } from './measure-distortion.js';
+import { hasOpenH264Gops } from './sync-samples.js';
+
+export interface IngestInput {
+  /** The path below the folder it was found in, or else the file's own name. */
+  readonly name: string;
+  /** Where it is, without credentials. It is a path if `isLocal`. */
+  readonly address: string;
+  readonly isLocal: boolean;
+  /** `version` differs whenever the file's bytes may. */
+  open<T>(use: (source: ByteSource, version: string) => Promise<T>): Promise<T>;
+}
 
 export interface IngestOptions {
-  readonly rule: LayoutRule;
-  readonly dataFolder: string;
+  readonly maxEarlySeconds: number;
+  /** How a cache would divide the file. */
+  layoutOf(index: SampleTable): { segmentCount: number; prefixBytes: number };
+  /** Where measured distortion is kept. */
+  readonly measured: {
+    load(index: SampleTable): SampleTable | undefined;
+    save(index: SampleTable): void;
+  };
   readonly copyFolder: string;
   /** Whether Matroska gets an MP4 copy, although it can be served as it is. */
   readonly shouldCopyMatroska: boolean;
@@ -102,7 +114,7 @@ class Ingest {
   private downloadFolder: string | undefined;
 
   constructor(
-    private readonly input: Input,
+    private readonly input: IngestInput,
     private readonly source: ByteSource,
     private readonly version: string,
     private readonly options: IngestOptions,
@@ -112,7 +124,7 @@ class Ingest {
     try {
       const index = await this.seekableIndex();
       await this.warnAbout(index);
-      const layout = new Layout(index, this.options.rule, snapshotOf(this.input.link));
+      const layout = this.options.layoutOf(index);
       return {
         name: this.input.name,
         source: this.input.address,
@@ -203,7 +215,7 @@ class Ingest {
   }
 
   private async warnAbout(index: SampleTable): Promise<void> {
-    const { maxEarlySeconds } = this.options.rule;
+    const { maxEarlySeconds } = this.options;
     const longest = longestGopSeconds(index);
     if (!playsInBrowsers(index)) {
       this.warnings.push(
@@ -242,7 +254,7 @@ class Ingest {
   ): Promise<Pick<VideoReport, 'distortion' | 'rankCorrelation'>> {
     const measured = this.options.shouldMeasure
       ? await this.measure(index)
-      : withMeasured(this.options.dataFolder, index)?.distortion;
+      : this.options.measured.load(index)?.distortion;
     if (!measured) return { distortion: 'estimated' };
     return {
       distortion: 'measured',
@@ -251,14 +263,14 @@ class Ingest {
   }
 
   private async measure(index: SampleTable): Promise<Float32Array | undefined> {
-    const { dataFolder, signal, onProgress } = this.options;
+    const { measured, signal, onProgress } = this.options;
     try {
       const distortion = await measureDistortion(this.copyPath ?? (await this.localPath()), index, {
         signal,
         demuxer: demuxerOf(index),
         onProgress: (share) => onProgress('measuring distortion', share),
       });
-      saveMeasured(dataFolder, { ...index, distortion });
+      measured.save({ ...index, distortion });
       return distortion;
     } catch (error) {
       if (!hasCode(error, 'unsupported')) throw error;
@@ -287,6 +299,6 @@ class Ingest {
 }
 
 /** Indexes one file, and copies or measures it as asked. */
-export function ingestVideo(input: Input, options: IngestOptions): Promise<VideoReport> {
+export function ingestVideo(input: IngestInput, options: IngestOptions): Promise<VideoReport> {
   return input.open((source, version) => new Ingest(input, source, version, options).run());
 }
