@@ -10,8 +10,12 @@ import { compactMap } from '../../frames/table-map.js';
 import { estimateDistortion } from '../distortion.js';
 import { checkLimit, notIndexable } from '../limits.js';
 import { packCues, unpackCues } from './cues.js';
-import type { Outline } from './read-index.js';
 import { FRAME_FIELDS, type Scan } from './scanner.js';
+
+/** A sample table, less its samples. */
+export type Outline = Pick<SampleTable, 'sizeBytes' | 'header' | 'chapters' | 'flaw'> & {
+  readonly clusters: Omit<ClusterIndex, 'frameFlags'>;
+};
 
 export interface Built {
   readonly table: SampleTable;

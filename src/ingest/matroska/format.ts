@@ -3,8 +3,9 @@ import type { SampleTable } from '../../frames/sample-table.js';
 import type { ByteSource } from '../byte-source.js';
 import type { Format } from '../format.js';
 import { inWorker } from '../worker-pool.js';
+import type { Outline } from './build-table.js';
 import { ID } from './ebml.js';
-import { readOutline, type Outline } from './read-index.js';
+import { readOutline } from './read-index.js';
 import { Scanner, type Scan } from './scanner.js';
 
 export const CUES_REPAIR =

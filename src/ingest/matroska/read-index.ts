@@ -2,21 +2,16 @@
 import { joinRanges, type ByteRange } from '../../frames/byte-range.js';
 import type { ClusterAudio, ClusterIndex, ClusterVideo, Cues } from '../../frames/cluster-index.js';
 import { RangeSet } from '../../frames/range-set.js';
-import type { SampleTable } from '../../frames/sample-table.js';
 import type { ByteSource } from '../byte-source.js';
 import { checkLimit, damaged, notIndexable, truncated, unlessFlawed } from '../limits.js';
 import { kindOf } from '../sync-samples.js';
 import { inWorker } from '../worker-pool.js';
+import type { Outline } from './build-table.js';
 import { cueAt, orderedCues, packCues, selectCues } from './cues.js';
 import { ID, LONGEST_HEADER_BYTES, type Element } from './ebml.js';
 import { lastTicksOf, probe, type Probe } from './probe.js';
 import { readHead, Windows, type Head } from './read-head.js';
 import { chaptersOf, tracksOf } from './tracks.js';
-
-/** A sample table, less its samples. */
-export type Outline = Pick<SampleTable, 'sizeBytes' | 'header' | 'chapters' | 'flaw'> & {
-  readonly clusters: Omit<ClusterIndex, 'frameFlags'>;
-};
 
 const INFO = { timestampScale: 0x2ad7b1, duration: 0x4489 };
 const MAX_KEPT_ELEMENT_BYTES = 256 * 1024;
