@@ -139,6 +139,7 @@ describe('only the words show', () => {
   test.each([
     ['<v Lee, Ann>a</v>', '<v Lee, Ann>a</v>'],
     ['<v.é.loud SPEAKER_00>a', '<v.loud SPEAKER_00>a'],
+    ['<c.red note>a</c>', '<c.red>a</c>'],
     ['<v राम>a', '<v राम>a'],
     ['<v A "B" (C)-->a', '<v A B C>a'],
     ['<font color=red>a</font><I>b</I><br>&frac12;&#X41;', 'a<i>b</i>\n&frac12;A'],

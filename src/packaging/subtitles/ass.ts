@@ -14,7 +14,7 @@ const PLAIN: Style = { faces: [], isAtTop: false };
 const CODES: Fields = { '\\N': '\n', '\\n': ' ', '\\h': '\u00a0', '\\{': '{', '\\}': '}' };
 const EVENT_FORMAT = 'layer start end style name marginl marginr marginv effect text'.split(' ');
 
-/** The lines of one kind, by the `Format` line before them. The last field may hold commas. */
+/** The lines of one kind, by the `Format` line before them. An event's last field is its text. */
 function* rowsOf(script: string, kind: 'style' | 'dialogue'): Generator<Fields> {
   let names = EVENT_FORMAT;
   for (const [, key, rest] of script.matchAll(/^[ \t]*(\[|format:|style:|dialogue:)(.*)/gim)) {
@@ -23,8 +23,8 @@ function* rowsOf(script: string, kind: 'style' | 'dialogue'): Generator<Fields> 
     if (word === 'format:') names = rest!.toLowerCase().replace(/\s/g, '').split(',', 64);
     if (word !== `${kind}:`) continue;
     const values = rest!.split(',');
-    values.push(values.splice(names.length - 1).join());
-    yield Object.fromEntries(names.map((name, i) => [name, values[i]?.trim()]));
+    const text = values.slice(names.length - 1).join();
+    yield { ...Object.fromEntries(names.map((name, i) => [name, values[i]?.trim()])), text };
   }
 }
 

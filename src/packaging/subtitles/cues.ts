@@ -18,7 +18,7 @@ const SETTING = /^(vertical:(rl|lr)|(line|position|size):-?[\d.]+%?(,[a-z-]+)?|a
 /** WebVTT's tags, and the HTML that editors leave in subtitles. Other angle brackets are text. */
 const NAMES = 'b|i|u|c|v|lang|ruby|rt|rp|s|br|font|span|em|strong|p|div|sub|sup|small|big|center';
 const CLASSES = String.raw`(?:\.[^\s.<>]*)*`;
-const TAG = String.raw`< ?\/? ?(?:${NAMES})${CLASSES} ?\/?>|<(?:v|lang)${CLASSES}\s[^<>]*>|<(?:${NAMES})\s+[\w-]+=[^<>]*>`;
+const TAG = String.raw`< ?\/? ?(?:${NAMES})${CLASSES} ?\/?>|<(?:v|lang|c(?=\.))${CLASSES}\s[^<>]*>|<(?:${NAMES})\s+[\w-]+=[^<>]*>`;
 const MARKUP = String.raw`${TAG}|<[\d:]+\.\d{3}>|&(?:[a-z][a-z\d]*|#\d+|#x[\da-f]+);`;
 const VTT_MARKUP = new RegExp(`(${MARKUP})`, 'i');
 /** SubRip has no specification, and players also obey codes from ASS and MicroDVD in it. */
