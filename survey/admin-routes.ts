@@ -4,11 +4,11 @@ import { SeekcacheError } from '../src/common/errors.js';
 import { isSameSecret } from '../src/common/same-secret.js';
 import { checked } from '../src/tables/schema.js';
 import { analyze, SCREENINGS, type Analysis } from './analysis/analyze.js';
-import { formatModel } from './analysis/model-file.js';
+import { formatModel } from './analysis/report.js';
 import { ratingsOfExport } from './analysis/ratings.js';
 import type { AnswerStore, StudySummary } from './answer-store.js';
 import { bearerOf } from './bearer.js';
-import { deletePerson } from './delete-person.js';
+import { deletePerson, NAME_KINDS } from './delete-person.js';
 import { answersCsv, exportOf, participantsCsv, type SurveyExport } from './export.js';
 import type { Study } from './study/study.js';
 
@@ -24,6 +24,8 @@ const querySchema = z.object({
   screening: z.enum(SCREENINGS).default('bt500'),
   removeBias: z.stringbool().default(false),
 });
+
+const readingSchema = z.object({ by: z.enum(NAME_KINDS).optional() });
 
 // The chart library is large, and most runs of the server never draw.
 const figures = (): Promise<typeof import('./analysis/figure.js')> =>
@@ -69,7 +71,8 @@ export function adminRoutes(store: AnswerStore, servedId: string, adminToken: st
       response.attachment('participants.csv').send(csv);
     })
     .delete('/api/participants/:name', adminOnly, (request, response) => {
-      response.json({ deleted: deletePerson(store, String(request.params.name)) });
+      const { by } = checked(readingSchema, request.query, 'The query');
+      response.json({ deleted: deletePerson(store, String(request.params.name), by) });
     })
     .get('/api/answers.json', adminOnly, (request, response) => {
       const { data } = read(request);

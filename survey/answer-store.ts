@@ -25,6 +25,8 @@ export interface StudyRecord {
   readonly deleted: number;
 }
 
+const NUMBER_LIKE_ID = `(external_id GLOB '[pP][1-9]*' AND external_id NOT GLOB '?*[^0-9]*')`;
+
 type AsJson<Row, Key extends keyof Row> = Omit<Row, Key> & Record<Key, string>;
 
 /**
@@ -58,6 +60,21 @@ export class AnswerStore {
     } catch (error) {
       db?.close();
       throw new SeekcacheError('data-unusable', `Cannot open ${path}: ${messageOf(error)}.`);
+    }
+  }
+
+  /** For one piece of work. Neither kind of access makes a file where there is none. */
+  static using<Result>(
+    dataDir: string,
+    access: 'read' | 'change',
+    work: (store: AnswerStore) => Result,
+  ): Result {
+    const writes = access === 'change' && existsSync(AnswerStore.pathIn(dataDir));
+    const store = AnswerStore.open(dataDir, writes ? 'write' : 'read');
+    try {
+      return work(store);
+    } finally {
+      store.close();
     }
   }
 
@@ -171,10 +188,23 @@ export class AnswerStore {
     return this.select('external_id = ?', externalId);
   }
 
-  /** Those that a researcher may mean by `p7`, a platform's id or a completion code. */
-  matching(name: string): Participant[] {
-    const id = Number(/^p(\d+)$/i.exec(name)?.[1] ?? 0);
-    return this.select('id = ? OR external_id = ? OR completion_code = upper(?)', id, name, name);
+  withNumber(id: number): Participant[] {
+    return this.select('id = ?', id);
+  }
+
+  withCode(code: string): Participant[] {
+    return code ? this.select('completion_code = upper(?)', code) : [];
+  }
+
+  /** Whether anyone has had this number, even if they were deleted since. */
+  hasIssued(id: number): boolean {
+    return this.value('SELECT 1 FROM participants WHERE id = ?', id) !== undefined;
+  }
+
+  /** Whether anyone has had an ID that reads like a number of the survey's own, such as `P7`. */
+  hasNumberLikeIds(): boolean {
+    const condition = `${NUMBER_LIKE_ID} OR details ->> 'hadNumberLikeId'`;
+    return this.value(`SELECT 1 FROM participants WHERE ${condition}`) !== undefined;
   }
 
   /** All of this person's visits to one study, the given one among them. */
@@ -206,7 +236,9 @@ export class AnswerStore {
         this.db
           .prepare(
             `UPDATE participants SET is_deleted = 1, key_hash = id, completion_code = '', wording = NULL,
-               external_id = NULL, repeat_of = NULL, details = '{}', trials = '[]' WHERE id = ?`,
+               external_id = NULL, repeat_of = NULL, trials = '[]',
+               details = iif(${NUMBER_LIKE_ID}, '{"hadNumberLikeId":true}', '{}')
+             WHERE id = ? AND NOT is_deleted`,
           )
           .run(id);
       }

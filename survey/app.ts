@@ -44,13 +44,10 @@ const addFinalSlash: RequestHandler = (request, response, next) => {
 };
 
 function scalesIn(dataDir: string): Study['scale'][] {
-  const store = AnswerStore.open(dataDir, 'read');
-  try {
+  return AnswerStore.using(dataDir, 'read', (store) => {
     const answered = store.studies().filter(({ participants }) => participants > 0);
     return answered.map(({ id }) => store.study(id).scale);
-  } finally {
-    store.close();
-  }
+  });
 }
 
 export async function openSurvey(options: SurveyOptions): Promise<Survey> {

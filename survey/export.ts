@@ -1,5 +1,7 @@
+import { statSync } from 'node:fs';
+import { readText } from '../src/tables/read-text.js';
 import { formatCsv } from '../src/tables/write-csv.js';
-import type { StudyRecord } from './answer-store.js';
+import { AnswerStore, type StudyRecord } from './answer-store.js';
 import { conditionName, stimulusName, type Condition } from './condition.js';
 import {
   failedAttention,
@@ -244,6 +246,32 @@ export function exportOf(record: StudyRecord | undefined): SurveyExport {
     participants,
     answers,
   };
+}
+
+/** By default the study that was served last. `warn` is told of the others that have answers. */
+export function exportStored(
+  dataDir: string,
+  studyId: string | undefined,
+  warn: (message: string) => void,
+): SurveyExport {
+  return AnswerStore.using(dataDir, 'read', (store) => {
+    const studies = store.studies();
+    const chosen = studyId ?? studies[0]?.id;
+    for (const { id, participants, firstServed } of studies) {
+      if (id === chosen || participants === 0) continue;
+      warn(`Not included: --study-id ${id} (${firstServed}, ${participants} started)`);
+    }
+    return exportOf(chosen === undefined ? undefined : store.record(chosen));
+  });
+}
+
+/** Whether there is a file with more in it than an export of no answers. */
+export function holdsRows(path: string): boolean {
+  const stats = statSync(path, { throwIfNoEntry: false });
+  if (!stats?.isFile()) return false;
+  if (stats.size > 1e6) return true;
+  const text = readText(path, 1).trim();
+  return text.startsWith('{') ? !/"answers":\s*\[\s*\]/.test(text) : /[\r\n]/.test(text);
 }
 
 function csvOf(rows: readonly Readonly<Record<string, Cell>>[], firstColumns: string[]): string {

@@ -6,3 +6,6 @@ export function externalIdIn(value: string | null | undefined): string | undefin
   const id = value?.trim();
   return id && !PLACEHOLDER.test(id) ? id : undefined;
 }
+
+/** The same for IDs that the database takes for one: it ignores the case of ASCII letters only. */
+export const foldId = (id: string): string => id.replace(/[A-Z]/g, (one) => one.toLowerCase());

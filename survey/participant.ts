@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto';
 import type { Answer, Replies, Screen } from './protocol.js';
 import type { Question } from './study/schema.js';
 import type { Study } from './study/study.js';
@@ -26,6 +27,23 @@ export interface Participant {
 }
 
 export const nameOf = (id: number): string => `p${id}`;
+
+/** The number in a name like `p7` or `P7`. */
+export const numberIn = (name: string): number | undefined =>
+  /^p[1-9]\d{0,14}$/i.test(name) ? Number(name.slice(1)) : undefined;
+
+/** No vowels, to spell no words, and nothing that is misread as another character. */
+const CODE_LETTERS = 'BCDFGHJKMNPQRSTVWXZ';
+
+export function newCompletionCode(): string {
+  const letter = (): string => CODE_LETTERS[randomInt(CODE_LETTERS.length)]!;
+  const group = (): string => Array.from({ length: 4 }, letter).join('');
+  return `${group()}-${group()}`;
+}
+
+/** Whether it is a random code, and not a platform's. */
+export const isOwnCode = (code: string): boolean =>
+  new RegExp(`^[${CODE_LETTERS}]{4}-[${CODE_LETTERS}]{4}$`, 'i').test(code);
 
 export const hasFinished = ({ trials, answers }: Participant): boolean =>
   answers.length === trials.length;

@@ -1,4 +1,3 @@
-import { randomInt } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import { SeekcacheError } from '../src/common/errors.js';
@@ -7,20 +6,12 @@ import type { AnswerStore } from './answer-store.js';
 import { conditionOf } from './condition.js';
 import { externalIdIn } from './external-id.js';
 import { fill } from './fill.js';
-import { failedAttention, failedScreening, stageOf, type Participant } from './participant.js';
+import { failedAttention, failedScreening, newCompletionCode, stageOf } from './participant.js';
+import type { Participant } from './participant.js';
 import type { Answer, NextTrial, Progress } from './protocol.js';
 import { answerSchemaOf, joiningSchema, repliesSchemaOf } from './requests.js';
 import { sha256, wordingIdOf, type Study } from './study/study.js';
 import { planTrials, withNextDelay } from './trial-plan.js';
-
-/** No vowels, to spell no words, and nothing that is misread as another character. */
-const CODE_LETTERS = 'BCDFGHJKMNPQRSTVWXZ';
-
-function newCompletionCode(): string {
-  const letter = (): string => CODE_LETTERS[randomInt(CODE_LETTERS.length)]!;
-  const group = (): string => Array.from({ length: 4 }, letter).join('');
-  return `${group()}-${group()}`;
-}
 
 /** Only a hash is stored, so a shared database lets nobody answer for a participant. */
 function hashOf(key: string): string {
@@ -86,10 +77,11 @@ export class Sessions {
       const sameBrowser = joining.earlierKey
         ? store.participant(hashOf(joining.earlierKey))
         : undefined;
+      const earlier = sameBrowser ? store.visitsOf(sameBrowser) : [];
       // Two ids in one browser are two people at one computer.
       const first = [
         ...(externalId ? store.withExternalId(externalId) : []),
-        ...(sameBrowser && !sameBrowser.externalId ? [sameBrowser] : []),
+        ...(earlier.some((visit) => visit.externalId) ? [] : earlier),
       ].find(({ studyId }) => studyId === study.id);
       store.addParticipant(hashOf(key), {
         studyId: study.id,
@@ -171,10 +163,10 @@ export class Sessions {
     });
   }
 
-  /** Deletes this visit, whatever study it was to. Doing so again succeeds. */
+  /** Deletes all of this person's visits to the study that the key is for. Doing so again succeeds. */
   withdraw(key: string): void {
     const participant = this.store.participant(hashOf(key));
-    if (participant) this.store.delete([participant]);
+    if (participant) this.store.delete(this.store.visitsOf(participant));
   }
 
   private change(key: string, work: (old: Participant) => Participant | undefined): Progress {

@@ -1,22 +1,16 @@
-import Table from 'cli-table3';
 import { Option, type Command } from 'commander';
-import { existsSync, statSync } from 'node:fs';
-import type { RequestListener } from 'node:http';
-import { analyze, SCREENINGS, type Analysis, type Method } from '../../survey/analysis/analyze.js';
-import { formatModel } from '../../survey/analysis/model-file.js';
+import { analyze, SCREENINGS, type Method } from '../../survey/analysis/analyze.js';
 import { ratingsOfExport, readRatings } from '../../survey/analysis/ratings.js';
-import type { Range } from '../../survey/analysis/scale-check.js';
-import { describeRates, describeSample, tablesOf } from '../../survey/analysis/tables.js';
+import { formatAnalysis, formatModel } from '../../survey/analysis/report.js';
+import { parseScale, type Range } from '../../survey/analysis/scale-check.js';
 import { AnswerStore } from '../../survey/answer-store.js';
-import type { Survey } from '../../survey/app.js';
-import { deletePerson } from '../../survey/delete-person.js';
-import { answersCsv, exportOf, participantsCsv, type SurveyExport } from '../../survey/export.js';
-import { reachableUrls } from '../../survey/invitation.js';
+import { deletePerson, NAME_KINDS, type NameKind } from '../../survey/delete-person.js';
+import { answersCsv, exportStored, holdsRows, participantsCsv } from '../../survey/export.js';
+import type { SurveyExport } from '../../survey/export.js';
+import type { RunningSurvey } from '../../survey/server.js';
 import { studyTemplate } from '../../survey/study/template.js';
 import { SeekcacheError } from '../common/errors.js';
-import { listen } from '../server/listen.js';
 import { parseSettings, SETTINGS, variableOf } from '../server/settings.js';
-import { readText } from '../tables/read-text.js';
 import { checkWritable, save } from './save.js';
 import { addSettings } from './setting-options.js';
 import { untilStopped } from './until-stopped.js';
@@ -39,8 +33,8 @@ interface Serving {
   host?: string;
 }
 
-function announce(listeningUrl: string, { study, resultsPath }: Survey, options: Serving): void {
-  const [url, ...others] = reachableUrls(listeningUrl);
+function announce({ urls, study, resultsPath }: RunningSurvey, options: Serving): void {
+  const [url, ...others] = urls;
   const { idParameter, keepParameters, completed, requireId } = study.platform;
   const query = [idParameter, ...keepParameters].map((name) => `${name}={{%${name}%}}`).join('&');
   const isForProlific = idParameter === 'PROLIFIC_PID' && (completed ?? requireId) && !options.lab;
@@ -58,54 +52,17 @@ function announce(listeningUrl: string, { study, resultsPath }: Survey, options:
 
 async function serve(options: Serving): Promise<void> {
   const { port, host } = parseSettings({ port: options.port ?? DEFAULT_PORT, host: options.host });
-  const [{ default: express }, { openSurvey }] = await Promise.all([
-    import('express'),
-    import('../../survey/app.js'),
-  ]);
-  // The port comes first, so that a start which fails on it leaves the stored studies as they were.
-  let handle: RequestListener = (_, response) =>
-    response.writeHead(503, { 'Retry-After': 2 }).end();
-  const server = await listen((request, response) => handle(request, response), host, port);
-  let survey: Survey | undefined;
-  try {
-    const { data: dataDir, study: studyPath, lab: isLab, adminToken } = options;
-    survey = await openSurvey({ dataDir, studyPath, isLab, adminToken, warn: console.error });
-    handle = express().disable('x-powered-by').use(survey.router);
-    const stopped = untilStopped();
-    announce(server.url, survey, options);
-    await stopped;
-  } finally {
-    await server.close(1000);
-    survey?.close();
-  }
+  const { serveSurvey } = await import('../../survey/server.js');
+  const { data: dataDir, study: studyPath, lab: isLab, adminToken } = options;
+  const given = { dataDir, studyPath, isLab, adminToken, warn: console.error };
+  const survey = await serveSurvey(given, host, port);
+  const stopped = untilStopped();
+  announce(survey, options);
+  await stopped.finally(survey.close);
 }
 
-function withStore<Result>(
-  data: string,
-  access: 'read' | 'write',
-  work: (store: AnswerStore) => Result,
-): Result {
-  const store = AnswerStore.open(data, access);
-  try {
-    return work(store);
-  } finally {
-    store.close();
-  }
-}
-
-function readStored({ data, studyId }: Stored): SurveyExport {
-  return withStore(data, 'read', (store) => {
-    const studies = store.studies();
-    const id = studyId ?? studies[0]?.id;
-    for (const other of studies.filter((study) => study.id !== id && study.participants > 0)) {
-      const { participants, firstServed } = other;
-      console.error(
-        `Not included: --study-id ${other.id} (${firstServed}, ${participants} started)`,
-      );
-    }
-    return exportOf(id === undefined ? undefined : store.record(id));
-  });
-}
+const readStored = ({ data, studyId }: Stored): SurveyExport =>
+  exportStored(data, studyId, console.error);
 
 function saveBeside(path: string, text: string, inputs: (string | undefined)[]): void {
   checkWritable(
@@ -114,15 +71,6 @@ function saveBeside(path: string, text: string, inputs: (string | undefined)[]):
     'that file holds the ratings',
   );
   save(path, text);
-}
-
-/** Whether there is a file with more in it than an export of no answers. */
-function holdsRows(path: string): boolean {
-  const stats = statSync(path, { throwIfNoEntry: false });
-  if (!stats?.isFile()) return false;
-  if (stats.size > 1e6) return true;
-  const text = readText(path, 1).trim();
-  return text.startsWith('{') ? !/"answers":\s*\[\s*\]/.test(text) : /[\r\n]/.test(text);
 }
 
 function exportAnswers(options: Stored & { out?: string; participants?: boolean }): void {
@@ -142,38 +90,11 @@ function exportAnswers(options: Stored & { out?: string; participants?: boolean 
   else process.stdout.write(text);
 }
 
-function deleteAnswers(name: string, { data }: Stored): void {
-  const access = existsSync(AnswerStore.pathIn(data)) ? 'write' : 'read';
-  const deleted = withStore(data, access, (store) => deletePerson(store, name));
+function deleteAnswers(name: string, { data, by }: Stored & { by?: NameKind }): void {
+  const deleted = AnswerStore.using(data, 'change', (store) => deletePerson(store, name, by));
   console.log(
     `Deleted ${deleted.join(', ')}. Files that you exported earlier still hold their answers.`,
   );
-}
-
-function report(analysis: Analysis): string {
-  const tables = tablesOf(analysis).map(({ title, head, rows, moreRows }) => {
-    const table = new Table({
-      head: [...head],
-      colAligns: head.map((_, column) => (column === 0 ? 'left' : 'right')),
-      style: { head: [], border: [], compact: true },
-    });
-    table.push(...rows.map((row) => [...row]));
-    return `${title}\n${table.toString()}${moreRows > 0 ? `\n--json has ${moreRows} more rows.` : ''}`;
-  });
-  const rates = describeRates(analysis).map(({ finding, precision }) =>
-    `${finding}\n${precision}`.trim(),
-  );
-  const text = [...tables, describeSample(analysis).join('\n'), ...rates].join('\n\n');
-  // Names come from the user's file, and must not steer the terminal.
-  return text.replace(/[^\P{Cc}\n]/gu, '?');
-}
-
-function parseScale(text: string): Range {
-  const [, min, max] = (
-    /^(-?\d+(?:\.\d+)?)\s*(?:\.\.|-|:|to)\s*(-?\d+(?:\.\d+)?)$/.exec(text.trim()) ?? []
-  ).map(Number);
-  if (min! < max!) return { min: min!, max: max! };
-  throw new SeekcacheError('bad-input', '--scale takes the lowest and highest rating, as in 1..5.');
 }
 
 async function analyzeRatings(
@@ -186,7 +107,7 @@ async function analyzeRatings(
   const set =
     csv === undefined ? ratingsOfExport(readStored(options)) : readRatings(csv, options.scale);
   const analysis = analyze(set, { screening: options.screening, removeBias: options.removeBias });
-  console.log(options.json ? JSON.stringify(analysis, null, 2) : report(analysis));
+  console.log(options.json ? JSON.stringify(analysis, null, 2) : formatAnalysis(analysis));
   const inputs = [csv, AnswerStore.pathIn(options.data)];
   if (options.figure) {
     const { drawFigure, panelsOf } = await import('../../survey/analysis/figure.js');
@@ -245,6 +166,9 @@ export function register(program: Command): void {
     .argument(
       '<participant>',
       'Their number, such as p7, their platform ID or their completion code',
+    )
+    .addOption(
+      new Option('--by <kind>', 'Which of these it is, if it could be two').choices(NAME_KINDS),
     )
     .action(deleteAnswers);
 

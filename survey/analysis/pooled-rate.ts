@@ -29,6 +29,8 @@ const POPULATIONS = SPREADS.flatMap((spread) =>
   }),
 );
 
+type People = readonly (readonly Choice[])[];
+
 /** How likely the choices of the first so many participants are in each population, as logarithms. */
 interface Evidence {
   readonly participants: number;
@@ -36,7 +38,7 @@ interface Evidence {
 }
 
 /** The evidence as it grew, after each participant or block of them. */
-function evidenceOf(people: readonly (readonly Choice[])[]): Evidence[] {
+function evidenceOf(people: People): Evidence[] {
   const blockSize = Math.ceil(people.length / MAX_UNITS);
   const logs = new Float64Array(POPULATIONS.length);
   const stages: Evidence[] = [];
@@ -86,28 +88,46 @@ function quantilesOf({ logs }: Evidence, probabilities: readonly number[]): numb
   });
 }
 
-function rateOf(trade: Trade, evidence: Evidence | undefined): Rate {
+/** The rate at which a pair's two seeks would be equally bad. */
+const offeredMs = ({ delaySeconds, tradedDelaySeconds, tradedSeconds }: Choice): number =>
+  (1000 * (delaySeconds - tradedDelaySeconds)) / tradedSeconds;
+
+/** Beyond the delays that were shown the model only guesses, so a bound comes from a sign test. */
+function boundOf(people: People, side: 'under' | 'over'): number | undefined {
+  const isOver = side === 'over';
+  const rates = LOG_RATES.map((logRate) => Math.round(Math.exp(logRate)));
+  const agrees = (own: readonly Choice[], ms: number): boolean => {
+    const telling = own.filter((c) => (isOver ? offeredMs(c) >= ms : offeredMs(c) <= ms));
+    return telling.filter((c) => c.choseDelay === isOver).length > telling.length / 2;
+  };
+  const needed = (people.length + 1.96 * Math.sqrt(people.length)) / 2;
+  const holds = (ms: number): boolean => people.filter((own) => agrees(own, ms)).length > needed;
+  return isOver ? rates.findLast(holds) : rates.find(holds);
+}
+
+function rateOf(trade: Trade, everyone: People, evidence: Evidence | undefined): Rate {
   const { plural } = NAMES[trade];
   const participants = evidence?.participants ?? 0;
   if (!evidence || participants < MIN_PARTICIPANTS) {
     return tooFew(`participants who compared delays with ${plural}`, participants);
   }
+  const people = everyone.slice(0, participants);
+  const offered = people.flat().map(offeredMs);
   const [low = 0, msPerSecond = 0, high = 0] = quantilesOf(evidence, [0.025, 0.5, 0.975]);
-  if (low < MEASURABLE_MS.least) {
-    return unfitted(
-      `Even the shortest delays were judged no better than ${plural}. The rate is under ${Math.ceil(high)} ms.`,
-    );
-  }
-  if (high > MEASURABLE_MS.most) {
-    return unfitted(
-      `Even the longest delays were judged no worse than ${plural}. The rate is over ${Math.floor(low)} ms.`,
-    );
-  }
-  return fitted(trade, { msPerSecond, low, high, participants });
+  const isBelow = low < MEASURABLE_MS.least || offered.every((ms) => ms > high);
+  const isAbove = high > MEASURABLE_MS.most || offered.every((ms) => ms < low);
+  if (!isBelow && !isAbove) return fitted(trade, { msPerSecond, low, high, participants });
+  const side = isBelow ? 'under' : 'over';
+  const bound = boundOf(people, side);
+  return unfitted(
+    bound === undefined
+      ? `The choices do not settle the rate of ${plural}. It takes more pairs or more participants.`
+      : `Most participants preferred ${isBelow ? `${plural} to the delays` : `the delays to ${plural}`}, so the choices give only a bound. The rate is ${side} ${bound} ms.`,
+  );
 }
 
 /** The rate of the median participant, given each one's choices. */
-export function fitToChoices(people: readonly (readonly Choice[])[]): RateFit {
+export function fitToChoices(people: People): RateFit {
   const asked = (trade: Trade): Choice[][] =>
     people
       .map((own) => own.filter((choice) => choice.trade === trade))
@@ -115,6 +135,6 @@ export function fitToChoices(people: readonly (readonly Choice[])[]): RateFit {
   const byTrade = new Map(TRADES.map((trade) => [trade, evidenceOf(asked(trade))]));
   return (trade, share = 1) => {
     const stages = byTrade.get(trade)!;
-    return rateOf(trade, stages[Math.round(share * stages.length) - 1]);
+    return rateOf(trade, asked(trade), stages[Math.round(share * stages.length) - 1]);
   };
 }

@@ -1,4 +1,5 @@
 // One slipped key, or a code for "missing" such as -99, moves a fitted rate by a quarter or more.
+import { SeekcacheError } from '../../src/common/errors.js';
 import { errorAt } from '../../src/tables/read-csv.js';
 
 export interface Range {
@@ -100,4 +101,12 @@ export class ScaleCheck {
         'If it is right, name the scale, as in --scale 0..100',
     );
   }
+}
+
+export function parseScale(text: string): Range {
+  const [, min, max] = (
+    /^(-?\d+(?:\.\d+)?)\s*(?:\.\.|-|:|to)\s*(-?\d+(?:\.\d+)?)$/.exec(text.trim()) ?? []
+  ).map(Number);
+  if (min! < max!) return { min: min!, max: max! };
+  throw new SeekcacheError('bad-input', '--scale takes the lowest and highest rating, as in 1..5.');
 }

@@ -4,7 +4,7 @@ import type { Answer, Joining, NextTrial, Progress, PublicStudy, Shown } from '.
 import type { Word } from '../study/wording.js';
 import { loadClips, type LocalClip } from './parts/clips.js';
 import { byId, nextEvent, setText, showScreen, sleep } from './parts/dom.js';
-import { forgetIdentity, identityFor, type Identity } from './parts/identity.js';
+import { forgetIdentity, identityFor, keepDraft, type Identity } from './parts/identity.js';
 import { playSeek } from './parts/player.js';
 import { askQuestions } from './parts/questionnaire.js';
 import { askRating, buildOptions, hideRatingForm } from './parts/rating-form.js';
@@ -47,7 +47,11 @@ async function join({ key, earlierKey }: Identity): Promise<Progress> {
   const typed = Object.assign(byId<HTMLInputElement>('lab-id'), { value: linkedId ?? '' });
   typed.required = served.isLab && requireId;
   showScreen('welcome');
-  await nextEvent(byId('consent-form'), 'submit');
+  do {
+    await nextEvent(byId('consent-form'), 'submit');
+    // Spaces alone are no ID, though a browser takes them for one.
+    typed.value = externalIdIn(typed.value) ?? '';
+  } while (!typed.reportValidity());
   showScreen('loading');
   const kept = [...link].filter(([name]) => keepParameters.includes(name));
   return call('api/session', key, {
@@ -100,9 +104,12 @@ async function submit(url: string, key: string, body: object): Promise<Progress>
   try {
     return await call(url, key, body);
   } catch (error) {
-    // Another tab has answered this. Carry on from wherever the server is.
-    if (error instanceof Refusal && error.status === 409) return call('api/session', key);
-    throw error;
+    if (!(error instanceof Refusal && [404, 409].includes(error.status))) throw error;
+    // Another tab has answered this, or the visit is gone. Carry on from wherever the server is.
+    const progress = await resume(key);
+    if (progress) return progress;
+    forgetIdentity(key);
+    throw new Failure('withdrawn');
   }
 }
 
@@ -125,9 +132,11 @@ async function runTrials(study: PublicStudy, key: string, start: Progress): Prom
 }
 
 async function runQuestionnaire(key: string, { questionnaire }: Progress): Promise<Progress> {
-  const replies = await askQuestions(questionnaire!);
+  const replies = await askQuestions(questionnaire!, key);
   showScreen('starting');
-  return submit('api/replies', key, { when: questionnaire!.when, replies });
+  const progress = await submit('api/replies', key, { when: questionnaire!.when, replies });
+  keepDraft(key);
+  return progress;
 }
 
 async function showEnding(ending: Progress, isFresh: boolean): Promise<void> {
@@ -150,7 +159,7 @@ function offerWithdrawal(key: string): void {
   const withdraw = async (): Promise<void> => {
     confirmation.inert = true;
     await call('api/session', key, undefined, 'DELETE');
-    forgetIdentity(served.id);
+    forgetIdentity(key);
     // Loading the page anew also ends whatever was under way.
     location.hash = WITHDRAWN;
     location.reload();
@@ -162,12 +171,12 @@ function offerWithdrawal(key: string): void {
   });
 }
 
-function setUpLab(): void {
+function setUpLab(key: string): void {
   for (const element of document.querySelectorAll<HTMLElement>('[data-lab]'))
     element.hidden = false;
   for (const button of document.querySelectorAll('.next-participant')) {
     button.addEventListener('click', () => {
-      forgetIdentity(served.id);
+      forgetIdentity(key);
       location.replace(location.pathname);
     });
   }
@@ -176,13 +185,13 @@ function setUpLab(): void {
 async function main(): Promise<void> {
   showWording(served);
   wordFormErrors();
-  if (served.isLab) setUpLab();
+  const identity = identityFor(served.id, externalIdIn(link.get(idParameter)));
+  const { key } = identity;
+  if (served.isLab) setUpLab(key);
   if (location.hash === WITHDRAWN) {
     history.replaceState(null, '', location.pathname + location.search);
     return showScreen('withdrawn');
   }
-  const identity = identityFor(served.id, externalIdIn(link.get(idParameter)));
-  const { key } = identity;
   const resumed = identity.isNew ? undefined : await resume(key);
   const start = resumed ?? (await join(identity));
   offerWithdrawal(key);
@@ -208,11 +217,12 @@ function fail(error: unknown): void {
   console.error(error);
   for (const video of document.querySelectorAll('video')) video.pause();
   const hasChanged = error instanceof Refusal && error.status === 409;
-  setText(
-    'failure',
-    say(error instanceof Failure ? error.word : hasChanged ? 'changed' : 'failed'),
-  );
-  showScreen('failed');
+  const word = error instanceof Failure ? error.word : hasChanged ? 'changed' : 'failed';
+  const isDeleted = word === 'withdrawn';
+  // The researcher may have deleted the visit, so the heading must not say that they withdrew.
+  setText(isDeleted ? 'withdrawn-title' : 'failure', say(isDeleted ? 'failedTitle' : word));
+  if (isDeleted) byId('exits').hidden = true;
+  showScreen(isDeleted ? 'withdrawn' : 'failed');
 }
 
 main().catch(fail);

@@ -49,7 +49,7 @@ async function deletePerson(name: string): Promise<void> {
     )
   )
     return;
-  await fetchAdmin(`participants/${name}`, 'DELETE');
+  await fetchAdmin(`participants/${name}?by=number`, 'DELETE');
   await load();
 }
 
@@ -136,6 +136,7 @@ function render(results: Results): void {
 function report(error: unknown): void {
   const isWrongToken = error instanceof Refusal && error.status === 401;
   setText('notice', isWrongToken ? 'That is not the admin token.' : messageOf(error));
+  byId('way-back').hidden = isWrongToken || !byId('results').hidden;
   if (!isWrongToken) return;
   sessionStorage.removeItem(TOKEN_NAME);
   showScreen('sign-in');
@@ -150,6 +151,7 @@ async function load(): Promise<void> {
   if (response !== latest) return;
   render(results);
   setText('notice', '');
+  byId('way-back').hidden = true;
   if (byId('results').hidden) showScreen('results');
 }
 

@@ -3,7 +3,7 @@ import { copyFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { analyze } from '../../survey/analysis/analyze.js';
-import { formatModel } from '../../survey/analysis/model-file.js';
+import { formatModel } from '../../survey/analysis/report.js';
 import { readRatings } from '../../survey/analysis/ratings.js';
 import { runCli } from '../support/cli.js';
 import { tempDir } from '../support/temp-dir.js';

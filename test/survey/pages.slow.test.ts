@@ -11,6 +11,7 @@ import { tempDir } from '../support/temp-dir.js';
 import {
   ADMIN,
   answerTo,
+  call,
   clipWithLow,
   exported,
   mountStudy,
@@ -180,6 +181,61 @@ describeInBrowser('the survey in Chromium', () => {
         { externalId: 'a1', status: 'repeat', repeatOf: 'p1' },
       ],
     });
+  });
+
+  test('two people share a browser: each resumes, keeps a draft and hears of a deletion', async () => {
+    const questionnaire = [
+      { id: 'sound', question: 'Sound?', options: ['Yes', 'No'] },
+      { id: 'remarks', question: 'Remarks?' },
+    ];
+    const { url } = await mountStudy({ ...BRIEF, questionnaire });
+    const page = await newPage();
+    const open = (id: string) => page.goto(`${url}/?PROLIFIC_PID=${id}`);
+    const remarks = page.getByLabel('Remarks?');
+    await open('A');
+    await agree(page);
+    await page.getByLabel('No', { exact: true }).check();
+    await remarks.fill('a & b');
+    await open('B');
+    await agree(page);
+    expect(await remarks.inputValue()).toBe('');
+    await open('A');
+    expect(await remarks.inputValue()).toBe('a & b');
+    expect(await page.getByLabel('No', { exact: true }).isChecked()).toBe(true);
+
+    await call(`${url}/api/participants/A`, ADMIN, undefined, 'DELETE');
+    await page.locator('#replies button').click();
+    await page.locator('#withdrawn').waitFor();
+    expect(await page.innerText('main')).toMatch(/have been deleted/);
+    expect(await page.innerText('main')).not.toMatch(/saved|withdraw/i);
+    await open('B');
+    await remarks.waitFor();
+    expect((await exported(url)).participants).toMatchObject([{ participant: 'p2' }]);
+  });
+
+  test('an ID of spaces and an unknown study are no dead ends', async () => {
+    const { url } = await mountStudy({ platform: { requireId: true } }, tempDir(), { isLab: true });
+    const page = await newPage();
+    await page.goto(url);
+    const field = page.getByLabel('Participant ID');
+    await field.fill('   ');
+    await agree(page);
+    expect(await field.evaluate((input: HTMLInputElement) => input.validationMessage)).toBe(
+      DEFAULT_WORDING.ratings.required,
+    );
+    await field.fill('P2');
+    await agree(page);
+    await page.locator('#pause').waitFor();
+    await simulateParticipant(url, undefined, { parameters: { PROLIFIC_PID: 'P1' } });
+
+    await page.goto(`${url}/results?study=nope#token=${ADMIN}`);
+    await page.getByText('There is no study "nope"').waitFor();
+    await page.getByRole('link', { name: 'current study' }).click();
+    page.once('dialog', (dialog) => void dialog.accept());
+    await page.getByRole('button', { name: 'Delete p1' }).click();
+    await expect
+      .poll(async () => (await exported(url)).participants)
+      .toMatchObject([{ externalId: 'P1' }]);
   });
 
   test('a request that hangs gets a notice and a retry, and a download goes on where it stopped', async () => {

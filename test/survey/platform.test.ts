@@ -173,3 +173,48 @@ test('a withdrawal or a deletion leaves nothing of the person on the disk', asyn
     .join();
   expect([...new Set(disk.match(/(leaver|stayer|gone)-000\d/g))]).toEqual(['stayer-0002']);
 });
+
+test('IDs that read like numbers never get another person deleted', async () => {
+  const { url, dataDir } = await mountStudy({}, undefined, { isLab: true });
+  const remove = (...words: string[]) => runCli(['survey', 'delete', ...words, '--data', dataDir]);
+  const visits = [];
+  for (const id of ['P2', 'p3', 'P1', 'P4', 'P40']) visits.push(await joinStudy(url, as(id)));
+  await call(`${url}/api/session`, visits[0].key, undefined, 'DELETE');
+  // P2 has withdrawn, and so has number p1.
+  for (const name of ['P2', 'p2', 'P1', 'p1', 'p3']) {
+    expect((await remove(name)).stderr).toContain('with --by number or --by id');
+  }
+  expect((await remove('P2', '--by', 'id')).stderr).toContain('No participant has the id "P2"');
+  expect(await statuses(url)).toHaveLength(4);
+  expect((await remove('P4')).stdout).toContain('Deleted p4.');
+  expect((await remove('P40')).stdout).toContain('Deleted p5.');
+  expect((await remove('p3', '--by', 'id')).stdout).toContain('Deleted p2.');
+  const byNumber = await call(`${url}/api/participants/p3?by=number`, ADMIN, undefined, 'DELETE');
+  expect(byNumber.body).toEqual({ deleted: ['p3'] });
+
+  // No such ID is left, but the one that was p6 may still be meant.
+  await joinStudy(url);
+  expect((await remove('p6')).code).toBe(1);
+});
+
+test("a shared code, or a lab's ID from two studies, names nobody", async () => {
+  const { url, dataDir } = await mountStudy({ platform }, undefined, { isLab: true });
+  const other = await mountStudy({ watchSeconds: 0.2 }, dataDir, { isLab: true });
+  const remove = async (name: string) =>
+    (await call(`${url}/api/participants/${name}`, ADMIN, undefined, 'DELETE')).body;
+  await finish(url, as('A1'));
+  const { completionCode } = await finish(other.url, as('A1'));
+  expect((await remove('DONE1')).error).toContain('a code that everyone gets');
+  expect((await remove('A1')).error).toContain('fits 2 people (p1, p2)');
+  expect(await remove(completionCode.toLowerCase())).toEqual({ deleted: ['p2'] });
+});
+
+test('a withdrawal takes all of that person’s visits, and nobody else’s', async () => {
+  const { url } = await mountStudy();
+  const anonymous = await joinStudy(url);
+  await finish(url, { ...as('abc'), earlierKey: anonymous.key });
+  await finish(url, { ...as('def'), earlierKey: anonymous.key });
+  const { key } = await joinStudy(url, as('abc'));
+  await call(`${url}/api/session`, key, undefined, 'DELETE');
+  expect(await statuses(url)).toEqual(['p3 finished']);
+});

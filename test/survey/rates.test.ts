@@ -7,7 +7,8 @@ import { simulateStudy, USUAL_POPULATION } from '../../bench/simulated-raters.js
 import { seededRandom } from '../../src/stats/random.js';
 import { loadModel } from '../../src/tables/model-file.js';
 import { analyze } from '../../survey/analysis/analyze.js';
-import { nextDelaySeconds } from '../../survey/analysis/pairs.js';
+import { nextDelaySeconds, type Choice } from '../../survey/analysis/pairs.js';
+import { fitToChoices } from '../../survey/analysis/pooled-rate.js';
 import type { FittedRate } from '../../survey/analysis/rate.js';
 import { ratingsOfExport } from '../../survey/analysis/ratings.js';
 import { REFERENCE } from '../../survey/condition.js';
@@ -117,6 +118,28 @@ test('pairs give no rate, but a bound, if people never mind a trade', () => {
     fitted: false,
     reason: expect.stringMatching(/The rate is under \d+ ms/),
   });
+});
+
+test.each([
+  [150, 2],
+  [30, 12],
+  [600, 2],
+])('a bound holds the true rate of %d ms, from %d pairs each', (trueMs, pairs) => {
+  // These simulated raters never waver, so they are sharper than any that the fit knows.
+  const people = Array.from({ length: 20 }, (_, rater) => {
+    const own: Choice[] = [];
+    while (own.length < pairs / 2) {
+      const tradedSeconds = [3, 5, 8][(rater + own.length) % 3]!;
+      const delaySeconds = nextDelaySeconds(own, { ...REFERENCE, earlySeconds: tradedSeconds });
+      const choseDelay = 1000 * delaySeconds < trueMs * tradedSeconds;
+      const pair = { tradedSeconds, tradedDelaySeconds: 0, delaySeconds };
+      own.push({ trade: 'earlySeconds', ...pair, choseDelay });
+    }
+    return own;
+  });
+  const { reason } = fitToChoices(people)('earlySeconds') as { reason: string };
+  const [, side, ms] = /The rate is (under|over) (\d+) ms/.exec(reason)!;
+  expect(side).toBe(trueMs < Number(ms) ? 'under' : 'over');
 });
 
 test('the next delay follows the choices so far', () => {

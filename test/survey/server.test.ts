@@ -3,7 +3,7 @@ import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { AnswerStore } from '../../survey/answer-store.js';
-import { reachableUrls } from '../../survey/invitation.js';
+import { reachableUrls } from '../../survey/server.js';
 import { runCli, startCli } from '../support/cli.js';
 import { tempDir } from '../support/temp-dir.js';
 import {

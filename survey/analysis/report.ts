@@ -1,7 +1,27 @@
+// An analysis written out: for the terminal, and as the model file.
+import Table from 'cli-table3';
 import { SeekcacheError } from '../../src/common/errors.js';
 import { MODEL_VERSION } from '../../src/tables/model-file.js';
 import type { Analysis, Comparison } from './analyze.js';
-import { describeRates } from './tables.js';
+import { describeRates, describeSample, tablesOf } from './tables.js';
+
+export function formatAnalysis(analysis: Analysis): string {
+  const tables = tablesOf(analysis).map(({ title, head, rows, moreRows }) => {
+    const table = new Table({
+      head: [...head],
+      colAligns: head.map((_, column) => (column === 0 ? 'left' : 'right')),
+      style: { head: [], border: [], compact: true },
+    });
+    table.push(...rows.map((row) => [...row]));
+    return `${title}\n${table.toString()}${moreRows > 0 ? `\n--json has ${moreRows} more rows.` : ''}`;
+  });
+  const rates = describeRates(analysis).map(({ finding, precision }) =>
+    `${finding}\n${precision}`.trim(),
+  );
+  const text = [...tables, describeSample(analysis).join('\n'), ...rates].join('\n\n');
+  // Names come from the user's file, and must not steer the terminal.
+  return text.replace(/[^\P{Cc}\n]/gu, '?');
+}
 
 const round = (ms: number): number => Math.round(ms * 10) / 10;
 
