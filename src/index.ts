@@ -1,24 +1,18 @@
 // All that the package exports. docs/library.md describes it.
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { z } from 'zod';
 import type { Action } from './admin/operations.js';
-import type { Policy as CorePolicy, PolicyFactory } from './cache/policy.js';
-import { SeekcacheError } from './common/errors.js';
-import { DEFAULT_POLICY, parsePolicy } from './policies/registry.js';
 import type { CreatePolicy } from './cache/public-policy.js';
-import { SERVER_MODEL } from './replay/sim/model.js';
-import { simulate as run } from './replay/sim/simulate.js';
-import { workloadOf } from './replay/workload/seek-table.js';
-import { TYPICAL_ENCODING } from './replay/workload/synthetic-library.js';
-import { describedVideos, readTrace, traceTable, videosPathOf } from './replay/workload/trace.js';
-import { libraryBytes, type Workload } from './replay/workload/workload.js';
-import { DEFAULT_ZIPF, zipfLibrary, zipfWorkload } from './replay/workload/zipf.js';
+import { loadPolicy } from './policies/load.js';
 import type { Authorize } from './server/authorizers.js';
 import { parseSettings, type GivenSettings } from './server/settings.js';
 import { openCache as open } from './server/start.js';
 
 export { SeekcacheError } from './common/errors.js';
 export type { ByteRange } from './frames/byte-range.js';
+export type { Frame } from './frames/frame-list.js';
+export type { SimulateOptions } from './replay/options.js';
+export type { Results } from './replay/results.js';
+export { simulate, type Simulated } from './replay/run.js';
 export type {
   CreatePolicy,
   PastViewing,
@@ -121,7 +115,7 @@ export async function openCache({
     policy: isOwn ? policy.name || 'custom' : policy,
   });
   const { app, admin, stats, close } = await open(settings, {
-    policy: isOwn ? checked(policy) : undefined,
+    policy: isOwn ? loadPolicy(policy) : undefined,
     authorize: typeof authorize === 'function' ? authorize : undefined,
   });
   const action =
@@ -141,71 +135,5 @@ export async function openCache({
     warm: action('warm'),
     stats: () => stats() as Stats,
     close,
-  };
-}
-
-export interface SimulateOptions {
-  readonly policy?: string | CreatePolicy | undefined;
-  /** The cache's size over the library's: 0.1 is 10%. */
-  readonly cacheShare: number;
-  /** The path of a trace CSV. Without one, the default Zipf workload is run. */
-  readonly trace?: string | undefined;
-  readonly seed?: number | undefined;
-}
-
-export interface Simulated {
-  readonly byteHitRatio: number;
-  readonly delayedStartRatio: number;
-  readonly meanWaitMs: number;
-  readonly meanStallMs: number;
-  readonly meanEarlySeconds: number;
-  readonly seekCostMs: number;
-  /** Prefetch included. */
-  readonly originBytes: number;
-}
-
-const simulateOptions = z.strictObject({
-  policy: z
-    .union([z.string(), z.custom<CreatePolicy>((value) => typeof value === 'function')])
-    .default(DEFAULT_POLICY),
-  cacheShare: z.number().positive().max(1),
-  trace: z.string().optional(),
-  seed: z.int().default(1),
-});
-
-/** One run of `seekcache simulate` with its default link and player. */
-export function simulate(options: SimulateOptions): Simulated {
-  const parsed = simulateOptions.safeParse(options);
-  if (!parsed.success) throw new SeekcacheError('bad-input', z.prettifyError(parsed.error));
-  const { policy, cacheShare, trace, seed } = parsed.data;
-  const workload = trace
-    ? workloadIn(trace)
-    : zipfWorkload(zipfLibrary(DEFAULT_ZIPF, TYPICAL_ENCODING, seed), DEFAULT_ZIPF, seed);
-  const measures = run({
-    workload,
-    seed,
-    model: SERVER_MODEL,
-    policy: typeof policy === 'string' ? parsePolicy(policy) : checked(policy),
-    capacityBytes: Math.round(cacheShare * libraryBytes(workload)),
-  });
-  const { delayedStartRatio, meanWaitMs, meanStallMs, meanEarlySeconds, seekCostMs } = measures;
-  const traffic = { byteHitRatio: measures.byteHitRatio!, originBytes: measures.originBytes! };
-  return { ...traffic, delayedStartRatio, meanWaitMs, meanStallMs, meanEarlySeconds, seekCostMs };
-}
-
-function workloadIn(path: string): Workload {
-  const trace = readTrace(path, (text) => process.emitWarning(text));
-  const videos = describedVideos(trace, TYPICAL_ENCODING, trace.warn);
-  return workloadOf(traceTable(trace, videos, videosPathOf(path)));
-}
-
-function checked(create: CreatePolicy): PolicyFactory {
-  return (context) => {
-    const policy = create(context);
-    const required = ['add', 'forget', 'admit', 'evict'] as const;
-    const missing = required.find((name) => typeof policy?.[name] !== 'function');
-    if (missing) throw new SeekcacheError('bad-input', `The policy has no ${missing}() method.`);
-    // It can only name videos that the core gave it, so they are the core's own.
-    return policy as CorePolicy;
   };
 }

@@ -1,6 +1,7 @@
 // The part of the policy interface that outside code may rely on. `cache/policy.ts` has the whole.
 import type { Link } from './link.js';
 import type { ByteRange } from '../frames/byte-range.js';
+import type { Frame } from '../frames/frame-list.js';
 
 export interface Frames {
   /** Video samples, in decode order. */
@@ -55,6 +56,8 @@ export interface PolicyContext {
   keep(video: Video, range: ByteRange): number;
   /** Returns how many bytes left. */
   drop(video: Video, range: ByteRange): number;
+  /** The frames that meet a range of bytes, or all of them, in decode order. */
+  frames(video: Video, range?: ByteRange): Frame[];
 }
 
 export interface Policy {
@@ -76,6 +79,8 @@ export interface Policy {
   wanted?(budgetBytes: number): { video: Video; range: ByteRange }[];
   /** Where a seek should start. It is held to the early-start limit, and is exact by default. */
   chooseStart?(video: Video, seconds: number): number;
+  /** In a simulation with foresight: `past` will hold all that there is to learn. */
+  freeze?(): void;
 }
 
 export type CreatePolicy = (context: PolicyContext) => Policy;

@@ -24,6 +24,7 @@ const commands: Record<string, () => Promise<CommandModule>> = {
   sign: () => import('./sign.js'),
   doctor: () => import('./doctor.js'),
   ingest: () => import('./ingest.js'),
+  inspect: () => import('./inspect.js'),
   simulate: () => import('./simulate.js'),
   replay: () => import('./replay.js'),
   survey: () => import('./survey.js'),

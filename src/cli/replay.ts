@@ -3,24 +3,23 @@ import { SeekcacheError } from '../common/errors.js';
 import { compare } from '../replay/live/compare.js';
 import { libraryAt, LIVE_IDLE_SECONDS, LIVE_ZIPF, replay } from '../replay/live/replay.js';
 import { Target } from '../replay/live/target.js';
+import { OUTPUT, SITE, WORKLOAD, ZIPF, type Options } from '../replay/options.js';
+import { modelOf, zipfOf } from '../replay/plan.js';
+import { checkOutputs, describe, saveReports, saveTrace } from '../replay/report/files.js';
+import type { Reporter, Results } from '../replay/results.js';
 import { describeModel, SERVER_MODEL } from '../replay/sim/model.js';
 import { shorten } from '../replay/workload/shorten.js';
 import { readTrace, traceWorkload } from '../replay/workload/trace.js';
 import type { Workload } from '../replay/workload/workload.js';
 import { zipfWorkload } from '../replay/workload/zipf.js';
-import { Progress } from './progress.js';
-import { addFlags, addWorkloadFlags, zipfOf, type GivenWorkload } from './simulate-flags.js';
-import * as output from './simulate-output.js';
-import { modelOf, SITE_FLAGS, type GivenSite } from './simulate-site.js';
+import { addFlags, printResults, type Flags } from './simulate.js';
 
-type Options = GivenWorkload &
-  GivenSite &
-  output.GivenOutput & { target: string; videos?: string[]; compare?: boolean };
+type Given = Options & { readonly compare?: boolean | undefined };
 
-async function workloadOf(target: Target, given: Options, progress: Progress): Promise<Workload> {
+async function workloadOf(target: Target, given: Given, progress: Reporter): Promise<Workload> {
   const trace = given.trace === undefined ? undefined : readTrace(given.trace);
   const named = given.videos ?? trace?.names;
-  progress.update('Indexing');
+  progress.update('Indexing', 0);
   // A video that was named must play. One that was only listed may be left out.
   const onSkip = named ? undefined : (line: string): void => progress.say(line);
   const videos = await libraryAt(target, named ?? (await target.videoNames()), { onSkip });
@@ -38,9 +37,8 @@ function announce({ seeks }: Workload): string {
   return `Replaying ${seeks.length} seeks takes at least ${length}.${hint}`;
 }
 
-async function run(target: Target, given: Options): Promise<void> {
-  output.checkOutputs(given);
-  const progress = new Progress();
+async function run(target: Target, given: Given, progress: Reporter): Promise<Results> {
+  checkOutputs(given);
   const stats = await target.stats();
   if (given.compare && !stats) {
     throw new SeekcacheError(
@@ -54,24 +52,22 @@ async function run(target: Target, given: Options): Promise<void> {
   const { maxEarlySeconds, msPerEarlySecond } = stats ?? SERVER_MODEL;
   const model = modelOf({ ...SERVER_MODEL, maxEarlySeconds, msPerEarlySecond }, given);
   const workload = await workloadOf(target, given, progress);
-  if (given.saveTrace) output.saveTrace(given.saveTrace, workload);
+  if (given.saveTrace) saveTrace(given.saveTrace, workload, progress);
   progress.say(announce(workload));
   const measured = await replay(target, workload, {
     ...model,
     onProgress: ({ done, total }) => progress.update('Replaying', done / total),
   });
-  progress.clear();
   const method = 'Measured over HTTP, up to the arrival of each picture’s bytes.';
-  await output.report(
-    {
-      version: 1,
-      workload: output.describe(workload, given.trace ?? 'Zipf'),
-      method: given.compare ? `${method} ${describeModel(model)}` : method,
-      seeds: [given.seed ?? 1],
-      ...(given.compare ? compare(measured, workload, model) : { runs: [measured] }),
-    },
-    given,
-  );
+  const results: Results = {
+    version: 1,
+    workload: describe(workload, given.trace ?? 'Zipf'),
+    method: given.compare ? `${method} ${describeModel(model)}` : method,
+    seeds: [given.seed ?? 1],
+    ...(given.compare ? compare(measured, workload, model) : { runs: [measured] }),
+  };
+  await saveReports(results, given, model, progress);
+  return results;
 }
 
 export function register(program: Command): void {
@@ -79,15 +75,21 @@ export function register(program: Command): void {
     .command('replay')
     .description('Send a trace or a Zipf workload to a running server, and measure it')
     .requiredOption('--target <url>', 'The server, with its videos below /media/')
-    .option('--videos <path...>', 'Videos, most popular first. By default those it lists');
-  addWorkloadFlags(command, LIVE_ZIPF);
-  const { warmUp, readAhead, roundTrip, originRate, warmRate, socketBuffer } = SITE_FLAGS;
-  addFlags(command, 'Workload:', { warmUp, readAhead });
-  addFlags(command, 'Comparison:', { roundTrip, originRate, warmRate, socketBuffer });
-  command.option('--compare', "Also simulate the run, with the server's link as given here");
-  output.addOutputFlags(command);
-  command.action(async (given: Options) => {
-    const target = new Target(given.target);
-    await run(target, given).finally(() => target.close());
-  });
+    .option('--videos <path...>', 'Videos, most popular first. By default those it lists')
+    .option('--compare', "Also simulate the run, with the server's link as given here");
+  const { warmUp, readAhead, roundTrip, originRate, warmRate, socketBuffer } = SITE;
+  const groups = {
+    Workload: { ...WORKLOAD, warmUp, readAhead },
+    'Zipf workload': ZIPF,
+    Comparison: { roundTrip, originRate, warmRate, socketBuffer },
+    Output: OUTPUT,
+  };
+  addFlags(command, groups, LIVE_ZIPF);
+  command.action(
+    ({ target: url, compare, ...flags }: Flags & { target: string; compare?: boolean }) =>
+      printResults(flags, (given, reporter) => {
+        const target = new Target(url);
+        return run(target, { ...given, compare }, reporter).finally(() => target.close());
+      }),
+  );
 }

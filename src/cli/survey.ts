@@ -10,8 +10,8 @@ import type { SurveyExport } from '../../survey/export.js';
 import type { RunningSurvey } from '../../survey/server.js';
 import { studyTemplate } from '../../survey/study/template.js';
 import { SeekcacheError } from '../common/errors.js';
+import { checkWritable, save } from '../common/save.js';
 import { parseSettings, SETTINGS, variableOf } from '../server/settings.js';
-import { checkWritable, save } from './save.js';
 import { addSettings } from './setting-options.js';
 import { untilStopped } from './until-stopped.js';
 
@@ -71,6 +71,7 @@ function saveBeside(path: string, text: string, inputs: (string | undefined)[]):
     'that file holds the ratings',
   );
   save(path, text);
+  console.error(`Wrote ${path}`);
 }
 
 function exportAnswers(options: Stored & { out?: string; participants?: boolean }): void {

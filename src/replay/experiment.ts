@@ -1,5 +1,5 @@
 import type { Policy } from '../cache/policy.js';
-import { parsePolicy } from '../policies/registry.js';
+import { isOwnPolicy, loadPolicy, policyName, type PolicySource } from '../policies/load.js';
 import type { Measures } from './measures.js';
 import { overSeeds, type Label, type ResultRow } from './results.js';
 import type { Results, SmallestCache } from './results.js';
@@ -17,12 +17,12 @@ export interface Arm {
   readonly name?: string | undefined;
   readonly model: SiteModel;
   workload(seed: number): Workload;
-  simulate?: ((run: Run, policy: string) => Measures) | undefined;
+  simulate?: ((run: Run, policy: PolicySource) => Measures) | undefined;
 }
 
 export interface Experiment {
   readonly arms: readonly Arm[];
-  readonly policies: readonly string[];
+  readonly policies: readonly PolicySource[];
   readonly sizes: readonly CacheSize[];
   readonly seeds: readonly number[];
   /** Adds rows in which the policies that rank by popularity know every seek beforehand. */
@@ -37,11 +37,11 @@ export interface Experiment {
   onProgress?(share: number): void;
 }
 
-/** One run, as plain data that another thread can be sent. */
+/** One run, which another thread can be sent unless its policy is a function. */
 export interface Job {
   /** Its place among the arms. */
   readonly arm: number;
-  readonly policy: string;
+  readonly policy: PolicySource;
   readonly hasForesight: boolean;
   readonly size: CacheSize;
   readonly seed: number;
@@ -58,14 +58,14 @@ export type Dispatch = (job: Job, onProgress: (share: number) => void) => Promis
 export function runJob(
   arms: readonly Arm[],
   { size, seed, ...job }: Job,
-  onProgress: (share: number) => void,
+  onProgress?: (share: number) => void,
 ): JobResult {
   const arm = arms[job.arm]!;
   const workload = arm.workload(seed);
   const totalBytes = libraryBytes(workload);
   const capacityBytes = 'bytes' in size ? size.bytes : Math.round(size.share * totalBytes);
   const model = job.hasForesight ? { ...arm.model, hasForesight: true } : arm.model;
-  const run = { workload, model, capacityBytes, seed, policy: parsePolicy(job.policy), onProgress };
+  const run = { workload, model, capacityBytes, seed, policy: loadPolicy(job.policy), onProgress };
   const measures = (arm.simulate ?? simulate)(run, job.policy);
   return { measures, capacityBytes, cacheShare: capacityBytes / totalBytes };
 }
@@ -77,29 +77,32 @@ interface Contender extends Label {
   readonly job: Omit<Job, 'size' | 'seed'>;
 }
 
-function policyOf(spelling: string, model: SiteModel): Policy {
+function policyOf(spelling: PolicySource, model: SiteModel): Policy {
   const workload = { videos: [], seeks: [] };
-  const options = { workload, model, policy: parsePolicy(spelling), capacityBytes: 1, seed: 0 };
+  const options = { workload, model, policy: loadPolicy(spelling), capacityBytes: 1, seed: 0 };
   return new Site(new Clock(), options).cache.policy;
 }
 
 /** Whether `hasForesight` adds rows for this policy. */
-export function takesForesight(policy: string, model: SiteModel): boolean {
+export function takesForesight(policy: PolicySource, model: SiteModel): boolean {
   return canForesee(policyOf(policy, model));
 }
 
 /** Whether it needs a video's every frame, and not only its seek map. */
-export function evictsByFrame(policy: string, model: SiteModel): boolean {
+export function evictsByFrame(policy: PolicySource, model: SiteModel): boolean {
   return policyOf(policy, model).layoutRule !== undefined;
 }
 
 function contendersOf({ arms, policies, hasForesight }: Experiment): Contender[] {
   return arms.flatMap(({ name, model }, arm) =>
-    policies.flatMap((policy) => {
-      const plain = { policy, variant: name, job: { arm, policy, hasForesight: false } };
-      if (!takesForesight(policy, model) || !hasForesight) return [plain];
+    policies.flatMap((source) => {
+      const policy = policyName(source);
+      const plain = { policy, variant: name, job: { arm, policy: source, hasForesight: false } };
+      if (!takesForesight(source, model) || !hasForesight) return [plain];
       // Knowledge of the future must not fade as knowledge of the past does.
-      const spelling = policy.replace(/^seek-cost(:.*)?$/i, '$&:half-life-seeks=1e12');
+      const spelling = isOwnPolicy(source)
+        ? source
+        : policy.replace(/^seek-cost(:.*)?$/i, '$&:half-life-seeks=1e12');
       const variant = [name, 'foresight'].filter(Boolean).join(', ');
       return [plain, { policy, variant, job: { arm, policy: spelling, hasForesight } }];
     }),

@@ -74,6 +74,14 @@ export interface Results {
   readonly simulationError?: Partial<Record<keyof Measures, number | null>>;
 }
 
+/** Is told how a run gets on. */
+export interface Reporter {
+  /** A warning, or something else that the user should read. */
+  say(line: string): void;
+  update(task: string, share: number): void;
+  wrote(path: string): void;
+}
+
 export function nameOf({ policy, variant }: Label): string {
   return variant ? `${policy} (${variant})` : policy;
 }

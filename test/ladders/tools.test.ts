@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { checkPlaylist } from '../../src/cli/doctor/playlist-checks.js';
-import { armsOf } from '../../src/cli/simulate-plan.js';
+import { armsOf } from '../../src/replay/plan.js';
 import { runJob } from '../../src/replay/experiment.js';
 import { signLink } from '../../src/server/signed-links.js';
 import { noise } from '../support/server.js';

@@ -2,6 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { packagePath } from '../../src/common/package-path.js';
+import * as library from '../../src/index.js';
 import { runCli } from '../support/cli.js';
 import { startOrigin } from '../support/origin.js';
 import { tempDir } from '../support/temp-dir.js';
@@ -51,6 +52,26 @@ test('threads give what one thread gives', async () => {
   const [one, two] = await Promise.all([simulate(flags, '1'), simulate(flags, '2')]);
   expect(JSON.parse(one.stdout).runs).toHaveLength(4);
   expect(two.stdout).toBe(one.stdout);
+});
+
+test('the library takes the same options as the command, and gives the same results', async () => {
+  const options = { requests: 30, videoCount: 2, roundTrip: 80, originRate: '20Mbit', warmUp: 0.2 };
+  const flags = '--requests 30 --video-count 2 --round-trip 80 --origin-rate 20Mbit --warm-up 20%';
+  const printed = JSON.parse((await simulate(`${flags} --cache 10% --json`)).stdout);
+  expect(await library.simulate({ ...options, cache: '10%' })).toEqual(printed);
+  expect(printed.runs[0]).toMatchObject(library.simulate({ ...options, cacheShare: 0.1 }));
+  await expect(library.simulate({ roundtrip: 1 } as object)).rejects.toThrow('"roundtrip"');
+  expect(() => library.simulate({ cacheShare: 0.1, seeds: 2 })).toThrow('--seeds cannot be used');
+});
+
+test('the report explains its marks and its figures', async () => {
+  const html = join(tempDir(), 'report.html');
+  await simulate('--requests 20 --video-count 2 --cache 5%,50% --html', html);
+  const page = readFileSync(html, 'utf8');
+  expect(page).toMatch(/lru is the ordinary cache.*The dashed line marks/s);
+  for (const title of ['Replaced', 'Byte hits', 'Peak (Mbit/s)']) {
+    expect(page).toContain(`<dt>${title}</dt><dd>`);
+  }
 });
 
 test('a report never overwrites the trace', async () => {

@@ -1,7 +1,12 @@
 // Each preset shows its paper's finding. Large ones are run smaller, at the same load on the cache.
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { packagePath } from '../../src/common/package-path.js';
+import { simulate } from '../../src/index.js';
 import type { ResultRow } from '../../src/replay/results.js';
 import { runCli } from '../support/cli.js';
+import { tempDir } from '../support/temp-dir.js';
 
 type Row = { readonly [Name in keyof ResultRow]: NonNullable<ResultRow[Name]> };
 
@@ -102,4 +107,49 @@ test.each([
   const { code, stderr } = await runCli(['simulate', ...flags.split(' '), policy]);
   expect(code).not.toBe(0);
   expect(stderr).toContain(message);
+});
+
+test('papa: real clips also come over links of their own rates', async () => {
+  const options = { preset: 'papa', policy: 'papa', cache: '0%', requests: 200 };
+  const { runs, method } = await simulate({ ...options, videos: packagePath('media') });
+  // Their GOPs last one second too.
+  expect(Math.abs(runs[0]!.meanWaitMs - 1000)).toBeLessThan(100);
+  expect(method).toContain("the video's own mean rate");
+});
+
+test.each(['papa', 'lazy-web', 'mirror', 'lrlfu', 'lrlfu-tree', 'cdc'])(
+  '%s either uses a flag or refuses it',
+  async (preset) => {
+    const few = preset === 'papa' ? { policy: 'papa' } : { videoCount: 5, duration: 600 };
+    const base = { preset, ...few, requests: 40, cache: '20%', threads: 1 };
+    const changes = {
+      ...{ roundTrip: 50, originRate: '1Mbit', warmRate: '1Mbit', socketBuffer: '1kB' },
+      ...{ lowPrice: 5, ladderSegment: 2, segmentGops: 7, prefixGops: 2, readAhead: 30 },
+      ...{ bitRate: '300kbit', gop: 5, zipf: 3, watch: 1, partial: 1, jumps: 5, fromStart: 0.5 },
+    };
+    const usual = JSON.stringify((await simulate(base)).runs);
+    const ignored = [];
+    for (const [name, value] of Object.entries(changes)) {
+      const outcome = await simulate({ ...base, [name]: value }).then(
+        ({ runs }) => JSON.stringify(runs),
+        ({ message }) => expect(message).toContain('cannot be used with'),
+      );
+      if (outcome === usual) ignored.push(name);
+    }
+    expect(ignored).toEqual([]);
+  },
+);
+
+test("figures have the paper's numbers, labels and points, and a line for any other policy", async () => {
+  const figures = join(tempDir(), 'figures');
+  const policy = ['papa', 'papa:segment-gops=5', 'egop-zipf', 'lru'];
+  await simulate({ preset: 'papa', policy, requests: 20, cache: '0%,40%', figures, threads: 1 });
+  const labelsIn = (name: string) =>
+    readFileSync(join(figures, name), 'utf8')
+      .match(/(?<=>)(Figure|PAPA|EGOP|lru)[^<]*/g)!
+      .sort();
+  expect(readdirSync(figures).map(labelsIn)).toEqual([
+    ['EGOP_Zipf', 'Figure 4', 'PAPA 1:3', 'PAPA 1:3, published', 'lru'],
+    ['Figure 5', 'PAPA 1:3', 'PAPA 1:3, published', 'PAPA 1:5', 'PAPA 1:5, published', 'lru'],
+  ]);
 });

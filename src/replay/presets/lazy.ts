@@ -1,7 +1,7 @@
 // The three synthetic workloads of Chen, Shen, Wee and Zhang. The paper gives each library's size
 // and range of lengths, from which its bit rate follows.
 import { PAPER_MODEL } from '../sim/model.js';
-import type { Preset } from './preset.js';
+import type { Figure, Preset } from './preset.js';
 import { THESIS } from './thesis.js';
 
 interface Library {
@@ -13,8 +13,10 @@ interface Library {
 function presetOf(
   name: string,
   summary: string,
+  figure: number,
   libraryBytes: number,
   zipf: Library & Preset['zipf'],
+  published?: Figure['published'],
 ): Preset {
   const seconds = (zipf.videoCount * (zipf.minDurationSeconds + zipf.maxDurationSeconds)) / 2;
   return {
@@ -22,6 +24,20 @@ function presetOf(
     summary,
     policies: ['lazy', 'exponential', 'uniform:segment=1kB', 'uniform'],
     cacheShares: [0.1, 0.2, 0.3],
+    figures: [
+      { number: `${figure}(a)`, measure: 'byteHitRatio', axisTitle: 'Byte hit ratio', published },
+      {
+        number: `${figure}(b)`,
+        measure: 'delayedStartRatio',
+        axisTitle: 'Delayed start request ratio',
+      },
+    ],
+    labels: () => ({
+      lazy: 'Lazy segmentation',
+      exponential: 'Exponential segmentation',
+      'uniform:segment=1kB': 'Uniform segmentation (1K)',
+      uniform: 'Uniform segmentation (1M)',
+    }),
     model: PAPER_MODEL,
     encoding: { ...THESIS.encoding, bitsPerSecond: (8 * libraryBytes) / seconds },
     zipf: { ...zipf, jumps: 0, watchSeconds: Infinity },
@@ -49,15 +65,35 @@ const VOD = {
 export const lazyWeb = presetOf(
   'lazy-web',
   'Lazy segmentation: web videos, watched whole',
+  1,
   51e9,
   WEB,
+  {
+    'Lazy segmentation': [
+      [0.1, 0.5],
+      [0.2, 0.67],
+      [0.3, 0.75],
+    ],
+    'Exponential segmentation': [
+      [0.1, 0.13],
+      [0.2, 0.39],
+      [0.3, 0.29],
+    ],
+  },
 );
 
-export const lazyVod = presetOf('lazy-vod', 'Lazy segmentation: films, watched whole', 149e9, VOD);
+export const lazyVod = presetOf(
+  'lazy-vod',
+  'Lazy segmentation: films, watched whole',
+  2,
+  149e9,
+  VOD,
+);
 
 export const lazyPart = presetOf(
   'lazy-part',
   'Lazy segmentation: web videos, where 80% of viewers stop after 20%',
+  3,
   51e9,
   { ...WEB, partial: 0.8, partialLength: 0.2 },
 );

@@ -1,7 +1,8 @@
 // The thesis's tree of proxies. Each community has a small proxy of type A for prefixes, and they
 // share one large proxy of type B for the later segments. Its two branches are alike, so one is run.
 import { SeekcacheError } from '../../common/errors.js';
-import { lengthOf, totalLength } from '../../frames/byte-range.js';
+import { lengthOf, overlapOf, totalLength } from '../../frames/byte-range.js';
+import { isOwnPolicy, type PolicySource } from '../../policies/load.js';
 import { parsePolicy } from '../../policies/registry.js';
 import { Outcomes, type Measures } from '../measures.js';
 import { Clock } from '../sim/clock.js';
@@ -10,11 +11,13 @@ import { readAtOnce } from '../sim/players.js';
 import type { Run } from '../sim/simulate.js';
 import { Site } from '../sim/site.js';
 import type { Seek } from '../workload/workload.js';
-import type { Preset, Variant } from './preset.js';
+import type { Figure, Preset, Variant } from './preset.js';
 import { THESIS } from './thesis.js';
 
 /** The proxies of type A together: 3 × 40,000 blocks, beside 1,080,000 in the proxy of type B. */
 const PREFIX_SHARE = 0.1;
+/** The 32 blocks that a proxy of type A keeps of a video. */
+const PREFIX_SECONDS = 32 * 1.8;
 const PROGRESS_SEEKS = 2000;
 
 class Tree {
@@ -26,13 +29,13 @@ class Tree {
 
   constructor(
     private readonly run: Run,
-    policy: string,
+    private readonly policy: PolicySource,
     private readonly cooperates: boolean,
   ) {
     const siteOf = (prefixShare: number, share: number): Site =>
       new Site(this.#clock, {
         ...run,
-        policy: withPrefixShare(policy, prefixShare),
+        policy: isOwnPolicy(policy) ? run.policy : withPrefixShare(policy as string, prefixShare),
         capacityBytes: Math.floor(share * run.capacityBytes),
       });
     const length = 1 + run.workload.seeks.reduce((most, s) => Math.max(most, s.community ?? 0), 0);
@@ -84,9 +87,13 @@ class Tree {
 
     const bytesPerSecond = missBytes / (seek.watchSeconds || 1);
     this.#meter.addRate(bytesPerSecond);
+    const cut = byteAt(PREFIX_SECONDS);
     const stops = [leaf, this.#parent].map((site) => {
       const viewing = site.cache.start(site.open(seek.video), seek.session, seek.positionSeconds);
-      readAtOnce(site.cache, viewing, range);
+      // The thesis's policies know their proxy's part of a video. Any other is offered only that.
+      const part = site === leaf ? { start: 0, end: cut } : { start: cut, end: Infinity };
+      const offered = isOwnPolicy(this.policy) ? overlapOf(range, part) : range;
+      if (offered === range || lengthOf(offered) > 0) readAtOnce(site.cache, viewing, offered);
       return () => site.cache.stop(viewing, seek.watchSeconds);
     });
     this.#clock.at(this.#clock.nowMs + 1000 * seek.watchSeconds, () => {
@@ -119,12 +126,44 @@ function variant(name: string, communityShift: number, cooperates: boolean): Var
   };
 }
 
+const across: Figure['across'] = {
+  title: 'H',
+  placeOf: (name) => ({ x: Number.parseInt(name.slice(2)), line: name.replace(/^H=\d+/, '') }),
+};
+
 export const lrlfuTree: Preset = {
   ...THESIS,
   name: 'lrlfu-tree',
   summary: 'Three prefix proxies under one parent, with and without help from siblings',
   policies: ['lrlfu'],
   cacheShares: [0.3],
+  figures: [
+    {
+      number: '3.5',
+      measure: 'byteHitRatio',
+      axisTitle: 'Byte-hit ratio',
+      across,
+      published: {
+        'Pyramid in LRLFU': [
+          [0, 0.69],
+          [2000, 0.61],
+        ],
+      },
+    },
+    {
+      number: '3.6',
+      measure: 'delayedStartRatio',
+      axisTitle: 'Fraction of requests with delayed starts',
+      across,
+    },
+    { number: '3.7', measure: 'replacements', axisTitle: 'Segment replacements', across },
+  ],
+  refuses: ['originRate', 'gop', 'maxEarly', 'model', 'communityShift'],
+  model: {
+    ...THESIS.model,
+    maxEarlySeconds: 0,
+    describeWait: ({ roundTripMs }) => `A delayed start waits one round trip of ${roundTripMs} ms`,
+  },
   zipf: { ...THESIS.zipf, requests: 300_000, communities: 3 },
   variants: [
     variant('H=0', 0, false),

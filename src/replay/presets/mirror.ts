@@ -16,6 +16,23 @@ export const mirror: Preset = {
   summary: 'Mirror, exponential and no segmentation, where 70% of videos are asked for once',
   policies: ['mirror', 'mirror:objects=conditions', 'mirror:objects=none', 'whole-file'],
   cacheShares: [0.01, 0.02, 0.04, 0.06, 0.08, 0.1],
+  figures: [
+    {
+      number: '2',
+      measure: 'byteHitRatio',
+      axisTitle: 'Byte hit ratio',
+      omits: ['mirror:objects=conditions'],
+    },
+  ],
+  labels: () => ({
+    mirror: 'Mirror segmentation',
+    'mirror:objects=none': 'Exponential segmentation',
+    'whole-file': 'No segmentation',
+  }),
+  refuses: [
+    ...['segmentZipf', 'segmentSeconds', 'fromStart', 'jumps', 'watch', 'partial', 'partialLength'],
+    ...['drift', 'driftEvery', 'communities', 'communityShift'],
+  ],
   model: PAPER_MODEL,
   encoding: THESIS.encoding,
   // The paper gives the shape of its sizes and not their scale.
@@ -26,14 +43,16 @@ export const mirror: Preset = {
     minDurationSeconds: 60,
     maxDurationSeconds: 4 * 3600,
   },
-  workload(zipf, encoding, seed) {
+  workload(zipf, encoding, seed, real) {
     const random = seededRandom(seed);
     const pareto = randomPareto.source(random)(TAIL_INDEX);
     const indexOf = syntheticIndexes(encoding);
-    const videos = Array.from({ length: zipf.videoCount }, (_, i) => ({
-      name: `video-${i + 1}`,
-      index: indexOf(Math.min(zipf.maxDurationSeconds, zipf.minDurationSeconds * pareto())),
-    }));
+    const videos =
+      real ??
+      Array.from({ length: zipf.videoCount }, (_, i) => ({
+        name: `video-${i + 1}`,
+        index: indexOf(Math.min(zipf.maxDurationSeconds, zipf.minDurationSeconds * pareto())),
+      }));
     const repeated = videos.slice(0, Math.round((1 - ONE_TIMER_SHARE) * videos.length) || 1);
     const drawRank = zipfRanks(zipf.zipf, random);
     const requested = [...videos, ...repeated];

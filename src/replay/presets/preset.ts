@@ -1,8 +1,9 @@
+import type { PolicySource } from '../../policies/load.js';
 import type { Measures } from '../measures.js';
 import type { SiteModel } from '../sim/model.js';
 import type { Run } from '../sim/simulate.js';
 import type { Encoding } from '../workload/synthetic-library.js';
-import type { Workload } from '../workload/workload.js';
+import type { LibraryVideo, Workload } from '../workload/workload.js';
 import type { ZipfOptions } from '../workload/zipf.js';
 
 /** One arm of an experiment. Every policy and cache size is run in each. */
@@ -12,10 +13,27 @@ export interface Variant {
   readonly zipf?: Partial<ZipfOptions>;
   readonly model?: Partial<SiteModel>;
   /** Replaces `simulate`, for a site that is more than one cache. */
-  simulate?(run: Run, policy: string): Measures;
+  simulate?(run: Run, policy: PolicySource): Measures;
 }
 
-/** A paper's experiment. Flags on the command line override any part of it. */
+/** One of a paper's figures. It has a line for each policy. */
+export interface Figure {
+  /** As in the paper, such as `1(a)`. */
+  readonly number: string;
+  readonly measure: keyof Measures;
+  readonly axisTitle: string;
+  /** The preset's policies that the paper leaves out of this one. */
+  readonly omits?: readonly string[];
+  /** In place of the cache's size: where a variant lies, and what sets its line apart. */
+  readonly across?: {
+    readonly title: string;
+    placeOf(variant: string): { x: number; line: string };
+  };
+  /** The points that the paper's text gives, as [x, y] by their line's label. */
+  readonly published?: Readonly<Record<string, readonly (readonly [number, number])[]>>;
+}
+
+/** A paper's experiment. An option either overrides its part of it, or is in `refuses`. */
 export interface Preset {
   readonly name: string;
   /** One line for `--help`. */
@@ -24,10 +42,22 @@ export interface Preset {
   readonly policies: readonly string[];
   /** Of the library's size. */
   readonly cacheShares: readonly number[];
+  /** For `--figures`, where a line needs more points than those. */
+  readonly figureShares?: readonly number[];
+  readonly figures: readonly Figure[];
+  /** The paper's names for the policies. */
+  labels(model: SiteModel): Readonly<Record<string, string>>;
+  /** The options that would have no effect. */
+  readonly refuses?: readonly string[];
   readonly model: SiteModel;
   readonly encoding: Encoding;
   readonly zipf: Partial<ZipfOptions>;
   readonly variants?: readonly Variant[];
   /** Replaces the Zipf generator, for a library or requests that it cannot express. */
-  workload?(zipf: ZipfOptions, encoding: Encoding, seed: number): Workload;
+  workload?(
+    zipf: ZipfOptions,
+    encoding: Encoding,
+    seed: number,
+    real?: readonly LibraryVideo[],
+  ): Workload;
 }

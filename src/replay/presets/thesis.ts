@@ -6,7 +6,13 @@ import type { Preset } from './preset.js';
 const BLOCK_SECONDS = 1.8;
 
 /** 2,000 videos of 1,000 to 3,000 blocks, each block one frame, watched from start to end. */
-export const THESIS: Pick<Preset, 'model' | 'encoding' | 'zipf'> = {
+export const THESIS: Pick<Preset, 'labels' | 'model' | 'encoding' | 'zipf'> = {
+  labels: () => ({
+    lrlfu: 'Pyramid in LRLFU',
+    'lrlfu:segments=fixed': '32-960 in LRLFU',
+    'lru-i': 'Pyramid in LRU-i',
+    'lru-i:segments=fixed': '32-960 in LRU-i',
+  }),
   model: PAPER_MODEL,
   encoding: {
     ...TYPICAL_ENCODING,

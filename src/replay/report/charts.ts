@@ -1,11 +1,19 @@
-import { BarChart, LineChart } from 'echarts/charts';
-import { GridComponent, MarkLineComponent } from 'echarts/components';
+import { BarChart, LineChart, ScatterChart } from 'echarts/charts';
+import {
+  GridComponent,
+  LegendComponent,
+  MarkLineComponent,
+  TitleComponent,
+} from 'echarts/components';
 import { init, use } from 'echarts/core';
 import { SVGRenderer } from 'echarts/renderers';
-import type { ResultRow } from '../results.js';
-import { percent, type Column } from './columns.js';
+import { groupBy } from '../../stats/group-by.js';
+import type { Figure } from '../presets/preset.js';
+import { nameOf, type ResultRow } from '../results.js';
+import { COLUMNS, percent, type Column } from './columns.js';
 
-use([BarChart, LineChart, GridComponent, MarkLineComponent, SVGRenderer]);
+use([BarChart, LineChart, ScatterChart, SVGRenderer]);
+use([GridComponent, LegendComponent, MarkLineComponent, TitleComponent]);
 
 const COLORS = ['#1d5fa8', '#b3261e', '#1b7f5c', '#a86200', '#6b4ba1', '#00798c', '#444c56'];
 /** Shape repeats what colour says, for print and colour blindness. */
@@ -16,6 +24,8 @@ const SHAPES = [
   { symbol: 'diamond', glyph: '◆' },
 ];
 const SIZE = { width: 400, height: 260 };
+const FIGURE = { width: 520, height: 360 };
+const LEGEND_LINE = 21;
 const BAR_HEIGHT = 36;
 /** Text is not measured without a browser, so the margins allow for the widest common font. */
 const CHARACTER_WIDTH = 8;
@@ -41,44 +51,63 @@ function intervalMarks(
   return [{ type: 'line', data, symbol: 'rect', symbolSize: 2, ...style }];
 }
 
+function titled(name: string, nameGap: number): object {
+  return { name, nameGap, nameLocation: 'middle', nameTextStyle: { color: INK } };
+}
+
 function valueAxis(column: Column): object {
   return { type: 'value', splitNumber: 4, axisLabel: { formatter: column.format, color: INK } };
 }
 
-function againstSize(series: Series, column: Column, chosen: ResultRow | undefined): object {
-  const shares = [...new Set([...series.values()].flat().map((run) => run.cacheShare!))];
-  const [least, most] = [Math.min(...shares), Math.max(...shares)];
+/** What a chart's lines run across. */
+interface Across {
+  readonly title: string;
+  of(run: ResultRow): number;
+  format(x: number): string;
+}
+
+const CACHE_SIZE: Across = {
+  title: 'Cache, as a share of the library',
+  of: (run) => run.cacheShare!,
+  format: percent,
+};
+
+function lines(
+  series: Series,
+  column: Column,
+  across: Across,
+  chosen?: ResultRow,
+): Record<'xAxis' | 'yAxis', object> & { series: object[] } {
+  const places = [...new Set([...series.values()].flat().map(across.of))];
+  const [least, most] = [Math.min(...places), Math.max(...places)];
   // On an even scale the small sizes of a sweep would lie on top of each other.
   const isWide = least > 0 && most / least > 10;
-  const ticks = { customValues: shares };
+  const ticks = { customValues: places };
   const chosenMark = chosen && {
     symbol: 'none',
     label: { show: false },
     lineStyle: { color: INK, type: 'dashed' },
-    data: [{ xAxis: chosen.cacheShare }],
+    data: [{ xAxis: across.of(chosen) }],
   };
   return {
     xAxis: {
       ...(isWide ? { type: 'log', min: least, max: most } : { type: 'value', max: most }),
-      name: 'Cache, as a share of the library',
-      nameLocation: 'middle',
-      nameGap: 28,
-      nameTextStyle: { color: INK },
+      ...titled(across.title, 28),
       axisTick: ticks,
-      axisLabel: { ...ticks, formatter: percent, color: INK, hideOverlap: true },
+      axisLabel: { ...ticks, formatter: across.format, color: INK, hideOverlap: true },
       splitLine: { show: false },
     },
     yAxis: valueAxis(column),
-    series: [...series.values()].flatMap((runs, number) => {
+    series: [...series].flatMap(([name, runs], number) => {
       const { color, symbol } = styleOf(number);
       const data = runs
-        .toSorted((a, b) => a.cacheShare! - b.cacheShare!)
-        .map((run) => [run.cacheShare, run[column.key]]);
+        .toSorted((a, b) => across.of(a) - across.of(b))
+        .map((run) => [across.of(run), run[column.key]]);
       const marks = runs.flatMap((run) =>
-        intervalMarks(run, column, (y) => [run.cacheShare, y], color),
+        intervalMarks(run, column, (y) => [across.of(run), y], color),
       );
       const line = { type: 'line', data, symbol, symbolSize: 8, itemStyle: { color }, clip: false };
-      return [...marks, { ...line, markLine: number === 0 ? chosenMark : undefined }];
+      return [...marks, { ...line, name, markLine: number === 0 ? chosenMark : undefined }];
     }),
   };
 }
@@ -104,22 +133,80 @@ export function hasSeveralSizes(series: Series): boolean {
   return [...series.values()].some((runs) => runs.length > 1);
 }
 
-/** One figure as SVG: lines against the cache's size, or bars if there is only one size. */
-export function drawChart(series: Series, column: Column, chosen?: ResultRow): string {
-  const isLines = hasSeveralSizes(series);
-  const height = isLines ? SIZE.height : 50 + BAR_HEIGHT * series.size;
-  const chart = init(null, null, { renderer: 'svg', ssr: true, width: SIZE.width, height });
+function render(width: number, height: number, margins: object, option: object): string {
+  const chart = init(null, null, { renderer: 'svg', ssr: true, width, height });
   try {
-    const most = Math.max(...[...series.values()].flat().map((run) => run[column.key] ?? 0));
-    const labelWidth = CHARACTER_WIDTH * (column.format(1.5 * most).length + 2);
-    const margins = isLines
-      ? { left: labelWidth, right: 24, top: 14, bottom: 48 }
-      : { left: 24, right: labelWidth / 2, top: 20, bottom: 28 };
-    const grid = { ...margins, outerBoundsMode: 'none' };
-    const option = isLines ? againstSize(series, column, chosen) : sideBySide(series, column);
-    chart.setOption({ animation: false, grid, ...option });
+    chart.setOption({ animation: false, grid: { ...margins, outerBoundsMode: 'none' }, ...option });
     return chart.renderToSVGString();
   } finally {
     chart.dispose();
   }
+}
+
+function labelWidthOf(series: Series, column: Column): number {
+  const most = Math.max(...[...series.values()].flat().map((run) => run[column.key] ?? 0));
+  return CHARACTER_WIDTH * (column.format(1.5 * most).length + 2);
+}
+
+/** One measure as SVG: lines against the cache's size, or bars if there is only one size. */
+export function drawChart(series: Series, column: Column, chosen?: ResultRow): string {
+  const labelWidth = labelWidthOf(series, column);
+  if (hasSeveralSizes(series)) {
+    const margins = { left: labelWidth, right: 24, top: 14, bottom: 48 };
+    return render(SIZE.width, SIZE.height, margins, lines(series, column, CACHE_SIZE, chosen));
+  }
+  const margins = { left: 24, right: labelWidth / 2, top: 20, bottom: 28 };
+  return render(SIZE.width, 50 + BAR_HEIGHT * series.size, margins, sideBySide(series, column));
+}
+
+/** A paper's figure as an SVG file, with the published points as hollow marks. */
+export function drawFigure(
+  { number, measure, axisTitle, omits, across, published = {} }: Figure,
+  runs: readonly ResultRow[],
+  labels: Readonly<Record<string, string>>,
+): string {
+  const column = COLUMNS.find(({ key }) => key === measure)!;
+  const hasSizes = new Set(runs.map((run) => run.cacheShare)).size > 1;
+  const labelOf = ({ policy, variant, cacheShare }: ResultRow): string => {
+    const label = Object.hasOwn(labels, policy) ? labels[policy]! : policy;
+    if (!across) return nameOf({ policy: label, variant });
+    return label + across.placeOf(variant!).line + (hasSizes ? `, ${percent(cacheShare!)}` : '');
+  };
+  const shown = runs.filter(({ policy }) => !omits?.includes(policy));
+  const series = groupBy(shown.length > 0 ? shown : runs, labelOf);
+  const axis = across && {
+    ...across,
+    of: (run: ResultRow) => across.placeOf(run.variant!).x,
+    format: String,
+  };
+  const option = lines(series, column, axis ?? CACHE_SIZE);
+  const points = [...series.keys()].flatMap((label, at) => {
+    const { color, symbol } = styleOf(at);
+    const itemStyle = { color: 'none', borderColor: color, borderWidth: 1.5, opacity: 1 };
+    const mark = { type: 'scatter', symbol, symbolSize: 15, itemStyle };
+    if (!Object.hasOwn(published, label)) return [];
+    return [{ ...mark, name: `${label}, published`, data: published[label] }];
+  });
+  const names = [...series.keys(), ...points.map(({ name }) => name)];
+  const labelWidth = labelWidthOf(series, column);
+  const legendHeight = LEGEND_LINE * names.length;
+  const margins = { left: labelWidth + 24, right: 28, top: 40, bottom: 60 + legendHeight };
+  return render(FIGURE.width, FIGURE.height + legendHeight, margins, {
+    ...option,
+    backgroundColor: '#fff',
+    title: { text: `Figure ${number}`, top: 6, textStyle: { color: INK, fontSize: 14 } },
+    legend: {
+      data: names,
+      orient: 'vertical',
+      left: margins.left,
+      top: FIGURE.height - 12,
+      bottom: -LEGEND_LINE,
+      itemGap: 6,
+      itemWidth: 14,
+      itemHeight: 12,
+      textStyle: { color: INK },
+    },
+    yAxis: { ...option.yAxis, ...titled(axisTitle, labelWidth) },
+    series: [...option.series, ...points],
+  });
 }

@@ -15,7 +15,7 @@ const ratio = (share: number): string => `${(100 * share).toFixed(1)}%`;
 export const whole = (value: number): string => Math.round(value).toLocaleString('en');
 const megabits = (bytesPerSecond: number): string => ((8 * bytesPerSecond) / 1e6).toFixed(1);
 
-const COLUMNS: readonly Column[] = [
+export const COLUMNS: readonly Column[] = [
   { key: 'seekCostMs', title: 'Seek cost (ms)', format: whole },
   { key: 'meanWaitMs', title: 'Mean wait (ms)', format: whole },
   { key: 'p50WaitMs', title: 'p50 wait (ms)', format: whole },

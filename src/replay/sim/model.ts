@@ -5,6 +5,7 @@ import { DEFAULT_PACE } from '../../cache/pace.js';
 import type { PlayerProfile } from '../../cache/players.js';
 import type { CacheSettings } from '../../cache/policy.js';
 import type { Viewing } from '../../cache/video.js';
+import type { SampleTable } from '../../frames/sample-table.js';
 import type { Outcome } from '../measures.js';
 
 /** The renditions of every title. */
@@ -45,6 +46,10 @@ export interface SiteModel extends Omit<CacheSettings, 'capacityBytes'> {
   readonly startsIndexed?: boolean;
   /** A policy that ranks by popularity is told of every seek beforehand, and learns no more. */
   readonly hasForesight?: boolean;
+  /** The link of a video that has none of its own, if it is not `link`. */
+  linkOf?(index: SampleTable): Link;
+  /** Says how a wait is reckoned, if it is not by the usual estimate. */
+  describeWait?(link: Link): string;
   /** Under `instant` delivery, replaces the estimate. It is called once the viewing has started. */
   judgeStart?(
     viewing: Viewing,
@@ -66,7 +71,7 @@ export const SERVER_MODEL: SiteModel = {
   warmUpShare: 0,
 };
 
-/** What the papers assume: no limit on bandwidth, and players that read exactly what they show. */
+/** What the papers assume: transfers that do not slow each other, and players that read exactly what they show. */
 export const PAPER_MODEL: SiteModel = {
   ...SERVER_MODEL,
   delivery: 'instant',
@@ -77,10 +82,10 @@ export const PAPER_MODEL: SiteModel = {
 
 export function describeModel({ link, delivery, warmUpShare, ...model }: SiteModel): string {
   const megabits = Number(((8 * link.bytesPerSecond) / 1e6).toPrecision(3));
+  const speed = `${megabits} Mbit/s link with a ${Math.round(link.roundTripMs)} ms round trip`;
+  const wait = model.describeWait?.(link) ?? `Waits are estimated for an idle ${speed}`;
   const path =
-    delivery === 'link'
-      ? `over a shared ${megabits} Mbit/s link with a ${Math.round(link.roundTripMs)} ms round trip`
-      : 'with no limit on bandwidth';
+    delivery === 'link' ? `over a shared ${speed}` : `with no transfer slowing another. ${wait}`;
   const price = Math.round(model.msPerEarlySecond);
   const early = `Starts are up to ${model.maxEarlySeconds} s early, at ${price} ms a second.`;
   const warmUp = ` The first ${Math.round(100 * warmUpShare)}% of seeks are not measured.`;

@@ -95,7 +95,7 @@ export class Site {
 
   #add(source: LibraryVideo, past: readonly PastViewing[]): Video {
     const { model } = this.options;
-    const { name, index, link = model.link } = source;
+    const { name, index, link = model.linkOf?.(index) ?? model.link } = source;
     const header = model.startsIndexed ? index.header : [];
     const held = model.startsFull ? [{ start: 0, end: index.sizeBytes }] : header;
     // The papers know every frame. The server goes by a compact map.

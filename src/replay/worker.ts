@@ -1,7 +1,7 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { SeekcacheError, type ErrorCode } from '../common/errors.js';
-import { runJob, type Job, type JobResult } from '../replay/experiment.js';
-import { armsOf, type Plan } from './simulate-plan.js';
+import { runJob, type Job, type JobResult } from './experiment.js';
+import { armsOf, type Plan } from './plan.js';
 
 export type Reply =
   | { readonly share: number }

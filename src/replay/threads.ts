@@ -1,16 +1,26 @@
 import { on } from 'node:events';
+import { availableParallelism } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { Worker } from 'node:worker_threads';
 import { SeekcacheError } from '../common/errors.js';
 import { packagePath } from '../common/package-path.js';
 import { Turns } from '../ingest/turns.js';
-import type { Dispatch } from '../replay/experiment.js';
-import type { Plan } from './simulate-plan.js';
-import type { Reply } from './simulate-worker.js';
+import type { Dispatch } from './experiment.js';
+import type { Plan } from './plan.js';
+import type { Reply } from './worker.js';
 
 /** A run makes many short-lived objects. This much room for them halves the time spent collecting. */
 const resourceLimits = { maxYoungGenerationSizeMb: 48 };
+
+/** Each holds its own copy of the library's indexes. */
+const MAX_THREADS = 8;
+
+export function usualThreads(runCount: number): number {
+  const cores = Math.min(MAX_THREADS, availableParallelism());
+  // One run more than there are cores would otherwise go alone at the end.
+  return cores > 1 && runCount === cores + 1 ? runCount : cores;
+}
 
 /** This thread is about to sit idle, and would hold on to all that reading a large input has left. */
 function collectGarbage(): void {
@@ -30,7 +40,7 @@ export async function withThreads<Result>(
   const ended = new AbortController();
   const { signal } = ended;
   const start = (): Worker => {
-    const path = packagePath('dist/src/cli/simulate-worker.js');
+    const path = packagePath('dist/src/replay/worker.js');
     return all[all.push(new Worker(path, { workerData: plan, resourceLimits })) - 1]!;
   };
   const dispatch: Dispatch = (job, onProgress) =>

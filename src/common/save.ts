@@ -1,6 +1,6 @@
-import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
+import { accessSync, constants, mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { messageOf, SeekcacheError } from '../common/errors.js';
+import { messageOf, SeekcacheError } from './errors.js';
 
 /** The same for two names of one file. */
 function identityOf(path: string): string {
@@ -28,5 +28,8 @@ export function checkWritable(path: string, taken: readonly string[], reason: st
 
 export function save(path: string, text: string): void {
   writing(path, () => writeFileSync(path, text));
-  console.error(`Wrote ${path}`);
+}
+
+export function makeFolder(path: string): void {
+  writing(path, () => mkdirSync(path, { recursive: true }));
 }
