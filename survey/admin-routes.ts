@@ -1,13 +1,17 @@
 import { Router, type Request, type RequestHandler } from 'express';
+import { randomBytes } from 'node:crypto';
+import { existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { z } from 'zod';
 import { SeekcacheError } from '../src/common/errors.js';
 import { isSameSecret } from '../src/common/same-secret.js';
+import { readText } from '../src/tables/read-text.js';
 import { checked } from '../src/tables/schema.js';
 import { analyze, SCREENINGS, type Analysis } from './analysis/analyze.js';
 import { formatModel } from './analysis/report.js';
 import { ratingsOfExport } from './analysis/ratings.js';
 import type { AnswerStore, StudySummary } from './answer-store.js';
-import { bearerOf } from './bearer.js';
+import { bearerOf } from './requests.js';
 import { deletePerson, NAME_KINDS } from './delete-person.js';
 import { answersCsv, exportOf, participantsCsv, type SurveyExport } from './export.js';
 import type { Study } from './study/study.js';
@@ -30,6 +34,18 @@ const readingSchema = z.object({ by: z.enum(NAME_KINDS).optional() });
 // The chart library is large, and most runs of the server never draw.
 const figures = (): Promise<typeof import('./analysis/figure.js')> =>
   import('./analysis/figure.js');
+
+/** The given token, or else one that is made once and kept in the data folder. */
+export function adminTokenFor(dataDir: string, given?: string): string {
+  const path = join(dataDir, 'survey-admin-token');
+  if (given === undefined && !existsSync(path)) {
+    writeFileSync(path, `${randomBytes(24).toString('base64url')}\n`, { mode: 0o600 });
+  }
+  const token = given ?? readText(path, 1).trim();
+  if (/^[!-~]+$/.test(token)) return token;
+  const name = given === undefined ? `The admin token in ${path}` : 'The admin token';
+  throw new SeekcacheError('bad-input', `${name} must be ASCII, without spaces, and not empty.`);
+}
 
 export function adminRoutes(store: AnswerStore, servedId: string, adminToken: string): Router {
   const adminOnly: RequestHandler = (request, response, next) => {

@@ -1,8 +1,7 @@
 import express, { Router, type RequestHandler } from 'express';
 import { packagePath } from '../src/common/package-path.js';
 import { errorHandler } from '../src/server/http-errors.js';
-import { adminRoutes } from './admin-routes.js';
-import { adminTokenFor } from './admin-token.js';
+import { adminRoutes, adminTokenFor } from './admin-routes.js';
 import { AnswerStore } from './answer-store.js';
 import { participantRoutes } from './participant-routes.js';
 import { loadStudy, type StudySource } from './study/load.js';

@@ -4,7 +4,7 @@ import { mean } from 'simple-statistics';
 import { SeekcacheError } from '../src/common/errors.js';
 import { packagePath } from '../src/common/package-path.js';
 import type { AnswerStore } from './answer-store.js';
-import { bearerOf } from './bearer.js';
+import { bearerOf } from './requests.js';
 import { fill } from './fill.js';
 import type { PublicStudy } from './protocol.js';
 import { escapeHtml, richSteps, richText } from './rich-text.js';

@@ -1,4 +1,5 @@
 // What a participant's page may send.
+import type { Request } from 'express';
 import { z } from 'zod';
 import type { Answer, Joining, Replies } from './protocol.js';
 import type { Question } from './study/schema.js';
@@ -46,4 +47,9 @@ export function repliesSchemaOf(questions: readonly Question[]): z.ZodType<Repli
     q.optional ? replySchemaOf(q).optional() : replySchemaOf(q),
   ]);
   return z.strictObject(Object.fromEntries(shape)) as z.ZodType<Replies>;
+}
+
+/** The token in a request's Authorization header, or an empty string. */
+export function bearerOf(request: Request): string {
+  return /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1] ?? '';
 }

@@ -1,19 +1,13 @@
 // A panel for each clip, like Figure 2 of the PAPA paper, and one for each rate as it settles.
-import { LineChart } from 'echarts/charts';
-import { GridComponent, TitleComponent } from 'echarts/components';
-import { init, use } from 'echarts/core';
-import { SVGRenderer } from 'echarts/renderers';
 import { SeekcacheError } from '../../src/common/errors.js';
+import { INK, renderSvg } from '../../src/stats/svg.js';
 import { factorsIn, TRADES, type Condition, type Factor, type Trade } from '../condition.js';
 import type { Study } from '../study/study.js';
 import type { Analysis, StimulusResult } from './analyze.js';
 import { NAMES } from './rate.js';
 
-use([LineChart, GridComponent, TitleComponent, SVGRenderer]);
-
 const PANEL = { width: 360, height: 410, perRow: 3 };
 const MAX_POINTS = 2000;
-const INK = '#1d2733';
 
 interface Style {
   readonly color: string;
@@ -226,16 +220,6 @@ export function drawFigure(panels: readonly Panel[]): string {
       option.series.push(...series.map((each) => ({ ...each, ...place })));
     }
   }
-  const chart = init(null, null, {
-    renderer: 'svg',
-    ssr: true,
-    width: Math.min(panels.length, PANEL.perRow) * PANEL.width,
-    height: Math.ceil(panels.length / PANEL.perRow) * PANEL.height,
-  });
-  try {
-    chart.setOption({ animation: false, backgroundColor: '#fff', ...option });
-    return chart.renderToSVGString();
-  } finally {
-    chart.dispose();
-  }
+  const width = Math.min(panels.length, PANEL.perRow) * PANEL.width;
+  return renderSvg(width, Math.ceil(panels.length / PANEL.perRow) * PANEL.height, option);
 }

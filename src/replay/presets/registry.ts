@@ -2,10 +2,10 @@ import { SeekcacheError } from '../../common/errors.js';
 import { cdc, cdcSingle } from './cdc.js';
 import { lazyPart, lazyVod, lazyWeb } from './lazy.js';
 import { lrlfuTree } from './lrlfu-tree.js';
-import { lrlfu } from './lrlfu.js';
 import { mirror } from './mirror.js';
 import { papa } from './papa.js';
 import type { Preset } from './preset.js';
+import { lrlfu } from './thesis.js';
 
 export const PRESETS: readonly Preset[] = [
   papa,

@@ -1,19 +1,8 @@
-import { BarChart, LineChart, ScatterChart } from 'echarts/charts';
-import {
-  GridComponent,
-  LegendComponent,
-  MarkLineComponent,
-  TitleComponent,
-} from 'echarts/components';
-import { init, use } from 'echarts/core';
-import { SVGRenderer } from 'echarts/renderers';
 import { groupBy } from '../../stats/group-by.js';
+import { INK, renderSvg } from '../../stats/svg.js';
 import type { Figure } from '../presets/preset.js';
 import { nameOf, type ResultRow } from '../results.js';
 import { COLUMNS, percent, type Column } from './columns.js';
-
-use([BarChart, LineChart, ScatterChart, SVGRenderer]);
-use([GridComponent, LegendComponent, MarkLineComponent, TitleComponent]);
 
 const COLORS = ['#1d5fa8', '#b3261e', '#1b7f5c', '#a86200', '#6b4ba1', '#00798c', '#444c56'];
 /** Shape repeats what colour says, for print and colour blindness. */
@@ -29,7 +18,6 @@ const LEGEND_LINE = 21;
 const BAR_HEIGHT = 36;
 /** Text is not measured without a browser, so the margins allow for the widest common font. */
 const CHARACTER_WIDTH = 8;
-const INK = '#1d2733';
 
 export function styleOf(number: number): { color: string; symbol: string; glyph: string } {
   return { color: COLORS[number % COLORS.length]!, ...SHAPES[number % SHAPES.length]! };
@@ -134,13 +122,7 @@ export function hasSeveralSizes(series: Series): boolean {
 }
 
 function render(width: number, height: number, margins: object, option: object): string {
-  const chart = init(null, null, { renderer: 'svg', ssr: true, width, height });
-  try {
-    chart.setOption({ animation: false, grid: { ...margins, outerBoundsMode: 'none' }, ...option });
-    return chart.renderToSVGString();
-  } finally {
-    chart.dispose();
-  }
+  return renderSvg(width, height, { grid: { ...margins, outerBoundsMode: 'none' }, ...option });
 }
 
 function labelWidthOf(series: Series, column: Column): number {
@@ -193,7 +175,6 @@ export function drawFigure(
   const margins = { left: labelWidth + 24, right: 28, top: 40, bottom: 60 + legendHeight };
   return render(FIGURE.width, FIGURE.height + legendHeight, margins, {
     ...option,
-    backgroundColor: '#fff',
     title: { text: `Figure ${number}`, top: 6, textStyle: { color: INK, fontSize: 14 } },
     legend: {
       data: names,
