@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { packagePath } from '../../src/common/package-path.js';
 import { runCli } from '../support/cli.js';
-import { makeClip, makeMedia } from '../support/clips.js';
+import { makeClip, makeMedia, runFfmpeg } from '../support/clips.js';
 import { startOrigin } from '../support/origin.js';
 import { startCache } from '../support/server.js';
 import { tempDir } from '../support/temp-dir.js';
@@ -25,9 +25,13 @@ async function report(args: string[]) {
 test('ingest saves unfinished recordings, and refuses an AVI that was cut off', async () => {
   const bytesOf = async (extension: string, args: string[] = []) =>
     readFileSync(await makeClip({ seconds: 2, extension, args }));
+  // Frame sizes vary with the encoder, so the cut is placed inside the last frame by its bytes.
+  const path = await makeClip({ seconds: 2, extension: 'mkv' });
+  const frames = await runFfmpeg(['-i', path, '-an', '-c', 'copy', '-f', 'rawvideo', '-']);
+  const mkv = readFileSync(path);
   const folder = folderOf({
     'cut.avi': (await bytesOf('avi')).subarray(0, -1000),
-    'cut.mkv': (await bytesOf('mkv')).subarray(0, -1000),
+    'cut.mkv': mkv.subarray(0, mkv.lastIndexOf(frames.subarray(-16))),
     'live.mkv': await bytesOf('mkv', ['-live', '1']),
     'mid-packet.ts': Buffer.concat([Buffer.alloc(77), await bytesOf('ts')]),
   });
