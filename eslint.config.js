@@ -9,7 +9,7 @@ const layers = [
   ['frames', 'stats', 'tables'],
   ['cache', 'ingest'],
   ['policies', 'origin', 'store'],
-  ['delivery'],
+  ['delivery', 'inputs', 'inspect'],
   ['packaging', 'admin'],
   ['server', 'replay'],
   ['demo'],

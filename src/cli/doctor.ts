@@ -10,7 +10,7 @@ import { parseSettings, type GivenSettings } from '../server/settings.js';
 import { checkFile } from './doctor/file-checks.js';
 import { note, quoted, type Finding } from './doctor/finding.js';
 import { checkServer } from './doctor/server-checks.js';
-import { inputsOf, withoutSecrets } from './ingest-inputs.js';
+import { inputsOf, withoutSecrets } from '../inputs/inputs.js';
 import { addSettings, collect } from './setting-options.js';
 
 interface Flags extends GivenSettings {

@@ -10,7 +10,7 @@ import type { Origin } from '../origin/origin.js';
 import { originOf } from '../server/origin-of.js';
 import { type GivenSettings, parseSettings } from '../server/settings.js';
 import { saveMeasured, withMeasured } from '../store/measured-distortion.js';
-import { countHosts, type Input, inputsOf, URL_START, withoutSecrets } from './ingest-inputs.js';
+import { countHosts, type Input, inputsOf, URL_START, withoutSecrets } from '../inputs/inputs.js';
 import { Progress, printable } from './progress.js';
 import { addSettings, collect } from './setting-options.js';
 import { untilStopped } from './until-stopped.js';

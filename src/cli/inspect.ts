@@ -11,7 +11,7 @@ import type { Origin } from '../origin/origin.js';
 import { originOf } from '../server/origin-of.js';
 import { parseSettings, type GivenSettings } from '../server/settings.js';
 import { withMeasured } from '../store/measured-distortion.js';
-import { inputsOf, withoutSecrets } from './ingest-inputs.js';
+import { inputsOf, withoutSecrets } from '../inputs/inputs.js';
 import { printable } from './progress.js';
 import { addSettings } from './setting-options.js';
 

@@ -5,7 +5,7 @@ import type { SampleTable } from '../frames/sample-table.js';
 import { meanBytesPerSecond } from '../frames/seek-map.js';
 import { encodePath } from '../origin/clean-path.js';
 import type { Origin } from '../origin/origin.js';
-import { inputsOf, remoteInput, withoutSecrets, type Input } from '../cli/ingest-inputs.js';
+import { inputsOf, remoteInput, withoutSecrets, type Input } from '../inputs/inputs.js';
 import type { LogWorkload } from './logs/read-logs.js';
 import { LOG_VIEWINGS, type Options } from './options.js';
 import { encodingOf, type Plan } from './plan.js';

@@ -6,7 +6,7 @@ import { openMap } from '../../frames/compact-map.js';
 import { meanBytesPerSecond, type SeekMap } from '../../frames/seek-map.js';
 import type { ByteSource } from '../../ingest/byte-source.js';
 import { indexSource } from '../../ingest/index-file.js';
-import type { Input } from '../ingest-inputs.js';
+import type { Input } from '../../inputs/inputs.js';
 import { ok, problem, quoted, type Finding } from './finding.js';
 import { checkPlaylist, type ReadBeside } from './playlist-checks.js';
 

@@ -4,7 +4,7 @@ import { checkWritable, makeFolder, save } from '../../common/save.js';
 import { formatBytes } from '../../common/units.js';
 import { isOwnPolicy } from '../../policies/load.js';
 import { DEFAULT_POLICY } from '../../policies/registry.js';
-import { withoutSecrets } from '../../cli/ingest-inputs.js';
+import { withoutSecrets } from '../../inputs/inputs.js';
 import { defined, flagOf, type Options } from '../options.js';
 import { findPreset } from '../presets/registry.js';
 import type { Reporter, ResultRow, Results } from '../results.js';
