@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { existsSync, mkdirSync, renameSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import type { SampleTable } from '../src/frames/sample-table.js';
 import { ffmpegPath } from '../src/ingest/ffmpeg-path.js';
@@ -12,12 +12,14 @@ import { packagePath } from '../src/common/package-path.js';
 /** Films are large and slow to make, so they stay here between runs. */
 export const FILM_FOLDER = join(tmpdir(), 'seekcache-bench-films');
 
-async function made(name: string, args: readonly string[]): Promise<string> {
+/** With `entry`, `name` is a folder, and ffmpeg writes that file and others in it. */
+export async function made(name: string, args: readonly string[], entry = ''): Promise<string> {
   const path = join(FILM_FOLDER, name);
   if (existsSync(path)) return path;
-  mkdirSync(FILM_FOLDER, { recursive: true });
   const draft = join(FILM_FOLDER, `draft-${process.pid}-${name}`);
-  await promisify(execFile)(ffmpegPath(), ['-v', 'error', '-nostdin', '-y', ...args, draft]);
+  const output = join(draft, entry);
+  mkdirSync(dirname(output), { recursive: true });
+  await promisify(execFile)(ffmpegPath(), ['-v', 'error', '-nostdin', '-y', ...args, output]);
   renameSync(draft, path);
   return path;
 }

@@ -6,12 +6,10 @@ import { Argument, Command } from 'commander';
 import { packagePath } from '../src/common/package-path.js';
 import { ablate } from './ablation.js';
 import { measureLearning } from './learning/learning.js';
-import { measureFilms } from './load/films.js';
 import { measureLargeCache } from './load/large-cache.js';
 import { measureHitPath } from './load/hit-path.js';
 import { measureSeekLatency } from './load/latency.js';
 import { measureLibrary } from './load/library.js';
-import { measureViewers } from './load/viewers.js';
 import { measureProfile } from './players/probe.js';
 import { DRIVERS, type DriverName } from './players/registry.js';
 import { comparePolicies } from './policies.js';
@@ -56,9 +54,7 @@ const PARTS: Record<string, (options: Options) => Promise<string>> = {
     return markdownTable(measureLearning(workloads, options.only));
   },
   'hit-path': async () => markdownTable(await measureHitPath()),
-  films: async ({ only }) => markdownTable(await measureFilms(only)),
   'large-cache': async ({ only }) => markdownTable(await measureLargeCache(only)),
-  viewers: async () => markdownTable(await measureViewers()),
   library: async () => markdownTable(await measureLibrary()),
   latency: async () => markdownTable(await measureSeekLatency()),
 };

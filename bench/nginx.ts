@@ -1,4 +1,4 @@
-// nginx as the peer to beat, and as a fast origin. Each has one worker and a folder of its own.
+// nginx as the peer to beat, and as a fast origin. Each has a folder of its own.
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { freePort, scratchFolder, startListening, type Running } from './processes.js';
@@ -13,30 +13,34 @@ export interface NginxCacheOptions {
   readonly validSeconds?: number;
   /** Pass the `folder` of a stopped one to restart it with its cache. */
   readonly folder?: string;
+  readonly workers?: number;
+  /** More directives for its `http` block. */
+  readonly tuning?: string;
 }
 
 export interface RunningNginx extends Running {
   readonly folder: string;
 }
 
-async function startNginx(
+export async function startNginx(
   folder: string,
   port: number,
   http: string,
   server: string,
+  workers = 1,
 ): Promise<RunningNginx> {
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'];
   // No tcp_nopush: with `slice` it holds back the end of each small range.
   const config = `
     ${process.getuid?.() === 0 ? 'user root;' : ''}
-    daemon off; worker_processes 1; pid nginx.pid; error_log error.log crit;
+    daemon off; worker_processes ${workers}; pid nginx.pid; error_log error.log crit;
     events { worker_connections 8192; }
     http {
       ${temporary.map((name) => `${name}_temp_path ${name};`).join(' ')}
       access_log off; sendfile on; keepalive_requests 1000000;
       default_type video/mp4;
       ${http}
-      server { listen 127.0.0.1:${port} backlog=4096; ${server} }
+      server { listen 127.0.0.1:${port} backlog=4096 ${workers > 1 ? 'reuseport' : ''}; ${server} }
     }`;
   writeFileSync(join(folder, 'nginx.conf'), config);
   const program = existsSync('/usr/sbin/nginx') ? '/usr/sbin/nginx' : 'nginx';
@@ -62,7 +66,7 @@ export async function startNginxCache(options: NginxCacheOptions): Promise<Runni
   const http = `
     proxy_cache_path cache levels=1:2 keys_zone=videos:64m max_size=${Math.round(cacheBytes)}
       inactive=30d use_temp_path=off manager_files=2000 manager_sleep=10ms;
-    open_file_cache max=4000;
+    open_file_cache max=4000; ${options.tuning ?? ''}
     upstream origin { server ${new URL(origin).host}; keepalive 64; keepalive_requests 1000000; }`;
   const server = `
     location /media/ {
@@ -77,7 +81,7 @@ export async function startNginxCache(options: NginxCacheOptions): Promise<Runni
       proxy_cache_revalidate on;
       proxy_cache_use_stale error timeout updating http_500 http_502 http_503 http_504;
     }`;
-  return startNginx(folder, await freePort(), http, server);
+  return startNginx(folder, await freePort(), http, server, options.workers);
 }
 
 /** Stops it and frees its disk. */

@@ -13,6 +13,8 @@ export interface Running {
   stop(): Promise<void>;
 }
 
+const STOP_MS = 60_000;
+
 const children = new Set<ChildProcess>();
 const folders = new Set<string>();
 process.on('exit', () => {
@@ -57,7 +59,9 @@ export async function startListening(
   }
   const stop = async (): Promise<void> => {
     child.kill();
+    const overdue = setTimeout(() => child.kill('SIGKILL'), STOP_MS);
     await ended;
+    clearTimeout(overdue);
     children.delete(child);
   };
   return { url: `http://127.0.0.1:${port}`, pid: child.pid!, stop };
@@ -86,12 +90,6 @@ export async function statsOf(server: Running): Promise<Record<string, number>> 
 /** The most memory a process has had resident. Linux only. */
 export function peakResidentBytes(pid: number): number {
   return 1024 * Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))![1]);
-}
-
-/** The same for the largest child of a process, such as nginx's worker. */
-export function workerPeakBytes(pid: number): number {
-  const children = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8');
-  return Math.max(...children.trim().split(' ').map(Number).map(peakResidentBytes));
 }
 
 function isAccepting(port: number): Promise<boolean> {
