@@ -15,13 +15,20 @@ export interface Running {
 
 const STOP_MS = 60_000;
 
-const children = new Set<ChildProcess>();
+/** Each with its way to stop. */
+const children = new Map<ChildProcess, () => Promise<void>>();
 const folders = new Set<string>();
 process.on('exit', () => {
-  for (const child of children) child.kill();
+  for (const child of children.keys()) child.kill();
   for (const folder of folders) rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
 });
-process.on('SIGINT', () => process.exit(130)).on('SIGTERM', () => process.exit(143));
+process.on('SIGINT', () => void interrupt(130)).on('SIGTERM', () => void interrupt(143));
+
+/** A cache that is still draining would write to its folder again after the removal. */
+async function interrupt(exitCode: number): Promise<void> {
+  await Promise.all([...children.values()].map((stop) => stop()));
+  process.exit(exitCode);
+}
 
 /** Removed when the benchmark ends, if not before. nginx's workers can read it too. */
 export function scratchFolder(): string {
@@ -47,16 +54,11 @@ export async function startListening(
 ): Promise<Running> {
   const child = spawn(command, args, { stdio: ['ignore', 'pipe', 'inherit'] });
   child.stdout.on('data', (text) => (port ||= Number(/http:\S+:(\d+)/.exec(String(text))?.[1])));
-  children.add(child);
   let failure: string | undefined;
   const ended = once(child, 'exit').then(
     () => (failure = 'it stopped'),
     () => (failure = 'it is not installed'),
   );
-  while (!port || !(await isAccepting(port))) {
-    if (failure) throw new Error(`Cannot start ${command}: ${failure}.`);
-    await sleep(10);
-  }
   const stop = async (): Promise<void> => {
     child.kill();
     const overdue = setTimeout(() => child.kill('SIGKILL'), STOP_MS);
@@ -64,6 +66,11 @@ export async function startListening(
     clearTimeout(overdue);
     children.delete(child);
   };
+  children.set(child, stop);
+  while (!port || !(await isAccepting(port))) {
+    if (failure) throw new Error(`Cannot start ${command}: ${failure}.`);
+    await sleep(10);
+  }
   return { url: `http://127.0.0.1:${port}`, pid: child.pid!, stop };
 }
 
