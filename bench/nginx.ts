@@ -34,7 +34,7 @@ export async function startNginx(
   const config = `
     ${process.getuid?.() === 0 ? 'user root;' : ''}
     daemon off; worker_processes ${workers}; pid nginx.pid; error_log error.log crit;
-    events { worker_connections 8192; }
+    events { worker_connections 8192; multi_accept on; }
     http {
       ${temporary.map((name) => `${name}_temp_path ${name};`).join(' ')}
       access_log off; sendfile on; keepalive_requests 1000000;

@@ -4,9 +4,10 @@ import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { startNginxCache } from '../nginx.js';
 import { startListening, type Running } from '../processes.js';
-import type { Container } from './library.js';
+import type { STYLES } from './styles.js';
 
 export interface CacheOptions {
+  readonly style: keyof typeof STYLES;
   readonly dist: string;
   readonly nodeFlags?: string;
   readonly nodes?: number;
@@ -16,11 +17,12 @@ export interface CacheOptions {
 interface Setup extends CacheOptions {
   readonly origin: string;
   readonly folder: string;
-  readonly container: Container;
 }
 
-/** With its default buffers, nginx reads the origin 4 KB at a time. */
-const NGINX_TUNING = 'proxy_buffer_size 64k; proxy_buffers 16 64k;';
+/** The best found for each. By default nginx reads the origin into buffers of 4 KB. */
+const NGINX_TUNING = 'proxy_buffer_size 64k; proxy_buffers 3 64k; sendfile_max_chunk 256k;';
+/** For an open range it fetches slices far ahead of the reader, and holds the buffers of each. */
+const NGINX_OPEN_TUNING = 'limit_rate 1m;';
 /** What a build whose `cluster` lacks `--nodes` runs. */
 const FIXED_NODES = 3;
 
@@ -43,9 +45,12 @@ export const CACHES = {
       ...['--origin', origin, '--port', '0', '--data', folder, '--cache-size', size],
     ]);
   },
-  nginx({ nodes = 1, cacheSize, origin, folder, container }: Setup): Promise<Running> {
-    const options = { origin, folder, cacheBytes: cacheSize, workers: nodes, tuning: NGINX_TUNING };
-    return startNginxCache(container === 'hls' ? options : { ...options, slice: '1m' });
+  nginx({ nodes = 1, cacheSize, origin, folder, style }: Setup): Promise<Running> {
+    return startNginxCache({
+      ...{ origin, folder, cacheBytes: cacheSize, workers: nodes },
+      ...(style !== 'origin-hls' && { slice: '1m' }),
+      tuning: style === 'open' ? NGINX_OPEN_TUNING : NGINX_TUNING,
+    });
   },
   bare({ cacheSize, origin, folder }: Setup): Promise<Running> {
     const script = fileURLToPath(new URL('bare-cache.js', import.meta.url));

@@ -12,7 +12,6 @@ import { usageOf } from './usage.js';
 import { Tally, Viewer, type Load } from './viewer.js';
 
 export interface Case extends CacheOptions {
-  readonly style: keyof typeof STYLES;
   readonly viewers: number;
   readonly films: number;
   readonly seconds: number;
@@ -84,10 +83,9 @@ async function measureCrowd(
 }
 
 export async function runCase(name: CacheName, library: Library, options: Case): Promise<Result> {
-  const { container, newLoad } = STYLES[options.style];
-  const load = newLoad(options.parts ? '' : '?parts=off');
+  const load = STYLES[options.style].newLoad(options.parts ? '' : '?parts=off');
   const folder = scratchFolder();
-  const cache = await CACHES[name]({ ...options, origin: library.origin.url, folder, container });
+  const cache = await CACHES[name]({ ...options, origin: library.origin.url, folder });
   const idle = name === 'seekcache' ? await startBareServer(1) : undefined;
   const rest: Row[] = [];
   const probe = async (when: string): Promise<void> => {
