@@ -3,15 +3,15 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-// A folder of src/ may import from earlier rows only.
+// A folder of src/ may import from earlier rows only, and from those that a bar joins it with.
 const layers = [
   ['common'],
   ['frames', 'stats', 'tables'],
   ['cache', 'ingest'],
-  ['policies', 'origin', 'store'],
-  ['delivery', 'inputs', 'inspect'],
+  ['policies', 'upstream', 'storage'],
+  ['proxy|titles', 'inputs', 'inspect'],
   ['packaging', 'admin'],
-  ['server', 'replay'],
+  ['http|auth|config', 'replay'],
   ['demo'],
   ['cli'],
 ];
@@ -26,7 +26,7 @@ const importDirection = layers.flatMap((row, depth) =>
     const survey = { ...pattern, regex: '^(\\.\\./)+survey/' };
     const patterns = banned.includes('cli') ? [pattern, survey] : [pattern];
     return {
-      files: [`src/${folder}/**`],
+      files: folder.split('|').map((name) => `src/${name}/**`),
       rules: { 'no-restricted-imports': ['error', { patterns }] },
     };
   }),

@@ -2,8 +2,8 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { packagePath } from '../src/common/package-path.js';
-import { parseSettings } from '../src/server/settings.js';
-import { startServer } from '../src/server/start.js';
+import { parseSettings } from '../src/config/settings.js';
+import { startServer } from '../src/http/start.js';
 import { numberFlags } from './faults/number-flags.js';
 import { runRound } from './fuzz/round.js';
 import { makeSeeds } from './fuzz/seeds.js';

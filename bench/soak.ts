@@ -33,7 +33,7 @@ const origins = await bystanders.start();
 process.env.NODE_OPTIONS = `--import=${new URL('faults/stalling-disk.js', import.meta.url)}`;
 const flags = { origin: origin.url, origins, data, 'cache-size': CACHE_BYTES };
 const server = await startSeekcache({ ...flags, 'log-level': 'warn' });
-await bystanders.breakDown(server.url);
+await bystanders.breakDown(server.url, readFileSync(join(data, 'admin-token'), 'utf8').trim());
 
 function targetOf(link: string): string {
   try {

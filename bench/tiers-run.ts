@@ -9,9 +9,9 @@ import type { ByteRange } from '../src/frames/byte-range.js';
 import { RangeSet } from '../src/frames/range-set.js';
 import { ffmpegPath } from '../src/ingest/ffmpeg-path.js';
 import type { LibraryVideo, Seek } from '../src/replay/workload/workload.js';
-import { listen } from '../src/server/listen.js';
-import { parseSettings } from '../src/server/settings.js';
-import { openCache } from '../src/server/start.js';
+import { listen } from '../src/http/listen.js';
+import { parseSettings } from '../src/config/settings.js';
+import { openCache } from '../src/http/start.js';
 import { freePort, scratchFolder, startSeekcache, type Running } from './processes.js';
 
 type Flags = Record<string, string | number>;

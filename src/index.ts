@@ -3,9 +3,9 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Action } from './admin/operations.js';
 import type { CreatePolicy } from './cache/public-policy.js';
 import { loadPolicy } from './policies/load.js';
-import type { Authorize } from './server/authorizers.js';
-import { parseSettings, type GivenSettings } from './server/settings.js';
-import { openCache as open } from './server/start.js';
+import type { Authorize } from './auth/authorizers.js';
+import { parseSettings, type GivenSettings } from './config/settings.js';
+import { openCache as open } from './http/start.js';
 
 export { SeekcacheError } from './common/errors.js';
 export type { ByteRange } from './frames/byte-range.js';

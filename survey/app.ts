@@ -1,6 +1,6 @@
 import express, { Router, type RequestHandler } from 'express';
 import { packagePath } from '../src/common/package-path.js';
-import { errorHandler } from '../src/server/http-errors.js';
+import { errorHandler } from '../src/http/http-errors.js';
 import { adminRoutes, adminTokenFor } from './admin-routes.js';
 import { AnswerStore } from './answer-store.js';
 import { participantRoutes } from './participant-routes.js';

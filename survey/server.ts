@@ -2,7 +2,7 @@
 import express from 'express';
 import type { RequestListener } from 'node:http';
 import { networkInterfaces } from 'node:os';
-import { listen } from '../src/server/listen.js';
+import { listen } from '../src/http/listen.js';
 import { openSurvey, type Survey, type SurveyOptions } from './app.js';
 
 export interface RunningSurvey extends Pick<Survey, 'study' | 'resultsPath'> {

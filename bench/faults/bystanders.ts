@@ -18,9 +18,12 @@ export class Bystanders {
     return `failing=${this.#failing.url},refusing=${this.#refusing.url}`;
   }
 
-  async breakDown(url: string): Promise<void> {
+  async breakDown(url: string, adminToken: string): Promise<void> {
     await ask(`${url}/api/seek?video=failing/${NAME}&t=50`);
-    const pin = await fetch(`${url}/api/admin/pin?video=refusing/${NAME}`, { method: 'POST' });
+    const pin = await fetch(`${url}/api/admin/pin?video=refusing/${NAME}`, {
+      method: 'POST',
+      headers: { authorization: `Bearer ${adminToken}` },
+    });
     if (!pin.ok) throw new Error(await pin.text());
     this.#failing.behave = ({ response }) => response.writeHead(503).end();
     this.#refusing.behave = ({ response }) => response.writeHead(403).end();

@@ -121,6 +121,14 @@ export const DROPS: Scenario[] = [
     },
   },
   {
+    name: 'after every 700 bytes',
+    async play(stage) {
+      stage.origin.files['small.bin'] = OLD.subarray(200_000, 230_000);
+      stage.origin.behave = dropAfter(700);
+      await stage.read(0, undefined, 'small.bin');
+    },
+  },
+  {
     name: 'after every 700 bytes, with no validator',
     async play(stage) {
       stage.origin.files['small.bin'] = OLD.subarray(200_000, 230_000);
@@ -128,7 +136,9 @@ export const DROPS: Scenario[] = [
         delete exchange.headers.etag;
         return dropAfter(700)(exchange);
       };
-      await stage.read(0, undefined, 'small.bin');
+      // Nothing would show that a resumed answer is of the same version.
+      const { status, isComplete } = await stage.ask({}, 'small.bin');
+      assert.ok(status >= 500 || !isComplete, 'answers were joined');
     },
   },
   {

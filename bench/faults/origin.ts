@@ -81,7 +81,7 @@ export class ScriptedOrigin {
   }
 
   async #serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
-    const name = decodeURIComponent(new URL(request.url!, 'http://origin').pathname.slice(1));
+    const name = decodeURIComponent(request.url!.replace(/^(\w+:\/\/[^/]*)?\/*|\?.*/g, ''));
     const [, first, last] = /^bytes=(\d+)-(\d*)$/.exec(request.headers.range ?? '') ?? [];
     const [start, end] = [Number(first ?? 0), last ? Number(last) + 1 : Infinity];
     this.requests.push({ method: request.method!, name, start, end, headers: request.headers });

@@ -4,7 +4,7 @@ import express from 'express';
 import { fetchMs, TYPICAL_LINK } from '../../src/cache/link.js';
 import { SEGMENT_LEAD_SECONDS } from '../../src/cache/low-start.js';
 import { packagePath } from '../../src/common/package-path.js';
-import { listen } from '../../src/server/listen.js';
+import { listen } from '../../src/http/listen.js';
 import { RENDITIONS, type Film } from './film.js';
 
 type Listening = Awaited<ReturnType<typeof listen>>;

@@ -1,6 +1,6 @@
 // Things that happen to a running cache, and what each does to the seeks that follow.
 import type { Link } from '../../src/cache/link.js';
-import { withMethods, type Policy, type PolicyFactory } from '../../src/cache/policy.js';
+import { type Policy, type PolicyFactory } from '../../src/cache/policy.js';
 import type { Video } from '../../src/cache/video.js';
 import { SERVER_MODEL } from '../../src/replay/sim/model.js';
 import { simulate } from '../../src/replay/sim/simulate.js';
@@ -104,19 +104,24 @@ function interrupted(
 ): PolicyFactory {
   return (context) => {
     const videos: Video[] = [];
-    const watched = (policy: Policy): Policy =>
-      withMethods(policy, {
+    const watched = (policy: Policy): Policy => {
+      const [add, onStart, onStop] = [
+        policy.add.bind(policy),
+        policy.onStart?.bind(policy),
+        policy.onStop?.bind(policy),
+      ];
+      return Object.assign<Policy, Partial<Policy>>(policy, {
         add(video, past) {
           videos.push(video);
-          policy.add(video, past);
+          add(video, past);
         },
         onStart(viewing) {
           // A pass is made by a program that does not ask where to start.
           if (viewing.session === 'pass') Object.assign(viewing, { isExact: true });
-          policy.onStart?.(viewing);
+          onStart?.(viewing);
         },
         onStop(viewing, watchedSeconds) {
-          policy.onStop?.(viewing, watchedSeconds);
+          onStop?.(viewing, watchedSeconds);
           if (--count !== 0 || !mustRestart()) return;
           const next = create(context);
           next.restoreLearnt?.(structuredClone(policy.saveLearnt!()!));
@@ -125,6 +130,7 @@ function interrupted(
           current = watched(next);
         },
       });
+    };
     let current = watched(create(context));
     return new Proxy(current, { get: (_, key: keyof Policy) => current[key] });
   };

@@ -6,13 +6,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { crc32 } from 'node:zlib';
 import { median, quantile } from 'simple-statistics';
 import { Pool } from 'undici';
-import { packIndex } from '../../src/delivery/index-cache.js';
+import { packIndex } from '../../src/titles/index-cache.js';
 import { withFileSource } from '../../src/ingest/file-source.js';
 import { FORMATS_REVISION } from '../../src/ingest/formats.js';
 import { indexSource } from '../../src/ingest/index-file.js';
 import { seededRandom } from '../../src/stats/random.js';
-import { BLOCK_BYTES } from '../../src/store/block.js';
-import { Catalog } from '../../src/store/catalog.js';
+import { BLOCK_BYTES, type ExtentRow } from '../../src/storage/block.js';
+import { Catalog } from '../../src/storage/catalog.js';
 import { makeFilm } from '../film.js';
 import {
   peakResidentBytes,
@@ -61,16 +61,18 @@ async function fill(
       checkedMs: Date.now(),
     };
     const settled = index ? { fingerprint: name } : { refusal: NOT_A_FILM };
-    const id = catalog.addFile(name, JSON.stringify({ ...facts, ...settled }))!;
-    if (index) catalog.saveTable(id, index.table!);
-    if (index) catalog.saveMap(id, index.map);
+    const id = ++catalog.lastId;
+    catalog.saveFile(id, name, JSON.stringify({ ...facts, ...settled }));
+    if (index) catalog.saveIndex(id, index.map, index.table, Infinity);
+    const rows: [number, ExtentRow][] = [];
     for (let number = 0, runs = `[0,${bytes}]`; number < blocksEach; number++) {
       const sums = new Array(bytes / READ_BYTES).fill(checksumOf(crc32(`${id} ${number} ${runs}`)));
-      catalog.saveBlock(id, { number, bytes, runs, checksums: JSON.stringify(sums) });
+      rows.push([id, { number, bytes, runs, checksums: JSON.stringify(sums) }]);
       const handle = openSync(join(data, `cache/blocks/${id % 16}/${id}-${number}`), 'w');
       ftruncateSync(handle, bytes);
       closeSync(handle);
     }
+    catalog.replaceExtents([], rows);
   };
   for (let file = 0; file < count;) {
     catalog.file.batch(() => {

@@ -3,7 +3,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import express from 'express';
 import { packagePath } from '../../src/common/package-path.js';
-import { listen } from '../../src/server/listen.js';
+import { listen } from '../../src/http/listen.js';
 import { launchChromium } from '../chromium.js';
 import { launchFirefox } from '../firefox.js';
 import { freePort, startListening } from '../processes.js';

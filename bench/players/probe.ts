@@ -5,7 +5,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import express from 'express';
 import { playerOf } from '../../src/cache/players.js';
 import { gopAt, sampleAt, sampleEnd, type SampleTable } from '../../src/frames/sample-table.js';
-import { listen } from '../../src/server/listen.js';
+import { listen } from '../../src/http/listen.js';
 import { indexOfFilm, makeFilm } from '../film.js';
 import type { Row } from '../table.js';
 import { pause, type Player } from './player.js';

@@ -5,7 +5,7 @@ import { PLAYER_BLOCK_BYTES } from '../../src/cache/playback.js';
 import { gopSeconds } from '../../src/frames/sample-table.js';
 import { withFileSource } from '../../src/ingest/file-source.js';
 import { indexSource } from '../../src/ingest/index-file.js';
-import { openOrigin } from '../../src/origin/open-origin.js';
+import { openOrigin } from '../../src/upstream/open-origin.js';
 import { readLogs } from '../../src/replay/logs/read-logs.js';
 import { Playhead } from '../../src/replay/playhead.js';
 import { workloadOf } from '../../src/replay/workload/seek-table.js';

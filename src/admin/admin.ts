@@ -4,8 +4,8 @@ import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import { messageOf, SeekcacheError } from '../common/errors.js';
 import { within } from '../common/within.js';
-import type { Metrics } from '../delivery/metrics.js';
-import { isPlaylist } from '../origin/names.js';
+import type { Metrics } from '../proxy/metrics.js';
+import { isPlaylist } from '../upstream/names.js';
 import { backupOf, type BackupFile, type BackupParts } from './backup.js';
 import { Group, type GroupSettings } from './group.js';
 import { Ledger, type LedgerParts } from './ledger.js';
@@ -20,7 +20,7 @@ export type AdminParts = PinsParts &
   SelectionParts &
   WarmParts &
   Pick<BackupParts, 'history'> &
-  Pick<LedgerParts, 'dataFolder' | 'files' | 'log'> & { readonly metrics: Pick<Metrics, 'emit'> };
+  Pick<LedgerParts, 'dataFolder' | 'orders' | 'files' | 'log'> & { readonly metrics: Metrics };
 
 export interface Caller {
   /** Who asks, for the log. */
@@ -50,14 +50,15 @@ export class Admin extends EventEmitter<{ blocked: [] }> {
     settings: GroupSettings,
   ) {
     super();
-    const { dataFolder, files, titles, log } = parts;
+    const { dataFolder, log, metrics } = parts;
     this.pins = new Pins(parts);
     const onNews = (orders: readonly Order[]): void => {
       this.group.noteNews(orders);
       if (orders.some(({ kind, isOn }) => kind === 'block' && isOn)) this.emit('blocked');
     };
     const { signal } = this.#stopping;
-    this.ledger = new Ledger({ dataFolder, files, titles, log, pins: this.pins, signal, onNews });
+    this.ledger = new Ledger({ ...parts, pins: this.pins, signal, onNews });
+    metrics.on('pinLost', (name) => this.ledger.pinAgain([name]));
     this.group = new Group(settings, dataFolder, this.ledger, log);
   }
 
@@ -66,6 +67,8 @@ export class Admin extends EventEmitter<{ blocked: [] }> {
     const { group, ledger } = this;
     group.port = port;
     void group.catchUp();
+    ledger.pinAgain();
+    this.#adoptPins().catch((error: unknown) => this.parts.log.error(messageOf(error)));
     this.#timer = setInterval(() => {
       group.tend();
       ledger.tend().catch((error: unknown) => this.parts.log.error(messageOf(error)));
@@ -80,7 +83,7 @@ export class Admin extends EventEmitter<{ blocked: [] }> {
   async *backup(name: BackupFile, by: string): AsyncGenerator<Buffer> {
     let result: 'done' | 'failed' = 'failed';
     try {
-      yield* backupOf({ ledger: this.ledger, pins: this.pins, history: this.parts.history }, name);
+      yield* backupOf({ ...this.parts, pins: this.pins }, name);
       result = 'done';
     } finally {
       this.audit({ action: 'backup', by, targets: [name] }, result);
@@ -98,7 +101,9 @@ export class Admin extends EventEmitter<{ blocked: [] }> {
       if (!this.group.isCurrent) await this.group.catchUp();
       relay.targets = await this.#resolve(action, relay.targets, signal);
       Object.assign(relay, { moments, bytesPerSecond });
-      if (!local) relay.orders = this.#ordersFor(relay);
+      const orders = this.#ordersFor(relay);
+      const pinsHere = orders.filter(({ kind }) => kind === 'pin');
+      relay.orders = local ? pinsHere.map((order) => ({ ...order, isLocal: true })) : orders;
       const own = { id: this.group.node, report: await this.#perform(relay, signal) };
       report = local ? own.report : combined([own, ...(await this.#handOn(relay, signal))]);
     } catch (error) {
@@ -156,6 +161,37 @@ export class Admin extends EventEmitter<{ blocked: [] }> {
     clearInterval(this.#timer);
     await this.group.close();
     await this.ledger.close();
+  }
+
+  /** Formats 1 and 2 could hold a pin in the catalog alone. */
+  async #adoptPins(): Promise<void> {
+    const { orders } = this.ledger;
+    await this.parts.ladders.restored;
+    const isOrdered = this.pins.chooser(orders.namesOf('pin'));
+    const own = orders.local().map(({ name }) => name);
+    const names = this.pins.names().filter((name) => !isOrdered(name) && !own.includes(name));
+    const atMs = orders.nextMs();
+    if (names.length > 0 && !this.#stopping.signal.aborted)
+      await this.ledger.record(
+        names.map((name) => ({ kind: 'pin', name, isOn: true, atMs, isLocal: true })),
+        async () => {},
+      );
+  }
+
+  /** An order of this node's own is saved first, so that a start after a crash completes the pin. */
+  async #pin({ targets, orders }: Relay, signal: AbortSignal): Promise<Report> {
+    const { ledger, pins } = this;
+    const fresh = orders.filter(({ name }) => !ledger.orders.pinOf(name)?.isOn);
+    const trial = (isOn: boolean): Order[] =>
+      fresh.map((order) => ({ ...order, isOn, isLocal: true, atMs: order.atMs - (isOn ? 2 : 1) }));
+    try {
+      await ledger.record(trial(true), async () => {});
+      const videos = await pins.pin(targets, signal);
+      return await ledger.record(orders, async () => ({ videos }));
+    } catch (error) {
+      await ledger.record(trial(false), async () => {}).catch(() => {});
+      throw error;
+    }
   }
 
   #handOn(relay: Relay, signal: AbortSignal): Promise<Outcome[]> {
@@ -231,11 +267,7 @@ export class Admin extends EventEmitter<{ blocked: [] }> {
       const isBlocked = (name: string): boolean => ledger.orders.blockOver(name) !== undefined;
       return warm(this.parts, { videos: targets, moments, bytesPerSecond, isBlocked }, signal);
     }
-    if (action === 'pin') {
-      // A pin that fails leaves no order behind.
-      const videos = await pins.pin(targets, signal);
-      return ledger.record(orders, async () => ({ videos }));
-    }
+    if (action === 'pin') return this.#pin(relay, signal);
     return ledger.record(orders, async () => {
       if (action === 'purge') return { videos: await ledger.purge(targets) };
       if (action === 'unpin') return { videos: pins.unpin(targets) };

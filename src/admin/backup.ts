@@ -1,11 +1,11 @@
 // What no origin can send again, as the files of a backup.
 import { createReadStream } from 'node:fs';
-import { mkdtemp, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { mkdir, rm } from 'node:fs/promises';
+import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
-import type { History } from '../store/history.js';
+import type { History } from '../storage/history.js';
 import { formatJournal, JOURNAL_NAME } from './journal.js';
-import type { Ledger } from './ledger.js';
+import type { Orders } from './orders.js';
 import type { Pins } from './pins.js';
 
 export const POPULARITY_NAME = 'popularity.sqlite';
@@ -13,7 +13,8 @@ export const BACKUP_FILES = [JOURNAL_NAME, POPULARITY_NAME] as const;
 export type BackupFile = (typeof BACKUP_FILES)[number];
 
 export interface BackupParts {
-  readonly ledger: Pick<Ledger, 'orders'>;
+  readonly dataFolder: string;
+  readonly orders: Orders;
   readonly pins: Pick<Pins, 'names'>;
   readonly history: Pick<History, 'copyTo'>;
 }
@@ -21,8 +22,10 @@ export interface BackupParts {
 /** One file, whole and consistent, while the cache goes on. */
 export async function* backupOf(parts: BackupParts, name: BackupFile): AsyncGenerator<Buffer> {
   if (name === JOURNAL_NAME) return yield Buffer.from(ordersOf(parts));
-  const folder = await mkdtemp(join(tmpdir(), 'seekcache-'));
+  // The next start empties that folder, so a crash leaves no copy behind.
+  const folder = join(parts.dataFolder, 'cache/temporary', randomUUID());
   try {
+    await mkdir(folder, { recursive: true });
     await parts.history.copyTo(join(folder, name));
     yield* createReadStream(join(folder, name));
   } finally {
@@ -31,10 +34,11 @@ export async function* backupOf(parts: BackupParts, name: BackupFile): AsyncGene
 }
 
 /** Its pins are pending, so that the node that gets them fetches them. */
-function ordersOf({ ledger: { orders }, pins }: BackupParts): string {
+function ordersOf({ orders, pins }: BackupParts): string {
   const lasting = orders.all().filter(({ kind }) => kind !== 'purge');
-  // Local pins, and those of older versions, have no order.
-  const own = pins.names().filter((name) => !orders.get('pin', name)?.isOn);
+  // This node's own pins become the group's, since another node gets them.
+  const pinned = new Set([...orders.namesOf('pin'), ...pins.names()]);
+  const own = [...pinned].filter((name) => !orders.get('pin', name)?.isOn);
   const atMs = orders.nextMs();
   const all = [
     ...lasting,

@@ -6,9 +6,9 @@ import { resolve } from 'node:path';
 import type { Logger } from 'pino';
 import { z } from 'zod';
 import { messageOf } from '../common/errors.js';
-import { isPlaylist } from '../origin/names.js';
+import { isPlaylist } from '../upstream/names.js';
 import type { Ledger } from './ledger.js';
-import { NodeClient, TakesNoOrders } from './node-client.js';
+import { NodeClient } from './node-client.js';
 import { Orders, orderSchema, targetsOver, type Order } from './orders.js';
 
 export interface GroupSettings {
@@ -187,7 +187,7 @@ export class Group {
         error instanceof z.ZodError ? 'It does not answer as seekcache does.' : messageOf(error);
       if (++link.failures === FAILURES_TO_WARN)
         this.log.warn({ peer: link.url, cause }, 'Cannot exchange orders with a peer');
-      await this.noteFailure(link, error);
+      await this.noteFailure(link);
     }
     link.dueMs = performance.now() + (cause ? SYNC_GAP_MS.failing : SYNC_GAP_MS.well);
     return cause;
@@ -209,9 +209,7 @@ export class Group {
   }
 
   /** Forgets a follower that has been away for long, or has moved. */
-  async noteFailure({ url, unconfirmed }: Link, error: unknown): Promise<void> {
-    // Such a parent can confirm nothing. Its operator purges it first, by hand.
-    if (error instanceof TakesNoOrders && url === this.settings.parent) unconfirmed.clear();
+  async noteFailure({ url }: Link): Promise<void> {
     const { followers } = this.ledger;
     const follower = followers.get(url);
     if (!follower) return;

@@ -1,12 +1,14 @@
 import type { Logger } from 'pino';
 import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
-import type { CachedFiles } from '../delivery/cached-files.js';
-import type { Titles, TitleSize } from '../delivery/titles.js';
+import type { CachedFiles } from '../proxy/cached-files.js';
+import type { Titles, TitleSize } from '../titles/titles.js';
 import { Journal, type Entry } from './journal.js';
-import { coverOf, isFolder, Orders, type Order } from './orders.js';
+import { isFolder, type Order, type Orders } from './orders.js';
 import type { Pins } from './pins.js';
+import { splitName } from '../upstream/names.js';
 
 export interface LedgerParts {
+  readonly orders: Orders;
   readonly dataFolder: string;
   readonly files: Pick<CachedFiles, 'names'>;
   readonly titles: Pick<Titles, 'purge'>;
@@ -23,7 +25,7 @@ const PIN_RETRY_MS = 30_000;
 
 /** This node's orders: keeps them on disk, and carries out those that it has yet to. */
 export class Ledger {
-  readonly orders = new Orders();
+  readonly orders: Orders;
   /** The nodes that have made themselves known, by address. */
   readonly followers = new Map<string, Follower>();
   readonly #journal: Journal;
@@ -34,12 +36,14 @@ export class Ledger {
   #pinAgainMs = 0;
 
   constructor(private readonly parts: LedgerParts) {
+    this.orders = parts.orders;
     this.#journal = new Journal(parts.dataFolder, () => this.entries());
     this.#load();
   }
 
   entries(): Entry[] {
-    return [...this.orders.all().map((order) => this.#entryOf(order)), ...this.followers.values()];
+    const orders = [...this.orders.all(), ...this.orders.local()];
+    return [...orders.map((order) => this.#entryOf(order)), ...this.followers.values()];
   }
 
   /** Holds them at once. Resolves when they are saved, and all but the pins are carried out. */
@@ -67,7 +71,13 @@ export class Ledger {
     pins.unpin(targets);
     const purged: TitleSize[][] = [];
     for (const target of targets) {
-      purged.push(await titles.purge(isFolder(target) ? files.names(target) : [target]));
+      purged.push(
+        await titles.purge(
+          isFolder(target)
+            ? files.names(target)
+            : [target, ...files.names(`${target}${splitName(target).query ? '&' : '?'}`)],
+        ),
+      );
     }
     return purged.flat();
   }
@@ -91,10 +101,10 @@ export class Ledger {
     });
   }
 
-  /** For when these have lost their pins, as all do in a catalog that starts empty. */
+  /** The orders are the one truth about pins. This has the cache brought into line with them. */
   pinAgain(targets = ['']): void {
-    for (const name of this.orders.namesOf('pin').filter(coverOf(targets)))
-      this.#pending.add(this.orders.get('pin', name)!);
+    for (const name of this.orders.namesOf('pin').filter(this.parts.pins.chooser(targets)))
+      this.#pending.add(this.orders.pinOf(name)!);
   }
 
   /** Call it now and then. */
@@ -134,7 +144,7 @@ export class Ledger {
         continue;
       }
       const { isPending, ...order } = entry;
-      const known = this.orders.get(order.kind, order.name);
+      const known = this.orders.rivalOf(order);
       const isNews = this.orders.merge([order]).length > 0;
       if (isNews) news.push(order);
       if (known && (isNews || known.atMs === order.atMs)) this.#pending.delete(known);
@@ -177,7 +187,8 @@ export class Ledger {
     for (const order of this.#pending) {
       if (order.kind !== 'pin' || !order.isOn || signal.aborted) continue;
       try {
-        if (this.orders.holds(order)) await pins.pin([order.name], signal);
+        if (this.orders.holds(order) && !(await pins.isWhole(order.name)))
+          await pins.pin([order.name], signal);
       } catch (error) {
         if (!hasCode(error, 'too-large', 'not-found', 'conflict', 'forbidden')) {
           this.#pinAgainMs = performance.now() + PIN_RETRY_MS;

@@ -1,11 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Agent, request } from 'undici';
 import { messageOf } from '../common/errors.js';
-import { OWN_ROUTE } from '../origin/own-route.js';
+import { OWN_ROUTE } from '../upstream/own-route.js';
 
 const LIVENESS_GAP_MS = 1000;
-
-export class TakesNoOrders extends Error {}
 
 /** Calls the admin routes of other nodes. A failure's message is its cause, in a few words. */
 export class NodeClient {
@@ -64,7 +62,6 @@ export class NodeClient {
     if (statusCode === 401 || statusCode === 403) {
       throw new Error('It refuses this node. Give both the same --admin-token or --group-token.');
     }
-    if (statusCode === 404) throw new TakesNoOrders('It is an older seekcache, or none.');
     throw new Error(String(answer?.error ?? `It answered ${statusCode}.`));
   }
 }

@@ -1,8 +1,8 @@
 // What an operator can ask of a cache, and what it answers. The routes, commands and library share it.
 import { z } from 'zod';
 import { SeekcacheError } from '../common/errors.js';
-import type { TitleSize } from '../delivery/titles.js';
-import { cleanPath } from '../origin/clean-path.js';
+import type { TitleSize } from '../titles/titles.js';
+import { cleanPath } from '../upstream/clean-path.js';
 import type { WarmReport } from './warm.js';
 
 const names = z.array(z.string()).max(100_000).default([]);

@@ -2,7 +2,7 @@
 // so nodes that have exchanged their orders agree, in whatever sequence they heard them.
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
-import { splitName } from '../origin/names.js';
+import { splitName } from '../upstream/names.js';
 
 export const orderSchema = z.object({
   kind: z.enum(['purge', 'block', 'pin']),
@@ -15,6 +15,8 @@ export const orderSchema = z.object({
   files: z.array(z.string()).optional(),
   /** A purge is forgotten then. */
   untilMs: z.int().optional(),
+  /** A pin or an unpin for this node alone. No other is told of it. */
+  isLocal: z.literal(true).optional(),
 });
 
 export type Order = z.output<typeof orderSchema>;
@@ -50,6 +52,7 @@ function hashOf({ kind, name, isOn, atMs }: Order): bigint {
 export class Orders {
   blockCount = 0;
   readonly #latest = new Map<string, Order>();
+  readonly #localPins = new Map<string, Order>();
   readonly #blocksOfFile = new Map<string, Order[]>();
   #digest = 0n;
   #lastMs = 0;
@@ -59,15 +62,31 @@ export class Orders {
     return this.#digest.toString(16);
   }
 
-  /** Oldest first. */
+  /** Those of the whole group, oldest first. */
   all(): Order[] {
     return [...this.#latest.values()].sort((a, b) => a.atMs - b.atMs);
   }
 
+  local(): Order[] {
+    return [...this.#localPins.values()];
+  }
+
   /** The names that are blocked, or pinned. */
   namesOf(kind: OrderKind): string[] {
-    const active = [...this.#latest.values()].filter((order) => order.kind === kind && order.isOn);
+    const all = [...this.#latest.values(), ...this.#localPins.values()];
+    const active = all.filter((order) => order.kind === kind && order.isOn && this.holds(order));
     return active.map(({ name }) => name).sort();
+  }
+
+  /** The later of the group's order and this node's own. */
+  pinOf(name: string): Order | undefined {
+    const [shared, own] = [this.get('pin', name), this.#localPins.get(name)];
+    return own && own.atMs > (shared?.atMs ?? -1) ? own : shared;
+  }
+
+  /** The one that this order competes with. */
+  rivalOf({ kind, name, isLocal }: Order): Order | undefined {
+    return isLocal ? this.#localPins.get(name) : this.get(kind, name);
   }
 
   get(kind: OrderKind, name: string): Order | undefined {
@@ -75,7 +94,7 @@ export class Orders {
   }
 
   holds(order: Order): boolean {
-    return this.get(order.kind, order.name) === order;
+    return (order.kind === 'pin' ? this.pinOf(order.name) : this.rivalOf(order)) === order;
   }
 
   blockOver(name: string): Order | undefined {
@@ -90,14 +109,14 @@ export class Orders {
       .filter(({ isOn }) => isOn);
   }
 
-  /** Later than all that this node has heard of, even if its clock is behind. */
+  /** Later than all that this node has heard of, even if its clock is behind, with room for a pin's trial. */
   nextMs(): number {
-    return (this.#lastMs = Math.max(Date.now(), this.#lastMs + 1));
+    return (this.#lastMs = Math.max(Date.now(), this.#lastMs + 3));
   }
 
   isNews(order: Order): boolean {
     if ((order.untilMs ?? Infinity) < Date.now()) return false;
-    const known = this.get(order.kind, order.name);
+    const known = this.rivalOf(order);
     if (known?.atMs !== order.atMs) return order.atMs > (known?.atMs ?? -1);
     return order.isOn === known.isOn ? order.name > known.name : order.isOn;
   }
@@ -107,10 +126,13 @@ export class Orders {
     const news: Order[] = [];
     for (const order of orders.toSorted((a, b) => a.atMs - b.atMs)) {
       if (!this.isNews(order)) continue;
-      const known = this.get(order.kind, order.name);
-      if (known) this.#count(known, -1);
-      this.#latest.set(keyOf(order.kind, order.name), order);
-      this.#count(order, 1);
+      if (order.isLocal) this.#localPins.set(order.name, order);
+      else {
+        const known = this.rivalOf(order);
+        if (known) this.#count(known, -1);
+        this.#latest.set(keyOf(order.kind, order.name), order);
+        this.#count(order, 1);
+      }
       this.#lastMs = Math.max(this.#lastMs, order.atMs);
       news.push(order);
     }

@@ -1,16 +1,17 @@
 import type { Cache } from '../cache/cache.js';
 import { hasCode, SeekcacheError } from '../common/errors.js';
 import { formatBytes } from '../common/units.js';
-import type { CachedFile } from '../delivery/cached-file.js';
-import { MAX_PINNED_SHARE, type CachedFiles } from '../delivery/cached-files.js';
-import type { Prefetchers } from '../delivery/prefetchers.js';
-import { sizeOfTitle, type Title, type Titles, type TitleSize } from '../delivery/titles.js';
-import { changedError } from '../origin/origin.js';
+import type { CachedFile } from '../proxy/cached-file.js';
+import { MAX_PINNED_SHARE, type CachedFiles } from '../proxy/cached-files.js';
+import type { Prefetchers } from '../proxy/prefetchers.js';
+import { sizeOfTitle, type Title, type Titles, type TitleSize } from '../titles/titles.js';
+import { changedError } from '../upstream/origin.js';
 import { coverOf } from './orders.js';
 
 export interface PinsParts {
   readonly cache: Pick<Cache, 'settings'>;
-  readonly files: Pick<CachedFiles, 'pinned' | 'awaitingPin'>;
+  readonly files: Pick<CachedFiles, 'pinned'>;
+  readonly ladders: { readonly restored: Promise<void> };
   readonly titles: Titles;
   readonly prefetchers: Pick<Prefetchers, 'drain'>;
 }
@@ -35,10 +36,17 @@ export class Pins {
     return this.parts.titles.pinned().map(sizeOfTitle);
   }
 
-  /** With those whose new version nobody has asked for yet. */
   names(): string[] {
-    const { titles, files } = this.parts;
-    return [...titles.pinned().map(({ name }) => name), ...files.awaitingPin];
+    return this.parts.titles.pinned().map(({ name }) => name);
+  }
+
+  async isWhole(name: string): Promise<boolean> {
+    const { titles, ladders } = this.parts;
+    await ladders.restored;
+    const title = await titles.find(name);
+    if (!title || (title.renditions[0].isPlaylist && !title.ladder)) return false;
+    const { sizeBytes, cachedBytes } = sizeOfTitle(title);
+    return cachedBytes === sizeBytes && title.resources.every(({ metadata }) => metadata.isPinned);
   }
 
   /** Pins all of the titles or none, and returns once they are cached whole. */
@@ -84,10 +92,9 @@ export class Pins {
   }
 
   #release(isChosen: (name: string) => boolean): Title[] {
-    const { titles, files } = this.parts;
+    const { titles } = this.parts;
     const chosen = titles.pinned().filter(({ name }) => isChosen(name));
     for (const title of chosen) titles.setPinned(title, false);
-    for (const name of files.awaitingPin) if (isChosen(name)) files.awaitingPin.delete(name);
     return chosen;
   }
 

@@ -35,7 +35,7 @@ export async function handOn(group: Group, relay: Relay, signal: AbortSignal): P
       const answer = await group.client.callPatiently(url, 'relay', relay, signal);
       outcomes = (answer as { outcomes: Outcome[] }).outcomes.map((own) => ({ url, ...own }));
     } catch (error) {
-      await group.noteFailure(link, error);
+      await group.noteFailure(link);
       const failure = { id: link.node, url, error: messageOf(error), isUnreached: true };
       return group.others.includes(link) ? [failure] : [];
     }

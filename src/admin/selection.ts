@@ -1,11 +1,11 @@
 // From what an operator typed to the titles and folders that it means.
 import { hasCode, SeekcacheError } from '../common/errors.js';
 import { within } from '../common/within.js';
-import type { CachedFiles } from '../delivery/cached-files.js';
-import { cleanPath } from '../origin/clean-path.js';
-import { hasMediaExtension, isPlaylist, splitName } from '../origin/names.js';
-import { readAll, type Origin } from '../origin/origin.js';
-import { hasVideoExtension } from '../origin/video-names.js';
+import type { CachedFiles } from '../proxy/cached-files.js';
+import { cleanPath } from '../upstream/clean-path.js';
+import { hasMediaExtension, isPlaylist, splitName } from '../upstream/names.js';
+import { readAll, type Origin } from '../upstream/origin.js';
+import { hasVideoExtension } from '../upstream/video-names.js';
 import { isFolder } from './orders.js';
 
 export interface SelectionParts {

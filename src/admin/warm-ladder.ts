@@ -2,7 +2,7 @@ import type { Cache } from '../cache/cache.js';
 import type { Ladder } from '../cache/ladder.js';
 import { decideLadderStart, type LadderStart } from '../cache/low-start.js';
 import type { PrefetchJob } from '../cache/prefetcher.js';
-import { jobFor } from '../delivery/ladders/file-track.js';
+import { jobFor } from '../titles/ladders/file-track.js';
 
 type Core = Pick<Cache, 'policy' | 'settings'>;
 

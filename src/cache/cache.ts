@@ -16,6 +16,7 @@ import type { PlayerProfile } from './players.js';
 import type { CacheSettings, Policy, PolicyFactory, Wanted } from './policy.js';
 import { estimateStart, type StartEstimate } from './seek.js';
 import type { PastViewing, Video, VideoSource, Viewing } from './video.js';
+import { exactMap } from '../frames/table-map.js';
 
 export const DEFAULT_SETTINGS = {
   maxEarlySeconds: 5,
@@ -157,7 +158,10 @@ export class Cache {
     const nudged = chosen > 0 ? Math.max(chosen, pastKeyframe) : 0;
     const startSeconds = Math.min(seconds, Math.max(earliest, nudged));
     const { blockBytes } = this.settings;
-    return { startSeconds, ...estimateStart(video, startSeconds, blockBytes, video.link, player) };
+    // A layout holds a prefix to the frame, which a coarser map would find too short.
+    const exact = mayMove && this.policy.layoutRule && exactMap(video.index());
+    const seen = exact && exact.kind === 'frames' ? { ...video, map: () => exact } : video;
+    return { startSeconds, ...estimateStart(seen, startSeconds, blockBytes, video.link, player) };
   }
 
   /** Leave out `startSeconds` for a player that did not ask where to start. */

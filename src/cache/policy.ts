@@ -112,13 +112,3 @@ export interface LadderPolicy {
 }
 
 export type PolicyFactory = (context: PolicyContext) => Policy;
-
-/** The same policy with some of its methods replaced, or taken away by `undefined`. */
-export function withMethods(policy: Policy, methods: Partial<Policy>): Policy {
-  return new Proxy(policy, {
-    get(target, key: keyof Policy) {
-      const member = key in methods ? methods[key] : target[key];
-      return typeof member === 'function' ? member.bind(target) : member;
-    },
-  });
-}

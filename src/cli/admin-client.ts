@@ -1,7 +1,7 @@
 import { userInfo } from 'node:os';
 import { Agent, request, type Dispatcher } from 'undici';
 import { messageOf, SeekcacheError } from '../common/errors.js';
-import { OWN_ROUTE } from '../origin/own-route.js';
+import { OWN_ROUTE } from '../upstream/own-route.js';
 
 export class NoServer extends SeekcacheError {}
 
@@ -61,7 +61,10 @@ export class AdminClient {
   }
 
   #failure({ statusCode }: Dispatcher.ResponseData, answer?: Record<string, unknown>): Error {
-    const advice = statusCode === 401 ? ' Give it in SEEKCACHE_ADMIN_TOKEN or --admin-token.' : '';
+    const advice =
+      statusCode === 401
+        ? " Name the server's data folder with --data, or give it in SEEKCACHE_ADMIN_TOKEN."
+        : '';
     const message =
       answer?.error ?? `${this.url} answered ${statusCode}, and not as seekcache does.`;
     return new SeekcacheError(statusCode === 400 ? 'bad-input' : 'unavailable', message + advice);

@@ -6,6 +6,7 @@ import {
   mkdirSync,
   renameSync,
   rmSync,
+  readdirSync,
 } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
@@ -14,9 +15,9 @@ import { BACKUP_FILES, POPULARITY_NAME, type BackupFile } from '../admin/backup.
 import { Journal, JOURNAL_NAME, readJournal } from '../admin/journal.js';
 import { messageOf, SeekcacheError } from '../common/errors.js';
 import { openSqlite } from '../common/sqlite.js';
-import { openDataFolder, type DataFolder } from '../store/data-folder.js';
-import { planDisk } from '../store/disk-space.js';
-import { MIGRATIONS } from '../store/history.js';
+import { openDataFolder, type DataFolder } from '../storage/data-folder.js';
+import { planDisk } from '../storage/disk-space.js';
+import { MIGRATIONS } from '../storage/popularity.js';
 import { AdminClient, userName } from './admin-client.js';
 import { readClusterFile } from './cluster-file.js';
 import { addTarget, reach, settingsIn, type OperateOptions } from './operate.js';
@@ -111,7 +112,10 @@ async function backUp(folder: string, options: OperateOptions): Promise<string[]
 
 async function restoreAll(folder: string, data: string): Promise<string[]> {
   const restored: string[] = [];
-  for (const node of ['', 'node1', 'node2', 'node3']) {
+  const nodes = existsSync(folder)
+    ? readdirSync(folder).filter((name) => /^node\d+$/.test(name))
+    : [];
+  for (const node of ['', ...nodes]) {
     const [from, to] = [join(folder, node), join(data, node)];
     if (existsSync(join(from, JOURNAL_NAME))) restored.push(...(await restoreNode(from, to)));
   }
@@ -127,20 +131,20 @@ async function restoreAll(folder: string, data: string): Promise<string[]> {
 async function restoreNode(from: string, data: string): Promise<string[]> {
   const entries = [data, from].flatMap((folder) => readJournal(join(folder, JOURNAL_NAME)));
   checkDatabase(join(from, POPULARITY_NAME), MIGRATIONS.length);
-  const { catalog, history } = lock(data);
+  const folder = await lock(data);
   try {
-    history.close();
+    await folder.catalog.ask('closePopularity');
     await new Journal(data, () => entries).add([]);
     return [join(data, JOURNAL_NAME), replaceDatabase(from, data, POPULARITY_NAME)];
   } finally {
-    catalog.file.close();
+    await folder.close();
   }
 }
 
 /** Fails while a server has the folder, and keeps one out until the catalog is closed. */
-function lock(data: string): DataFolder {
+async function lock(data: string): Promise<DataFolder> {
   try {
-    return openDataFolder(data, planDisk(0), () => {});
+    return await openDataFolder(data, planDisk(0), () => {});
   } catch (error) {
     if (!/^Another seekcache/.test(messageOf(error))) throw error;
     throw new SeekcacheError('data-unusable', `Stop the server that is using ${data}.`);

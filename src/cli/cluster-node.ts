@@ -4,7 +4,7 @@ import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SeekcacheError } from '../common/errors.js';
 import { packagePath } from '../common/package-path.js';
-import { variableOf, type GivenSettings } from '../server/settings.js';
+import { variableOf, type GivenSettings } from '../config/settings.js';
 
 /** The pause before a node is started again doubles while its starts fail. */
 const RETRY_MS = { first: 1000, longest: 30_000 };

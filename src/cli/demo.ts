@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { openSampleSurvey } from '../../survey/sample-survey.js';
 import { startDemo } from '../demo/demo.js';
 import { packagePath } from '../common/package-path.js';
-import { parseSettings, type GivenSettings } from '../server/settings.js';
+import { parseSettings, type GivenSettings } from '../config/settings.js';
 import { addSettings } from './setting-options.js';
 import { untilStopped } from './until-stopped.js';
 

@@ -5,13 +5,14 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { PartlyDone, type Action, type Report } from '../admin/operations.js';
 import { hasCode, SeekcacheError } from '../common/errors.js';
-import { parseSettings, SETTINGS, type GivenSettings, type Settings } from '../server/settings.js';
+import { parseSettings, SETTINGS, type GivenSettings, type Settings } from '../config/settings.js';
 import { formatBytes } from '../common/units.js';
-import type { OpenCache } from '../server/start.js';
+import type { OpenCache } from '../http/start.js';
 import { AdminClient, NoServer, userName } from './admin-client.js';
 import { readClusterFile } from './cluster-file.js';
 import { addSettings } from './setting-options.js';
 import { untilStopped } from './until-stopped.js';
+import { readAdminToken } from '../admin/token.js';
 
 export type OperateOptions = GivenSettings & { readonly server?: string; readonly json?: boolean };
 
@@ -83,7 +84,10 @@ export function listOf(list: 'pins' | 'blocks', options: OperateOptions): Promis
 
 export async function reach<Result>(options: OperateOptions, ways: Ways<Result>): Promise<Result> {
   const settings = settingsIn(options);
-  const ask = async (url: string, token = settings.adminToken): Promise<Result> => {
+  const ask = async (
+    url: string,
+    token = settings.adminToken ?? readAdminToken(settings.data),
+  ): Promise<Result> => {
     const server = new AdminClient(url.replace(/\/+$/, ''), token);
     return ways.there(server).finally(() => server.close());
   };
@@ -115,7 +119,7 @@ async function openHere(settings: Settings, mayCreate = false): Promise<OpenCach
   if (isClusters && !existsSync(join(data, 'cache')))
     throw new SeekcacheError('unavailable', refusal);
   // Loaded late, since a command that asks a server needs none of this.
-  const { openCache } = await import('../server/start.js');
+  const { openCache } = await import('../http/start.js');
   const logLevel = settings.logLevel === 'info' ? 'warn' : settings.logLevel;
   const quiet = { logLevel, warmRate: 0, record: undefined, accessLog: undefined } as const;
   try {

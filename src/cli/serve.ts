@@ -2,9 +2,9 @@ import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import { messageOf } from '../common/errors.js';
 import { formatBytes } from '../common/units.js';
-import { checkSettings } from '../server/check.js';
-import { flagOf, parseSettings, type GivenSettings } from '../server/settings.js';
-import { startServer, type RunningServer } from '../server/start.js';
+import { checkSettings } from '../http/check.js';
+import { flagOf, parseSettings, type GivenSettings } from '../config/settings.js';
+import { startServer, type RunningServer } from '../http/start.js';
 import { addSettings } from './setting-options.js';
 import { untilStopped } from './until-stopped.js';
 
@@ -35,7 +35,9 @@ async function serve(given: GivenSettings): Promise<void> {
   const settings = parseSettings(given);
   // Passing buffers count towards the limit of a small heap, and V8 would pause for a full
   // collection twice a second.
-  setFlagsFromString('--heap-growing-percent=300');
+  setFlagsFromString('--heap-growing-percent=100');
+  // Buffers that another thread frees still count meanwhile, with the same result.
+  setFlagsFromString('--no-concurrent-array-buffer-sweeping');
   const stopped = untilStopped();
   const starting = startServer(settings);
   let isStopping = false;

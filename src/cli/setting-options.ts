@@ -5,7 +5,7 @@ import {
   variableOf,
   type Setting,
   type SettingName,
-} from '../server/settings.js';
+} from '../config/settings.js';
 
 /** Gathers the values of a flag that may be repeated. */
 export function collect(value: string, earlier: string[] = []): string[] {

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { SeekcacheError } from '../common/errors.js';
-import { cleanPath, encodePath } from '../origin/clean-path.js';
-import { splitName } from '../origin/names.js';
-import { signLink } from '../server/signed-links.js';
+import { cleanPath, encodePath } from '../upstream/clean-path.js';
+import { splitName } from '../upstream/names.js';
+import { signLink } from '../auth/signed-links.js';
 import { addressOf, settingsIn } from './operate.js';
 import { addSettings } from './setting-options.js';
 

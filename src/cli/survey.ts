@@ -11,7 +11,7 @@ import type { RunningSurvey } from '../../survey/server.js';
 import { studyTemplate } from '../../survey/study/template.js';
 import { SeekcacheError } from '../common/errors.js';
 import { checkWritable, save } from '../common/save.js';
-import { parseSettings, SETTINGS, variableOf } from '../server/settings.js';
+import { parseSettings, SETTINGS, variableOf } from '../config/settings.js';
 import { addSettings } from './setting-options.js';
 import { untilStopped } from './until-stopped.js';
 

@@ -1,6 +1,6 @@
 import { messageOf, SeekcacheError } from '../common/errors.js';
-import { DirectoryOrigin } from '../origin/directory-origin.js';
-import { readMoments, type Moments } from '../server/moments.js';
+import { DirectoryOrigin } from '../upstream/directory-origin.js';
+import { readMoments, type Moments } from '../http/moments.js';
 
 export interface Clip {
   readonly name: string;

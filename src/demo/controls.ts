@@ -2,7 +2,7 @@ import express, { Router, type Request, type RequestHandler } from 'express';
 import { isIP } from 'node:net';
 import { z } from 'zod';
 import { SeekcacheError } from '../common/errors.js';
-import { isFromAnotherSite } from '../server/access.js';
+import { isFromAnotherSite } from '../auth/access.js';
 import type { Stage } from './stage.js';
 
 const linkSchema = z.object({

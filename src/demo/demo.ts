@@ -1,10 +1,10 @@
 import express, { Router, type Express } from 'express';
 import type { AddressInfo } from 'node:net';
 import { hasCode } from '../common/errors.js';
-import { withNotFound } from '../server/app.js';
-import { listen, type Listening } from '../server/listen.js';
-import { page } from '../server/page-routes.js';
-import { createLog } from '../server/start.js';
+import { withNotFound } from '../http/app.js';
+import { listen, type Listening } from '../http/listen.js';
+import { page } from '../http/page-routes.js';
+import { createLog } from '../http/start.js';
 import { readClips } from './clips.js';
 import { controlRoutes } from './controls.js';
 import { ladderClipsOf, ladderFiles } from './ladder-clip.js';

@@ -4,9 +4,10 @@ import type { RequestHandler } from 'express';
 import { LRUCache } from 'lru-cache';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { bytesToPlay, PLAYER_BLOCK_BYTES } from '../cache/playback.js';
-import type { CachedFile } from '../delivery/cached-file.js';
+import type { CachedFile } from '../proxy/cached-file.js';
 import { pointAt, secondsAtByte } from '../frames/seek-map.js';
-import { nameIn, queryText } from '../server/request.js';
+import { queryText } from '../http/request.js';
+import { decodePath } from '../upstream/clean-path.js';
 
 const PIECE_SECONDS = 10;
 /** A piece is let through this long before it is needed, which covers the slowest link's delay. */
@@ -34,7 +35,7 @@ export function paceTakes(fileOf: (name: string) => CachedFile | undefined): Req
   return async (request, response, next) => {
     const take = queryText(request, 'take');
     const start = Number(/^bytes=(\d+)-$/.exec(request.headers.range ?? '')?.[1]);
-    const file = take && fileOf(nameIn(request.path));
+    const file = take && fileOf(decodePath(request.path.slice(1)));
     if (!file || !file.isIndexed || !(start < file.sizeBytes)) return next();
 
     const seconds = secondsAtByte(file.video.map(), start);

@@ -4,19 +4,19 @@ import type { Cache } from '../cache/cache.js';
 import type { Link } from '../cache/link.js';
 import { bytesToPlay } from '../cache/playback.js';
 import { messageOf } from '../common/errors.js';
-import type { CachedFile } from '../delivery/cached-file.js';
-import type { CachedFiles } from '../delivery/cached-files.js';
-import type { Metrics } from '../delivery/metrics.js';
-import type { Prefetchers } from '../delivery/prefetchers.js';
-import type { Readers } from '../delivery/readers.js';
-import type { Seeks } from '../delivery/seeks.js';
-import type { Titles } from '../delivery/titles.js';
-import type { Viewings } from '../delivery/viewings.js';
+import type { CachedFile } from '../proxy/cached-file.js';
+import type { CachedFiles } from '../proxy/cached-files.js';
+import type { Metrics } from '../proxy/metrics.js';
+import type { Prefetchers } from '../proxy/prefetchers.js';
+import type { Readers } from '../proxy/readers.js';
+import type { Seeks } from '../titles/seeks.js';
+import type { Titles } from '../titles/titles.js';
+import type { Viewings } from '../titles/viewings.js';
 import { pointAt } from '../frames/seek-map.js';
-import { openOrigin } from '../origin/open-origin.js';
-import { readAll } from '../origin/origin.js';
-import { parseSettings, type GivenSettings } from '../server/settings.js';
-import { openCache } from '../server/start.js';
+import { openOrigin } from '../upstream/open-origin.js';
+import { readAll } from '../upstream/origin.js';
+import { parseSettings, type GivenSettings } from '../config/settings.js';
+import { openCache } from '../http/start.js';
 import type { Visit } from './crowd.js';
 import { openingBytes } from './pacing.js';
 import { SlowLink } from './slow-link.js';
@@ -53,7 +53,7 @@ export class Side {
 
   /** Changes to `link` take effect at once. */
   static async open(originPort: number, link: Link, given: GivenSettings): Promise<Side> {
-    const settings = parseSettings(given);
+    const settings = parseSettings({ ...given, queryKey: 'none' });
     const slow = new SlowLink(originPort, link);
     // The cache is told the link, because fast-forwarding would fool its measurements.
     const origin = openOrigin(await slow.listen(), { fixedLink: link });

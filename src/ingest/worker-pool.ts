@@ -5,8 +5,8 @@ import { buffersOf } from '../frames/columns.js';
 import type { Tasks, WorkerJob, WorkerReply } from './index-worker.js';
 import { notIndexable } from './limits.js';
 
-/** A viewer or a whole table waits for these, so they have a thread that no indexing can occupy. */
-const URGENT: readonly (keyof Tasks)[] = ['packTable', 'unpackTable', 'readPlaylist'];
+/** A viewer waits for these, so they have a thread that no indexing can occupy. */
+const URGENT: readonly (keyof Tasks)[] = ['unpackTable', 'readPlaylist'];
 const HEAP_MB = 1024;
 
 async function startPool(maxThreads: number): Promise<Piscina> {

@@ -5,9 +5,9 @@ import { SeekcacheError } from '../common/errors.js';
 import type { ByteSource } from '../ingest/byte-source.js';
 import { withFileSource } from '../ingest/file-source.js';
 import type { IngestInput } from '../ingest/ingest-video.js';
-import { cleanPath } from '../origin/clean-path.js';
-import { changedError, isSameVersion, type Origin, readAll } from '../origin/origin.js';
-import { isVideoAt } from '../origin/video-names.js';
+import { cleanPath } from '../upstream/clean-path.js';
+import { changedError, isSameVersion, type Origin, readAll } from '../upstream/origin.js';
+import { isVideoAt } from '../upstream/video-names.js';
 
 /** One file named on the command line, or found in a folder that was. */
 export interface Input extends IngestInput {

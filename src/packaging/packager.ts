@@ -1,18 +1,18 @@
 import type { Logger } from 'pino';
 import type { Viewing } from '../cache/video.js';
-import type { CachedFile } from '../delivery/cached-file.js';
-import { unscannedIn, type ClusterLearner } from '../delivery/cluster-learner.js';
-import type { ReadOptions } from '../delivery/reader.js';
-import type { Fetcher } from '../delivery/fetcher.js';
-import type { IndexCache } from '../delivery/index-cache.js';
-import type { Readers } from '../delivery/readers.js';
-import type { Watches } from '../delivery/ladders/segment-watch.js';
-import type { Client } from '../delivery/watch.js';
-import type { ByteRange } from '../frames/byte-range.js';
+import type { CachedFile } from '../proxy/cached-file.js';
+import { unscannedIn, type ClusterLearner } from '../titles/cluster-learner.js';
+import type { ReadOptions } from '../proxy/reader.js';
+import type { Fills } from '../proxy/fills.js';
+import type { IndexCache } from '../titles/index-cache.js';
+import type { Readers } from '../proxy/readers.js';
+import type { Watches } from '../titles/ladders/segment-watch.js';
+import type { Client } from '../titles/watch.js';
+import { lengthOf, type ByteRange } from '../frames/byte-range.js';
 import { isScanned } from '../frames/cluster-index.js';
 import { sampleAt, type SampleTable } from '../frames/sample-table.js';
 import { meanBytesPerSecond } from '../frames/seek-map.js';
-import { readAll } from '../origin/origin.js';
+import { readAll } from '../upstream/origin.js';
 import { describeTracks } from './descriptions.js';
 import { rangeOfSample, type Fragment, type Piece } from './fragments.js';
 import type { Read } from './matroska/blocks.js';
@@ -30,12 +30,14 @@ import { ReadAhead } from './read-ahead.js';
 import { readPieces } from './read-pieces.js';
 import { KEYFRAMES } from './resource-names.js';
 import type { Listing } from './stream.js';
+import type { Overload } from '../proxy/overload.js';
 
 export interface PackagerParts {
   readonly indexes: Pick<IndexCache, 'loadTable'>;
-  readonly readers: Pick<Readers, 'read'>;
+  readonly readers: Readers;
+  readonly overload: Overload;
   readonly viewings: Watches;
-  readonly fetcher: Fetcher;
+  readonly fills: Fills;
   readonly learner: Pick<ClusterLearner, 'flush'>;
   readonly log: Logger;
 }
@@ -50,6 +52,7 @@ export interface Playing<Track extends Listing = Rendition> {
 
 /** How far past a request the origin is read, beyond two round trips. */
 const AHEAD_SECONDS = 2;
+const MAX_SPAN_BYTES = 256 * 1024 * 1024;
 
 /** Reads cached files as streams. */
 export class Packager {
@@ -71,7 +74,7 @@ export class Packager {
       // A file that is refused anyway is not worth reading.
       clusterPresentationOf(file.name, index.clusters!);
       // What was learnt before a restart may have had no room in the catalog.
-      file.facts.unscanned ??= unscannedIn(index);
+      file.metadata.unscanned ??= unscannedIn(index);
       if (file.stored) await readThrough(this.reader(file, options), index);
       await this.parts.learner.flush(file);
       index = await this.table(file);
@@ -95,8 +98,15 @@ export class Packager {
     return this.parts.indexes.loadTable(file);
   }
 
-  reader(file: CachedFile, options: ReadOptions): Read {
-    return (range) => this.parts.readers.read(file, range, options);
+  /** Of a file without validators, all that one response holds must come from one read: that of `span`. */
+  reader(file: CachedFile, options: ReadOptions, span?: ByteRange): Read {
+    const read: Read = (range) => this.parts.readers.readUnmixed(file, range, options);
+    if (file.isOneVersion || !span || lengthOf(span) > MAX_SPAN_BYTES) return read;
+    let whole: Promise<Buffer> | undefined;
+    return async function* ({ start, end }) {
+      if (start < span.start || end > span.end) return yield* read({ start, end });
+      yield (await (whole ??= readAll(read(span)))).subarray(start - span.start, end - span.start);
+    };
   }
 
   /** The bytes of some pieces, read for their own sake: they count as no viewing. */
@@ -114,10 +124,15 @@ export class Packager {
       ? run.first
       : sampleAt(video, rendition.timeline.decodeSeconds(run.first));
     const watch = this.parts.viewings.watch(file, client, video.offsets[frame]!, true, !isVideo);
+    const span = {
+      start: rangeOfSample(rendition, run.first).start,
+      end: rangeOfSample(rendition, run.end - 1).end,
+    };
+    const read = this.reader(file, isVideo ? { ...options, watch } : options, span);
     try {
       for (const fragment of fragments) {
         if (!options.onlyIfCached) this.#readAhead(playing, fragment.run, watch.viewing);
-        yield* this.read(file, fragment.pieces, isVideo ? { ...options, watch } : options);
+        yield* readPieces(fragment.pieces, file.present, read);
       }
     } finally {
       watch.end();
@@ -140,7 +155,7 @@ export class Packager {
       const window = { start, end: Math.min(file.sizeBytes, Math.ceil(end + aheadBytes)) };
       this.#moveAhead(playing, window, watch.viewing);
       const own = rendition instanceof Sound ? options : { ...options, watch };
-      yield* clusterSegment(this.reader(file, own), wanted);
+      yield* clusterSegment(this.reader(file, own, { start, end }), wanted);
     } finally {
       watch.end();
     }
@@ -170,11 +185,10 @@ export class Packager {
 
   #moveAhead(playing: Playing<Listing>, window: ByteRange, viewing: Viewing | undefined): void {
     const { file, rendition, client, options } = playing;
-    if (!file.stored) return;
+    if (!file.stored || !file.isOneVersion) return;
     const byViewer = this.#readAheads.get(file) ?? new Map<string, ReadAhead>();
     const key = `${rendition.name} ${client.address} ${client.agent}`;
-    const ahead =
-      byViewer.get(key) ?? new ReadAhead(this.parts.fetcher, file, () => byViewer.delete(key));
+    const ahead = byViewer.get(key) ?? new ReadAhead(this.parts, file, () => byViewer.delete(key));
     this.#readAheads.set(file, byViewer.set(key, ahead));
     ahead.viewing = viewing ?? ahead.viewing;
     ahead.moveTo(window, options.via);
@@ -191,5 +205,5 @@ function lacksStarts({ clusters }: SampleTable): boolean {
 
 /** Bytes that came before the origin failed say nothing about it. */
 function hasArrived(file: CachedFile, { end }: ByteRange): boolean {
-  return [...file.fetches].some((fetch) => fetch.start < end && end <= fetch.arrived);
+  return [...file.fills].some((fill) => fill.start < end && end <= fill.arrived);
 }

@@ -1,10 +1,10 @@
 import { hasCode, SeekcacheError } from '../common/errors.js';
-import type { CachedFile } from '../delivery/cached-file.js';
+import type { CachedFile } from '../proxy/cached-file.js';
 import type { ClusterIndex } from '../frames/cluster-index.js';
 import { RangeSet } from '../frames/range-set.js';
 import { keyframeByte, pointAt, type SeekMap } from '../frames/seek-map.js';
 import { exactMap } from '../frames/table-map.js';
-import { readAll } from '../origin/origin.js';
+import { readAll } from '../upstream/origin.js';
 import { orRefuse } from './descriptions.js';
 import { piecesOfSample } from './fragments.js';
 import type { Read } from './matroska/blocks.js';
@@ -46,11 +46,11 @@ interface Stills {
   at(point: number, read: Read): Promise<Buffer | undefined>;
 }
 
-/** A full cache may decline what a hint brought, which then stays at hand in its fetch. */
+/** A full cache may decline what a hint brought, which then stays at hand in its fill. */
 function atHand(packager: Packager, file: CachedFile): Read {
   return async function* (range) {
     const known = new RangeSet(file.present.within(range));
-    for (const fetch of file.fetches) known.add({ start: fetch.start, end: fetch.arrived });
+    for (const fill of file.fills) known.add({ start: fill.start, end: fill.arrived });
     const own = { start: range.start, end: Math.min(range.end, known.firstGapFrom(range.start)) };
     if (own.end > own.start)
       yield* packager.reader(file, { onlyIfCached: file.present.has(own) })(own);

@@ -1,36 +1,31 @@
 // A segment player asks for one small piece after another. If each went to the origin by itself,
 // each would cost a round trip, and sound and pictures would both fetch the bytes they share.
-import { planFetches } from '../cache/fetch-plan.js';
 import type { Viewing } from '../cache/video.js';
-import type { CachedFile, FileFetch } from '../delivery/cached-file.js';
-import type { Holder } from '../delivery/fetch.js';
-import { FETCH_MEMORY_BYTES } from '../delivery/backpressure.js';
-import type { Fetcher } from '../delivery/fetcher.js';
+import type { CachedFile, FileFill } from '../proxy/cached-file.js';
+import type { Fills } from '../proxy/fills.js';
+import type { Overload } from '../proxy/overload.js';
+import { FileCursor } from '../proxy/reader.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
 
 const KIB = 1024;
 const MAX_WINDOW_BYTES = 8 * KIB * KIB;
-/** With this much in fetches overall, the rest of their memory is left to bytes that are due. */
-const BUSY_BYTES = (2 / 3) * FETCH_MEMORY_BYTES;
 /** A player with a full buffer asks again after one segment's time. */
 const IDLE_MS = 15_000;
 /** Bytes that one track has passed stay this long for the other. */
 const LINGER_MS = 10_000;
 
 /** Keeps the bytes ahead of one viewer's place in one track coming, whether or not they are cached. */
-export class ReadAhead implements Holder {
-  readonly isBackground = false;
+export class ReadAhead extends FileCursor {
   viewing: Viewing | undefined;
   #window: ByteRange = { start: 0, end: 0 };
-  #via: string | undefined;
-  #fetches: FileFetch[] = [];
   readonly #timer: NodeJS.Timeout;
 
   constructor(
-    private readonly fetcher: Fetcher,
-    private readonly file: CachedFile,
+    private readonly parts: { readonly fills: Fills; readonly overload: Overload },
+    file: CachedFile,
     onIdle: () => void,
   ) {
+    super(parts.fills, file);
     this.#timer = setTimeout(() => {
       this.moveTo({ start: 0, end: 0 });
       onIdle();
@@ -41,38 +36,24 @@ export class ReadAhead implements Holder {
   moveTo({ start, end }: ByteRange, via?: string): void {
     if (end > start) this.#timer.refresh();
     this.#window = { start, end: Math.min(end, start + MAX_WINDOW_BYTES) };
-    this.#via = via;
-    const kept: FileFetch[] = [];
-    for (const fetch of this.#fetches) {
-      const isAhead = fetch.end > start && fetch.start < this.#window.end;
-      if (isAhead && !fetch.failure) {
-        kept.push(fetch);
-        continue;
-      }
-      const isOnlyCopy = fetch.arrived === fetch.end && !this.file.present.has(fetch);
-      if (isOnlyCopy) this.fetcher.linger(fetch, LINGER_MS);
-      this.fetcher.release(fetch, this);
-    }
-    this.#fetches = kept;
+    this.via = via;
+    this.release((fill) => fill.end <= start || fill.start >= this.#window.end || !!fill.failure);
     this.notify();
   }
 
-  notify(): void {
-    const { file, fetcher } = this;
+  override notify(): void {
+    const { file } = this;
+    // What the cache has taken need not stay in memory too.
+    this.release((fill) => fill.isOver && file.readable.has(fill));
     // After a failure, only the player's next request asks again.
-    if (file.isDiscarded || this.#fetches.some(({ failure }) => failure)) return;
-    const wanted = { start: this.#window.start, end: file.sizeBytes };
-    const windowBytes = lengthOf(this.#window);
-    for (const { joins, ...range } of planFetches({
-      ...file.fetchState,
-      wanted,
-      own: this.#fetches,
-      windowBytes,
-    })) {
-      if (!joins && fetcher.heldBytes > BUSY_BYTES) return;
-      const fetch = joins ?? fetcher.start(file, range, this, this.#via);
-      fetch.holders.add(this);
-      this.#fetches.push(fetch);
-    }
+    if (file.isDiscarded || this.fills.some(({ failure }) => failure)) return;
+    if (this.parts.overload.sheds('ahead')) return;
+    this.plan({ start: this.#window.start, end: file.sizeBytes }, lengthOf(this.#window));
+  }
+
+  protected override leave(fill: FileFill): void {
+    const isOnlyCopy = fill.arrived === fill.end && !this.file.present.has(fill);
+    if (isOnlyCopy) this.source.linger(fill, LINGER_MS);
+    super.leave(fill);
   }
 }

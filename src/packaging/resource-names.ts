@@ -1,7 +1,7 @@
 // The last part of a stream's URLs. All lie directly below the video's path, and all but the two
 // that players begin with start with the version of the file that they belong to.
 import { createHash } from 'node:crypto';
-import type { CachedFile } from '../delivery/cached-file.js';
+import type { CachedFile } from '../proxy/cached-file.js';
 import type { Stream } from './stream.js';
 
 /** Raise it when the same name would get other bytes, because browsers and CDNs keep them. */
@@ -35,10 +35,10 @@ const NAME =
 const SEGMENT_ENDING = /^-(\d{1,9})(?:\.(\d{1,9}))?\.(?:m4s|mp3|vtt)$/;
 const ENDINGS = { playlist: '.m3u8', init: '-init.mp4', gap: '-gap.m4s', whole: '.vtt' } as const;
 
-export function versionOf({ facts }: CachedFile): string {
-  const { sizeBytes, etag, lastModified } = facts.info;
+export function versionOf({ metadata }: CachedFile): string {
+  const { sizeBytes, etag, lastModified } = metadata.info;
   const validator = etag?.startsWith('"') ? etag : [etag, lastModified];
-  const identity = JSON.stringify([FORMAT_VERSION, sizeBytes, validator, facts.fingerprint]);
+  const identity = JSON.stringify([FORMAT_VERSION, sizeBytes, validator, metadata.fingerprint]);
   return createHash('sha256').update(identity).digest('hex').slice(0, 12);
 }
 

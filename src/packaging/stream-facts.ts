@@ -1,4 +1,4 @@
-import type { StreamFacts } from '../delivery/ladders/siblings.js';
+import type { StreamFacts } from '../titles/ladders/siblings.js';
 import { familyOf } from '../ingest/playlists/listing.js';
 import { videoRangeOf } from './codec-names.js';
 import { bandwidthOf } from './hls.js';

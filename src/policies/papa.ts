@@ -93,7 +93,7 @@ class Papa implements Policy {
       this.#countFrames(video, first, sampleAt(track, positionSeconds + watchedSeconds) + 1, atMs);
     }
     for (const range of video.held) this.#rankAll(video, range);
-    this.update();
+    this.#update();
   }
 
   forget(video: Video): void {
@@ -108,7 +108,7 @@ class Papa implements Policy {
   }
 
   onStart(viewing: Viewing): void {
-    this.update();
+    this.#update();
     this.#countStart(viewing.video, viewing);
   }
 
@@ -138,6 +138,10 @@ class Papa implements Policy {
   }
 
   update(): void {
+    this.#update();
+  }
+
+  #update(): void {
     const oldestMs = this.context.nowMs() - this.#windowMs;
     while (this.#requests.leastKey <= oldestMs) {
       const request = this.#requests.least!;

@@ -3,8 +3,8 @@ import { existsSync } from 'node:fs';
 import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
 import type { SampleTable } from '../frames/sample-table.js';
 import { meanBytesPerSecond } from '../frames/seek-map.js';
-import { encodePath } from '../origin/clean-path.js';
-import type { Origin } from '../origin/origin.js';
+import { encodePath } from '../upstream/clean-path.js';
+import type { Origin } from '../upstream/origin.js';
 import { inputsOf, remoteInput, withoutSecrets, type Input } from '../inputs/inputs.js';
 import type { LogWorkload } from './logs/read-logs.js';
 import { LOG_VIEWINGS, type Options } from './options.js';
@@ -22,8 +22,8 @@ const LINK_HEADROOM = 2;
 
 /** These are slow to load, which a run without real files is spared. */
 const loadReaders = (): Promise<
-  [typeof import('../ingest/index-file.js'), typeof import('../origin/open-origin.js')]
-> => Promise.all([import('../ingest/index-file.js'), import('../origin/open-origin.js')]);
+  [typeof import('../ingest/index-file.js'), typeof import('../upstream/open-origin.js')]
+> => Promise.all([import('../ingest/index-file.js'), import('../upstream/open-origin.js')]);
 
 interface Candidate {
   readonly name: string;

@@ -1,6 +1,6 @@
-import type { Comparison } from '../delivery/ordinary-cache.js';
-import type { VideoPage } from '../server/library-routes.js';
-import type { TimelineAnswer } from '../server/timeline-routes.js';
+import type { Comparison } from '../titles/ordinary-cache.js';
+import type { VideoPage } from '../http/library-routes.js';
+import type { TimelineAnswer } from '../http/timeline-routes.js';
 import { get, poll } from './lib/api.js';
 import { create, find, setText } from './lib/dom.js';
 import {

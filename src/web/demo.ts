@@ -1,6 +1,6 @@
 import type { PlayableClip } from '../demo/crowd.js';
 import type { StageState } from '../demo/stage.js';
-import type { TimelineAnswer } from '../server/timeline-routes.js';
+import type { TimelineAnswer } from '../http/timeline-routes.js';
 import { get, poll, post } from './lib/api.js';
 import { Conditions } from './lib/conditions.js';
 import { Contender } from './lib/contender.js';

@@ -55,17 +55,6 @@ const DRAG_MS = 120;
 /** Frame steps and a player's own nudges are no seeks to the server. */
 const LEAST_STEP_SECONDS = 1;
 const SAME_SECONDS = 0.001;
-const API_PARAMETERS = [
-  'video',
-  't',
-  'session',
-  'bandwidth',
-  'height',
-  'rendition',
-  'buffered',
-  'query',
-  'ms',
-];
 /** An element also has no source for a moment before it tries its first or its next. */
 const NO_SOURCE_MS = 200;
 
@@ -112,8 +101,8 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
       const found = source.startsWith('blob:') ? locatePlaylist() : locate(source);
       if (!found) return { start: seconds };
       const query = new URLSearchParams(found.query);
-      // The file's own parameters may have the names of the API's.
-      if (API_PARAMETERS.some((name) => query.has(name))) query.set('query', found.query.slice(1));
+      // In one piece too, since the origin gets the file's own query as it is spelt.
+      if (found.query) query.set('query', found.query.slice(1));
       query.set('video', found.name);
       query.set('t', String(seconds));
       query.set('session', session);

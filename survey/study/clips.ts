@@ -5,8 +5,8 @@ import { join, parse as parsePath, resolve } from 'node:path';
 import { messageOf } from '../../src/common/errors.js';
 import { gopSeconds, shownSeconds, type SampleTable } from '../../src/frames/sample-table.js';
 import { indexFile } from '../../src/ingest/index-file.js';
-import { DirectoryOrigin } from '../../src/origin/directory-origin.js';
-import { readMoments } from '../../src/server/moments.js';
+import { DirectoryOrigin } from '../../src/upstream/directory-origin.js';
+import { readMoments } from '../../src/http/moments.js';
 import type { ClipEntry, StudyFile } from './schema.js';
 import { sha256, type Clip, type Moment } from './study.js';
 

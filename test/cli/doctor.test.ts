@@ -43,7 +43,7 @@ test('doctor sees a login of either kind, shows no secret, and finds nothing beh
     doctor(url, '--origin-header', 'Cookie: id=hunter2'),
   ]);
   expect(shut.command).toMatch(/--authorize origin --cors https:\/\/school.test$/);
-  expect(Object.keys(token.fixes)).toEqual(['login']);
+  expect(Object.keys(token.fixes)).toEqual([]);
   expect(cookie.fixes).toEqual({});
   expect(token.stdout + cookie.stdout).not.toContain('hunter2');
   expect(await runCli(['doctor', '--timeout', '100', `${origin.url}/none.mp4`])).toMatchObject({

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { Cache, DEFAULT_SETTINGS } from '../../src/cache/cache.js';
 import { TYPICAL_LINK } from '../../src/cache/link.js';
 import { parsePolicy } from '../../src/policies/registry.js';
-import { inTier } from '../../src/server/tiers.js';
+import { inTier } from '../../src/http/tiers.js';
 import { makeClip } from '../support/clips.js';
 import { film, newCore, sourceOf } from '../support/core.js';
 import { startOrigin } from '../support/origin.js';

@@ -36,5 +36,5 @@ test('files that have left memory make room for others that are asked for more',
   };
   await expect.poll(missBytesOfRound, { timeout: 15_000, interval: 300 }).toBe(0);
   await cache.service.store.flush();
-  expect(cache.service.disk.usedBytes).toBeGreaterThan(0);
+  expect(cache.service.store.disk.usedBytes).toBeGreaterThan(0);
 });

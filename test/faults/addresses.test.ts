@@ -7,11 +7,11 @@ import fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { ask } from '../../bench/faults/client.js';
 import { openCache } from '../../src/index.js';
-import { joinName, keyQueryOf, splitName } from '../../src/origin/names.js';
-import { listen } from '../../src/server/listen.js';
+import { joinName, keyQueryOf, splitName } from '../../src/upstream/names.js';
+import { listen } from '../../src/http/listen.js';
 import { film, send } from '../operation/support.js';
 import { runCli } from '../support/cli.js';
-import { NEAR, noise, startCache } from '../support/server.js';
+import { ADMIN_TOKEN, NEAR, noise, startCache } from '../support/server.js';
 import { tempDir } from '../support/temp-dir.js';
 
 const PAGE = '<!DOCTYPE html><title>Course</title>';
@@ -75,17 +75,19 @@ describe('a query', () => {
     expect([...service.files.names()]).toEqual([0, 1, 2, 3, 4].map((id) => `get.php?id=${id}`));
   });
 
-  test("chooses a video's only by --query-key, and the rest stays here", async () => {
+  test("reaches the origin as it is spelt, and is part of a video's name by --query-key", async () => {
     const site = await startSite();
     const keyed = await startCache({ origin: site.url, queryKey: 'id,lang', ...NEAR });
-    for (const id of [1, 2, 3, 4]) {
-      for (const query of [`lang=a+b&id=${id}&utm=1`, `utm=2&%69d=${id}&lang=a%20b`])
-        expect((await ask(`${keyed.url}/media/talks/a.mp4?${query}`)).body).toEqual(
-          site.videos[id],
-        );
+    for (const id of [1, 2]) {
+      for (const query of [`lang=a+b&id=${id}&utm=1`, `utm=2&%69d=${id}&lang=a%20b`]) {
+        const { body } = await ask(`${keyed.url}/media/talks/a.mp4?${query}`);
+        expect(body.equals(site.videos[id]!)).toBe(true);
+        expect(site.urls()).toContain(`/talks/a.mp4?${query}`);
+      }
     }
-    expect(site.urls()).toEqual([1, 2, 3, 4].map((id) => `/talks/a.mp4?id=${id}&lang=a%20b`));
-    const plain = await startCache({ origin: site.url });
+    const names = [1, 2].map((id) => `talks/a.mp4?id=${id}&lang=a%20b`);
+    expect([...keyed.service.files.names()]).toEqual(names);
+    const plain = await startCache({ origin: site.url, queryKey: 'none' });
     const { body } = await ask(`${plain.url}/media/talks/a.mp4?id=1`);
     expect(body.equals(site.videos[0]!)).toBe(true);
   });
@@ -115,7 +117,14 @@ describe('--at-root', () => {
     expect((await ask(`${url}/_seekcache/nothing`)).status).toBe(404);
     expect(site.urls().join()).not.toContain('_seekcache');
     expect(String((await ask(`${url}/healthz`)).body)).toBe(PAGE);
-    const purged = await runCli(['purge', 'get.php?id=2', '--server', url]);
+    const purged = await runCli([
+      'purge',
+      'get.php?id=2',
+      '--server',
+      url,
+      '--admin-token',
+      ADMIN_TOKEN,
+    ]);
     expect(purged.stdout).toContain('Purged get.php?id=2');
   });
 
@@ -167,7 +176,7 @@ describe('--at-root', () => {
     expect((await ask(`${below.url}/..%2fcourse`)).status).toBe(400);
     expect(site.seen).toEqual([]);
     const folder = tempDir();
-    writeFileSync(join(folder, 'a.txt'), 'text');
+    writeFileSync(join(folder, 'a.vtt'), 'text');
     const cache = await openCache({
       origin: folder,
       atRoot: true,
@@ -176,7 +185,7 @@ describe('--at-root', () => {
     });
     const server = await listen(express().use('/v', cache.middleware), '127.0.0.1', 0);
     onTestFinished(() => server.close().then(cache.close));
-    expect(String((await ask(`${server.url}/v/a.txt?x=1`)).body)).toBe('text');
+    expect(String((await ask(`${server.url}/v/a.vtt?x=1`)).body)).toBe('text');
     expect((await ask(`${server.url}/v/_seekcache/healthz`)).status).toBe(200);
   });
 });

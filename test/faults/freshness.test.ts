@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { pino } from 'pino';
 import { describe, expect, test } from 'vitest';
 import { ask } from '../../bench/faults/client.js';
-import { freshnessOf } from '../../src/delivery/freshness.js';
-import { parseSettings, type GivenSettings } from '../../src/server/settings.js';
+import { freshnessOf } from '../../src/proxy/freshness.js';
+import { parseSettings, type GivenSettings } from '../../src/config/settings.js';
 import { startOrigin } from '../support/origin.js';
 import { noise, startCache } from '../support/server.js';
 
@@ -121,6 +121,8 @@ test.each([
   expect(freshnessOf({ sizeBytes: 1, cacheControl }, settings)).toEqual({
     isStorable: true,
     freshMs: 1000 * fresh,
+    // A viewing begins on a stale copy only if the origin has given it a lifetime.
+    openableMs: 1000 * (servable === 1060 ? fresh : servable),
     servableMs: 1000 * servable,
     outageMs: outage === undefined ? undefined : 1000 * outage,
   });

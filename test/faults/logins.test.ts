@@ -7,8 +7,8 @@ import { pino } from 'pino';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { ask } from '../../bench/faults/client.js';
 import { openCache } from '../../src/index.js';
-import { listen } from '../../src/server/listen.js';
-import { signLink } from '../../src/server/signed-links.js';
+import { listen } from '../../src/http/listen.js';
+import { signLink } from '../../src/auth/signed-links.js';
 import { film } from '../operation/support.js';
 import { startOrigin } from '../support/origin.js';
 import { NEAR, noise, startCache } from '../support/server.js';
@@ -69,12 +69,12 @@ describe('--authorize origin', () => {
     const shared = await as(BOB, '/media/a.mp4?');
     expect(shared.body.equals(video)).toBe(true);
     expect(shared.headers).toMatchObject({
-      'cache-status': 'seekcache; hit',
+      'cache-status': 'seekcache; fwd=stale',
       'cache-control': 'private, max-age=3600',
     });
     for (const route of routesOf('a.mp4'))
       expect((await as(BOB, route)).status, route).toBeLessThan(300);
-    expect(origin.requests.map(({ end }) => end)).toEqual([1024]);
+    expect(origin.requests.map(({ start, end }) => end - start)).toEqual([8192]);
 
     for (const route of routesOf('a.mp4')) {
       const { status, headers } = await as('eve-0123456789', route);
@@ -123,7 +123,7 @@ describe('--authorize origin', () => {
     const { origin, sessions, cache, get } = await setUp({ authorizeTtl: 0.6 });
     origin.files['big.mp4'] = noise(24_000_000);
     await get('/media/big.mp4', cookie(ANN));
-    const checks = () => origin.requests.filter(({ end }) => end === 1024).length;
+    const checks = () => origin.requests.filter(({ start, end }) => end - start <= 8192).length;
     const before = checks();
     await expect.poll(checks).toBeGreaterThan(before + 1);
     const refused = () =>
@@ -199,19 +199,17 @@ describe('--authorize origin', () => {
     }
   });
 
-  test.each([
-    ['keeps them apart', undefined, 2],
-    ['shares one copy with --query-key', 'id', 1],
-  ])("leaves tokens out of a script's name, and %s", async (_name, queryKey, copies) => {
-    const { video, origin, cache, get } = await setUp({ queryKey });
-    origin.files['get.php'] = video;
-    for (const token of [ANN, BOB])
-      expect((await get(`/media/get.php?id=2&token=${token}`)).body.equals(video)).toBe(true);
-    expect((await get(`/api/seek?video=get.php&t=9&id=2&token=${BOB}`)).status).toBe(200);
-    const names = [...cache.service.files.names()];
-    expect(names).toHaveLength(copies);
-    for (const name of names) expect(name).toMatch(/^get.php\?id=2(&seekcache-digest=\w+)?$/);
-  });
+  test.each([undefined, 'id'])(
+    "leaves tokens out of a script's name, with --query-key %s",
+    async (queryKey) => {
+      const { video, origin, cache, get } = await setUp({ queryKey });
+      origin.files['get.php'] = video;
+      for (const token of [ANN, BOB])
+        expect((await get(`/media/get.php?id=2&token=${token}`)).body.equals(video)).toBe(true);
+      expect((await get(`/api/seek?video=get.php&t=9&id=2&token=${BOB}`)).status).toBe(200);
+      expect([...cache.service.files.names()]).toEqual(['get.php?id=2']);
+    },
+  );
 
   test('prefetches the titles that somebody has open, and passes over the rest', async () => {
     const { origin, cache, get } = await setUp({ authorizeTtl: 3600 });

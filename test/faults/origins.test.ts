@@ -12,7 +12,7 @@ const [OLD, NEW] = [noise(3_000_000, 1), noise(3_000_000, 2)];
 describe('a folder', () => {
   async function setUp(data = OLD) {
     const folder = join(tempDir(), 'videos');
-    const path = join(folder, 'a.bin');
+    const path = join(folder, 'a.m4s');
     const write = (bytes: Buffer) => {
       writeFileSync(path, bytes);
       utimesSync(path, 1e9, 1e9);
@@ -24,14 +24,14 @@ describe('a folder', () => {
 
   test('shows a change of equal size and date at once, and a deletion too', async () => {
     const { path, write, cache } = await setUp();
-    await cache.read('a.bin');
+    await cache.read('a.m4s');
     // With the clock stopped, no request gives up on its check.
     vi.useFakeTimers({ toFake: ['Date', 'setTimeout', 'clearTimeout'] });
     onTestFinished(() => void vi.useRealTimers());
     write(NEW);
-    expect((await ask(cache.mediaUrl('a.bin'))).body.equals(NEW)).toBe(true);
+    expect((await ask(cache.mediaUrl('a.m4s'))).body.equals(NEW)).toBe(true);
     rmSync(path);
-    expect((await ask(cache.mediaUrl('a.bin'))).status).toBe(404);
+    expect((await ask(cache.mediaUrl('a.m4s'))).status).toBe(404);
   });
 
   test('cuts a response whose file is overwritten under it', async () => {
@@ -39,51 +39,51 @@ describe('a folder', () => {
     const { write, cache } = await setUp(large);
     let isWritten = false;
     const onProgress = () => void (isWritten ||= (write(Buffer.alloc(large.length)), true));
-    const { body, isComplete } = await ask(cache.mediaUrl('a.bin'), { onProgress });
+    const { body, isComplete } = await ask(cache.mediaUrl('a.m4s'), { onProgress });
     expect(isComplete).toBe(false);
     expect(body.equals(large.subarray(0, body.length))).toBe(true);
   });
 
   test('that is gone altogether is an outage', async () => {
     const { folder, cache } = await setUp();
-    await cache.read('a.bin');
+    await cache.read('a.m4s');
     renameSync(folder, `${folder}-away`);
-    expect((await cache.read('a.bin')).equals(OLD)).toBe(true);
+    expect((await cache.read('a.m4s')).equals(OLD)).toBe(true);
     await expect(cache.read('b.bin')).rejects.toThrow('502');
   });
 });
 
 describe('a web server', () => {
   async function setUp(given = {}) {
-    const origin = await startOrigin({ 'a.bin': OLD });
+    const origin = await startOrigin({ 'a.m4s': OLD });
     return { origin, cache: await startCache({ origin: origin.url, ...given }) };
   }
 
   test('that refuses access stops the serving, and deletes nothing', async () => {
     const { origin, cache } = await setUp(ALWAYS_CHECKED);
-    await cache.read('a.bin');
+    await cache.read('a.m4s');
     origin.behave = ({ response }) => response.writeHead(403).end();
-    await expect(cache.read('a.bin')).rejects.toThrow('403');
-    await expect(cache.read('a.bin')).rejects.toThrow('403');
+    await expect(cache.read('a.m4s')).rejects.toThrow('403');
+    await expect(cache.read('a.m4s')).rejects.toThrow('403');
     expect((await cache.stats()).usedBytes).toBe(OLD.length);
     origin.behave = ({ answer }) => answer();
-    await expect.poll(async () => (await ask(cache.mediaUrl('a.bin'))).status).toBe(200);
+    await expect.poll(async () => (await ask(cache.mediaUrl('a.m4s'))).status).toBe(200);
   });
 
   test('that never answers is timed out, and does not hold up what is cached', async () => {
     const { origin, cache } = await setUp({ revalidate: 0, stale: 0, originTimeout: 3600 });
-    await cache.read('a.bin');
+    await cache.read('a.m4s');
     origin.hold();
     const impatient = await startCache({ origin: origin.url, originTimeout: 0.1 });
-    await expect(impatient.read('a.bin')).rejects.toThrow('504');
-    expect((await cache.read('a.bin')).equals(OLD)).toBe(true);
+    await expect(impatient.read('a.m4s')).rejects.toThrow('504');
+    expect((await cache.read('a.m4s')).equals(OLD)).toBe(true);
   });
 
   test('is asked once when many viewers find a file replaced', async () => {
     const { origin, cache } = await setUp(ALWAYS_CHECKED);
-    await cache.read('a.bin');
-    origin.files['a.bin'] = NEW;
-    const opening = Array.from({ length: 10 }, () => cache.service.lookup.open('a.bin'));
+    await cache.read('a.m4s');
+    origin.files['a.m4s'] = NEW;
+    const opening = Array.from({ length: 10 }, () => cache.service.resolver.open('a.m4s'));
     expect(new Set((await Promise.all(opening)).map(({ file }) => file)).size).toBe(1);
   });
 
@@ -91,7 +91,7 @@ describe('a web server', () => {
     const { origin, cache } = await setUp({ originTimeout: 3600 });
     origin.hold();
     const leaving = new AbortController();
-    void ask(cache.mediaUrl('a.bin'), { signal: leaving.signal });
+    void ask(cache.mediaUrl('a.m4s'), { signal: leaving.signal });
     await expect.poll(() => origin.open).toBe(1);
     leaving.abort();
     await expect.poll(() => origin.open).toBe(0);
@@ -101,7 +101,7 @@ describe('a web server', () => {
     const { origin, cache } = await setUp();
     origin.behave = ({ response, data, headers }) =>
       response.writeHead(200, { ...headers, 'content-length': data.length }).end(data);
-    expect((await cache.read('a.bin')).equals(OLD)).toBe(true);
+    expect((await cache.read('a.m4s')).equals(OLD)).toBe(true);
     expect((await cache.stats()).originBytes).toBeLessThan(1.1 * OLD.length);
 
     origin.files['b.bin'] = OLD;
@@ -114,15 +114,15 @@ describe('a web server', () => {
   test('far away and with no validator is checked beside each fetch, not before it', async () => {
     const { origin, cache } = await setUp({ roundTrip: 300 });
     origin.behave = ({ headers, answer }) => (delete headers.etag, answer());
-    await cache.read('a.bin', 0, 300_000);
-    await cache.service.titles.open('a.bin');
-    origin.files['a.bin'] = NEW;
+    await cache.read('a.m4s', 0, 300_000);
+    await cache.service.titles.open('a.m4s');
+    origin.files['a.m4s'] = NEW;
     const release = origin.hold();
-    const reading = cache.read('a.bin', 2_000_000, 2_100_000);
+    const reading = cache.read('a.m4s', 2_000_000, 2_100_000);
     await expect.poll(() => origin.open).toBe(2);
     release();
     expect((await reading).equals(NEW.subarray(2_000_000, 2_100_000))).toBe(true);
-    expect((await cache.read('a.bin')).equals(NEW)).toBe(true);
+    expect((await cache.read('a.m4s')).equals(NEW)).toBe(true);
   });
 
   test('far away and with no validator, is not resumed in a version with the same header', async () => {
@@ -133,10 +133,10 @@ describe('a web server', () => {
       delete headers.etag;
       if (data !== OLD || start >= swapAt || end <= swapAt) return answer();
       await send(begin().subarray(0, swapAt - start));
-      origin.files['a.bin'] = next;
+      origin.files['a.m4s'] = next;
       response.destroy();
     };
-    const { body } = await ask(cache.mediaUrl('a.bin'));
+    const { body } = await ask(cache.mediaUrl('a.m4s'));
     expect(body.length).toBeGreaterThan(500_000);
     expect(body.equals(OLD.subarray(0, body.length))).toBe(true);
   });
@@ -164,6 +164,6 @@ describe('a web server', () => {
     const { origin, cache } = await setUp();
     origin.behave = ({ response }) =>
       response.writeHead(206, { 'content-range': `bytes 0-0/${2 ** 60}` }).end('x');
-    await expect(cache.read('a.bin')).rejects.toThrow('larger than 1 TB');
+    await expect(cache.read('a.m4s')).rejects.toThrow('larger than 1 TB');
   });
 });

@@ -1,7 +1,7 @@
 // The origin's own HLS, behind a signed link or a login.
 import { describe, expect, test } from 'vitest';
 import { ask } from '../../bench/faults/client.js';
-import { signLink } from '../../src/server/signed-links.js';
+import { signLink } from '../../src/auth/signed-links.js';
 import { madeUpLadder, mediaPlaylist, packaged, startLadder } from '../ladders/support.js';
 import { runFfmpeg } from '../support/clips.js';
 import { noise, startCache } from '../support/server.js';
@@ -96,8 +96,13 @@ describe('behind a login', () => {
         true,
       );
     expect((await get('/api/seek?video=film/main.m3u8&t=21', 'a=1')).status).toBe(200);
-    expect(origin.requests.filter(({ end }) => end === 1024)).toHaveLength(1);
     await cache.warm();
+    for (const name of ['main.m3u8', 'low.m3u8', 'low0.ts'])
+      await get(`/media/film/${name}`, 'b=2');
+    origin.requests = [];
+    for (const name of ['low1.ts', 'low5.ts', 'low6.ts'])
+      expect((await get(`/media/film/${name}`, 'b=2')).body).toEqual(files[`film/${name}`]);
+    expect(origin.requests.filter(({ name }) => /low[156]\.ts/.test(name))).toEqual([]);
     expect(cachedBytes('film/low6.ts')).toBe(files['film/low6.ts']!.length);
     expect((await get('/media/film/low6.ts')).status).toBe(403);
   });
@@ -125,9 +130,7 @@ describe('behind a login', () => {
     expect(cachedBytes('other/low2.ts')).toBe(files['other/low2.ts']!.length);
     expect(cachedBytes('film/low2.ts')).toBe(0);
     const asked = origin.requests.length;
-    for (const name of cache.service.files.names('film/'))
-      await cache.service.lookup.refresh(cache.service.files.get(name)!);
-    await cache.service.lookup.open('film/low3.ts', { isBackground: true }).catch(() => {});
+    await cache.warm();
     expect(origin.requests.slice(asked).filter(({ name }) => /^film.*ts$/.test(name))).toEqual([]);
   });
 });

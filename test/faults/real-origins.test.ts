@@ -4,9 +4,9 @@ import { request } from 'node:http';
 import type { Socket } from 'node:net';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { ask } from '../../bench/faults/client.js';
-import { racingAddresses } from '../../src/origin/race-addresses.js';
-import { bucketAt } from '../../src/origin/s3-bucket.js';
-import { listen } from '../../src/server/listen.js';
+import { racingAddresses } from '../../src/upstream/race-addresses.js';
+import { bucketAt } from '../../src/upstream/s3-bucket.js';
+import { listen } from '../../src/http/listen.js';
 import { startOrigin, type Exchange } from '../support/origin.js';
 import { ALWAYS_CHECKED, NEAR, noise, startCache } from '../support/server.js';
 

@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { describe, test } from 'vitest';
 import { SCENARIOS } from '../../bench/faults/scenarios.js';
 import { Stage, type StartCache } from '../../bench/faults/stage.js';
-import { parseSettings } from '../../src/server/settings.js';
-import { startServer } from '../../src/server/start.js';
+import { parseSettings } from '../../src/config/settings.js';
+import { startServer } from '../../src/http/start.js';
 import { NEAR } from '../support/server.js';
 
 /** So that no request gives up on a check, and one that waits for a held origin hangs. */

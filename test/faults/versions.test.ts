@@ -26,10 +26,12 @@ describe.each<[string, (n: number) => Record<string, string>]>([
     expect(await cache.seek('a.mp4', 21)).toHaveProperty('start');
     const playlist = async () => (await fetch(`${cache.url}/hls/a.mp4/index.m3u8`)).text();
     const first = await playlist();
+    // Where validators say nothing, a response is of one answer, so these bytes come again.
+    const { usedBytes } = await cache.stats();
     for (let i = 0; i < 3; i++) expect((await cache.read('a.mp4')).equals(video)).toBe(true);
     expect(first).toContain('#EXTM3U');
     expect(await playlist()).toBe(first);
-    expect(origin.sentBytes).toBeLessThan(1.5 * video.length);
+    expect(origin.sentBytes).toBeLessThan(1.5 * video.length + usedBytes);
 
     const next = (origin.files['a.mp4'] = noise(video.length));
     origin.behave = ({ headers, answer }) => {

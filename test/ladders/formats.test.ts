@@ -2,7 +2,7 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { pino } from 'pino';
 import { describe, expect, test } from 'vitest';
-import { NameIndex, NameList } from '../../src/delivery/ladders/name-index.js';
+import { NameIndex, NameList } from '../../src/titles/ladders/name-index.js';
 import { addressesIn, readPlaylist } from '../../src/ingest/playlists/read-playlist.js';
 import { noise } from '../support/server.js';
 import {
@@ -49,7 +49,7 @@ test('names are found again whatever their pattern', () => {
     fc.property(fc.array(name, { maxLength: 40 }), name, (names, sought) => {
       const list = new NameList(names);
       const index = new NameIndex<string>();
-      index.add(list, 'title');
+      for (const run of list.runs) index.add(run, 'title');
       expect([...list]).toEqual(names);
       for (const one of [...names, sought].filter(Boolean)) {
         const found = index.find(one).map(({ position }) => position);

@@ -1,7 +1,7 @@
 import { copyFileSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { SiblingNames } from '../../src/delivery/ladders/sibling-names.js';
+import { SiblingNames } from '../../src/titles/ladders/sibling-names.js';
 import { gopSeconds } from '../../src/frames/sample-table.js';
 import { withFileSource } from '../../src/ingest/file-source.js';
 import { indexFile } from '../../src/ingest/index-file.js';

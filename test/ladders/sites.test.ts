@@ -25,7 +25,7 @@ test.each([
     'carry a query',
     { queryKey: ['v'] },
     (name: string) => `${name}?v=2&token=x`,
-    '/media/film/low10.ts?token=y&v=2',
+    '/media/film/low10.ts?v=2&token=x',
   ],
 ])('addresses that %s lead to segments that a seek starts on', async (_, given, rewrite, path) => {
   const files = withAddresses(rewrite);

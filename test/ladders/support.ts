@@ -2,8 +2,8 @@ import { createHash, randomUUID } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { tmpdir, userInfo } from 'node:os';
 import { join } from 'node:path';
-import type { GivenSettings } from '../../src/server/settings.js';
-import type { Overrides } from '../../src/server/start.js';
+import type { GivenSettings } from '../../src/config/settings.js';
+import type { Overrides } from '../../src/http/start.js';
 import { makeClip, runFfmpeg } from '../support/clips.js';
 import { startOrigin } from '../support/origin.js';
 import { noise, startCache } from '../support/server.js';
@@ -127,7 +127,7 @@ export async function startLadder(
       json(`/api/admin/${operation}`, {
         method: body ? 'POST' : 'GET',
         headers: {
-          authorization: `Bearer ${given.adminToken}`,
+          authorization: `Bearer ${cache.settings.adminToken}`,
           'content-type': 'application/json',
         },
         body: JSON.stringify(body),

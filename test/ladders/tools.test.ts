@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { checkPlaylist } from '../../src/cli/doctor/playlist-checks.js';
 import { armsOf } from '../../src/replay/plan.js';
 import { runJob } from '../../src/replay/experiment.js';
-import { signLink } from '../../src/server/signed-links.js';
+import { signLink } from '../../src/auth/signed-links.js';
 import { noise } from '../support/server.js';
 import { HIGH_BYTES, LOW_BYTES, madeUpLadder, mediaPlaylist, startLadder } from './support.js';
 
@@ -12,7 +12,7 @@ test.each([
   ['a.ts', [{ check: 'addresses', level: 'ok' }]],
   ['https://cdn.example/a.ts', [{ level: 'problem', message: /cdn.example.*past the cache/ }]],
   ['/vod/a.ts', [{ level: 'problem', flags: '--at-root' }]],
-  ['a.ts?v=2', [{ fix: /--query-key v\./ }, { level: 'ok' }]],
+  ['a.ts?v=2', [{ level: 'ok' }]],
 ])('doctor judges the address %s in a media playlist', async (uri, expected) => {
   const main = madeUpLadder()[MAIN]!;
   const source = { sizeBytes: main.length, read: async () => main };

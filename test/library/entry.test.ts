@@ -7,7 +7,7 @@ import express from 'express';
 import { expect, onTestFinished, test } from 'vitest';
 import * as seekcache from '../../src/index.js';
 import { packagePath } from '../../src/common/package-path.js';
-import { listen } from '../../src/server/listen.js';
+import { listen } from '../../src/http/listen.js';
 import { tempDir } from '../support/temp-dir.js';
 
 test('the exports are these and no more', () => {

@@ -5,7 +5,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { Element, headerAt, ID, type Header } from '../../src/ingest/matroska/ebml.js';
-import type { GivenSettings } from '../../src/server/settings.js';
+import type { GivenSettings } from '../../src/config/settings.js';
 import { recording, saved } from '../packaging/odd-files.js';
 import { ENTRIES } from '../packaging/support.js';
 import { startOrigin } from '../support/origin.js';

@@ -107,7 +107,7 @@ test('a file without Cues is served, and its start points are learnt as it passe
     parts.push(await cache.read('a.mkv', at, at + 200_000));
   expect(Buffer.concat(parts).equals(readFileSync(path))).toBe(true);
   await expect.poll(() => file.video.map().pointCount, { timeout: 60_000 }).toBe(6);
-  await expect.poll(() => file.facts.unscanned, { timeout: 60_000 }).toBeUndefined();
+  await expect.poll(() => file.metadata.unscanned, { timeout: 60_000 }).toBeUndefined();
   expect(file.video.index().video.sizes.length).toBe(300);
 });
 
@@ -147,7 +147,7 @@ test('what is learnt leaves the addresses of a stream as they are', async () => 
   await cache.read('a.mkv');
   const file = await cache.service.titles.openIndexed('a.mkv');
   await cache.service.learner.flush(file);
-  expect(file.facts.unscanned).toBeUndefined();
+  expect(file.metadata.unscanned).toBeUndefined();
   expect(await playlistOf(urlOf('hls'))).toEqual(before);
 });
 

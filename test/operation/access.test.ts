@@ -1,7 +1,8 @@
 import { createHmac } from 'node:crypto';
-import { connect } from 'node:net';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { signLink } from '../../src/server/signed-links.js';
+import { signLink } from '../../src/auth/signed-links.js';
 import { runCli } from '../support/cli.js';
 import { startOrigin } from '../support/origin.js';
 import { startCache } from '../support/server.js';
@@ -19,28 +20,19 @@ async function start(settings = {}) {
   };
 }
 
-test('without a token, the admin routes answer only programs on this machine', async () => {
-  const { url, purge } = await start();
-  expect(await purge()).toBe(200);
-  expect(await purge({ origin: url, 'sec-fetch-site': 'same-origin' })).toBe(200);
+test('without a token of their own, the admin routes need the one in the data folder', async () => {
+  const { url, purge, settings } = await start({ adminToken: undefined });
+  const authorization = `Bearer ${readFileSync(join(settings.data, 'admin-token'), 'utf8').trim()}`;
+  expect(await purge()).toBe(401);
+  expect(await purge({ authorization, origin: url, 'sec-fetch-site': 'same-origin' })).toBe(200);
   for (const headers of [
     { origin: 'https://other.example' },
     { origin: 'http://127.0.0.1:1' },
     { origin: 'null' },
     { 'sec-fetch-site': 'same-site' },
-    { host: 'rebound.example', origin: 'http://rebound.example' },
-    { host: 'localhost.rebound.example' },
-    { 'x-forwarded-for': '127.0.0.1' },
-    { forwarded: 'for=127.0.0.1' },
-    { via: '1.1 proxy' },
   ]) {
-    expect(await purge(headers), JSON.stringify(headers)).toBe(403);
+    expect(await purge({ authorization, ...headers }), JSON.stringify(headers)).toBe(403);
   }
-  const { host, port } = new URL(url);
-  const asNginx = connect(Number(port), '127.0.0.1');
-  asNginx.write(`GET /api/admin/pins HTTP/1.0\r\nHost: ${host}\r\n\r\n`);
-  expect(String(await asNginx.toArray())).toMatch(/^HTTP\/1.1 403/);
-  expect(await (await start({ trustProxy: 'loopback' })).purge()).toBe(403);
 });
 
 test('with a token, they need it even here, and still refuse other sites', async () => {

@@ -5,7 +5,7 @@ import { packagePath } from '../../src/common/package-path.js';
 import { openSqlite } from '../../src/common/sqlite.js';
 import { runCli } from '../support/cli.js';
 import { startOrigin } from '../support/origin.js';
-import { noise, startCache } from '../support/server.js';
+import { ADMIN_TOKEN, noise, startCache } from '../support/server.js';
 import { tempDir } from '../support/temp-dir.js';
 import { admin, film, statusOf } from './support.js';
 
@@ -23,7 +23,11 @@ test('a backup of running servers brings back popularity, pins, blocks and answe
   const survey = openSqlite(join(data, 'survey.sqlite'));
   survey.exec('UPDATE answers SET rating = 3');
   const answers = ratings(survey);
-  expect(await runCli(['backup', backup, '--data', data, '--server', cache.url])).toMatchObject({
+  expect(
+    await runCli(['backup', backup, '--data', data, '--server', cache.url], {
+      SEEKCACHE_ADMIN_TOKEN: ADMIN_TOKEN,
+    }),
+  ).toMatchObject({
     code: 0,
   });
   const restore = (to: string) => runCli(['restore', backup, '--data', to]);

@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { expect, onTestFinished, test } from 'vitest';
-import { encodePath } from '../../src/origin/clean-path.js';
+import { encodePath } from '../../src/upstream/clean-path.js';
 import { startCli } from '../support/cli.js';
 import { makeClip } from '../support/clips.js';
 import { readFileSync } from 'node:fs';
@@ -59,7 +59,7 @@ test.skipIf(isSkipped)(
       owners.set(name, statuses.indexOf(200));
     }
     expect(new Set(owners.values()).size).toBe(3);
-    expect(await statusOf('POST', `${cluster.url}/api/admin/purge?video=x`)).toBe(403);
+    expect(await statusOf('POST', `${cluster.url}/api/admin/purge?video=x`)).toBe(401);
 
     origin.requests.length = 0;
     let [begun, isKilled] = [0, false];

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { ask } from '../../bench/faults/client.js';
 import { steadyNowMs } from '../../src/common/clock.js';
-import * as block from '../../src/store/block.js';
+import { stallingDisk } from '../store/stalling-disk.js';
 import { startOrigin, type Exchange } from '../support/origin.js';
 import { ALWAYS_CHECKED, NEAR, noise, startCache } from '../support/server.js';
 import { tempDir } from '../support/temp-dir.js';
@@ -12,12 +12,6 @@ import { admin, film, keptLog } from './support.js';
 const far = { roundTrip: 300, originRate: '8Mbit' };
 const NEW = noise(400_000, 2);
 const pinsOf = (cache: Awaited<ReturnType<typeof startCache>>) => cache.admin.pins.names();
-
-function whenWriting(act: () => Promise<void>) {
-  const spy = vi.spyOn(block, 'writeBlock').mockImplementation(act);
-  onTestFinished(() => spy.mockRestore());
-  return spy;
-}
 
 test('a connection that drips is replaced, for the viewers and the pin that wait behind it', async () => {
   const [a, b] = [noise(40_000), noise(200_000)];
@@ -42,21 +36,42 @@ test('a connection that drips is replaced, for the viewers and the pin that wait
 
 test('while writes hang, bytes pass through and what is cached stays', async () => {
   const [kept, long] = [noise(100_000), noise(40e6)];
+  const makeWrites = stallingDisk();
   const origin = await startOrigin({ kept, long });
   const { log, warnings } = keptLog();
   const cache = await startCache({ origin: origin.url, policy: 'lru', memory: 0 }, { log });
   await cache.read('kept');
   await cache.service.store.flush();
-  let release!: () => void;
-  const writes = whenWriting(() => new Promise((resolve) => (release = resolve)));
+  makeWrites('hang');
+  // A thread that hangs would hold up the end of a test that fails.
+  onTestFinished(() => makeWrites('work'));
   const health = async () => (await (await fetch(`${cache.url}/healthz`)).json()).status;
   expect((await cache.read('long')).equals(long)).toBe(true);
-  expect([await health(), warnings().length]).toEqual(['degraded', 1]);
+  await expect.poll(async () => [await health(), warnings().length]).toEqual(['degraded', 1]);
   await origin.stop();
   expect((await cache.read('kept')).equals(kept)).toBe(true);
-  writes.mockRestore();
-  release();
+  makeWrites('work');
   await expect.poll(health).toBe('ok');
+});
+
+test('while the databases hang, hits and misses are served, and the event loop turns', async () => {
+  const makeWrites = stallingDisk();
+  const [kept, clip] = [noise(100_000), await film()];
+  const origin = await startOrigin({ kept, 'late.mp4': clip });
+  const cache = await startCache({ origin: origin.url, policy: 'lru' });
+  await cache.read('kept');
+  await cache.service.store.flush();
+  const now = vi.spyOn(Atomics, 'wait');
+  onTestFinished(() => (now.mockRestore(), makeWrites('work')));
+  makeWrites('hangAll');
+  await expect.poll(() => cache.service.catalog.isStalled).toBe(true);
+  expect((await cache.read('late.mp4')).equals(clip)).toBe(true);
+  expect((await cache.read('kept')).equals(kept)).toBe(true);
+  expect([(await cache.stats()).hitBytes, now.mock.calls]).toEqual([kept.length, []]);
+  makeWrites('work');
+  await expect.poll(() => cache.service.store.isStalled).toBe(false);
+  await cache.read('late.mp4');
+  expect(cache.service.files.get('late.mp4')!.present.totalBytes).toBe(clip.length);
 });
 
 test('a failing origin and a failing file stop no other warming, and warn once each', async () => {
@@ -87,15 +102,18 @@ test('warm asks for neighbouring ranges together', async () => {
   expect(fetchedBytes / origin.requests.length).toBeGreaterThan(100_000);
 });
 
-test.each<[string, (exchange: Exchange) => unknown]>([
+test.each<[string, (exchange: Exchange, makeWrites: (how: 'fail') => void) => unknown]>([
   ['the origin fails', ({ response }) => response.writeHead(500).end()],
-  ['writes fail', ({ answer }) => (whenWriting(() => Promise.reject(new Error('EIO'))), answer())],
+  ['writes fail', ({ answer }, makeWrites) => (makeWrites('fail'), answer())],
 ])('when %s during a pin, nothing new is pinned', async (_, misbehave) => {
+  const makeWrites = stallingDisk();
   const origin = await startOrigin({ old: noise(1000), a: noise(300_000), b: noise(300_000) });
   const cache = await startCache({ origin: origin.url });
   await admin(cache, 'pin', { videos: ['old'] });
   origin.behave = (exchange) =>
-    exchange.name === 'b' && exchange.start > 0 ? misbehave(exchange) : exchange.answer();
+    exchange.name === 'b' && exchange.start > 0
+      ? misbehave(exchange, makeWrites)
+      : exchange.answer();
   expect((await admin(cache, 'pin', { videos: ['old', 'a', 'b'] })).status).toBeGreaterThan(500);
   expect(pinsOf(cache)).toEqual(['old']);
 });
@@ -117,8 +135,9 @@ test('a pin that is removed, while it fills or between two versions, stays remov
   };
   expect((await admin(cache, 'pin', { videos: ['a'] })).status).toBe(409);
   await admin(cache, 'pin', { videos: ['b'] });
-  const { lookup, files } = cache.service;
-  lookup.noteAnswer(files.get('b')!, 'origin-changed');
+  const { files } = cache.service;
+  // As when the origin shows another version.
+  files.discard(files.get('b')!);
   await admin(cache, 'unpin', { videos: ['b'] });
   await cache.read('b');
   expect(pinsOf(cache)).toEqual([]);

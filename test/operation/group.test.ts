@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Orders } from '../../src/admin/orders.js';
-import type { GivenSettings } from '../../src/server/settings.js';
+import type { GivenSettings } from '../../src/config/settings.js';
 import { startOrigin } from '../support/origin.js';
-import { noise, startCache } from '../support/server.js';
+import { AS_ADMIN, noise, startCache } from '../support/server.js';
 import { tempDir } from '../support/temp-dir.js';
 import { admin, statusOf } from './support.js';
 
@@ -76,7 +76,7 @@ test('local leaves the other nodes out', async () => {
 
 test('behind a load balancer, a node without peers does not pass for the whole cluster', async () => {
   const { url } = await startCache({ origin: tempDir() });
-  const headers = { 'seekcache-balanced': 'yes' };
+  const headers = { ...AS_ADMIN, 'seekcache-balanced': 'yes' };
   expect(await statusOf('POST', `${url}/api/admin/purge`, headers, '{"all":true}')).toBe(400);
   expect(await statusOf('POST', `${url}/api/admin/purge?video=a.mp4`, headers)).toBe(200);
 });

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { momentsAt, readMoments } from '../../src/cli/moments.js';
 import { runCli } from '../support/cli.js';
 import { startOrigin } from '../support/origin.js';
-import { ALWAYS_CHECKED, noise, startCache } from '../support/server.js';
+import { ALWAYS_CHECKED, AS_ADMIN, noise, startCache } from '../support/server.js';
 import { tempDir } from '../support/temp-dir.js';
 import { admin, fileWith, film } from './support.js';
 
@@ -37,7 +37,9 @@ test('a pin holds through other traffic, a restart and a new version, if it fits
 
   const cache = await startCache({ ...settings, ...ALWAYS_CHECKED });
   await cache.read('c');
-  expect(await (await fetch(`${cache.url}/api/admin/pins`)).json()).toEqual({ videos: whole });
+  expect(await (await fetch(`${cache.url}/api/admin/pins`, { headers: AS_ADMIN })).json()).toEqual({
+    videos: whole,
+  });
   origin.files.a = noise(600_000, 2);
   await cache.read('a');
   await cache.read('c');

@@ -1,8 +1,8 @@
 import { Readable } from 'node:stream';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { bucketAt } from '../../src/origin/s3-bucket.js';
-import { S3Origin } from '../../src/origin/s3-origin.js';
-import { listen } from '../../src/server/listen.js';
+import { bucketAt } from '../../src/upstream/s3-bucket.js';
+import { S3Origin } from '../../src/upstream/s3-origin.js';
+import { listen } from '../../src/http/listen.js';
 import { startCli } from '../support/cli.js';
 import { startOrigin } from '../support/origin.js';
 import { noise, startCache } from '../support/server.js';

@@ -12,7 +12,7 @@ import { parse } from 'yaml';
 import { ask } from '../../bench/faults/client.js';
 import { freePort } from '../../bench/processes.js';
 import { packagePath } from '../../src/common/package-path.js';
-import { listen } from '../../src/server/listen.js';
+import { listen } from '../../src/http/listen.js';
 import { describeInBrowser, newPage } from '../support/browser.js';
 import { startCli } from '../support/cli.js';
 import { makeClip, runFfmpeg } from '../support/clips.js';
@@ -105,7 +105,7 @@ describeInBrowser('in a browser', () => {
     });
     expect([again.status(), again.headers()['cache-status']]).toEqual([206, 'seekcache; hit']);
     expect((await page.request.post(`${front}/_seekcache/api/admin/purge?video=x`)).status()).toBe(
-      403,
+      401,
     );
   });
 
@@ -163,7 +163,10 @@ describeInBrowser('in a browser', () => {
       await bob!.goto(`${front}/login/index.php?user=bob`);
       ranges.length = 0;
       expect(await seekIn(bob!, `${front}/course/view.php`)).toBe(200);
-      expect(new Set(ranges)).toEqual(new Set(['bytes=0-1023']));
+      const lengths = ranges
+        .map((range) => String(range).match(/\d+/g)!.map(Number))
+        .map(([a, b]) => b! + 1 - a!);
+      expect(new Set(lengths)).toEqual(new Set([8192]));
 
       await eve!.goto(front + path);
       expect([eve!.url(), await eve!.title()]).toEqual([`${front}/login/index.php`, 'Log in']);

@@ -5,9 +5,9 @@ import { request, type IncomingMessage } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { SignatureV4 } from '@smithy/signature-v4';
 import { onTestFinished } from 'vitest';
-import { encodePath } from '../../src/origin/clean-path.js';
+import { encodePath } from '../../src/upstream/clean-path.js';
 import { packagePath } from '../../src/common/package-path.js';
-import { listen } from '../../src/server/listen.js';
+import { listen } from '../../src/http/listen.js';
 import { tempDir } from '../support/temp-dir.js';
 
 export const KEYS = {

@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { format, resolveConfig } from 'prettier';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { packagePath } from '../../src/common/package-path.js';
-import { parseSettings, SETTINGS, usageOf, type Setting } from '../../src/server/settings.js';
+import { parseSettings, SETTINGS, usageOf, type Setting } from '../../src/config/settings.js';
 import { startCli } from '../support/cli.js';
 import { tempDir } from '../support/temp-dir.js';
 import { fileWith } from './support.js';

@@ -72,7 +72,10 @@ test('the access log says why a request was slow, holds no secret, and is reopen
   const headers = { cookie: 'id=hunter2', authorization: 'Bearer hunter2' };
   const miss = await fetch(`${url}/media/a.ts?token=hunter2`, { headers });
   await miss.arrayBuffer();
-  await statusOf('GET', `${url}/media/a.ts`, { range: 'bytes=0-99', 'x-request-id': 'from-proxy' });
+  await statusOf('GET', `${url}/media/a.ts?token=hunter2`, {
+    range: 'bytes=0-99',
+    'x-request-id': 'from-proxy',
+  });
   await expect.poll(() => linesOf(path).length).toBe(2);
   renameSync(path, `${path}.1`);
   child.kill('SIGUSR1');

@@ -5,6 +5,7 @@ import { pino } from 'pino';
 import { ask } from '../../bench/faults/client.js';
 import { makeClip } from '../support/clips.js';
 import { tempDir } from '../support/temp-dir.js';
+import { AS_ADMIN } from '../support/server.js';
 
 /** 40 s and about 2 MB, in GOPs of 2 s. */
 export async function film() {
@@ -32,7 +33,7 @@ export const statusOf = async (...call: Parameters<typeof send>) => (await send(
 
 export async function admin(server: { url: string }, operation: string, body = {}) {
   const url = `${server.url}/api/admin/${operation}`;
-  const answer = await send('POST', url, {}, JSON.stringify(body));
+  const answer = await send('POST', url, AS_ADMIN, JSON.stringify(body));
   return { status: answer.status, ...JSON.parse(answer.body.toString()) };
 }
 

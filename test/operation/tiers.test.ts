@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { RangeSet } from '../../src/frames/range-set.js';
-import type { GivenSettings } from '../../src/server/settings.js';
-import { listen } from '../../src/server/listen.js';
+import type { GivenSettings } from '../../src/config/settings.js';
+import { listen } from '../../src/http/listen.js';
 import { startOrigin } from '../support/origin.js';
 import { ALWAYS_CHECKED, NEAR, noise, startCache } from '../support/server.js';
 import { film, send, statusOf } from './support.js';
@@ -128,9 +128,9 @@ test('the origin takes over from a parent that dies in mid-answer, until it is b
   parent.behave = ({ answer }) => answer();
   await parent.restart();
   origin.requests.length = 0;
+  let tries = 0;
   const isFromParent = async () => {
-    await send('POST', `${edge.url}/api/admin/purge?video=w`);
-    await edge.read('w', 0, 10);
+    await send('GET', `${edge.url}/media/w?try=${tries++}`, { range: 'bytes=0-9' });
     return parent.requests.some(({ name }) => name === 'media/w');
   };
   await expect.poll(isFromParent).toBe(true);
@@ -170,7 +170,7 @@ test('a loop is answered with 508, also when it is entered at two places at once
   });
   expect(await statusOf('GET', a.mediaUrl('v'))).toBe(508);
   // Both opens begin in one turn, so each cache's request finds the other's under way.
-  const opens = await Promise.allSettled([a, b].map(({ service }) => service.lookup.open('w')));
+  const opens = await Promise.allSettled([a, b].map(({ service }) => service.resolver.open('w')));
   expect(opens).toMatchObject(Array(2).fill({ reason: { code: 'loop-detected' } }));
 });
 

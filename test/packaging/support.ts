@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { frameTiming } from '../../src/ingest/ffmpeg.js';
 import { childrenOf, find } from '../../src/ingest/mp4/boxes.js';
 import { box, words } from '../../src/packaging/write-boxes.js';
-import type { GivenSettings } from '../../src/server/settings.js';
+import type { GivenSettings } from '../../src/config/settings.js';
 import { makeClip, makeMedia, runFfmpeg } from '../support/clips.js';
 import { startOrigin } from '../support/origin.js';
 import { startCache } from '../support/server.js';

@@ -37,7 +37,7 @@ async function playedSeconds(name: keyof typeof STOCK, profile: PlayerProfile) {
   await page.addScriptTag({ path: require.resolve(path) });
   await page.evaluate(`url = '${urlOf(format)}'; ${start}; 0`);
   await page.waitForFunction('video.readyState >= 3');
-  await expect.poll(() => cache.service.fetcher.runningCount).toBe(0);
+  await expect.poll(() => cache.service.fills.runningCount).toBe(0);
   const release = origin.hold();
   await page.evaluate('video.currentTime = 40.001; void video.play()');
   await page.waitForFunction('!video.seeking && video.currentTime > 40.01 && video.readyState < 3');

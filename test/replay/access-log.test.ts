@@ -9,7 +9,7 @@ import { keyframeByte } from '../../src/frames/seek-map.js';
 import { compactMap, exactMap } from '../../src/frames/table-map.js';
 import { withFileSource } from '../../src/ingest/file-source.js';
 import { indexSource } from '../../src/ingest/index-file.js';
-import { openOrigin } from '../../src/origin/open-origin.js';
+import { openOrigin } from '../../src/upstream/open-origin.js';
 import { readLogs } from '../../src/replay/logs/read-logs.js';
 import { workloadOf } from '../../src/replay/workload/seek-table.js';
 import { runCli } from '../support/cli.js';

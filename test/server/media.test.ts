@@ -261,6 +261,6 @@ describe('names', () => {
       expect(Buffer.from(await response.arrayBuffer()).equals(data)).toBe(true);
       expect((await fetch(cache.mediaUrl(`missing-${i}.mp4`))).status).toBe(404);
     }
-    expect(await cache.stats()).toMatchObject({ videos: 3, usedBytes: 300_000 });
+    expect(await cache.stats()).toMatchObject({ videos: 1, usedBytes: 100_000 });
   });
 });

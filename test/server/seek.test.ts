@@ -1,9 +1,9 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { DirectoryOrigin } from '../../src/origin/directory-origin.js';
+import { DirectoryOrigin } from '../../src/upstream/directory-origin.js';
 import { packagePath } from '../../src/common/package-path.js';
-import { saveMeasured } from '../../src/store/measured-distortion.js';
+import { saveMeasured } from '../../src/storage/measured-distortion.js';
 import { makeClip } from '../support/clips.js';
 import { startOrigin } from '../support/origin.js';
 import { noise, startCache } from '../support/server.js';
@@ -114,7 +114,7 @@ test('frames and popularity survive a restart, with the origin down', async () =
   for (let i = 0; i < 3; i++) await cache.seek('a.mp4', 21);
   await cache.warm();
   const before = await play(20, 'a.mp4', 60_000);
-  await expect.poll(() => cache.service.fetcher.runningCount).toBe(0);
+  await expect.poll(() => cache.service.fills.runningCount).toBe(0);
   const { usedBytes } = await cache.stats();
   await cache.close();
   await origin.stop();
@@ -159,7 +159,7 @@ test('background warming fetches prefixes, and gives way to a viewer', async () 
   const release = origin.hold();
   await expect.poll(() => origin.requests.length).toBeGreaterThan(before);
   const viewer = play(39, 'a.mp4', 20_000);
-  await expect.poll(() => cache.service.fetcher.runningCount).toBe(1);
+  await expect.poll(() => cache.service.fills.runningCount).toBe(1);
   release();
   await viewer;
   await expect
@@ -174,7 +174,7 @@ test("a seek that is not cached starts its fetch at once, and the player's reque
   const release = origin.hold();
   await cache.seek('a.mp4', 30);
   const viewer = play(30);
-  await expect.poll(() => cache.service.backpressure.size).toBe(1);
+  await expect.poll(() => cache.service.overload.readers).toBe(1);
   release();
   await viewer;
   // The player alone would have asked for no more than it reads.
@@ -185,7 +185,7 @@ test('a seek cancels the fetch of the seek before it, if the player never came f
   const { cache, origin, file } = await setUp({ policy: 'lru' });
   cache.holdFetches();
   const release = origin.hold();
-  const running = () => [...file.fetches].filter(({ isOver }) => !isOver);
+  const running = () => [...file.fills].filter(({ isOver }) => !isOver);
   await cache.seek('a.mp4', 20);
   await expect.poll(running).toHaveLength(1);
   const [first] = running();

@@ -20,14 +20,17 @@ test("a skipping viewer's next prefix is fetched beside its own read, and gives 
   const { video, gopStarts } = file.video.index();
   const keyframeByte = (second: number) => video.offsets[gopStarts[second]!]!;
   const guessAt = (second: number) =>
-    [...file.fetches].find((fetch) => fetch.isBackground && fetch.covers(keyframeByte(second)));
+    [...file.fills].find(
+      ({ isBackground, start, end }) =>
+        isBackground && start <= keyframeByte(second) && keyframeByte(second) < end,
+    );
   const client = { address: '', agent: '' };
   const skipTo = async (second: number) => {
     const decision = service.seeks.seek(service.titles.of(file), second + 0.1, client);
     await setImmediate();
     return decision;
   };
-  const quiet = () => expect.poll(() => service.fetcher.runningCount).toBe(0);
+  const quiet = () => expect.poll(() => service.fills.runningCount).toBe(0);
 
   await skipTo(8);
   await quiet();
@@ -44,7 +47,7 @@ test("a skipping viewer's next prefix is fetched beside its own read, and gives 
   const range = { start, end: keyframeByte(28) };
   const own = service.readers.read(file, range, { watch });
   await own.next();
-  expect([service.fetcher.loadOn(file.video.link).isBusy(), guess.isOver]).toEqual([true, false]);
+  expect([service.fills.loadOn(file.video.link).isBusy(), guess.isOver]).toEqual([true, false]);
   const other = cache.read('a.mp4', keyframeByte(37), keyframeByte(38));
   await expect.poll(() => guess.isCancelled).toBe(true);
   release();

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { VideoList } from '../../src/server/video-list.js';
+import { VideoList } from '../../src/http/video-list.js';
 
 test('without a list from the origin, a file shows as soon as the cache knows it', async () => {
   // So many that sorting them takes long enough to be worth saving.

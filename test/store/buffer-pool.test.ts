@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { borrow, giveBack } from '../../src/store/buffer-pool.js';
+import { borrow, giveBack } from '../../src/storage/buffer-pool.js';
 import { startOrigin } from '../support/origin.js';
 import { noise, startCache } from '../support/server.js';
 

@@ -114,6 +114,8 @@ test('a data folder that is deleted while it runs is made again', async () => {
   const { origin, given, cache } = await filledCache();
   fs.rmSync(given.data, { recursive: true });
   await expect.poll(() => databaseFiles(given.data).length).toBe(4);
+  // What is read before it has taken up the new catalog goes with the old one.
+  await expect.poll(async () => (await cache.stats()).videos).toBe(0);
   await expectExact(cache);
   await cache.close();
   await origin.stop();

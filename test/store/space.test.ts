@@ -19,8 +19,8 @@ test('the whole folder stays within 110%, even when small files waste most of th
   }
   await cache.service.store.flush();
   // Only a look at the folder as it is now can bring this down again.
-  cache.service.disk.limitBytes = Infinity;
-  await expect.poll(() => cache.service.disk.limitBytes).toBeLessThan(1.05 * cacheSize);
+  cache.service.store.disk.limitBytes = Infinity;
+  await expect.poll(() => cache.service.store.disk.limitBytes).toBeLessThan(1.05 * cacheSize);
   for (const name of ['a', 'b', 'c']) {
     expect((await cache.read(name)).equals(large)).toBe(true);
     await cache.service.store.flush();
@@ -39,10 +39,10 @@ test('an origin that answers every path cannot fill the catalog, or push out a v
   await cache.read('video');
   // The video is now the only file that is not in use.
   vi.setSystemTime(Date.now() + 10_000);
-  for (let i = 0; i < 1020; i++) await cache.service.lookup.open(`page-${i}`);
+  for (let i = 0; i < 1020; i++) await cache.service.resolver.open(`page-${i}`);
   expect(cache.service.files.size).toBeLessThanOrEqual(1000);
-  cache.service.disk.limitBytes = Infinity;
-  await expect.poll(() => cache.service.disk.limitBytes).toBeLessThan(Infinity);
+  cache.service.store.disk.limitBytes = Infinity;
+  await expect.poll(() => cache.service.store.disk.limitBytes).toBeLessThan(Infinity);
 
   vi.setSystemTime(Date.now() + 10_000);
   await expect.poll(() => cache.service.files.size).toBeLessThanOrEqual(900);
@@ -93,12 +93,13 @@ test('removing many blocks lets other work in meanwhile', async () => {
   const { service } = await startCache({ origin: origin.url });
   const stored = service.store.open(999);
   const data = noise(100);
-  for (let block = 0; block < 100; block++) service.store.put(stored, { start: block << 20, data });
+  for (let start = 0; start < 600 << 20; start += 1 << 20)
+    service.store.put(stored, { start, end: start + data.length }, [{ start, data }]);
   await service.store.flush();
-  service.store.drop(stored, { start: 0, end: 100 << 20 });
+  service.store.drop(stored, { start: 0, end: Infinity });
   const flushed = service.store.flush();
   await setImmediate();
-  expect(service.disk.usedBytes).toBeGreaterThan(0);
+  expect(service.store.disk.usedBytes).toBeGreaterThan(0);
   await flushed;
-  expect(service.disk.usedBytes).toBe(0);
+  expect(service.store.disk.usedBytes).toBe(0);
 });

@@ -1,6 +1,6 @@
 import { onTestFinished } from 'vitest';
-import { parseSettings, type GivenSettings } from '../../src/server/settings.js';
-import { startServer, type Overrides } from '../../src/server/start.js';
+import { parseSettings, type GivenSettings } from '../../src/config/settings.js';
+import { startServer, type Overrides } from '../../src/http/start.js';
 import { tempDir } from './temp-dir.js';
 
 export { noise } from '../../bench/faults/files.js';
@@ -11,10 +11,21 @@ export const NEAR = { roundTrip: 1, originRate: '800Mbit' };
 /** Every request waits for a check, and with so long a round trip none gives up on a late one. */
 export const ALWAYS_CHECKED = { revalidate: 0, stale: 0, roundTrip: 60_000 };
 
+/** The nodes of a group need the same one. */
+export const ADMIN_TOKEN = 'the-token-of-all-tests';
+export const AS_ADMIN = { authorization: `Bearer ${ADMIN_TOKEN}` };
+
 /** A real server on loopback until the test ends. Warming is off unless `warmRate` is given. */
 export async function startCache(given: GivenSettings, overrides?: Overrides) {
   const data = given.data ?? tempDir();
-  const settings = parseSettings({ port: 0, logLevel: 'silent', warmRate: 0, ...given, data });
+  const settings = parseSettings({
+    port: 0,
+    logLevel: 'silent',
+    warmRate: 0,
+    adminToken: ADMIN_TOKEN,
+    ...given,
+    data,
+  });
   const server = await startServer(settings, overrides);
   onTestFinished(() => server.close());
   const mediaUrl = (name: string) =>
@@ -39,9 +50,9 @@ export async function startCache(given: GivenSettings, overrides?: Overrides) {
     stats: () => json('/api/stats'),
     /** From now on, a fetch that is kept for a reader waits for it however late it comes. */
     holdFetches() {
-      const { fetcher } = server.service;
-      const linger = fetcher.linger.bind(fetcher);
-      fetcher.linger = (fetch, _ms, holder) => linger(fetch, 3_600_000, holder);
+      const { fills } = server.service;
+      const linger = fills.linger.bind(fills);
+      fills.linger = (fill, _ms, subscriber) => linger(fill, 3_600_000, subscriber);
     },
     /** Fetches all that the policy wants, now. */
     warm: () => server.service.prefetchers.drain(new AbortController().signal),

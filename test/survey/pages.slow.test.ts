@@ -2,7 +2,7 @@ import express from 'express';
 import { readFileSync } from 'node:fs';
 import type { Page } from 'playwright-core';
 import { expect, onTestFinished, test } from 'vitest';
-import { listen } from '../../src/server/listen.js';
+import { listen } from '../../src/http/listen.js';
 import { openSurvey } from '../../survey/app.js';
 import { DEFAULT_WORDING } from '../../survey/study/wording.js';
 import { describeInBrowser, newPage } from '../support/browser.js';

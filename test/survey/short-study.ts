@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { listen } from '../../src/server/listen.js';
+import { listen } from '../../src/http/listen.js';
 import { openSurvey } from '../../survey/app.js';
 import { loadStudy } from '../../survey/study/load.js';
 import { makeClip } from '../support/clips.js';

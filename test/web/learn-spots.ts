@@ -12,7 +12,7 @@ export async function learnSpots(
 ) {
   const { service } = cache;
   const file = await service.titles.openIndexed(name);
-  const untilIdle = () => expect.poll(() => service.fetcher.runningCount).toBe(0);
+  const untilIdle = () => expect.poll(() => service.fills.runningCount).toBe(0);
   await untilIdle();
   for (const seconds of spots) {
     const seek = { positionSeconds: seconds, startSeconds: seconds };

@@ -2,7 +2,7 @@ import express from 'express';
 import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { listen } from '../../src/server/listen.js';
+import { listen } from '../../src/http/listen.js';
 import { describeInBrowser, newPage } from '../support/browser.js';
 import { makeClip } from '../support/clips.js';
 import { startOrigin } from '../support/origin.js';

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { expect, onTestFinished, test } from 'vitest';
 import { packagePath } from '../../src/common/package-path.js';
-import { listen } from '../../src/server/listen.js';
+import { listen } from '../../src/http/listen.js';
 import { describeInBrowser, newPage } from '../support/browser.js';
 
 const script = packagePath('dist/src/web/seekcache.js');
@@ -74,7 +74,13 @@ describeInBrowser('/seekcache.js', () => {
     expect(result).toEqual({ start: 56, waitMs: expect.any(Number) });
     expect(await run('return [video.currentTime, video.seeking]')).toEqual([56, false]);
     expect(api.asked).toEqual([
-      { video: 'a b/media/#é.mp4', t: '60', sig: 'x+y', session: expect.stringMatching(/^\w+$/) },
+      {
+        video: 'a b/media/#é.mp4',
+        t: '60',
+        sig: 'x+y',
+        query: 'sig=x%2By',
+        session: expect.stringMatching(/^\w+$/),
+      },
     ]);
   });
 

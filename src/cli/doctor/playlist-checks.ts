@@ -74,7 +74,6 @@ function checkLadder({ renditions }: Listing): Finding {
 function* checkAddresses(addresses: readonly string[]): Generator<Finding> {
   const absolute = addresses.find((address) => !address.startsWith(`${HERE}/`));
   const rooted = addresses.find((one) => one.startsWith(HERE) && !one.startsWith(`${HERE}/media/`));
-  const asked = addresses.map((address) => new URL(address)).find(({ search }) => search);
   if (absolute) {
     const { host } = new URL(absolute);
     yield problem(
@@ -86,11 +85,6 @@ function* checkAddresses(addresses: readonly string[]): Generator<Finding> {
   if (rooted) {
     const message = `It has addresses that start at the root, like ${new URL(rooted).pathname}, which lead past /media/.`;
     yield problem('root', message, "Serve the origin's whole site with --at-root.", '--at-root');
-  }
-  if (asked) {
-    const names = [...new Set(asked.searchParams.keys())].join(',');
-    const fix = `If it chooses the file, serve with --query-key ${names}. If it is a login, see --authorize.`;
-    yield note('query', 'Its addresses carry a query, which the origin is not sent.', fix);
   }
   if (!absolute && !rooted)
     yield ok('addresses', 'Its addresses are relative, so players stay with the cache.');

@@ -1,12 +1,12 @@
 // What a web server's answers say about caching its files.
 import { hasCode } from '../../common/errors.js';
-import { DIRECTIVES, freshnessOf } from '../../delivery/freshness.js';
-import { explainStatus, headerOf, type HttpResponse } from '../../origin/http-client.js';
-import type { HttpOrigin } from '../../origin/http-origin.js';
-import { hasMediaExtension } from '../../origin/names.js';
-import { hasValidator, isSameVersion, readAll, type FileInfo } from '../../origin/origin.js';
-import { isPage, SNIFF_BYTES } from '../../origin/web-pages.js';
-import { OWN_HEADERS } from '../../origin/web-server.js';
+import { DIRECTIVES, freshnessOf } from '../../proxy/freshness.js';
+import { explainStatus, headerOf, type HttpResponse } from '../../upstream/http-client.js';
+import type { HttpOrigin } from '../../upstream/http-origin.js';
+import { hasMediaExtension } from '../../upstream/names.js';
+import { hasValidator, isSameVersion, readAll, type FileInfo } from '../../upstream/origin.js';
+import { isPage, SNIFF_BYTES } from '../../upstream/web-pages.js';
+import { OWN_HEADERS } from '../../upstream/web-server.js';
 import { note, ok, problem, quoted, type Finding } from './finding.js';
 
 export interface Patient {
@@ -35,14 +35,7 @@ export async function* checkServer(patient: Patient): AsyncGenerator<Finding, bo
     return false;
   }
   if (response.statusCode >= 300) throw explainStatus(response.statusCode, path);
-  const bare = base.search && hasMediaExtension(path) ? await knock(patient, '') : undefined;
-  if (bare?.refusal) {
-    const fix = "Serve with --authorize origin, which passes each viewer's query on.";
-    yield problem('login', "It needs the token in the address's query.", fix, '--authorize origin');
-  } else if (bare && identityOf(bare.response) !== identityOf(response)) {
-    const flags = `--query-key ${quoted([...new Set(base.searchParams.keys())].join())}`;
-    yield problem('query', 'Its query chooses the file.', `Serve with ${flags}.`, flags);
-  } else yield ok('login', 'It can be read as it is asked for here.');
+  yield ok('login', 'It can be read as it is asked for here.');
 
   if (response.redirect) {
     yield note(
@@ -50,7 +43,7 @@ export async function* checkServer(patient: Patient): AsyncGenerator<Finding, bo
       `It redirects to ${response.url.host}, which is asked directly until that fails.`,
     );
   }
-  yield checkCors(response, patient.site, Boolean(bare?.refusal));
+  yield checkCors(response, patient.site, false);
   const answers = await Promise.all(
     Array.from({ length: VERSION_PROBES }, async () => {
       const answer = await origin.read(path, { start: 1, end: 2 }, { signal });
@@ -94,11 +87,6 @@ async function knock(
     };
   }
   return { response, refusal: redirect ? 'it redirects to a page' : 'it answers with a page' };
-}
-
-function identityOf(response: HttpResponse): string {
-  const size = headerOf(response, 'content-range') ?? headerOf(response, 'content-length');
-  return `${response.statusCode} ${size} ${headerOf(response, 'etag')}`;
 }
 
 function checkCors(response: HttpResponse, site: string | undefined, hasLogin: boolean): Finding {

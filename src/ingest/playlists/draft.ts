@@ -29,10 +29,16 @@ export function checkAddressLength(length: number): void {
     throw notIndexable(`one of its addresses is longer than ${MAX_ADDRESS_LENGTH} characters`);
 }
 
+/** Nearly all are like this, and parsing each would be most of the work of reading a playlist. */
+const PLAIN_URI = /^\w[\w.-]*(\/\w[\w.-]*)*$/;
+let latest = { base: '', folder: '' };
+
 export function resolve(uri: string, base: string): string {
   if (!uri.startsWith('data:')) checkAddressLength(uri.length);
   try {
-    return new URL(uri, base).href;
+    if (!PLAIN_URI.test(uri)) return new URL(uri, base).href;
+    if (latest.base !== base) latest = { base, folder: new URL('./', base).href };
+    return latest.folder + uri;
   } catch {
     throw notIndexable(`"${uri.slice(0, 100)}" is not an address`);
   }

@@ -1,6 +1,6 @@
 // A playlist must list every segment, and without Cues only the clusters say where keyframes are.
 import { HttpError, SeekcacheError } from '../../common/errors.js';
-import type { CachedFile } from '../../delivery/cached-file.js';
+import type { CachedFile } from '../../proxy/cached-file.js';
 import { lengthOf } from '../../frames/byte-range.js';
 import { FRAME_FLAGS } from '../../frames/cluster-index.js';
 import { RangeSet } from '../../frames/range-set.js';

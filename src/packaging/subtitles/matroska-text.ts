@@ -4,7 +4,7 @@ import { unlessFlawed } from '../../ingest/limits.js';
 import { contentsOf, type Wanted } from '../../ingest/matroska/blocks.js';
 import { cueAt, type Cue } from '../../ingest/matroska/cues.js';
 import { Element, headerAt, ID, LONGEST_HEADER_BYTES } from '../../ingest/matroska/ebml.js';
-import { readAll } from '../../origin/origin.js';
+import { readAll } from '../../upstream/origin.js';
 import { decodeText } from '../../tables/decode-text.js';
 import { languageTagOf } from '../descriptions.js';
 import { blocksFrom, checkEncoding, restored, type Read } from '../matroska/blocks.js';

@@ -3,7 +3,7 @@ import { sampleEnd, shownSeconds, type Track } from '../../frames/sample-table.j
 import { lastAtMost } from '../../frames/search.js';
 import { unlessFlawed } from '../../ingest/limits.js';
 import { childrenNamed, find } from '../../ingest/mp4/boxes.js';
-import { readAll } from '../../origin/origin.js';
+import { readAll } from '../../upstream/origin.js';
 import { decodeText } from '../../tables/decode-text.js';
 import { labelsOf } from '../descriptions.js';
 import { unsupported } from '../sample-entry.js';

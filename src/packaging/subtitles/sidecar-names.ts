@@ -1,5 +1,5 @@
 // What a subtitle file's name says: talk.en.srt, talk.pt-BR.forced.vtt, talk.mp4.German.sdh.ass.
-import { hasVideoExtension } from '../../origin/video-names.js';
+import { hasVideoExtension } from '../../upstream/video-names.js';
 import { languageTagOf } from '../descriptions.js';
 import type { SubtitleListing } from '../stream.js';
 import { languageName } from '../track-names.js';

@@ -1,13 +1,12 @@
 import { LRUCache } from 'lru-cache';
 import { hasCode, SeekcacheError } from '../../common/errors.js';
 import { within } from '../../common/within.js';
-import type { CachedFile } from '../../delivery/cached-file.js';
-import type { CachedFiles } from '../../delivery/cached-files.js';
-import type { Lookup, OpenOptions } from '../../delivery/lookup.js';
-import type { Readers } from '../../delivery/readers.js';
-import type { Logins } from '../../origin/logins.js';
-import { splitName } from '../../origin/names.js';
-import { readAll, type Origin } from '../../origin/origin.js';
+import type { CachedFile } from '../../proxy/cached-file.js';
+import type { CachedFiles } from '../../proxy/cached-files.js';
+import type { Asked, ResolveOptions, Resolver } from '../../proxy/resolver.js';
+import type { Readers } from '../../proxy/readers.js';
+import { splitName } from '../../upstream/names.js';
+import { readAll, type Origin } from '../../upstream/origin.js';
 import type { Stream } from '../stream.js';
 import type { TextCue } from './cues.js';
 import { COMMON_LANGUAGES, endingOf, sidecarOf, stemOf } from './sidecar-names.js';
@@ -17,12 +16,14 @@ import type { TextTrack } from './text-track.js';
 export interface SidecarParts {
   readonly origin: Pick<Origin, 'namesFrom' | 'isLocal'>;
   readonly files: Pick<CachedFiles, 'names'>;
-  readonly lookup: Pick<Lookup, 'open'>;
-  readonly readers: Pick<Readers, 'read'>;
-  readonly logins: Pick<Logins, 'accompany'> | undefined;
+  readonly resolver: Pick<Resolver, 'open'>;
+  readonly readers: Readers;
   /** Asked for at an origin that cannot list a folder. With none, no search is made at all. */
   readonly languages: readonly string[];
 }
+
+/** Subtitles are asked for as their video was, with the same token or login. */
+type OpenOptions = ResolveOptions & { readonly asked: Asked };
 
 type Found = Pick<Stream, 'subtitles' | 'leftOut'>;
 
@@ -65,7 +66,10 @@ export class Sidecars {
     let search = last;
     if (!search || performance.now() - search.atMs > SEARCH_AGAIN_MS) {
       const spoken = stream.audio.flatMap(({ description }) => description.language ?? []);
-      const found = this.#search(video.name, spoken.slice(0, 4), { ...options, signal: undefined });
+      const found = this.#search(options.asked.address.name, spoken.slice(0, 4), {
+        ...options,
+        signal: undefined,
+      });
       const atMs = performance.now();
       this.#searches.set(video, (search = { atMs, found: last?.found ?? found }));
       found.then(
@@ -166,14 +170,20 @@ export class Sidecars {
   }
 
   async #read(video: string, ending: string, options: OpenOptions): Promise<readonly TextCue[]> {
-    const path = stemOf(video) + ending;
-    this.parts.logins?.accompany(path, video);
-    const { file } = await this.parts.lookup.open(path, options);
+    const asked = {
+      ...options.asked,
+      address: options.asked.address.beside(stemOf(video) + ending),
+    };
+    const { file } = await this.parts.resolver.open(asked, {
+      ...options,
+      isPart: true,
+      isUnderWay: true,
+    });
     const known = this.#cues.get(file);
     if (known) return known;
     checkFileSize(file.sizeBytes);
     const bytes = await readAll(
-      this.parts.readers.read(file, { start: 0, end: file.sizeBytes }, options),
+      this.parts.readers.readUnmixed(file, { start: 0, end: file.sizeBytes }, options),
     );
     const cues = cuesInFile(bytes);
     if (file.stored) this.#cues.set(file, cues);

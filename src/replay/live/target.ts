@@ -4,8 +4,8 @@ import { messageOf, SeekcacheError } from '../../common/errors.js';
 import type { ByteRange } from '../../frames/byte-range.js';
 import type { SampleTable } from '../../frames/sample-table.js';
 import { indexFile } from '../../ingest/index-file.js';
-import { encodePath } from '../../origin/clean-path.js';
-import { readAll } from '../../origin/origin.js';
+import { encodePath } from '../../upstream/clean-path.js';
+import { readAll } from '../../upstream/origin.js';
 
 const SILENCE_MS = 60_000;
 /** Small, so that the client's own buffer does not add to the player's read-ahead. */

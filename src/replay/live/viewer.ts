@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { PLAYER_BLOCK_BYTES } from '../../cache/playback.js';
 import { hasCode, SeekcacheError } from '../../common/errors.js';
-import { readAll } from '../../origin/origin.js';
+import { readAll } from '../../upstream/origin.js';
 import type { Outcome } from '../measures.js';
 import { Playhead } from '../playhead.js';
 import type { Seek } from '../workload/workload.js';

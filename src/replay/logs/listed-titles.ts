@@ -1,18 +1,19 @@
 // The origin's own HLS and DASH titles. Each is simulated as one file with its highest bit rate.
 import { posix } from 'node:path';
 import { hasCode } from '../../common/errors.js';
-import { Addresses } from '../../delivery/ladders/addresses.js';
+import { Addresses } from '../../titles/ladders/addresses.js';
 import { lengthOf, type ByteRange } from '../../frames/byte-range.js';
 import type { SampleTable } from '../../frames/sample-table.js';
 import { exactMap } from '../../frames/table-map.js';
 import { MAX_PLAYLIST_BYTES, type ListedTrack } from '../../ingest/playlists/listing.js';
 import { readPlaylist } from '../../ingest/playlists/read-playlist.js';
-import { readAll } from '../../origin/origin.js';
+import { readAll } from '../../upstream/origin.js';
 import { groupBy } from '../../stats/group-by.js';
 import { detached } from '../../tables/read-text.js';
 import { MAX_DURATION_SECONDS, syntheticIndexes } from '../workload/synthetic-library.js';
 import { TYPICAL_ENCODING } from '../workload/synthetic-library.js';
 import { once, type Found, type LibraryParts, type LoggedVideo } from './logged-video.js';
+import { Address } from '../../upstream/address.js';
 
 type Playlist = Awaited<ReturnType<typeof readPlaylist>>;
 
@@ -87,7 +88,7 @@ export class ListedTitles {
   }
 
   #addressesOf(name: string): Addresses {
-    return new Addresses(name, this.parts.origin, { atRoot: true });
+    return new Addresses(Address.of(name), this.parts.origin, { atRoot: true });
   }
 
   async #read(name: string, parent?: Playlist): Promise<Playlist | undefined> {

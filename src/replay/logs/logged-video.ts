@@ -3,7 +3,7 @@ import type { SampleTable } from '../../frames/sample-table.js';
 import { lastAtMost } from '../../frames/search.js';
 import type { SeekMap } from '../../frames/seek-map.js';
 import type { Indexed } from '../../ingest/format.js';
-import type { Origin } from '../../origin/origin.js';
+import type { Origin } from '../../upstream/origin.js';
 import { detached } from '../../tables/read-text.js';
 
 export interface LoggedVideo {

@@ -1,6 +1,6 @@
 // Access logs as a workload. No address, agent, token or logged path leaves this folder.
 import { SeekcacheError } from '../../common/errors.js';
-import { encodePath } from '../../origin/clean-path.js';
+import { encodePath } from '../../upstream/clean-path.js';
 import { describeLog, whole } from '../report/columns.js';
 import type { LogSummary } from '../results.js';
 import type { SeekTable } from '../workload/seek-table.js';

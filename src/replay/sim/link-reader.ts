@@ -1,5 +1,6 @@
 import type { Cache } from '../../cache/cache.js';
-import { planFetches } from '../../cache/fetch-plan.js';
+import { Cursor } from '../../cache/cursor.js';
+import type { FetchNeed } from '../../cache/fetch-plan.js';
 import { inFlightBytes } from '../../cache/link.js';
 import { allowanceOf } from '../../cache/pace.js';
 import type { Viewing } from '../../cache/video.js';
@@ -25,11 +26,10 @@ export interface Consumer {
 }
 
 /** One range request, as the server's reader handles it: gaps ahead are fetched within a window. */
-export class LinkReader implements Holder {
+export class LinkReader extends Cursor<Transfer> implements Holder {
   /** The consumer has the bytes before this one. */
   at: number;
   #announced: number;
-  #transfers: Transfer[] = [];
   readonly #pipeBytes: number;
   #firstSentMs: number | undefined;
   readonly #resume = (): void => this.notify();
@@ -41,6 +41,7 @@ export class LinkReader implements Holder {
     private readonly consumer: Consumer,
     private readonly pace = 0,
   ) {
+    super();
     this.at = this.#announced = range.start;
     this.#pipeBytes = Math.floor(inFlightBytes(parts.link.link));
   }
@@ -61,17 +62,17 @@ export class LinkReader implements Holder {
     const limit = Math.min(limitByte, this.range.end);
     for (this.#plan(); this.at < limit; this.#plan()) {
       const { at } = this;
-      const transfer = this.#covering(at);
+      const transfer = this.covering(at);
       const heldEnd = this.viewing.video.held.firstGapFrom(at);
       if (transfer && transfer.arrived > at) {
         this.at = Math.min(limit, transfer.arrived);
         meter.counts.missBytes += this.at - at;
         this.consumer.receive(this.at, (byte) => transfer.arrivalMs(byte));
-        if (this.at === transfer.end) this.#release(transfer);
+        if (this.at === transfer.end) this.release((own) => own === transfer);
       } else if (!transfer && heldEnd > at) {
-        const ahead = this.#transfers.filter(({ start }) => start > at);
+        const ahead = this.fills.filter(({ start }) => start > at);
         this.at = Math.min(limit, heldEnd, ...ahead.map(({ start }) => start));
-        this.#announce(this.at);
+        this.announce(this.at);
         meter.counts.hitBytes += this.at - at;
         this.consumer.receive(this.at, () => clock.nowMs);
       } else return false;
@@ -83,40 +84,39 @@ export class LinkReader implements Holder {
   /** Hangs up. */
   close(): void {
     this.parts.clock.cancel(this.#resume);
-    for (const transfer of this.#transfers) this.#release(transfer);
+    this.release();
   }
 
-  #covering(byte: number): Transfer | undefined {
-    return this.#transfers.find(({ start, end }) => start <= byte && byte < end);
+  protected state(): FetchNeed<Transfer> {
+    return this.parts.link.needOf(this.viewing.video, this.range, this.fills);
   }
 
-  #plan(): void {
-    const { clock, link } = this.parts;
-    const { viewing, range: whole } = this;
-    const { video } = viewing;
-    const fromMs = this.#firstSentMs ?? clock.nowMs;
-    const { endByte, untilMs } = allowanceOf(viewing, whole, this.pace, clock.nowMs - fromMs);
-    if (endByte < whole.end) clock.at(fromMs + untilMs + 1, this.#resume);
-    const wanted = { start: this.at, end: Math.min(whole.end, endByte) };
-    const plan = planFetches(link.needOf(video, wanted, this.#transfers));
-    // First, or a new request would cut short a prefetch that is about to be joined.
-    for (const { joins } of plan) if (joins) link.join(joins, this);
-    for (const next of plan) {
-      this.#announce(Math.min(next.end, wanted.end));
-      this.#transfers.push(next.joins ?? link.request(video, next, this));
-    }
-    // Hearing of the read, the policy may have evicted bytes that were to go next.
-    if (plan.length > 0) this.#plan();
+  protected start(range: ByteRange): Transfer {
+    return this.parts.link.request(this.viewing.video, range, this);
   }
 
-  #announce(end: number): void {
+  protected join(transfer: Transfer): void {
+    this.parts.link.join(transfer, this);
+  }
+
+  protected leave(transfer: Transfer): void {
+    this.parts.link.release(transfer, this);
+  }
+
+  protected override announce(end: number): void {
     if (end <= this.#announced) return;
     this.parts.cache.read(this.viewing, { start: this.#announced, end });
     this.#announced = end;
   }
 
-  #release(transfer: Transfer): void {
-    this.#transfers = this.#transfers.filter((own) => own !== transfer);
-    this.parts.link.release(transfer, this);
+  #plan(): void {
+    const { clock } = this.parts;
+    const { viewing, range: whole } = this;
+    const fromMs = this.#firstSentMs ?? clock.nowMs;
+    const { endByte, untilMs } = allowanceOf(viewing, whole, this.pace, clock.nowMs - fromMs);
+    if (endByte < whole.end) clock.at(fromMs + untilMs + 1, this.#resume);
+    const wanted = { start: this.at, end: Math.min(whole.end, endByte) };
+    // Hearing of the read, the policy may have evicted bytes that were to go next.
+    if (this.plan(wanted)) this.#plan();
   }
 }

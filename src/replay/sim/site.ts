@@ -1,5 +1,5 @@
 import { Cache } from '../../cache/cache.js';
-import { withMethods, type Policy, type PolicyFactory } from '../../cache/policy.js';
+import { type Policy, type PolicyFactory } from '../../cache/policy.js';
 import type { PastViewing, Video } from '../../cache/video.js';
 import { openMap } from '../../frames/compact-map.js';
 import type { SampleTable } from '../../frames/sample-table.js';
@@ -28,7 +28,7 @@ function frozen(policy: Policy): Policy {
   policy.freeze?.();
   if (policy.freeze || !canForesee(policy)) return policy;
   const deaf = { onStart: undefined, onRead: undefined, onStop: undefined, update: undefined };
-  return withMethods(policy, deaf);
+  return Object.assign(policy, deaf);
 }
 
 /** Fitting a long film's takes a while, and every run of a sweep needs the same. */

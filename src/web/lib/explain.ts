@@ -1,5 +1,5 @@
 // Why a seek started where it did, from the choices that the server weighed.
-import type { Choice, SeekChoices } from '../../server/seek-choices.js';
+import type { Choice, SeekChoices } from '../../http/seek-choices.js';
 import { get } from './api.js';
 import { formatMs, formatSeconds } from './format.js';
 

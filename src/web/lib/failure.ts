@@ -1,6 +1,6 @@
 // A video element does not say why it failed. The server knows if the fault is the file's or the
 // origin's, so it is asked before the browser is blamed.
-import type { TimelineAnswer } from '../../server/timeline-routes.js';
+import type { TimelineAnswer } from '../../http/timeline-routes.js';
 import { get, mediaPath } from './api.js';
 import { askChoices } from './explain.js';
 import { formatClock } from './format.js';

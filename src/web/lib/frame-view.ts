@@ -1,5 +1,5 @@
 // The timeline under a magnifying glass: GOPs and frames, what each is worth, and what leaves.
-import type { Cell, FrameWindow, Piece } from '../../server/frame-view.js';
+import type { Cell, FrameWindow, Piece } from '../../http/frame-view.js';
 import { get } from './api.js';
 import { create, find, setText, showProblem } from './dom.js';
 import { counted, formatBytes, formatClock, formatShare } from './format.js';

@@ -1,5 +1,5 @@
 // The strips of a timeline. Each is an SVG path stretched over the width of the seek bar.
-import type { Span, Timeline } from '../../server/timeline.js';
+import type { Span, Timeline } from '../../http/timeline.js';
 import { find, setText } from './dom.js';
 import { counted, formatBytes, formatShare } from './format.js';
 

@@ -1,4 +1,4 @@
-import type { VideoPage } from '../../server/library-routes.js';
+import type { VideoPage } from '../../http/library-routes.js';
 import { get } from './api.js';
 import { find, setText, showProblem } from './dom.js';
 import { formatCount } from './format.js';

@@ -1,7 +1,7 @@
 import type Hls from 'hls.js';
-import type { TimelineAnswer } from '../../server/timeline-routes.js';
-import type { Moments } from '../../server/moments.js';
-import type { SeekChoices } from '../../server/seek-choices.js';
+import type { TimelineAnswer } from '../../http/timeline-routes.js';
+import type { Moments } from '../../http/moments.js';
+import type { SeekChoices } from '../../http/seek-choices.js';
 import { attach } from '../seekcache.js';
 import { get, mediaPath, poll } from './api.js';
 import { find, setText, showProblem } from './dom.js';

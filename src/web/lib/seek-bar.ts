@@ -1,4 +1,4 @@
-import type { Moments } from '../../server/moments.js';
+import type { Moments } from '../../http/moments.js';
 import { create, find, setText } from './dom.js';
 import { formatClock } from './format.js';
 

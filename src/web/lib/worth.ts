@@ -1,6 +1,6 @@
 // A policy's reasons, in words.
 import type { Worth } from '../../cache/appraisal.js';
-import type { Piece } from '../../server/frame-view.js';
+import type { Piece } from '../../http/frame-view.js';
 import { counted, formatBytes, formatClock } from './format.js';
 
 export const formatValue = (value: number): string =>

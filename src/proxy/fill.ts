@@ -1,0 +1,88 @@
+import type { Link } from '../cache/link.js';
+import type { Video, Viewing } from '../cache/video.js';
+import type { ByteRange } from '../frames/byte-range.js';
+import { lastAtMost } from '../frames/search.js';
+import type { Piece } from '../storage/block.js';
+
+/** Someone who needs a fill's bytes. A fill without subscribers is cancelled and forgotten. */
+export interface Subscriber {
+  /** Prefetch, which gives way to viewers. */
+  readonly isBackground: boolean;
+  readonly viewing?: Viewing | undefined;
+  /** A prefetch for one viewer's next seek. */
+  readonly isGuess?: boolean | undefined;
+  /** A viewer who has so much in hand that prefetches need not make way. */
+  readonly canWait?: boolean | undefined;
+  /** For a prefetch: whether it goes on when this viewing asks the origin for something. */
+  outlasts?(viewing: Viewing | undefined): boolean;
+  /** Called once for all that arrives in a turn of the event loop, and when the fill ends. */
+  notify?(): void;
+}
+
+let count = 0;
+
+/** One bounded read from the origin. Its bytes stay in memory, so no subscriber slows another. */
+export class Fill<File extends { readonly video: Video }> implements ByteRange {
+  readonly start: number;
+  readonly end: number;
+  readonly link: Link;
+  readonly subscribers = new Set<Subscriber>();
+  readonly pieces: Piece[] = [];
+  /** Fills that read on in one answer of the origin share this. */
+  answer = ++count + Math.random();
+  /** The byte after the last that has arrived, that the cache was offered, and that a viewer was sent. */
+  arrived: number;
+  offered: number;
+  sent: number;
+  isOver = false;
+  failure: unknown;
+  /** Whether it was we, and not the origin, who ended it early. */
+  isCancelled = false;
+  #viewing: Viewing | undefined;
+
+  constructor(
+    readonly file: File,
+    range: ByteRange,
+    readonly controller = new AbortController(),
+  ) {
+    this.start = this.arrived = this.offered = this.sent = range.start;
+    this.end = range.end;
+    this.link = file.video.link;
+  }
+
+  get isBackground(): boolean {
+    for (const subscriber of this.subscribers) if (!subscriber.isBackground) return false;
+    return true;
+  }
+
+  /** That of a subscriber, or of the last who had one. */
+  get viewing(): Viewing | undefined {
+    for (const { viewing } of this.subscribers)
+      if (viewing?.video === this.file.video) return (this.#viewing = viewing);
+    return this.#viewing?.video === this.file.video ? this.#viewing : undefined;
+  }
+
+  append(data: Buffer): void {
+    this.pieces.push({ start: this.arrived, data });
+    this.arrived += data.length;
+  }
+
+  /** The start of a range, if that has arrived. */
+  slice(range: ByteRange): Buffer | undefined {
+    if (range.start >= this.arrived) return undefined;
+    const { pieces } = this;
+    const { start, data } =
+      pieces[lastAtMost(pieces.length, (i) => pieces[i]!.start, range.start)]!;
+    const isWhole = start === range.start && data.length <= range.end - start;
+    return isWhole ? data : data.subarray(range.start - start, range.end - start);
+  }
+
+  /** Garbage can keep a fill until the next full collection, and its bytes would then bring that on. */
+  freeIfDone(): void {
+    if (this.isOver && this.subscribers.size === 0) this.pieces.length = 0;
+  }
+
+  notify(): void {
+    for (const subscriber of this.subscribers) subscriber.notify?.();
+  }
+}

@@ -1,0 +1,105 @@
+// Joins the parts that deal with titles of several files.
+import { setMaxListeners } from 'node:events';
+import type { Logger } from 'pino';
+import type { Cache } from '../../cache/cache.js';
+import { messageOf } from '../../common/errors.js';
+import type { Origin } from '../../upstream/origin.js';
+import type { CatalogThread } from '../../storage/data-folder.js';
+import type { History } from '../../storage/history.js';
+import type { Overload } from '../../proxy/overload.js';
+import type { CachedFiles } from '../../proxy/cached-files.js';
+import type { Fills } from '../../proxy/fills.js';
+import type { Indexer } from '../indexer.js';
+import type { Lookup } from '../../proxy/lookup.js';
+import type { Metrics } from '../../proxy/metrics.js';
+import type { Readers } from '../../proxy/readers.js';
+import type { SeekAllowance } from '../seek-allowance.js';
+import type { Viewings } from '../viewings.js';
+import type { AddressSettings } from './addresses.js';
+import { LadderViewings } from './ladder-viewings.js';
+import type { Members } from './members.js';
+import { Playlists } from './playlists.js';
+import { SegmentFetcher } from './segment-fetcher.js';
+import { watchTitles, type Watches } from './segment-watch.js';
+import { Siblings, type SiblingSettings } from './siblings.js';
+import type { Renewal } from '../../proxy/renewal.js';
+import type { Resolver } from '../../proxy/resolver.js';
+
+export type LadderSettings = AddressSettings & SiblingSettings;
+
+export interface LaddersParts {
+  readonly settings: LadderSettings & { readonly hasLogins: boolean };
+  readonly origin: Origin;
+  readonly cache: Cache;
+  readonly catalog: CatalogThread;
+  readonly history: History;
+  readonly files: CachedFiles;
+  readonly members: Members;
+  readonly lookup: Lookup;
+  readonly indexer: Indexer;
+  readonly fills: Fills;
+  readonly readers: Readers;
+  readonly viewings: Viewings;
+  readonly allowance: SeekAllowance;
+  readonly overload: Overload;
+  readonly metrics: Metrics;
+  readonly resolver: Resolver;
+  readonly renewal: Renewal;
+  readonly log: Logger;
+  readonly signal: AbortSignal;
+  onError(error: unknown): void;
+}
+
+const SWEEP_MS = 5000;
+
+export class Ladders {
+  readonly playlists: Playlists;
+  readonly siblings: Siblings;
+  readonly segments: SegmentFetcher;
+  readonly viewings: LadderViewings;
+  /** For routes, in place of the viewings of single files. */
+  readonly watches: Watches;
+  /** Resolves once the titles that an earlier run knew are known again. */
+  restored: Promise<void> = Promise.resolve();
+
+  constructor(private readonly parts: LaddersParts) {
+    // Every playlist and segment that is being fetched listens to it.
+    setMaxListeners(0, parts.signal);
+    this.playlists = new Playlists(parts);
+    this.siblings = new Siblings(parts);
+    this.segments = new SegmentFetcher(parts);
+    this.viewings = new LadderViewings({
+      ...parts,
+      segments: this.segments,
+      onStart: (ladder, segments) => parts.renewal.noteUse(ladder, segments),
+    });
+    this.watches = watchTitles({ ...parts, ladderViewings: this.viewings });
+  }
+
+  /** Runs until the signal aborts, and then saves what has been learnt. */
+  async run(): Promise<void> {
+    const { members, renewal, signal, onError } = this.parts;
+    const sweeping = setInterval(() => {
+      for (const { name } of this.viewings.sweep()) members.saveLearnt(name);
+    }, SWEEP_MS).unref();
+    this.restored = this.#restore().catch(
+      (error: unknown) => void (signal.aborted || onError(error)),
+    );
+    await renewal.run(signal, onError);
+    clearInterval(sweeping);
+    for (const { name } of this.viewings.sweep(0)) members.saveLearnt(name);
+  }
+
+  async #restore(): Promise<void> {
+    const { catalog, files, signal, log } = this.parts;
+    for (const name of await catalog.ask('titleNames')) {
+      try {
+        const file = signal.aborted ? undefined : await files.load(name);
+        if (file?.isPlaylist) await this.playlists.titleOf(file);
+        else if (file) await this.siblings.titleOf(file, false);
+      } catch (error) {
+        if (!signal.aborted) log.warn({ video: name, cause: messageOf(error) }, 'Cannot index yet');
+      }
+    }
+  }
+}
