@@ -16,7 +16,7 @@ import {
 import type { Row } from '../table.js';
 
 const MIB = 1024 * 1024;
-/** Within the default memory tier of 64 MiB, and eight times it. */
+/** One that the processor can mostly keep in its own cache, and one that it cannot. */
 const WORKING_SETS_MIB = [32, 512];
 const RANGES_KIB = [1024, 64];
 const ROUNDS = 5;
