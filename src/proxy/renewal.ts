@@ -19,7 +19,11 @@ export interface RenewalParts {
   readonly files: Pick<CachedFiles, 'load' | 'peek' | 'has'>;
   readonly validation: Validation;
   readonly overload: Overload;
-  readonly settings: { readonly loginMs: number; readonly warmBytesPerSecond: number | undefined };
+  readonly settings: {
+    readonly loginMs: number;
+    readonly revalidateSeconds: number;
+    readonly warmBytesPerSecond: number | undefined;
+  };
 }
 
 interface Upkept {
@@ -32,6 +36,8 @@ interface Upkept {
 const TICK_MS = 100;
 const CHECKS_PER_SECOND = 100;
 const MAX_RUNNING = 32;
+/** An origin that allows a file less than this would be polled all day. */
+const LEAST_LIFETIME_MS = 5000;
 const MAX_LANDINGS = 1000;
 const LONGEST_SCAN_GAP_MS = 10_000;
 /** Checks cost requests, which buckets bill. A title that nobody opens for this long gets none. */
@@ -107,7 +113,9 @@ export class Renewal {
     const { validation, settings, origin } = this.parts;
     const isChecked = this.#isOn && file.stored && !origin.isLocal(file.name);
     const { openableMs } = validation.lifetimeOf(file.metadata);
-    const isKeepable = isChecked && openableMs >= 2 * (file.video.link.roundTripMs + TICK_MS);
+    const isWorthIt = openableMs >= Math.min(LEAST_LIFETIME_MS, 1000 * settings.revalidateSeconds);
+    const isKeepable =
+      isChecked && isWorthIt && openableMs >= 2 * (file.video.link.roundTripMs + TICK_MS);
     const loginMs = address.requester?.isLogin ? settings.loginMs : Infinity;
     const lifetimeMs = Math.min(loginMs, isKeepable ? openableMs : Infinity);
     const ageMs = failure ? steadyNowMs() - failure.atMs : Date.now() - checkedMs;
