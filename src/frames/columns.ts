@@ -94,3 +94,8 @@ export function decodeColumns<Value>(stored: Buffer, isChecked = false): Value {
     return new ARRAY_TYPES[array](aligned.buffer as ArrayBuffer, dataStart + at, length);
   }) as Value;
 }
+
+/** A copy whose arrays are no views, which would keep all of a stored table in memory. */
+export function detached<Value extends object>(value: Value): Value {
+  return decodeColumns(encodeColumns(value), true);
+}

@@ -86,7 +86,10 @@ export function isSyncSample({ syncSamples }: Track, sample: number): boolean {
 }
 
 /** Which of the track's sample descriptions a sample uses, counting from 1. */
-export function descriptionOf({ descriptionRuns: runs }: Track, sample: number): number {
+export function descriptionOf(
+  { descriptionRuns: runs }: Pick<Track, 'descriptionRuns'>,
+  sample: number,
+): number {
   return runs ? runs[2 * lastAtMost(runs.length / 2, (run) => runs[2 * run]!, sample) + 1]! : 1;
 }
 

@@ -43,7 +43,10 @@ export interface SeekMap extends SeekMapFacts {
 export const TIME_SLACK_SECONDS = 1e-6;
 
 /** The start point that a player decodes from to show this moment. */
-export function pointAt(map: SeekMap, seconds: number): number {
+export function pointAt(
+  map: Pick<SeekMap, 'pointCount' | 'pointSeconds'>,
+  seconds: number,
+): number {
   const secondsOf = (point: number): number => map.pointSeconds(point);
   return Math.max(0, lastAtMost(map.pointCount, secondsOf, seconds + TIME_SLACK_SECONDS));
 }

@@ -22,7 +22,7 @@ import { carryLinks } from '../auth/link-carriers.js';
 import { refuseLoops } from './loops.js';
 import { mediaRoute } from './media-route.js';
 import { followNext } from './next-object.js';
-import { packagingRoutes } from './packaging-routes.js';
+import { previewRoute, streamRoute } from './packaging-routes.js';
 import { pageRoutes } from './page-routes.js';
 import { PassThrough } from './pass-through.js';
 import { pathOf } from './request.js';
@@ -34,22 +34,13 @@ import { guardTitles } from './title-routes.js';
 import { waitRoute } from './wait-route.js';
 import { Overloaded } from '../proxy/overload.js';
 
-const MEDIA = '/media';
 /** What else players on other sites use. */
-const PLAYER_ROUTES = [
-  '/hls',
-  '/dash',
-  '/api/seek',
-  '/api/hint',
-  '/api/wait',
-  '/api/preview',
-  '/seekcache.js',
-];
+const PLAYER_ROUTES = ['/api/seek', '/api/hint', '/api/wait', '/api/preview', '/seekcache.js'];
 
 export interface Routes {
   /** It passes on what it does not know, so it can be mounted anywhere. */
   readonly app: Express;
-  /** The same for a server of its own. Media skip express, which costs more than a hit does. */
+  /** The same for a server of its own. Media and streams skip express, which costs more than a hit does. */
   standAlone(): RequestListener;
 }
 
@@ -98,22 +89,33 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
   ]);
   const languages = settings.subtitleLanguages.filter((language) => language !== 'none');
   const sidecars = new Sidecars({ ...service, languages });
-  const measured = [...logging, measureResponses(metrics, () => MEDIA)];
+  const packaging = { ...parts, sidecars, outage };
+  const stream = (name: 'hls' | 'dash'): Handler =>
+    chain([cors, gate.guard(addresses.ofStream), streamRoute(packaging, name)]);
+  const busiest = Object.entries({
+    '/media': media,
+    '/hls': stream('hls'),
+    '/dash': stream('dash'),
+  });
+  const measured = (route: string): Handler[] => [
+    ...logging,
+    measureResponses(metrics, () => route),
+  ];
   const root =
     settings.atRoot &&
-    chain([...measured, refuseLoops(mark), rootRoute({ ...parts, media, passing })]);
+    chain([...measured('/media'), refuseLoops(mark), rootRoute({ ...parts, media, passing })]);
 
   const app = express().disable('x-powered-by').disable('etag');
   if (trust) app.set('trust proxy', trust);
   for (const handler of logging) app.use(handler);
   app.use(measureResponses(metrics, routeOf));
-  app.use(MEDIA, media);
+  for (const [route, handler] of busiest) app.use(route, handler);
   app.use(PLAYER_ROUTES, cors);
   if (linkSecret) app.use(privateLibrary(adminToken));
   app.use(guardTitles(gate, addresses));
   app.use('/api/admin', adminRoutes(admin, settings));
   app.use(seekRoutes(parts));
-  app.use(packagingRoutes({ ...parts, sidecars, outage }));
+  app.use(previewRoute(packaging));
   app.use(waitRoute(metrics));
   app.use(status);
   app.use(libraryRoutes(parts));
@@ -127,13 +129,23 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
   const standAlone = (): RequestListener => {
     withNotFound(outer, log);
     const report = reportTo(log);
-    const direct = root || chain([...measured, belowMedia, media]);
+    const directs = busiest.map(([route, handler]) => {
+      const below: Handler = (request, _response, next) => {
+        request.url = request.url!.slice(route.length);
+        next();
+      };
+      return { prefix: `${route}/`, handler: chain([...measured(route), below, handler]) };
+    });
     return (request: IncomingMessage & { ip?: string }, response) => {
-      const isDirect = root ? !isForOwnRoutes(request) : request.url!.startsWith(`${MEDIA}/`);
-      if (!isDirect) return void outer(request, response);
+      const direct = root
+        ? !isForOwnRoutes(request) && root
+        : directs.find(({ prefix }) => request.url!.startsWith(prefix))?.handler;
+      if (!direct) return void outer(request, response);
       if (trust) request.ip = proxyAddress(request, trust);
       const path = pathOf(request);
-      direct(request, response, (error) => sendError(error, response, path, report));
+      direct(request, response, (error) =>
+        sendError(error ?? noRoute(request, path), response, path, report),
+      );
     };
   };
   return { app: outer, standAlone };
@@ -142,15 +154,14 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
 /** Ends an app that stands alone: whatever no route took is a 404. */
 export function withNotFound(app: Express, log: Logger): Express {
   app.use((request) => {
-    throw new SeekcacheError('not-found', `There is no route ${request.method} ${request.path}.`);
+    throw noRoute(request, request.path);
   });
   return app.use(errorHandler(reportTo(log)));
 }
 
-const belowMedia: Handler = (request, _response, next) => {
-  request.url = request.url!.slice(MEDIA.length);
-  next();
-};
+function noRoute({ method }: IncomingMessage, path: string): SeekcacheError {
+  return new SeekcacheError('not-found', `There is no route ${method} ${path}.`);
+}
 
 export function trustedProxies(
   proxies: readonly string[],

@@ -1,7 +1,9 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { posix } from 'node:path';
 import { promisify } from 'node:util';
 import { gunzip, gzip } from 'node:zlib';
-import { Router, type Request, type RequestHandler, type Response } from 'express';
+import accepts from 'accepts';
+import { Router } from 'express';
 import type { Titles } from '../titles/titles.js';
 import { SeekcacheError } from '../common/errors.js';
 import { encodePath } from '../upstream/clean-path.js';
@@ -10,7 +12,8 @@ import { manifest } from '../packaging/dash.js';
 import { mainPlaylist, mediaPlaylist, subtitlePlaylist } from '../packaging/hls.js';
 import type { ClusterPresentation } from '../packaging/matroska/presentation.js';
 import { initSegment } from '../packaging/movie-header.js';
-import { Rendition } from '../packaging/presentation.js';
+import type { Presentation } from '../packaging/presentation.js';
+import { Rendition } from '../packaging/rendition.js';
 import { previewOf } from '../packaging/preview.js';
 import { Links, parseResource, trackNameOf, versionOf } from '../packaging/resource-names.js';
 import { SIDECAR } from '../packaging/subtitles/sidecar-names.js';
@@ -18,7 +21,15 @@ import type { Sidecars } from '../packaging/subtitles/sidecars.js';
 import { box } from '../packaging/write-boxes.js';
 import { withoutCmcd } from './cmcd.js';
 import { usageOf } from './outcome.js';
-import { querySeconds, queryText, signalOf, viaOf, wantedBy } from './request.js';
+import {
+  pathOf,
+  querySeconds,
+  queryText,
+  rawQueryOf,
+  signalOf,
+  viaOf,
+  wantedBy,
+} from './request.js';
 import {
   sendClusterSegment,
   sendSegment,
@@ -27,6 +38,8 @@ import {
 } from './send-segment.js';
 import { sendSubtitles } from './send-subtitles.js';
 import { LRUCache } from 'lru-cache';
+import type { Handler } from './chain.js';
+import { sendWhole } from './send-body.js';
 
 export interface PackagingParts extends SegmentParts {
   readonly titles: Pick<Titles, 'find' | 'openIndexed' | 'siblingsOf'>;
@@ -43,14 +56,8 @@ const FORMATS = {
 /** Every line of a playlist repeats the query. */
 const MAX_QUERY_LENGTH = 1024;
 
-/** `/hls`, `/dash` and `/api/preview`: other views of the bytes that `/media` serves. */
-export function packagingRoutes(parts: PackagingParts): Router {
-  const { titles, packager } = parts;
+export function previewRoute({ titles, packager }: PackagingParts): Router {
   const router = Router();
-  for (const [name, format] of Object.entries(FORMATS)) {
-    router.use(`/${name}`, streamRoute(parts, format));
-  }
-
   router.get('/api/preview', async (request, response) => {
     const wanted = wantedBy(request);
     const { name } = wanted.address;
@@ -69,18 +76,22 @@ export function packagingRoutes(parts: PackagingParts): Router {
   return router;
 }
 
-function streamRoute(
-  parts: PackagingParts,
-  format: (typeof FORMATS)[keyof typeof FORMATS],
-): RequestHandler {
-  const written = new LRUCache<string, Promise<Buffer>>({ max: 64, ttl: 60_000 });
+/** `/hls` or `/dash`: another view of the bytes that `/media` serves. */
+export function streamRoute(parts: PackagingParts, name: keyof typeof FORMATS): Handler {
+  const format = FORMATS[name];
+  const written = new LRUCache<string, Promise<Buffer>>({
+    max: 512,
+    ttl: 60_000,
+    ttlAutopurge: true,
+  });
   return async (request, response, next) => {
     if (request.method !== 'GET' && request.method !== 'HEAD') return next();
-    const slash = request.path.lastIndexOf('/');
-    const leaf = request.path.slice(slash + 1);
+    const path = pathOf(request);
+    const slash = path.lastIndexOf('/');
+    const leaf = path.slice(slash + 1);
     const resource = parseResource(leaf);
     if (slash === 0 || (!resource && leaf !== format.entry)) {
-      throw new SeekcacheError('not-found', `Ask for ${request.baseUrl}/PATH/${format.entry}.`);
+      throw new SeekcacheError('not-found', `Ask for /${name}/PATH/${format.entry}.`);
     }
     const options = { signal: signalOf(response), via: viaOf(request), usage: usageOf(response) };
     const wanted = wantedBy(request);
@@ -99,7 +110,8 @@ function streamRoute(
     if (!resource) {
       const stream = await parts.sidecars.addTo(presentation, file, { ...options, asked: wanted });
       const { leftOut } = stream;
-      if (leftOut.length > 0) response.set('Seekcache-Left-Out', leftOut.slice(0, 8).join(' '));
+      if (leftOut.length > 0)
+        response.setHeader('Seekcache-Left-Out', leftOut.slice(0, 8).join(' '));
       const siblings = await Promise.all(
         (await parts.titles.siblingsOf(file)).map(async (other) => ({
           stream: await parts.packager.presentation(other, options),
@@ -126,7 +138,7 @@ function streamRoute(
     if (subtitles) {
       const read = parts.packager.reader(file, options);
       return sendSubtitles(
-        { request, response, stream: presentation, track: subtitles, read },
+        { response, isForHls: name === 'hls', stream: presentation, track: subtitles, read },
         resource,
       );
     }
@@ -138,7 +150,12 @@ function streamRoute(
     if (resource.kind === 'segment') {
       const playing = { file, client: wanted.client, options };
       return rendition instanceof Rendition
-        ? sendSegment(parts, { request, response, playing: { ...playing, rendition } }, resource)
+        ? sendSegment(
+            parts,
+            { request, response, playing: { ...playing, rendition } },
+            resource,
+            presentation as Presentation,
+          )
         : sendClusterSegment(
             parts,
             { request, response, playing: { ...playing, rendition } },
@@ -160,7 +177,7 @@ function streamRoute(
     const { description, timescale } = rendition;
     // A player that does not know the tag for a gap asks for it, and gets a box of nothing.
     const body = resource.kind === 'gap' ? box('free') : initSegment(description, timescale);
-    response.set(streamHeaders(file, rendition)).send(body);
+    sendWhole(response, streamHeaders(file, rendition), body);
   };
 }
 
@@ -170,24 +187,25 @@ function folderFrom(name: string, other: string): string {
   return `${encodePath(posix.relative(from, to))}/`;
 }
 
-function queryOf(request: Request): string {
-  const query = withoutCmcd(/\?([^#]*)/.exec(request.originalUrl)?.[1] ?? '');
+function queryOf(request: IncomingMessage): string {
+  const query = withoutCmcd(rawQueryOf(request));
   if (query.length <= MAX_QUERY_LENGTH) return query;
   throw new SeekcacheError('bad-input', `The query is over ${MAX_QUERY_LENGTH} characters long.`);
 }
 
 function playlistOf(text: string): Promise<Buffer> {
-  return promisify(gzip)(text);
+  return promisify(gzip)(text, { level: 1 });
 }
 
 async function sendPlaylist(
-  request: Request,
-  response: Response,
+  request: IncomingMessage,
+  response: ServerResponse,
   type: string,
   packed: Promise<Buffer>,
 ): Promise<void> {
-  let body = await packed;
-  if (request.acceptsEncodings('gzip')) response.set('Content-Encoding', 'gzip');
-  else body = await promisify(gunzip)(body);
-  response.vary('Accept-Encoding').set('Cache-Control', 'no-cache').type(type).send(body);
+  const isPacked = accepts(request).encodings('gzip') === 'gzip';
+  const body = isPacked ? await packed : await promisify(gunzip)(await packed);
+  if (isPacked) response.setHeader('Content-Encoding', 'gzip');
+  response.appendHeader('Vary', 'Accept-Encoding');
+  sendWhole(response, { 'Cache-Control': 'no-cache', 'Content-Type': type }, body);
 }

@@ -1,5 +1,5 @@
 // The one pump. Every body goes out here: take the next chunk, write it, and wait if the socket is full.
-import type { ServerResponse } from 'node:http';
+import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { Overload } from '../proxy/overload.js';
 import { giveBack } from '../storage/buffer-pool.js';
 
@@ -43,6 +43,15 @@ export async function sendBody(
   }
   if (!response.headersSent) writeHead();
   if (response.end().writableLength > 0) await drained(response, chunks, sending);
+}
+
+/** For a small body that is at hand. */
+export function sendWhole(
+  response: ServerResponse,
+  headers: OutgoingHttpHeaders,
+  body: Buffer,
+): void {
+  response.writeHead(200, { ...headers, 'Content-Length': body.length }).end(body);
 }
 
 function drained(

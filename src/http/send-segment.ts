@@ -1,4 +1,4 @@
-import type { Request, Response } from 'express';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { CachedFile } from '../proxy/cached-file.js';
 import type { Metrics } from '../proxy/metrics.js';
 import { SeekcacheError } from '../common/errors.js';
@@ -12,12 +12,14 @@ import {
 } from '../packaging/fragments.js';
 import type { ClusterListing, ClusterPresentation } from '../packaging/matroska/presentation.js';
 import type { Packager, Playing } from '../packaging/packager.js';
-import type { Rendition, Run } from '../packaging/presentation.js';
+import type { Presentation } from '../packaging/presentation.js';
+import type { Rendition, Run } from '../packaging/rendition.js';
 import { KEYFRAMES, PACKED, type SegmentResource } from '../packaging/resource-names.js';
 import type { Listing } from '../packaging/stream.js';
 import { thin } from '../packaging/thinning.js';
 import { outcomeFor, setOutcome } from './outcome.js';
 import { sendBody, type Sending } from './send-body.js';
+import { writeWholeHead } from './late-headers.js';
 
 export interface SegmentParts extends Sending {
   readonly packager: Packager;
@@ -26,8 +28,8 @@ export interface SegmentParts extends Sending {
 }
 
 interface Exchange<Track extends Listing = Rendition> {
-  readonly request: Request;
-  readonly response: Response;
+  readonly request: IncomingMessage;
+  readonly response: ServerResponse;
   readonly playing: Playing<Track>;
 }
 
@@ -40,17 +42,24 @@ export function streamHeaders(file: CachedFile, rendition: Listing): Record<stri
   return cacheControl ? { ...type, 'Cache-Control': cacheControl } : type;
 }
 
-/** Made one at a time, so that a GOP of any length takes little memory. */
-function* fragmentsOf(
+/** Past this many parts they are made one at a time, twice, so that a GOP of any length takes little memory. */
+const MAX_PARTS_AT_ONCE = 64;
+
+function fragmentsOf(
   rendition: Rendition,
   parts: readonly Run[],
   isPacked: boolean,
-): Generator<Fragment> {
-  for (const part of parts) {
-    yield isPacked
+): Iterable<Fragment> {
+  const make = (part: Run): Fragment =>
+    isPacked
       ? packedFragmentOf(rendition, part, part === parts[0])
       : fragmentOf(rendition, samplesOf(rendition, part));
-  }
+  if (parts.length <= MAX_PARTS_AT_ONCE) return parts.map(make);
+  return {
+    *[Symbol.iterator]() {
+      for (const part of parts) yield make(part);
+    },
+  };
 }
 
 /** Answers with a segment, one of its parts, or its keyframe alone. */
@@ -58,12 +67,12 @@ export async function sendSegment(
   { packager, metrics, outage, ...sending }: SegmentParts,
   { request, response, playing }: Exchange,
   resource: SegmentResource & { rendition: string },
+  { video }: Presentation,
 ): Promise<void> {
   const { file, rendition, options } = playing;
-  const segment = rendition.segment(resource.segment);
-  const all = segment ? rendition.partsOf(segment) : [];
+  const all = rendition.runsOf(resource.segment);
   const parts = resource.part === undefined ? all : all.slice(resource.part, resource.part + 1);
-  if (!segment || parts.length === 0) {
+  if (parts.length === 0) {
     throw new SeekcacheError('not-found', `${file.name} has no such segment.`);
   }
   const run = { first: parts[0]!.first, end: parts.at(-1)!.end };
@@ -81,29 +90,31 @@ export async function sendSegment(
     }
     setOutcome(response, outcomeFor(file.stored ? 'hit' : 'bypass', isAllCached), metrics);
     const headers = { ...streamHeaders(file, rendition), 'Content-Length': sizeBytes, ...more };
-    const writeHead = (): void => void response.writeHead(200, headers);
+    const writeHead = (): void => writeWholeHead(response, 200, headers);
     if (isHead) response.writeHead(200, headers).end();
     else await sendBody(response, body, writeHead, sending);
   };
 
   if (resource.rendition === KEYFRAMES) {
-    const fragment = keyframeFragment(rendition, segment);
+    const fragment = keyframeFragment(rendition, { first: all[0]!.first, end: all.at(-1)!.end });
     return send([fragment], packager.read(file, fragment.pieces, options));
   }
   const mayThin = outage === 'hold' && resource.part === undefined && !isHead;
   const isCutOff = mayThin && (await packager.isCutOff(playing, run));
-  const thinned = isCutOff && thin(rendition, run, (range) => file.present.has(range));
+  const thinned =
+    isCutOff &&
+    thin(rendition, await packager.table(file), run, (range) => file.present.has(range));
   if (thinned) {
     const cached = { ...playing, options: { ...options, onlyIfCached: true } };
-    return send([thinned.fragment], packager.play(cached, run, [thinned.fragment]), {
+    return send([thinned.fragment], packager.play(cached, video, run, [thinned.fragment]), {
       'Cache-Control': 'no-store',
       'Seekcache-Degraded': `${thinned.keptCount}/${run.end - run.first}`,
     });
   }
   const isPacked = resource.rendition.startsWith(PACKED);
-  const body = packager.play(playing, run, fragmentsOf(rendition, parts, isPacked));
+  const fragments = fragmentsOf(rendition, parts, isPacked);
   const type = isPacked ? { 'Content-Type': 'audio/mpeg' } : {};
-  return send(fragmentsOf(rendition, parts, isPacked), body, type);
+  return send(fragments, packager.play(playing, video, run, fragments), type);
 }
 
 /** Answers with a segment of a Matroska file. Its length is known only once it has been sent. */
@@ -120,7 +131,7 @@ export async function sendClusterSegment(
   const isAllCached = file.present.has(listing.cuts.bytes(segment));
   setOutcome(response, outcomeFor(file.stored ? 'hit' : 'bypass', isAllCached), metrics);
   const type = rendition.startsWith(PACKED) ? { 'Content-Type': 'audio/mpeg' } : {};
-  const writeHead = (): Response =>
+  const writeHead = (): ServerResponse =>
     response.writeHead(200, { ...streamHeaders(file, listing), ...type });
   if (request.method === 'HEAD') return void writeHead().end();
   const body = packager.playClusters(playing, { stream, listing, rendition, segment });

@@ -7,14 +7,12 @@ import { queryText } from './request.js';
 /** These have guards of their own. Every other route below /api that is given a video is gated. */
 const UNGATED = /^\/(admin|stats|videos)(\/|$)/i;
 
-/** For all routes but /media. It goes before them. */
+/** It goes before the routes below /api. */
 export function guardTitles(gate: Gate, addresses: Addresses): Router {
   const api = gate.guard(addresses.ofApi);
-  return Router()
-    .use(['/hls', '/dash'], gate.guard(addresses.ofStream))
-    .use('/api', (request, response, next) =>
-      UNGATED.test(request.path) || queryText(request, 'video') === undefined
-        ? next()
-        : api(request, response, next),
-    );
+  return Router().use('/api', (request, response, next) =>
+    UNGATED.test(request.path) || queryText(request, 'video') === undefined
+      ? next()
+      : api(request, response, next),
+  );
 }

@@ -4,7 +4,7 @@ import { steadyRate } from './bit-rates.js';
 import { videoRangeOf } from './codec-names.js';
 import { TRANSFERS } from './colour.js';
 import type { AudioDescription, VideoDescription } from './descriptions.js';
-import { PART_SECONDS } from './presentation.js';
+import { PART_SECONDS } from './rendition.js';
 import type { Links, Sibling } from './resource-names.js';
 import { subtitleTicks, type Listing, type Stream, type SubtitleListing } from './stream.js';
 import { plainLabel } from './track-names.js';

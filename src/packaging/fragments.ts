@@ -1,11 +1,9 @@
 // Movie fragments: a few boxes made on the spot, around bytes of the original file.
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
-import { isSyncSample, sampleEnd } from '../frames/sample-table.js';
-import { isH264 } from '../ingest/gop-starts.js';
 import { TRACK_ID } from './movie-header.js';
 import { withoutRecoveryPoint } from './open-gops.js';
-import type { Rendition, Run } from './presentation.js';
-import { box, BOX_HEADER_BYTES, boxHeader, words, letters } from './write-boxes.js';
+import { BOX_BYTES, type Rendition, type Run } from './rendition.js';
+import { BOX_HEADER_BYTES, words, letters } from './write-boxes.js';
 
 /** Bytes at hand, or a range of the original file. A `rewrite` keeps the range's length. */
 export type Piece = Buffer | (ByteRange & { readonly rewrite?: (bytes: Buffer) => Buffer });
@@ -35,29 +33,21 @@ export function sizeOf(pieces: readonly Piece[]): number {
   return pieces.reduce((sum, p) => sum + (Buffer.isBuffer(p) ? p.length : lengthOf(p)), 0);
 }
 
-/** Fill takes no bytes, and lies where the nearest of the track's own samples does. */
-export function rangeOfSample({ timeline }: Rendition, sample: number): ByteRange {
-  const { track } = timeline;
-  const start = track.offsets[Math.max(0, Math.min(track.sizes.length - 1, sample))]!;
-  return { start, end: timeline.isFill(sample) ? start : sampleEnd(track, sample) };
-}
-
 export function piecesOfSample(rendition: Rendition, sample: number): Piece[] {
-  if (rendition.timeline.isFill(sample)) return [rendition.silence!.bytes];
+  if (rendition.isFill(sample)) return [rendition.silence!.bytes];
   const preamble = rendition.preambleOf(sample);
-  const range = rangeOfSample(rendition, sample);
-  const { track } = rendition.timeline;
-  const isFalseStart =
-    isH264(track) && track.syncSamples && isSyncSample(track, sample) && !rendition.isStart(sample);
-  const own = isFalseStart ? { ...range, rewrite: withoutRecoveryPoint } : range;
+  const range = rendition.rangeOf(sample);
+  const own = rendition.isFalseStart(sample) ? { ...range, rewrite: withoutRecoveryPoint } : range;
   return preamble ? [preamble, own] : [own];
 }
 
-export function samplesOf({ timeline }: Rendition, { first, end }: Run): Sample[] {
-  return Array.from({ length: end - first }, (_, i) => ({
-    number: first + i,
-    durationTicks: timeline.decodeTicks(first + i + 1) - timeline.decodeTicks(first + i),
-  }));
+export function samplesOf(rendition: Rendition, { first, end }: Run): Sample[] {
+  const samples: Sample[] = [];
+  for (let number = first; number < end; number++) {
+    const durationTicks = rendition.decodeTicks(number + 1) - rendition.decodeTicks(number);
+    samples.push({ number, durationTicks });
+  }
+  return samples;
 }
 
 /** What a fragment says of a sample. */
@@ -71,53 +61,57 @@ export interface TimedSample {
 
 /** One `moof` and its `mdat`. There must be at least one sample. */
 export function boxedSamples(sequence: number, samples: readonly TimedSample[]): Piece[] {
-  const rows = samples.map(({ pieces, decodeTicks, shownTicks, durationTicks, isStart }) =>
-    words(
+  const media: Piece[] = [];
+  const head = Buffer.allocUnsafe(BOX_BYTES.part + BOX_BYTES.sample * samples.length);
+  const moofBytes = head.length - BOX_HEADER_BYTES;
+  const startTicks = samples[0]!.decodeTicks;
+  let at = 0;
+  const put = (...fields: (number | string)[]): void => {
+    for (const field of fields) {
+      if (typeof field === 'string') at += head.write(field, at, 'latin1');
+      else at = head.writeUInt32BE(field >>> 0, at);
+    }
+  };
+  put(moofBytes, 'moof', 16, 'mfhd', 0, sequence);
+  put(moofBytes - at, 'traf', 16, 'tfhd', BASE_IS_MOOF, TRACK_ID);
+  put(20, 'tfdt', VERSION_1, Math.floor(startTicks / 2 ** 32), startTicks % 2 ** 32);
+  put(moofBytes - at, 'trun', RUN_FIELDS, samples.length, head.length);
+  for (const { pieces, decodeTicks, shownTicks, durationTicks, isStart } of samples) {
+    const flags = isStart ? INDEPENDENT_SAMPLE : DEPENDENT_SAMPLE;
+    put(
       Math.min(durationTicks, MAX_DURATION_TICKS),
       sizeOf(pieces),
-      isStart ? INDEPENDENT_SAMPLE : DEPENDENT_SAMPLE,
+      flags,
       shownTicks - decodeTicks,
-    ),
-  );
-  const startTicks = samples[0]!.decodeTicks;
-  const moof = (dataOffset: number): Buffer =>
-    box(
-      'moof',
-      box('mfhd', words(0, sequence)),
-      box(
-        'traf',
-        box('tfhd', words(BASE_IS_MOOF, TRACK_ID)),
-        box('tfdt', words(VERSION_1, Math.floor(startTicks / 2 ** 32), startTicks % 2 ** 32)),
-        box('trun', words(RUN_FIELDS, samples.length, dataOffset), Buffer.concat(rows)),
-      ),
     );
-  const media = samples.flatMap(({ pieces }) => pieces);
-  return [moof(moof(0).length + BOX_HEADER_BYTES), boxHeader('mdat', sizeOf(media)), ...media];
+    media.push(...pieces);
+  }
+  put(BOX_HEADER_BYTES + sizeOf(media), 'mdat');
+  return [head, ...media];
 }
 
 export function fragmentOf(rendition: Rendition, samples: readonly Sample[]): Fragment {
-  const { timeline } = rendition;
   const run = { first: samples[0]!.number, end: samples.at(-1)!.number + 1 };
   const timed = samples.map(({ number, durationTicks, standIn }) => ({
     pieces: standIn ? [standIn] : piecesOfSample(rendition, number),
-    decodeTicks: timeline.decodeTicks(number),
-    shownTicks: timeline.shownTicks(number),
+    decodeTicks: rendition.decodeTicks(number),
+    shownTicks: rendition.sampleShownTicks(number),
     durationTicks,
     isStart: rendition.isStart(number),
   }));
-  return { run, pieces: boxedSamples(run.first - timeline.first + 1, timed) };
+  return { run, pieces: boxedSamples(run.first - rendition.first + 1, timed) };
 }
 
 /** Sound as bare frames. Only the first part of what is sent has the tag with its time. */
 export function packedFragmentOf(rendition: Rendition, run: Run, isFirst: boolean): Fragment {
-  const tag = isFirst ? [timestampTag(rendition.timeline.decodeSeconds(run.first))] : [];
-  const frames = samplesOf(rendition, run).map(({ number }) => rangeOfSample(rendition, number));
+  const tag = isFirst ? [timestampTag(rendition.decodeSeconds(run.first))] : [];
+  const frames = samplesOf(rendition, run).map(({ number }) => rendition.rangeOf(number));
   return { run, pieces: [...tag, ...frames] };
 }
 
 /** A segment's keyframe alone, lasting as long as the segment. */
 export function keyframeFragment(video: Rendition, { first, end }: Run): Fragment {
-  const durationTicks = video.timeline.decodeTicks(end) - video.timeline.decodeTicks(first);
+  const durationTicks = video.decodeTicks(end) - video.decodeTicks(first);
   return fragmentOf(video, [{ number: first, durationTicks }]);
 }
 

@@ -1,5 +1,5 @@
 // Which segments and parts an HLS playlist lists, and how long it says they are.
-import { PART_SECONDS } from './presentation.js';
+import { PART_SECONDS } from './rendition.js';
 import type { Listing, Part } from './stream.js';
 import { LATE_START_SECONDS } from './timeline.js';
 

@@ -4,7 +4,7 @@ import { meanRate, peakRate, type SegmentSize } from './bit-rates.js';
 import { hlsCodecOf, supplementalCodecOf, videoRangeOf } from './codec-names.js';
 import type { AudioDescription } from './descriptions.js';
 import { gapMicrosOf, listedParts, listedSegments, type Detail } from './hls-segments.js';
-import { PART_SECONDS } from './presentation.js';
+import { PART_SECONDS } from './rendition.js';
 import { KEYFRAMES, PACKED, trackNameOf, type Links, type Sibling } from './resource-names.js';
 import { subtitleTicks, type Listing, type Stream, type SubtitleListing } from './stream.js';
 import { audioNames, subtitleNames } from './track-names.js';

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import type { Viewing } from '../cache/video.js';
 import type { CachedFile } from '../proxy/cached-file.js';
@@ -8,13 +9,13 @@ import type { IndexCache } from '../titles/index-cache.js';
 import type { Readers } from '../proxy/readers.js';
 import type { Watches } from '../titles/ladders/segment-watch.js';
 import type { Client } from '../titles/watch.js';
-import { lengthOf, type ByteRange } from '../frames/byte-range.js';
+import type { ByteRange } from '../frames/byte-range.js';
 import { isScanned } from '../frames/cluster-index.js';
-import { sampleAt, type SampleTable } from '../frames/sample-table.js';
+import type { SampleTable } from '../frames/sample-table.js';
 import { meanBytesPerSecond } from '../frames/seek-map.js';
-import { readAll } from '../upstream/origin.js';
+import { changedError, readAll } from '../upstream/origin.js';
 import { describeTracks } from './descriptions.js';
-import { rangeOfSample, type Fragment, type Piece } from './fragments.js';
+import type { Fragment, Piece } from './fragments.js';
 import type { Read } from './matroska/blocks.js';
 import {
   clusterPresentationOf,
@@ -25,12 +26,14 @@ import {
 import { notReadYet, readThrough } from './matroska/read-through.js';
 import { clusterSegment, type ClusterSegment } from './matroska/segments.js';
 import { OutageWatch } from './outage-watch.js';
-import { presentationOf, type Presentation, type Rendition, type Run } from './presentation.js';
+import { presentationOf, type Presentation } from './presentation.js';
+import type { Rendition, Run } from './rendition.js';
 import { ReadAhead } from './read-ahead.js';
 import { readPieces } from './read-pieces.js';
 import { KEYFRAMES } from './resource-names.js';
 import type { Listing } from './stream.js';
 import type { Overload } from '../proxy/overload.js';
+import { SeekcacheError } from '../common/errors.js';
 
 export interface PackagerParts {
   readonly indexes: Pick<IndexCache, 'loadTable'>;
@@ -52,12 +55,21 @@ export interface Playing<Track extends Listing = Rendition> {
 
 /** How far past a request the origin is read, beyond two round trips. */
 const AHEAD_SECONDS = 2;
+/** A two-hour film's takes about 2.5 MB, for as long as somebody streams it. */
+const PRESENTATIONS = { maxSize: 1024 ** 3, ttl: 60_000 };
 const MAX_SPAN_BYTES = 256 * 1024 * 1024;
 
 /** Reads cached files as streams. */
 export class Packager {
-  /** A presentation leaves memory with its index. */
-  readonly #presentations = new WeakMap<SampleTable, Presentation | ClusterPresentation>();
+  readonly #presentations = new LRUCache<CachedFile, Presentation>({
+    ...PRESENTATIONS,
+    updateAgeOnGet: true,
+    ttlAutopurge: true,
+    sizeCalculation: ({ video, audio }) =>
+      [video, ...audio].reduce((n, one) => n + one.sizeBytes, 0),
+  });
+  /** A Matroska file's changes as its index learns, and so leaves memory with that. */
+  readonly #clusterPresentations = new WeakMap<SampleTable, ClusterPresentation>();
   readonly #reported = new WeakSet<CachedFile>();
   readonly #readAheads = new WeakMap<CachedFile, Map<string, ReadAhead>>();
   readonly #outages = new OutageWatch();
@@ -69,43 +81,66 @@ export class Packager {
     file: CachedFile,
     options: ReadOptions = {},
   ): Promise<Presentation | ClusterPresentation> {
+    const known = this.#presentations.get(file);
+    if (known) return known;
     let index = await this.table(file);
     if (lacksStarts(index)) {
       // A file that is refused anyway is not worth reading.
       clusterPresentationOf(file.name, index.clusters!);
       // What was learnt before a restart may have had no room in the catalog.
       file.metadata.unscanned ??= unscannedIn(index);
-      if (file.stored) await readThrough(this.reader(file, options), index);
+      if (file.stored)
+        await readThrough((range) => this.parts.readers.read(file, range, options), index);
       await this.parts.learner.flush(file);
       index = await this.table(file);
       if (lacksStarts(index)) throw notReadYet(file, index);
     }
-    let presentation = this.#presentations.get(index);
-    if (!presentation) {
-      presentation = index.clusters
-        ? clusterPresentationOf(file.name, index.clusters)
-        : presentationOf(index, describeTracks(file.name, index));
-      this.#presentations.set(index, presentation);
-      for (const sentence of this.#reported.has(file) ? [] : presentation.leftOut) {
-        this.parts.log.warn({ video: file.name }, sentence);
-      }
-      this.#reported.add(file);
+    let presentation = this.#presentations.get(file) ?? this.#clusterPresentations.get(index);
+    if (presentation) return presentation;
+    if (index.clusters) {
+      presentation = clusterPresentationOf(file.name, index.clusters);
+      this.#clusterPresentations.set(index, presentation);
+    } else {
+      presentation = presentationOf(index, describeTracks(file.name, index));
+      this.#presentations.set(file, presentation);
     }
+    for (const sentence of this.#reported.has(file) ? [] : presentation.leftOut)
+      this.parts.log.warn({ video: file.name }, sentence);
+    this.#reported.add(file);
     return presentation;
+  }
+
+  /** Whether it is an MP4 whose presentation is at hand. */
+  isStreaming(file: CachedFile): boolean {
+    return this.#presentations.has(file);
   }
 
   table(file: CachedFile): Promise<SampleTable> {
     return this.parts.indexes.loadTable(file);
   }
 
-  /** Of a file without validators, all that one response holds must come from one read: that of `span`. */
+  /**
+   * The reads of one response. Without validators they must all come from one answer of the origin,
+   * so `span` is read whole. A read beyond it widens the span, which must then hold what it held.
+   */
   reader(file: CachedFile, options: ReadOptions, span?: ByteRange): Read {
     const read: Read = (range) => this.parts.readers.readUnmixed(file, range, options);
-    if (file.isOneVersion || !span || lengthOf(span) > MAX_SPAN_BYTES) return read;
-    let whole: Promise<Buffer> | undefined;
-    return async function* ({ start, end }) {
-      if (start < span.start || end > span.end) return yield* read({ start, end });
-      yield (await (whole ??= readAll(read(span)))).subarray(start - span.start, end - span.start);
+    if (file.isOneVersion) return read;
+    let held: Promise<ByteRange & { data: Buffer }> | undefined;
+    const widen = async (range: ByteRange, before: typeof held): NonNullable<typeof held> => {
+      const old = await before;
+      const known = old ?? span ?? range;
+      const [start, end] = [Math.min(known.start, range.start), Math.max(known.end, range.end)];
+      if (end - start === old?.data.length) return old;
+      if (end - start > MAX_SPAN_BYTES) throw tooScattered(file);
+      const data = await readAll(read({ start, end }));
+      if (old && !old.data.equals(data.subarray(old.start - start, old.end - start)))
+        throw changedError(file.name);
+      return { start, end, data };
+    };
+    return async function* (range) {
+      const { start, data } = await (held = widen(range, held));
+      yield data.subarray(range.start - start, range.end - start);
     };
   }
 
@@ -115,18 +150,26 @@ export class Packager {
   }
 
   /** The bytes of fragments that are being watched. The origin is asked for what follows them. */
-  async *play(playing: Playing, run: Run, fragments: Iterable<Fragment>): AsyncGenerator<Buffer> {
+  async *play(
+    playing: Playing,
+    video: Rendition,
+    run: Run,
+    fragments: Iterable<Fragment>,
+  ): AsyncGenerator<Buffer> {
     const { file, rendition, client, options } = playing;
-    const { video } = rendition.index;
-    const isVideo = rendition.description.kind === 'video';
+    const isVideo = rendition === video;
     // Sound can be stored anywhere, so it joins the viewing of the pictures that it goes with.
-    const frame = isVideo
-      ? run.first
-      : sampleAt(video, rendition.timeline.decodeSeconds(run.first));
-    const watch = this.parts.viewings.watch(file, client, video.offsets[frame]!, true, !isVideo);
+    const frame = isVideo ? run.first : video.sampleAt(rendition.decodeSeconds(run.first));
+    const watch = this.parts.viewings.watch(
+      file,
+      client,
+      video.rangeOf(frame).start,
+      true,
+      !isVideo,
+    );
     const span = {
-      start: rangeOfSample(rendition, run.first).start,
-      end: rangeOfSample(rendition, run.end - 1).end,
+      start: rendition.rangeOf(run.first).start,
+      end: rendition.rangeOf(run.end - 1).end,
     };
     const read = this.reader(file, isVideo ? { ...options, watch } : options, span);
     try {
@@ -165,7 +208,7 @@ export class Packager {
   async isCutOff(playing: Playing, run: Run): Promise<boolean> {
     const { file, rendition, options } = playing;
     for (let sample = run.first; sample < run.end; sample++) {
-      const [gap] = file.present.gaps(rangeOfSample(rendition, sample));
+      const [gap] = file.present.gaps(rendition.rangeOf(sample));
       if (!gap || hasArrived(file, gap)) continue;
       this.#readAhead(playing, { first: sample, end: sample + 1 });
       const lastByte = { start: gap.end - 1, end: gap.end };
@@ -177,10 +220,9 @@ export class Packager {
 
   #readAhead(playing: Playing, run: Run, viewing?: Viewing): void {
     const { file, rendition } = playing;
-    const { timeline } = rendition;
-    const last = timeline.sampleAt(timeline.decodeSeconds(run.end) + aheadSecondsOf(file));
-    const { start } = rangeOfSample(rendition, run.first);
-    this.#moveAhead(playing, { start, end: rangeOfSample(rendition, last).end }, viewing);
+    const last = rendition.sampleAt(rendition.decodeSeconds(run.end) + aheadSecondsOf(file));
+    const window = { start: rendition.rangeOf(run.first).start, end: rendition.rangeOf(last).end };
+    this.#moveAhead(playing, window, viewing);
   }
 
   #moveAhead(playing: Playing<Listing>, window: ByteRange, viewing: Viewing | undefined): void {
@@ -197,6 +239,14 @@ export class Packager {
 
 function aheadSecondsOf({ video }: CachedFile): number {
   return AHEAD_SECONDS + (2 * video.link.roundTripMs) / 1000;
+}
+
+function tooScattered({ name }: CachedFile): SeekcacheError {
+  const cause = 'the origin gives it no ETag or date by which to join several answers';
+  return new SeekcacheError(
+    'unsupported',
+    `That part of ${name} spans over 256 MiB, and ${cause}.`,
+  );
 }
 
 function lacksStarts({ clusters }: SampleTable): boolean {

@@ -3,7 +3,6 @@ import type { CachedFile } from '../proxy/cached-file.js';
 import type { ClusterIndex } from '../frames/cluster-index.js';
 import { RangeSet } from '../frames/range-set.js';
 import { keyframeByte, pointAt, type SeekMap } from '../frames/seek-map.js';
-import { exactMap } from '../frames/table-map.js';
 import { readAll } from '../upstream/origin.js';
 import { orRefuse } from './descriptions.js';
 import { piecesOfSample } from './fragments.js';
@@ -23,11 +22,13 @@ export interface Preview {
   readonly mp4: Buffer;
 }
 
+type StartPoints = Pick<SeekMap, 'pointCount' | 'pointSeconds'>;
+
 /** A picture from further away would mislead. The moment's own GOP is always near enough. */
 const NEAR_SECONDS = 10;
 
 /** The start points that may stand for a moment, nearest first. */
-function pointsNear(map: SeekMap, seconds: number): number[] {
+function pointsNear(map: StartPoints, seconds: number): number[] {
   const own = pointAt(map, seconds);
   const distance = (point: number): number => Math.abs(map.pointSeconds(point) - seconds);
   const points = [own];
@@ -42,7 +43,7 @@ function pointsNear(map: SeekMap, seconds: number): number[] {
 
 /** Makes a file of the keyframe at a start point. */
 interface Stills {
-  readonly map: SeekMap;
+  readonly map: StartPoints;
   at(point: number, read: Read): Promise<Buffer | undefined>;
 }
 
@@ -69,7 +70,7 @@ function headerOf(name: string, clusters: ClusterIndex): TrackHeader {
 }
 
 async function stillsOf(packager: Packager, file: CachedFile): Promise<Stills> {
-  const { clusters } = await packager.table(file);
+  const clusters = packager.isStreaming(file) ? undefined : (await packager.table(file)).clusters;
   if (clusters) {
     const [map, header] = [file.video.map(), headerOf(file.name, clusters)];
     const at: Stills['at'] = async (point, read) => {
@@ -80,11 +81,14 @@ async function stillsOf(packager: Packager, file: CachedFile): Promise<Stills> {
     return { map, at };
   }
   const { video } = (await packager.presentation(file)) as Presentation;
+  const starts = video.starts.filter((frame) => frame >= video.first && !video.isFill(frame));
   const at: Stills['at'] = async (point, read) => {
-    const pieces = piecesOfSample(video, video.index.gopStarts[point]!);
+    const pieces = piecesOfSample(video, starts[point]!);
     return stillFile(video.description, await readAll(readPieces(pieces, file.present, read)));
   };
-  return { map: exactMap(video.index), at };
+  const pointSeconds = (point: number): number =>
+    video.sampleShownTicks(starts[point] ?? Infinity) / video.timescale;
+  return { map: { pointCount: starts.length, pointSeconds }, at };
 }
 
 /** The cached keyframe nearest to a moment, as a file of its own. Only `mayFetch` asks the origin. */
@@ -96,7 +100,7 @@ export async function previewOf(
 ): Promise<Preview | undefined> {
   if (!file.hasTable) return undefined;
   const { map, at } = await stillsOf(packager, file);
-  for (const point of pointsNear(map, Math.min(seconds, map.durationSeconds))) {
+  for (const point of pointsNear(map, Math.min(seconds, file.video.durationSeconds))) {
     try {
       const mp4 = await at(point, atHand(packager, file));
       if (mp4) return { seconds: map.pointSeconds(point), mp4 };

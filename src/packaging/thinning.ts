@@ -2,8 +2,10 @@
 import type { ByteRange } from '../frames/byte-range.js';
 import { floorIndex } from '../frames/search.js';
 import { decodableFrames } from '../ingest/dependencies.js';
-import { fragmentOf, rangeOfSample, samplesOf, type Fragment, type Sample } from './fragments.js';
-import type { Rendition, Run } from './presentation.js';
+import { fragmentOf, samplesOf, type Fragment, type Sample } from './fragments.js';
+import type { Rendition, Run } from './rendition.js';
+import { playedTableOf } from './presentation.js';
+import type { SampleTable } from '../frames/sample-table.js';
 
 export interface Thinned {
   readonly fragment: Fragment;
@@ -12,23 +14,27 @@ export interface Thinned {
 }
 
 /** The frames that can be decoded, each lasting until the next of them. */
-function heldFrames(video: Rendition, run: Run, isAtHand: (frame: number) => boolean): Sample[] {
-  const { index, timeline } = video;
+function heldFrames(
+  video: Rendition,
+  index: SampleTable,
+  run: Run,
+  isAtHand: (frame: number) => boolean,
+): Sample[] {
   const frames: number[] = [];
   const lastGop = floorIndex(index.gopStarts, run.end - 1);
   for (let gop = floorIndex(index.gopStarts, run.first); gop <= lastGop; gop++) {
-    const keyframeTicks = timeline.shownTicks(index.gopStarts[gop]!);
+    const keyframeTicks = video.sampleShownTicks(index.gopStarts[gop]!);
     for (const frame of decodableFrames(index, gop, isAtHand)) {
       // Frames shown before their keyframe lean on the GOP before, which may be thinned too.
-      if (frame < run.end && timeline.shownTicks(frame) >= keyframeTicks) frames.push(frame);
+      if (frame < run.end && video.sampleShownTicks(frame) >= keyframeTicks) frames.push(frame);
     }
   }
   if (frames[0] !== run.first) return [];
   return frames.map((number, i) => {
     const next = frames[i + 1];
-    const untilNext = timeline.decodeTicks(next ?? run.end) - timeline.decodeTicks(number);
+    const untilNext = video.decodeTicks(next ?? run.end) - video.decodeTicks(number);
     // A browser drops what a picture overlaps, so none may last into the next segment.
-    const untilEnd = timeline.shownTicks(run.end) - timeline.shownTicks(number);
+    const untilEnd = video.sampleShownTicks(run.end) - video.sampleShownTicks(number);
     return { number, durationTicks: next === undefined ? Math.max(1, untilEnd) : untilNext };
   });
 }
@@ -36,14 +42,15 @@ function heldFrames(video: Rendition, run: Run, isAtHand: (frame: number) => boo
 /** Undefined if the segment's keyframe is missing, or if there is no silence for its sound. */
 export function thin(
   rendition: Rendition,
+  table: SampleTable,
   run: Run,
   has: (range: ByteRange) => boolean,
 ): Thinned | undefined {
-  const { description, silence, timeline } = rendition;
+  const { description, silence } = rendition;
   const isAtHand = (sample: number): boolean =>
-    timeline.isFill(sample) || has(rangeOfSample(rendition, sample));
+    sample >= run.end || rendition.isFill(sample) || has(rendition.rangeOf(sample));
   if (description.kind === 'video') {
-    const samples = heldFrames(rendition, run, isAtHand);
+    const samples = heldFrames(rendition, playedTableOf(table), run, isAtHand);
     if (samples.length === 0) return undefined;
     return { fragment: fragmentOf(rendition, samples), keptCount: samples.length };
   }

@@ -27,7 +27,7 @@ export class Timeline {
   /** When the last of them has been shown. */
   readonly endTicks: number;
   /** The track's own samples are those from 0 up to this. The numbers around them are fill. */
-  readonly #ownEnd: number;
+  readonly ownEnd: number;
   readonly #fillTicks: number;
   /** How much longer than its own time the last picture stays. */
   readonly #heldTicks: number = 0;
@@ -46,7 +46,7 @@ export class Timeline {
   ) {
     const isVideo = track === index.video;
     const { editEndTicks = Infinity } = track;
-    const count = (this.#ownEnd = track.sizes.length);
+    const count = (this.ownEnd = track.sizes.length);
     this.#fillTicks = fill?.frameTicks ?? 0;
     this.#scale = isVideo ? Math.ceil(LEAST_TIMESCALE / track.timescale) : 1;
     this.timescale = track.timescale * this.#scale;
@@ -58,7 +58,7 @@ export class Timeline {
       : lastAtMost(count, (sample) => this.#trueDecodeTicks(sample), -1) + 1;
     let end = count;
     while (end > this.first + 1 && shownTicks(track, end - 1) >= editEndTicks) end--;
-    this.end = this.#ownEnd = end;
+    this.end = this.ownEnd = end;
     // Players wait at a hole in the sound, or skip the pictures that go with it.
     if (fill && this.first < end) {
       const { pictures } = fill;
@@ -83,10 +83,6 @@ export class Timeline {
       this.#heldTicks = shortTicks;
       this.endTicks += shortTicks;
     }
-  }
-
-  isFill(sample: number): boolean {
-    return sample < 0 || sample >= this.#ownEnd;
   }
 
   /** Times in a stream cannot be negative, so what is decoded before zero takes one tick each. */
@@ -119,13 +115,13 @@ export class Timeline {
   }
 
   #trueDecodeTicks(sample: number): number {
-    const own = Math.max(0, Math.min(this.#ownEnd, sample));
+    const own = Math.max(0, Math.min(this.ownEnd, sample));
     const ticks = this.track.decodeTicks[own]! + (sample - own) * this.#fillTicks;
     return (ticks - this.#leadTicks) * this.#scale + this.#shiftTicks;
   }
 
   #trueShownTicks(sample: number): number {
-    if (this.isFill(sample)) return this.#trueDecodeTicks(sample);
+    if (sample < 0 || sample >= this.ownEnd) return this.#trueDecodeTicks(sample);
     return shownTicks(this.track, sample) * this.#scale + this.#shiftTicks;
   }
 

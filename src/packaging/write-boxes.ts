@@ -13,11 +13,7 @@ export function letters(text: string): Buffer {
   return Buffer.from(text, 'latin1');
 }
 
-export function boxHeader(type: string, bodyBytes: number): Buffer {
-  return Buffer.concat([words(BOX_HEADER_BYTES + bodyBytes), letters(type)]);
-}
-
 export function box(type: string, ...contents: Buffer[]): Buffer {
   const body = Buffer.concat(contents);
-  return Buffer.concat([boxHeader(type, body.length), body]);
+  return Buffer.concat([words(BOX_HEADER_BYTES + body.length), letters(type), body]);
 }

@@ -1,6 +1,6 @@
 // A token or a login that has opened a title need not be checked for each of its segments. Two things
 // must be shown once: that it opens the whole title, and that it leads to the bytes that are cached.
-import { randomUUID } from 'node:crypto';
+import { createHmac, randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { Address } from '../upstream/address.js';
 import type { CachedFile } from './cached-file.js';
@@ -19,6 +19,7 @@ export interface PassesParts {
 export class Passes {
   /** For each pass, the audiences whose segments it has been shown to share. */
   readonly #audiences = new LRUCache<string, Set<string>>({ max: 50_000 });
+  readonly #salt = randomBytes(32);
 
   constructor(private readonly parts: PassesParts) {}
 
@@ -26,7 +27,10 @@ export class Passes {
   audienceOf(address: Address): string | undefined {
     if (!address.isPersonal) return address.query || undefined;
     const [first] = this.#audiences.get(this.#keyOf(address) ?? '') ?? [];
-    return first ?? randomUUID();
+    if (first !== undefined) return first;
+    // The same for all that it fetches, also before their title is known. The store holds no token.
+    const viewer = `${address.query}\n${address.requester?.id}`;
+    return createHmac('sha256', this.#salt).update(viewer).digest('base64url').slice(0, 22);
   }
 
   /** The origin has shown that the address leads to this file. */

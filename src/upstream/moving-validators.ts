@@ -94,10 +94,10 @@ export class MovingValidators {
     const all = await evidence?.(MAX_COMPARED_BYTES, 4 * PROBES);
     const hasSameDate = answer.lastModified && answer.lastModified === known.lastModified;
     // With a new date, an edit may lie in what was never fetched.
-    const isSame = all?.isComplete
-      ? (hasSameDate || totalLength(all.samples) === known.sizeBytes) &&
-        (await compare(all.samples, known, probe))
-      : few.length > 0 && hasSameDate;
+    const isSame =
+      all?.isComplete &&
+      (hasSameDate || totalLength(all.samples) === known.sizeBytes) &&
+      (await compare(all.samples, known, probe));
     if (isSame) return { ...traits, aliases };
     if (!all?.isComplete) this.#retired.set(`${keyOf(known, unsteady)} ${path}`, true);
     return undefined;

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Heap } from '../../src/common/heap.js';
+import { PackedColumn } from '../../src/frames/packed-column.js';
 import { RangeSet } from '../../src/frames/range-set.js';
 
 const SIZE = 6000;
@@ -68,4 +69,26 @@ test('a heap gives its items in key order, whatever was re-keyed or removed', ()
     }),
     { seed: 1 },
   );
+});
+
+test('a packed column gives back every number, whatever their sizes', () => {
+  const number = fc.oneof(
+    fc.nat(3),
+    fc.nat(2 ** 26),
+    fc.maxSafeInteger(),
+    fc.double({ noNaN: true, noDefaultInfinity: true, min: 1e-9, max: 1e12 }),
+  );
+  const run = fc.tuple(number, fc.integer({ min: -5000, max: 5000 }), fc.nat(26), fc.nat(300));
+  fc.assert(
+    fc.property(fc.array(run, { maxLength: 5 }), (runs) => {
+      const values = runs.flatMap(([first, step, bits, length]) =>
+        Array.from({ length }, (_, i) => first + i * step + ((i * 2654435761) % 2 ** bits)),
+      );
+      const column = new PackedColumn(values);
+      expect(values.map((_, i) => column.at(i))).toEqual(values);
+    }),
+    { seed: 1 },
+  );
+  const steady = Float64Array.from({ length: 100_000 }, (_, i) => 1024 * i);
+  expect(new PackedColumn(steady).byteLength).toBeLessThan(steady.byteLength / 50);
 });

@@ -104,8 +104,8 @@ test.each([undefined, 'origin'])(
     const before = site.asked.length;
     expect(await play('paid-by-bob')).toEqual(segments.map(digest));
     const checks = site.asked.slice(before).filter(({ path }) => path.endsWith('.ts'));
-    // The last segment, the first, and the next if the first was cached before its title was known.
-    expect(checks.length).toBeLessThanOrEqual(3);
+    // The last segment and the first.
+    expect(checks.length).toBeLessThanOrEqual(2);
     for (const query of ['?token=forged', '']) {
       expect(await see(`${media}/oak/3.ts${query}`), query).toBe('status 403');
     }

@@ -10,7 +10,8 @@ import {
   type Description,
   type VideoDescription,
 } from '../descriptions.js';
-import { AUDIO_LEAD_SECONDS, BOX_BYTES } from '../presentation.js';
+import { AUDIO_LEAD_SECONDS } from '../presentation.js';
+import { BOX_BYTES } from '../rendition.js';
 import { unsupported } from '../sample-entry.js';
 import { Listing, type Stream } from '../stream.js';
 import { matroskaTextTrack } from '../subtitles/matroska-text.js';
