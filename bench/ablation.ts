@@ -16,9 +16,11 @@ interface Variant {
 }
 
 const VARIANTS: Record<string, Variant> = {
-  'No window of newest bytes': { tuning: { windowShare: 0 } },
-  'No guess at the next skip': { tuning: { skipShare: 0 } },
-  'Guesses in fixed shares': { tuning: { lessons: { least: Infinity, most: Infinity } } },
+  'No recency': { tuning: { firstHeatShare: 1, leastShare: 0 } },
+  'No guess at the next seek': { tuning: { guessShare: 0 } },
+  'Guesses in fixed shares': {
+    tuning: { lessons: { ...TUNING.lessons, least: Infinity, most: Infinity } },
+  },
   'No margin for prefetch': { tuning: { prefetchMargin: 1 } },
   '`miss-ms=0`': { options: ':miss-ms=0' },
   '`--pace 0`': { pace: 0 },
@@ -46,7 +48,7 @@ function run(workload: Workload, { tuning, options = '', pace }: Variant): Measu
 
 /** Each cell is the change in seek cost, then in origin traffic. */
 export function ablate(traces: readonly string[], only: string): Row[] {
-  const names = [...traces.filter((path) => !isHeldOut(path)), 'zipf', 'lectures-1'];
+  const names = [...traces.filter((path) => !isHeldOut(path)), 'zipf'];
   const workloads = names.map((name) => shorten(workloadOf(name), SHORTENING));
   const usual = workloads.map((workload) => run(workload, {}));
   const change = (now: number, before: number): string =>

@@ -15,10 +15,9 @@ import { DRIVERS, type DriverName } from './players/registry.js';
 import { comparePolicies } from './policies.js';
 import { measureSeeks, SEEK_OPTIONS, simulateSeeks, type SeekOptions } from './seeks/main.js';
 import { markdownTable, type Row } from './table.js';
-import { workloadName, workloadOf } from './workloads.js';
+import { TRACES, workloadName, workloadOf } from './workloads.js';
 
 const RESULTS = packagePath('bench/results');
-const USUAL_TRACES = packagePath('../shared/data/traces');
 
 interface Options extends SeekOptions {
   readonly trace?: readonly string[];
@@ -27,9 +26,13 @@ interface Options extends SeekOptions {
 
 function tracesOf({ trace }: Options): readonly string[] {
   if (trace) return trace;
-  return (existsSync(USUAL_TRACES) ? readdirSync(USUAL_TRACES).sort() : [])
-    .filter((name) => /(?<!\.videos)\.csv$/.test(name))
-    .map((name) => join(USUAL_TRACES, name));
+  if (!existsSync(TRACES)) return [];
+  const concerts = readdirSync(TRACES).filter((name) => /^lancaster-\w+\.csv$/.test(name));
+  return [
+    ...concerts.sort().map((name) => join(TRACES, name)),
+    'lectures-first',
+    'lectures-second',
+  ];
 }
 
 const PARTS: Record<string, (options: Options) => Promise<string>> = {
@@ -42,12 +45,8 @@ const PARTS: Record<string, (options: Options) => Promise<string>> = {
     return markdownTable(rows);
   },
   ablation: async (options) => markdownTable(ablate(tracesOf(options), options.only)),
-  policies: async (options) =>
-    markdownTable(
-      (
-        await Promise.all([...tracesOf(options), 'zipf', 'lectures-101'].map(comparePolicies))
-      ).flat(),
-    ),
+  policies: (options) =>
+    Promise.resolve(markdownTable(comparePolicies(tracesOf(options), options.only))),
   learning: async (options) => {
     const paths = [...tracesOf(options), 'zipf', 'zipf-200'];
     const workloads = new Map(paths.map((path) => [workloadName(path), workloadOf(path)]));

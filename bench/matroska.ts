@@ -118,7 +118,11 @@ async function measureOpening(): Promise<Row> {
 }
 
 const options = new Command()
-  .option('--workload <name>', 'a trace, zipf or lectures-SEED', 'lectures-101')
+  .option(
+    '--workload <name>',
+    'a trace, zipf, lectures-first or lectures-second',
+    'lectures-second',
+  )
   .option('--player <name...>', 'chromium or mpv', Object.keys(CONTESTANT_OF))
   .option('--seeks <number>', 'seeks timed in each player. 0 times only the opening', Number, 48)
   .option('--keep <folder>', 'keeps the warmed caches there, and uses them again')

@@ -1,37 +1,38 @@
-// Every policy in the simulator, on the workloads of the seek benchmark.
-import { POLICIES } from '../src/policies/registry.js';
-import { runExperiment } from '../src/replay/experiment.js';
+// seek-cost beside the ordinary caches, in the simulator.
+import { runJob } from '../src/replay/experiment.js';
+import type { Measures } from '../src/replay/measures.js';
 import { SERVER_MODEL } from '../src/replay/sim/model.js';
 import type { Row } from './table.js';
 import { workloadName, workloadOf } from './workloads.js';
 
-const SHARES = [0.05, 0.1, 0.2, 0.35, 0.5];
+const SHARES = [0.02, 0.1, 0.3];
+const GOP_SECONDS = [2, 10];
 
-/** Whole traces from an empty cache, so that all warming counts as origin traffic. */
-export async function comparePolicies(path: string): Promise<Row[]> {
-  const workload = workloadOf(path);
-  const { runs } = await runExperiment({
-    arms: [{ model: SERVER_MODEL, workload: () => workload }],
-    policies: POLICIES.map(({ name }) => name),
-    sizes: SHARES.map((share) => ({ share })),
-    seeds: [1],
-    hasForesight: true,
-  });
-  return SHARES.map((share) => {
-    const sized = runs.filter((run) => run.cacheShare === share);
-    const [ours, foreseen] = sized.filter((run) => run.policy === 'seek-cost');
-    const others = sized.filter((run) => run.policy !== 'seek-cost' && !run.variant);
-    const [best] = others.toSorted((a, b) => a.seekCostMs - b.seekCostMs);
-    const lru = others.find((run) => run.policy === 'lru')!;
-    return {
-      Workload: workloadName(path),
-      Cache: `${100 * share}%`,
-      '`seek-cost`': ours!.seekCostMs,
-      'With foresight': foreseen!.seekCostMs,
-      'Best other': `${Math.round(best!.seekCostMs)} (\`${best!.policy}\`)`,
-      '`papa`': others.find((run) => run.policy === 'papa')!.seekCostMs,
-      '`lru`': lru.seekCostMs,
-      "Traffic ÷ `lru`'s": (ours!.originBytes! / lru.originBytes!).toFixed(2),
-    };
-  });
+export function comparePolicies(traces: readonly string[], only: string): Row[] {
+  const names = [...traces.filter((name) => name !== 'lectures-first'), 'zipf'];
+  return names
+    .filter((name) => name.includes(only))
+    .flatMap((name) =>
+      GOP_SECONDS.flatMap((gop) => SHARES.map((share) => rowOf(name, gop, share))),
+    );
+}
+
+function rowOf(name: string, gopSeconds: number, share: number): Row {
+  const workload = workloadOf(name, gopSeconds);
+  const run = (policy: string, maxEarlySeconds = SERVER_MODEL.maxEarlySeconds): Measures => {
+    const model = { ...SERVER_MODEL, maxEarlySeconds, warmUpShare: 0.3 };
+    const job = { arm: 0, policy, hasForesight: false, size: { share }, seed: 1 };
+    return runJob([{ model, workload: () => workload }], job).measures;
+  };
+  const [ours, lru] = [run('seek-cost'), run('lru')];
+  return {
+    Workload: workloadName(name),
+    Keyframes: `${gopSeconds} s`,
+    Cache: `${100 * share}%`,
+    '`seek-cost`': ours.seekCostMs,
+    'With `--max-early 0`': run('seek-cost', 0).seekCostMs,
+    '`lru`': lru.seekCostMs,
+    '`s3-fifo`': run('s3-fifo').seekCostMs,
+    "Traffic ÷ `lru`'s": (ours.originBytes! / lru.originBytes!).toFixed(2),
+  };
 }

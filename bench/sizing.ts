@@ -15,7 +15,8 @@ import {
 import { FILM_FOLDER, indexOfFilm, makeFilm } from './film.js';
 import { writeLectureTrace, writeNginxLog } from './sizing/inputs.js';
 import { readBack } from './sizing/read-back.js';
-import { lectures } from './workloads.js';
+import { TRACES, workloadOf } from './workloads.js';
+import { shorten } from '../src/replay/workload/shorten.js';
 
 const REPORT_USAGE = `process.on('exit', () => process.stdout.write(JSON.stringify(process.resourceUsage())))`;
 const [task, ...paths] = process.argv.slice(2);
@@ -35,7 +36,9 @@ function time(label: string, flags: string[], nodeFlags: string[] = []): void {
 
 if (task === 'lectures') {
   const path = join(FILM_FOLDER, 'lectures.csv');
-  const { seeks, videos } = formatTrace(lectures(1, 3000));
+  const { seeks, videos } = formatTrace(
+    shorten(workloadOf(join(TRACES, 'lecture-sessions.csv')), { requests: 3000 }),
+  );
   writeFileSync(path, seeks);
   writeFileSync(videosPathOf(path), videos);
   time('Three sizes', ['--trace', path, '--policy', 'seek-cost']);

@@ -39,7 +39,10 @@ const numberOption = (flags: string, help: string, fallback: number): Option =>
   new Option(flags, help).argParser(Number).default(fallback);
 
 export const SEEK_OPTIONS = [
-  new Option('--workload <name...>', 'traces, zipf or lectures-SEED. By default those held out'),
+  new Option(
+    '--workload <name...>',
+    'traces, zipf, lectures-first or lectures-second. By default those held out',
+  ),
   new Option('--player <name...>', 'by default all three').choices(PLAYERS),
   new Option('--contestant <name...>', 'by default all but hls.js').choices(
     Object.keys(CONTESTANTS),
@@ -58,7 +61,7 @@ async function* scenariosOf(
   traces: readonly string[],
 ): AsyncGenerator<[Scenario, DriverName]> {
   const { quick, seeks, cache, roundTrip: roundTripMs, gop: gopSeconds } = options;
-  const usual = quick ? ['lectures-1'] : [...traces.filter(isHeldOut), 'lectures-101'];
+  const usual = quick ? ['lectures-first'] : traces.filter(isHeldOut);
   for (const workload of options.workload ?? usual) {
     const setup = { workload, cacheShare: cache / 100, roundTripMs, gopSeconds, seeks };
     const scenario = await scenarioOf(setup);

@@ -17,6 +17,7 @@ import type { CacheSettings, Policy, PolicyFactory, Wanted } from './policy.js';
 import { estimateStart, type StartEstimate } from './seek.js';
 import type { PastViewing, Video, VideoSource, Viewing } from './video.js';
 import { exactMap } from '../frames/table-map.js';
+import type { LadderSeek } from './ladder.js';
 
 export const DEFAULT_SETTINGS = {
   maxEarlySeconds: 5,
@@ -266,10 +267,8 @@ export class Cache {
     }
   }
 
-  /** The missing ranges that this viewer's next seek may well need. */
-  wantedNext(viewing: Viewing): ByteRange[] {
-    const ranges = this.policy.wantedNext?.(viewing) ?? [];
-    return ranges.flatMap((range) => viewing.video.held.gaps(range));
+  wantedNext(seek: Viewing | LadderSeek): Wanted[] {
+    return this.policy.wantedNext?.(seek) ?? [];
   }
 
   get #roomBytes(): number {

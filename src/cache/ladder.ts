@@ -62,6 +62,10 @@ export interface LadderSeek {
   readonly own: Rendition;
   /** The player can be told to begin on another rendition. */
   readonly isSteerable: boolean;
+  /** These are known of a player that asked where to start. */
+  readonly session?: string | undefined;
+  readonly startSeconds?: number;
+  readonly isBuffered?: boolean | undefined;
 }
 
 export function segmentCount({ starts }: Pick<Track, 'starts'>): number {

@@ -81,8 +81,8 @@ export interface Policy {
   wanted?(budgetBytes: number, link?: Link): Wanted[];
   /** Whether the last `wanted` stopped looking early, so as not to hold up requests. */
   isPlanning?(): boolean;
-  /** What this viewer's next seek may well need, best first. It is fetched beside the viewing. */
-  wantedNext?(viewing: Viewing): readonly ByteRange[];
+  /** What is missing that this viewer's next seek may well need. It is fetched beside the viewing. */
+  wantedNext?(seek: Viewing | LadderSeek): Wanted[];
   /** Where a seek should start. The core holds it to the early-start limit. Exact by default. */
   chooseStart?(video: Video, seconds: number, player?: PlayerProfile): number;
   /** For the frame view: what the pieces that meet a range are worth, cached or not. */
@@ -107,7 +107,6 @@ export interface LadderPolicy {
   /** Its files have been forgotten already. */
   forget(ladder: Ladder): void;
   onSeek(ladder: Ladder, seek: LadderSeek): void;
-  onPlay(ladder: Ladder, segment: Segment): void;
   saveLearnt(ladder: Ladder): object;
 }
 

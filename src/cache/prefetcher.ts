@@ -7,6 +7,9 @@ import { LinkGate, PREFETCH_SHARE, type LinkTraffic } from './link-gate.js';
 import type { Wanted } from './policy.js';
 import { missingToPlay } from './seek.js';
 import type { Viewing } from './video.js';
+import type { LadderSeek } from './ladder.js';
+import { fetchMs } from './link.js';
+import { meanBytesPerSecond } from '../frames/seek-map.js';
 
 export interface PrefetchJob extends Wanted {
   /** A spot that a viewer may be about to seek to. It stays at hand even if the policy declines it. */
@@ -115,23 +118,38 @@ export class Prefetcher {
 
   /** Fetches what a viewer's next seek may need, once that viewer has had a head start. */
   prepareNext(viewing: Viewing): void {
-    const { clock, cache, traffic } = this.parts;
     const { video, startSeconds } = viewing;
-    const { bytesPerSecond, roundTripMs } = traffic.link;
-    if (this.#bytesPerSecond === 0 || cache.wantedNext(viewing).length === 0) return;
+    const aheadSeconds = HEAD_START_SECONDS + video.link.roundTripMs / 1000;
+    const firstBytes = missingToPlay(
+      video,
+      startSeconds,
+      aheadSeconds,
+      this.parts.cache.settings.blockBytes,
+    );
+    this.prepareAfter(viewing, firstBytes, meanBytesPerSecond(video));
+  }
+
+  /** The same for any title: after `firstBytes`, for a viewer who plays at this rate. */
+  prepareAfter(seek: Viewing | LadderSeek, firstBytes: number, playedBytesPerSecond: number): void {
+    const { clock, cache, traffic } = this.parts;
+    const { bytesPerSecond } = traffic.link;
     // Half of the link must keep the viewer playing.
-    if (bytesPerSecond < (2.5 * video.sizeBytes) / video.durationSeconds) return;
-    const aheadSeconds = HEAD_START_SECONDS + roundTripMs / 1000;
-    const firstBytes = missingToPlay(video, startSeconds, aheadSeconds, cache.settings.blockBytes);
-    clock.at(clock.nowMs + (1000 * firstBytes) / bytesPerSecond, () => {
-      if (!this.mayGuess) return;
-      if (this.#gate.stateAt(clock.nowMs, viewing) === 'taken') return;
-      const jobs = cache.wantedNext(viewing).map((range) => ({ video, range, isGuess: true }));
-      this.#takeTime(
-        clock.nowMs,
-        this.#fetchAffordable(jobs, () => {}, viewing),
-      );
-    });
+    if (this.#bytesPerSecond === 0 || bytesPerSecond < 2.5 * playedBytesPerSecond) return;
+    const viewing = 'video' in seek ? seek : undefined;
+    const guess = (): void => {
+      const isFree = this.mayGuess && this.#gate.stateAt(clock.nowMs, viewing) !== 'taken';
+      const jobs = isFree ? cache.wantedNext(seek).map((job) => ({ ...job, isGuess: true })) : [];
+      // A viewer who stays leaves time for the next best.
+      const goOn = ({ isKept, isCut }: PrefetchResult): void => {
+        const paidMs = this.parts.budget.spentUntilMs - GUESS_CREDIT_MS / 2;
+        if (isKept && !isCut) clock.at(Math.max(paidMs, clock.nowMs + PAUSE_MS.busy), guess);
+      };
+      if (jobs.length > 0) this.#takeTime(clock.nowMs, this.#fetchAffordable(jobs, goOn, viewing));
+    };
+    const waitMs = viewing
+      ? (1000 * firstBytes) / bytesPerSecond
+      : fetchMs(traffic.link, firstBytes);
+    clock.at(clock.nowMs + waitMs, guess);
   }
 
   /** Counts bytes that something else has fetched ahead of any viewer. */

@@ -35,6 +35,11 @@ export class Heap<Item> {
     return items;
   }
 
+  /** In no order. It goes on to those that are added meanwhile. */
+  items(): Iterator<Item> {
+    return this.#nodeOf.keys();
+  }
+
   has(item: Item): boolean {
     return this.#nodeOf.has(item);
   }

@@ -7,7 +7,7 @@ import { messageOf, SeekcacheError } from '../common/errors.js';
 import type { Service } from '../proxy/service.js';
 import type { LoopMark } from '../upstream/cdn-loop.js';
 import { isOutage } from '../upstream/live-origin.js';
-import { Packager } from '../packaging/packager.js';
+import type { Packager } from '../packaging/packager.js';
 import { Sidecars } from '../packaging/subtitles/sidecars.js';
 import { privateLibrary } from '../auth/access.js';
 import type { AccessLog } from './access-log.js';
@@ -52,10 +52,6 @@ export interface LastingParts {
   readonly entrance: Entrance;
   readonly status: Router;
   readonly admin: Admin;
-}
-
-export function packagerOf(service: Service): Packager {
-  return new Packager({ ...service, viewings: service.ladders.watches });
 }
 
 /** Joins each route to the parts that it uses. */

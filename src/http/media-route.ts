@@ -27,7 +27,7 @@ export interface MediaParts
     Sending,
     Pick<
       Service,
-      'origin' | 'resolver' | 'members' | 'indexer' | 'ladders' | 'readers' | 'metrics'
+      'origin' | 'resolver' | 'members' | 'indexer' | 'ladders' | 'readers' | 'viewings' | 'metrics'
     > {
   readonly passing: Pick<PassThrough, 'pass'>;
   readonly pace: number;
@@ -153,7 +153,7 @@ async function answer(
   // A sibling's lookup and another cache's prefetch say nothing of what people here watch.
   const isViewer = !(via && onlyIfCached) && !isBackgroundRequest(via);
   const client = isViewer ? wanted.client : undefined;
-  const watch = client && parts.ladders.watches.watch(file, client, ranges[0]!.start);
+  const watch = client && parts.viewings.watch(file, client, ranges[0]!.start);
   if (client?.report?.next) parts.followNext(request, response, client.report.next);
   // Other players, such as mpv, begin a seek only once the read that they are in has returned.
   const pace = isVideoElement(request) ? parts.pace : 0;

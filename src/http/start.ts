@@ -15,7 +15,7 @@ import type { Origin } from '../upstream/origin.js';
 import { streamFactsOf } from '../packaging/stream-facts.js';
 import { loadPolicy } from '../policies/load.js';
 import { AccessLog } from './access-log.js';
-import { createRoutes, packagerOf, type LastingParts, type Routes } from './app.js';
+import { createRoutes, type LastingParts, type Routes } from './app.js';
 import type { Authorize } from '../auth/authorizers.js';
 import { checkAuthorize, openEntrance, type Entrance } from '../auth/entrance.js';
 import { listen } from './listen.js';
@@ -31,6 +31,7 @@ import { recordTrace } from './trace-recorder.js';
 import { ownAdminToken } from '../admin/token.js';
 import { Orders } from '../admin/orders.js';
 import { withoutTokens } from '../upstream/names.js';
+import { Packager } from '../packaging/packager.js';
 
 /** Parts to use in place of those the settings name. */
 export interface Overrides {
@@ -135,7 +136,7 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
   const stats = { ...service, policy: settings.policy };
   const life = { isDraining: false };
   const accessLog = new AccessLog(log);
-  const packager = packagerOf(service);
+  const packager = new Packager(service);
   let lasting: LastingParts;
   let routes: Routes;
   let listener: RequestListener | undefined;

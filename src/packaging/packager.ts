@@ -7,7 +7,7 @@ import type { ReadOptions } from '../proxy/reader.js';
 import type { Fills } from '../proxy/fills.js';
 import type { IndexCache } from '../titles/index-cache.js';
 import type { Readers } from '../proxy/readers.js';
-import type { Watches } from '../titles/ladders/segment-watch.js';
+import type { Viewings } from '../titles/viewings.js';
 import type { Client } from '../titles/watch.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { isScanned } from '../frames/cluster-index.js';
@@ -39,7 +39,7 @@ export interface PackagerParts {
   readonly indexes: Pick<IndexCache, 'loadTable'>;
   readonly readers: Readers;
   readonly overload: Overload;
-  readonly viewings: Watches;
+  readonly viewings: Pick<Viewings, 'watch'>;
   readonly fills: Fills;
   readonly learner: Pick<ClusterLearner, 'flush'>;
   readonly log: Logger;

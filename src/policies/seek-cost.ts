@@ -1,232 +1,199 @@
-// Spends each byte where it lowers the expected cost of seeks most. Heat says where people will
-// land; each region of a video is ranked into extents by cost saved per byte; and across all videos
-// the cheapest extent leaves first and the best missing one is prefetched. What viewers are doing now
-// (their next skips, and the bytes just fetched for them) is leased for a while, whatever its rank.
+// Spends each byte where it lowers the expected cost of seeks most. Heat and recency say where people
+// will land. Each region of each track is ranked into extents by cost saved per byte. Across all
+// titles the cheapest extent leaves first, and the best missing one is prefetched.
 import { LRUCache } from 'lru-cache';
 import { z } from 'zod';
-import { Heap } from '../common/heap.js';
 import type { Appraisal } from '../cache/appraisal.js';
+import type { Ladder, LadderSeek } from '../cache/ladder.js';
 import type { Link } from '../cache/link.js';
 import type { PlayerProfile } from '../cache/players.js';
-import type { Policy, PolicyContext, Wanted } from '../cache/policy.js';
-import { cheapestStart, prefixAt } from '../cache/seek.js';
+import type { LadderPolicy, Policy, PolicyContext, Wanted } from '../cache/policy.js';
+import { cheapestStart } from '../cache/seek.js';
 import type { PastViewing, Video, Viewing } from '../cache/video.js';
-import { overlapOf, totalLength, type ByteRange } from '../frames/byte-range.js';
-import { pointAt, secondsAtByte } from '../frames/seek-map.js';
+import { lengthOf, type ByteRange } from '../frames/byte-range.js';
+import { pointAt } from '../frames/seek-map.js';
 import { definePolicy } from './definition.js';
 import { Aging } from './seek-cost/aging.js';
 import { Audience } from './seek-cost/audience.js';
-import { savedAs, type SavedSite, type SavedVideo } from './seek-cost/learnt.js';
-import { LadderShare } from './seek-cost/ladder-share.js';
-import { canLeaveOf, unleased } from './seek-cost/evictable.js';
-import { Leases } from './seek-cost/leases.js';
-import { Heat, Mixture } from './seek-cost/heat.js';
-import { NextSeeks } from './seek-cost/next-seeks.js';
-import type { Extent } from './seek-cost/ranking.js';
-import { RecencyWindow } from './seek-cost/recency-window.js';
-import { VideoPlan, type Part, type Rankings } from './seek-cost/video-plan.js';
-import { appraisePart, cheapestOf, worthOf } from './seek-cost/worth.js';
+import { Guesses } from './seek-cost/guesses.js';
+import { Heat, HEAT_GUESSES } from './seek-cost/heat.js';
+import * as learnt from './seek-cost/learnt.js';
+import { Market } from './seek-cost/market.js';
+import { Mixture } from './seek-cost/mixture.js';
+import { PrefetchQueue } from './seek-cost/prefetch-queue.js';
+import { Recency, STRETCH } from './seek-cost/recency.js';
 import { Scans } from './seek-cost/scans.js';
-import { PrefetchQueue, type Terms } from './seek-cost/prefetch-queue.js';
-import { withLadders } from './seek-cost/with-ladders.js';
+import { Steps, type Forecast, type Step } from './seek-cost/steps.js';
+import { TitlePlan } from './seek-cost/title-plan.js';
+import type { Site, TrackPlan } from './seek-cost/track-plan.js';
 import { TUNING } from './seek-cost/tuning.js';
 
 const options = z.object({
   'half-life-days': z.coerce.number().positive().default(30),
   'half-life-seeks': z.coerce.number().min(1).optional(),
-  'traffic-weight': z.coerce.number().min(0).default(0.007),
-  'miss-ms': z.coerce.number().min(0).default(600),
+  'traffic-weight': z.coerce.number().min(0).default(0.01),
+  'miss-ms': z.coerce.number().min(0).default(200),
 });
 
-/** Bounds how long an eviction keeps requests waiting. */
-const RANKINGS_AT_ONCE = 8;
 /** Each takes about 20 kB, and covers a minute of video. */
 const RANKINGS_IN_MEMORY = 1000;
 
 class SeekCost implements Policy {
-  readonly ladders: LadderShare;
-  readonly #plans = new Map<Video, VideoPlan>();
-  readonly #mixture = new Mixture();
-  readonly #audience = new Audience();
-  /** By the value of the cheapest cached extent. Values only grow, so an old key errs on the low side. */
-  readonly #cached = new Heap<Part>();
+  readonly #titles = new Map<Video | Ladder, TitlePlan>();
   readonly #queues = new Map<Link, PrefetchQueue>();
-  readonly #rankings: Rankings = new LRUCache({ max: RANKINGS_IN_MEMORY });
-  readonly #guessed = new Leases((video, range) => this.#refile(video, range));
-  readonly #fresh = new Leases((video, range) => this.#refile(video, range));
+  readonly #mixture = new Mixture(HEAT_GUESSES.map(() => 1 / HEAT_GUESSES.length));
+  readonly #audience = new Audience();
   readonly #scans = new Scans();
-  readonly #nextSeeks: NextSeeks;
-  readonly #window: RecencyWindow;
+  readonly #steps = new Steps();
+  /** For each seek, where its viewer may go next. */
+  readonly #forecasts = new WeakMap<
+    Viewing | LadderSeek,
+    { title: TitlePlan; forecast: Forecast }
+  >();
+  /** A seek teaches recency only once it is read, since the player may have had the bytes itself. */
+  readonly #lessons = new WeakMap<Viewing, { seconds: number; teach(isRead: boolean): void }>();
   readonly #aging: Aging;
-  #evictedValue = 0;
-  /** What the least extents that keep their place are worth. Those on their way out are worth less. */
-  #roomValue = 0;
+  readonly #recency: Recency;
+  readonly #market: Market;
+  readonly #guesses: Guesses;
+  readonly #site: Site & { readonly aging: Aging };
   #isFrozen = false;
   #isPlanning = false;
 
   constructor(
     private readonly context: PolicyContext,
-    private readonly given: z.output<typeof options>,
+    given: z.output<typeof options>,
   ) {
-    const bySize = context.settings.capacityBytes / TUNING.bytesPerRememberedSeek;
+    const { settings } = context;
+    const bySize = settings.capacityBytes / TUNING.bytesPerRememberedSeek;
     const halfLifeSeeks = given['half-life-seeks'] ?? Math.max(TUNING.leastRememberedSeeks, bySize);
-    this.#aging = new Aging(halfLifeSeeks, given['half-life-days'] * 86_400_000, context.nowMs());
-    this.#nextSeeks = new NextSeeks(context.settings, this.#guessed);
-    this.#window = new RecencyWindow(context.settings.capacityBytes, this.#fresh);
-    this.ladders = new LadderShare({
-      ...{ context, prices: given, aging: this.#aging, mixture: this.#mixture },
-      age: () => this.#age(),
-      rivalValue: () => this.#cheapest()?.extent.value ?? Infinity,
-      terms: () => this.#terms(),
-      onEvict: (value) => (this.#evictedValue = value),
-    });
+    const aging = new Aging(halfLifeSeeks, given['half-life-days'] * 86_400_000, context.nowMs());
+    const rankings: Site['rankings'] = new LRUCache({ max: RANKINGS_IN_MEMORY });
+    this.#site = { settings, options: given, audience: this.#audience, rankings, aging };
+    this.#aging = aging;
+    this.#recency = new Recency(settings.capacityBytes);
+    this.#market = new Market(context, this.#recency, aging);
+    this.#guesses = new Guesses(context, this.#market, this.#recency);
   }
 
-  add(video: Video, past: readonly PastViewing[], learnt?: object): void {
-    const heat = new Heat(Math.max(1, video.durationSeconds), this.#mixture, this.#aging.weight);
-    const plan = new VideoPlan(
-      video,
-      heat,
-      this.given,
-      this.context.settings,
-      this.#rankings,
-      this.#audience,
-    );
-    this.#plans.set(video, plan);
-    const saved = savedAs<SavedVideo>(learnt);
-    const keys = saved && plan.restore(saved, this.#aging.factorFor(saved));
-    past.forEach((viewing, i) => {
-      if (viewing.atMs <= plan.restoredMs) return;
-      const weight = this.#aging.weightOfPast(
-        past.length - 1 - i,
-        this.context.nowMs() - viewing.atMs,
-      );
-      const from = Math.min(viewing.positionSeconds, video.durationSeconds);
-      this.#addSeek(plan, from, weight, viewing.isExact === true);
-      this.#addWatch(plan, from, from + viewing.watchedSeconds, weight);
-    });
-    const parts = new Set([...video.held].flatMap((range) => plan.partsWithBytes(range)));
-    for (const part of parts) {
-      // A saved key, or else 0, puts off ranking a long video until room is needed.
-      if (parts.size > RANKINGS_AT_ONCE) this.#cached.set(part, keys?.get(part) ?? 0, -part.number);
-      else this.#fileCached(part);
+  readonly ladders: LadderPolicy = {
+    add: (ladder, past, saved, jobFor) => {
+      const title = new TitlePlan(ladder.name, this.#newHeat(ladder), this.#site, ladder, jobFor);
+      this.#addTitle(ladder, title, past, saved);
+    },
+    forget: (ladder) => this.#forgetTitle(ladder),
+    onSeek: (ladder, seek) => {
+      const title = this.#titles.get(ladder);
+      if (!title) return;
+      const { seconds, own, isSteerable, session, startSeconds = seconds } = seek;
+      this.#countSeek(title, seconds, !isSteerable)?.(!seek.isBuffered);
+      const kind = seconds === 0 ? 'opening' : isSteerable ? 'steerable' : 'exact';
+      title.addViewer(own, kind, this.#aging.weight);
+      if (session === undefined) return;
+      const atMs = this.context.nowMs();
+      this.#forecast(title, seek, { session, atMs, positionSeconds: seconds, startSeconds });
+    },
+    saveLearnt: (ladder) => learnt.savedLadder(this.#titles.get(ladder)!, this.#stamp()),
+  };
+
+  add(video: Video, past: readonly PastViewing[], saved?: object): void {
+    const { ladder } = video.place ?? {};
+    const title = ladder
+      ? this.#titles.get(ladder)!
+      : new TitlePlan(video.name, this.#newHeat(video), this.#site);
+    const plans = title.addFile(video);
+    if (!ladder) this.#addTitle(video, title, past, saved);
+    for (const plan of plans) {
+      const held = [...video.held].map((range) => plan.places.within(video, range));
+      const parts = new Set(held.flatMap((places) => plan.partsAt(places)));
+      // A part of a ladder may have other files, whose stakes say nothing of this one.
+      if (ladder) for (const part of parts) part.stakes = [];
+      this.#market.enter(parts);
     }
-    this.#queueOf(plan).survey(plan);
   }
 
   forget(video: Video): void {
-    const plan = this.#plans.get(video)!;
-    for (const part of plan.parts.values()) this.#cached.delete(part);
-    this.#queueOf(plan).forget(plan);
-    plan.unrank();
-    this.#plans.delete(video);
-    this.#guessed.forget(video);
-    this.#fresh.forget(video);
-    this.#nextSeeks.releaseWhere((viewing) => viewing.video === video);
+    if (!video.place) return this.#forgetTitle(video);
+    const title = this.#titleOf(video);
+    const plans = title.files.get(video)!;
+    const track = title.forgetFile(video);
+    for (const plan of plans) if (plan !== track) this.#forgetPlan(plan);
+    for (const part of track?.partsAt(track.places.within(video, WHOLE)) ?? [])
+      this.#queueOf(track!).reconsider(part);
   }
 
   onStart(viewing: Viewing): void {
-    const { video, positionSeconds, isExact } = viewing;
-    const plan = this.#plans.get(video)!;
+    const { video, isExact = false, isResumed, atMs } = viewing;
+    // The seeks of a ladder are told apart from the reads of its files.
+    if (video.place) return;
+    const title = this.#titleOf(video);
     this.#scans.start(viewing);
-    if (this.#scans.has(viewing) || (viewing.isResumed && viewing.atMs <= plan.restoredMs)) return;
-    if (!this.#isFrozen) this.#age();
-    if (plan.hasFrames && this.#audience.note(viewing.player)) this.onLinkChange();
-    if (plan.hasFrames) this.#sizeWindow(plan, viewing);
-    if (!this.#isFrozen) this.#addSeek(plan, positionSeconds, this.#aging.weight, isExact === true);
-    if (plan.heat.weight > 1.5 * plan.survey.heat) this.#queueOf(plan).survey(plan);
-    if (plan.hasFrames && !isExact) this.#nextSeeks.guess(viewing);
+    if (this.#scans.has(viewing) || (isResumed && atMs <= title.restoredMs)) return;
+    const hasFrames = title.tracks[0]!.places.mayPrefetch;
+    if (hasFrames && this.#audience.note(viewing.player)) this.onLinkChange();
+    const teach = this.#countSeek(title, landingOf(video, viewing), isExact);
+    if (teach) this.#lessons.set(viewing, { seconds: viewing.positionSeconds, teach });
+    if (!isExact) this.onRevise(viewing);
   }
 
   onRevise(viewing: Viewing): void {
-    if (this.#plans.get(viewing.video)!.hasFrames) this.#nextSeeks.guess(viewing);
-  }
-
-  freeze(): void {
-    this.#isFrozen = true;
+    this.#forecast(this.#titleOf(viewing.video), viewing, viewing);
   }
 
   onStop(viewing: Viewing): void {
-    this.#nextSeeks.release(viewing);
+    this.#lessons.get(viewing)?.teach(false);
+    this.#lessons.delete(viewing);
+    this.#forecasts.delete(viewing);
     this.#scans.stop(viewing, this.context.nowMs());
   }
 
-  update(): void {
-    this.#nextSeeks.expire(this.context.nowMs());
-  }
-
   onRead(viewing: Viewing, range: ByteRange): void {
-    const { video } = viewing;
     if (this.#scans.has(viewing)) return;
-    this.#window.read(viewing, range, this.#aging.weight);
-    if (this.#isFrozen) return;
-    const map = video.map();
-    const [from, to] = [secondsAtByte(map, range.start), secondsAtByte(map, range.end)];
-    this.#addWatch(this.#plans.get(video)!, from, to, this.#aging.weight);
+    const { video } = viewing;
+    const title = this.#titleOf(video);
+    const weight = this.#isFrozen ? 0 : this.#aging.weight;
+    this.#recency.advance(lengthOf(range));
+    this.#market.age(lengthOf(range));
+    const stretch = title.addPlay(video, range, weight);
+    if (!stretch) return;
+    const [from, to] = stretch;
+    const lesson = this.#lessons.get(viewing);
+    if (lesson && from <= lesson.seconds + 1 && lesson.seconds <= to) {
+      this.#lessons.delete(viewing);
+      lesson.teach(true);
+    }
+    title.heat.read(from, to, this.#recency);
+    this.#recency.totals.watchedSeconds += weight * (to - from);
+    this.#addWatch(title, from, to, weight);
   }
 
-  admit(video: Video, range: ByteRange, viewing: Viewing | undefined): void {
-    const plan = this.#plans.get(video)!;
-    if (viewing && !this.#scans.has(viewing))
-      for (const gap of video.held.gaps(range)) this.#window.arrive(viewing, gap);
-    for (const leases of [this.#guessed, this.#fresh]) {
-      for (const piece of leases.in(video).within(range)) this.context.keep(video, piece);
-    }
-    for (const part of plan.partsWithBytes(range)) {
-      let isKept = false;
-      for (const extent of plan.ranked(part).meeting(range)) {
-        const offered = extent.ranges.map((own) => overlapOf(own, range));
-        const bytes = totalLength(offered);
-        const leastValue = Math.min(this.#cached.leastKey, this.ladders.leastValue);
-        if (bytes > this.context.freeBytes() && extent.value < leastValue) continue;
-        for (const piece of offered) this.context.keep(video, piece);
-        isKept = true;
-      }
-      if (isKept) this.#fileCached(part, range);
-    }
+  admit(video: Video, range: ByteRange): void {
+    for (const plan of this.#titleOf(video).files.get(video)!)
+      this.#market.admit(plan, video, range);
   }
 
   evict(): void {
-    const cheapest = this.#cheapest();
-    if (!cheapest) {
-      this.#nextSeeks.releaseWhere(() => true);
-      this.#window.trim(0);
-    }
-    const { part, extent } = cheapest ?? this.#cheapest()!;
-    const { video } = part.plan;
-    const worth = worthOf(extent, this.#aging.weight);
-    for (const range of extent.ranges) {
-      for (const free of this.#unleased(video, range)) this.context.drop(video, free, worth);
-    }
-    this.#evictedValue = extent.value;
-    this.#fileCached(part);
+    const part = this.#market.evict();
     this.#queueOf(part.plan).reconsider(part);
   }
 
-  #terms(): Terms {
-    const displacedValue = (): number =>
-      Math.max(
-        this.#evictedValue,
-        Math.min(this.#cheapest()?.extent.value ?? Infinity, this.ladders.leastValue),
-        // What falls out of the window leaves room for what comes in, not for prefetch.
-        this.#window.sizeBytes && this.#roomValue,
-      );
+  wanted(budgetBytes: number, link?: Link): Wanted[] {
+    const market = this.#market;
+    // A prefetch has to pay in the long run, so it goes by heat alone.
+    const heatShare = this.#recency.landings.shares[0]! * this.#recency.visits.shares[0]!;
     let leastValue: number | undefined;
-    return {
+    const terms = {
       spareBytes: this.context.freeBytes(),
       // It takes rankings to find, which a cache with room to spare can do without.
-      get leastValue() {
-        return (leastValue ??= TUNING.prefetchMargin * displacedValue());
+      get leastValue(): number {
+        leastValue ??= Math.max(market.evictedValue, market.cheapest()?.value ?? Infinity);
+        return (TUNING.prefetchMargin * leastValue) / heatShare;
       },
       largestBytes: 0.9 * this.context.settings.capacityBytes,
     };
-  }
-
-  wanted(budgetBytes: number, link?: Link): Wanted[] {
-    const terms = this.#terms();
-    const queues = [...this.#queues]
-      .filter(([own]) => !link || own === link)
-      .map(([, queue]) => queue);
+    const queues = [...this.#queues].flatMap(([own, queue]) =>
+      !link || own === link ? queue : [],
+    );
     const wanted = queues.flatMap((queue) => queue.best(budgetBytes, terms));
     this.#isPlanning = queues.some((queue) => queue.isPlanning);
     return wanted;
@@ -236,63 +203,49 @@ class SeekCost implements Policy {
     return this.#isPlanning;
   }
 
+  wantedNext(seek: Viewing | LadderSeek): Wanted[] {
+    const { title, forecast } = this.#forecasts.get(seek) ?? {};
+    return title ? this.#guesses.wanted(title, forecast!) : [];
+  }
+
+  update(): void {
+    this.#guesses.expire();
+  }
+
   /** Without a link, it is the players that have changed. */
   onLinkChange(link?: Link): void {
-    for (const plan of this.#plans.values()) {
-      if (link && plan.video.link !== link) continue;
-      plan.relink();
-      this.#queueOf(plan).survey(plan);
+    for (const title of this.#titles.values()) {
+      if (link && title.tracks[0]!.link !== link) continue;
+      title.relink();
+      for (const plan of title.tracks) this.#queueOf(plan).survey(plan);
     }
   }
 
-  saveLearnt(video?: Video): SavedSite | SavedVideo | undefined {
-    const stamp = this.#aging.stamp(this.context.nowMs());
-    if (!video) {
-      const values = { evictedValue: this.#evictedValue, roomValue: this.#roomValue };
-      const skips = this.#nextSeeks.skips.save();
-      return {
-        ...stamp,
-        ...values,
-        audience: this.#audience.save(),
-        mixture: this.#mixture.save(),
-        window: this.#window.save(),
-        skips,
-      };
-    }
-    const plan = this.#plans.get(video)!;
-    if (!plan.hasFrames) return undefined;
-    // Leases end with the process, and their bytes may be worth less than any that has a rank.
-    const leased = new Set(
-      [this.#fresh, this.#guessed].flatMap((leases) =>
-        [...leases.in(video)].flatMap((range) => plan.partsWithBytes(range)),
-      ),
-    );
-    const parts = [...plan.parts.values()].flatMap((part) => {
-      const key = leased.has(part) ? 0 : (this.#cached.keyOf(part) ?? 0);
-      return [part.number, key, part.rankedHeat, part.rankedVideoHeat, part.newHeat];
-    });
+  freeze(): void {
+    this.#isFrozen = true;
+  }
+
+  saveLearnt(video?: Video): object | undefined {
+    if (video) return learnt.savedFile(video, this.#titleOf(video), this.#stamp());
     return {
-      ...stamp,
-      heat: plan.heat.save(),
-      sizeBytes: video.sizeBytes,
-      parts: Float64Array.from(parts),
-    };
+      ...this.#stamp(),
+      evictedValue: this.#market.evictedValue,
+      audience: this.#audience.save(),
+      mixture: this.#mixture.save(),
+      recency: this.#recency.save(),
+      steps: this.#steps.save(),
+    } satisfies learnt.SavedSite;
   }
 
-  restoreLearnt(learnt: object): void {
-    const saved = savedAs<SavedSite>(learnt);
-    if (!saved || this.#plans.size > 0) return;
+  restoreLearnt(given: object): void {
+    const saved = learnt.savedAs<learnt.SavedSite>(given);
+    if (!saved || this.#titles.size > 0) return;
     this.#aging.resume(saved);
-    if (saved.audience) this.#audience.restore(saved.audience);
     this.#mixture.restore(saved.mixture);
-    this.#window.restore(saved.window);
-    this.#nextSeeks.skips.restore(saved.skips);
-    this.#evictedValue = saved.evictedValue;
-    this.#roomValue = saved.roomValue;
-  }
-
-  wantedNext(viewing: Viewing): readonly ByteRange[] {
-    return this.#nextSeeks.of(viewing);
+    this.#market.evictedValue = saved.evictedValue;
+    if (saved.audience) this.#audience.restore(saved.audience);
+    if (saved.recency) this.#recency.restore(saved.recency);
+    if (saved.steps) this.#steps.restore(saved.steps);
   }
 
   chooseStart(video: Video, seconds: number, player?: PlayerProfile): number {
@@ -300,101 +253,140 @@ class SeekCost implements Policy {
   }
 
   appraise(video: Video, range: ByteRange): Appraisal[] {
-    return this.#plans.get(video)!.partsWithBytes(range).flatMap(this.#appraise);
+    const plans = this.#titleOf(video).files.get(video)!;
+    return plans
+      .flatMap((plan) => plan.partsAt(plan.places.within(video, range)))
+      .flatMap((part) => this.#market.appraise(part))
+      .filter((piece) => piece.video === video);
   }
 
   nextToLeave(count: number): Appraisal[] {
-    this.#cheapest();
-    return cheapestOf(this.#cached.leastOf(count).flatMap(this.#appraise), count);
+    return this.#market.nextToLeave(count);
   }
 
-  readonly #appraise = (part: Part): Appraisal[] =>
-    appraisePart(part, this.#aging.weight, (range) => this.#unleased(part.plan.video, range));
-
-  #queueOf({ video }: VideoPlan): PrefetchQueue {
-    if (!this.#queues.has(video.link)) this.#queues.set(video.link, new PrefetchQueue());
-    return this.#queues.get(video.link)!;
+  #stamp(): learnt.Saved {
+    return this.#aging.stamp(this.context.nowMs());
   }
 
-  #refile(video: Video, range: ByteRange): void {
-    for (const part of this.#plans.get(video)!.partsWithBytes(range)) this.#fileCached(part, range);
+  #newHeat({ durationSeconds }: Video | Ladder): Heat {
+    return new Heat(Math.max(1, durationSeconds), this.#mixture, this.#aging.weight);
   }
 
-  #unleased(video: Video, range: ByteRange): ByteRange[] {
-    return unleased(video, range, this.#fresh, this.#guessed);
+  #titleOf(video: Video): TitlePlan {
+    return this.#titles.get(video.place?.ladder ?? video)!;
   }
 
-  #sizeWindow(plan: VideoPlan, viewing: Viewing): void {
-    const leastValue = this.#cached.least ? this.#cached.leastKey : this.#roomValue;
-    this.#roomValue = Math.max(TUNING.roomValueFade * this.#roomValue, leastValue);
-    this.#window.resize(this.#roomValue);
-    const { video, positionSeconds, player } = viewing;
-    const prefix = prefixAt(video, positionSeconds, this.context.settings.blockBytes, player);
-    if (!prefix.some((range) => this.#window.remembers(video, range))) return;
-    this.#window.claim(viewing, plan.savingBeyond(this.#roomValue, viewing, prefix));
+  #queueOf({ link }: TrackPlan): PrefetchQueue {
+    if (!this.#queues.has(link)) this.#queues.set(link, new PrefetchQueue());
+    return this.#queues.get(link)!;
+  }
+
+  #addTitle(
+    key: Video | Ladder,
+    title: TitlePlan,
+    past: readonly PastViewing[],
+    saved?: object,
+  ): void {
+    this.#titles.set(key, title);
+    const video = 'held' in key ? key : undefined;
+    const viewers = learnt.restore(title, video, saved, this.#aging);
+    const totals = { steerable: 0, exact: 0, opening: 0, played: 0 };
+    past.forEach((viewing, i) => {
+      const { atMs, watchedSeconds, isExact = false } = viewing;
+      const weight = this.#aging.weightOfPast(past.length - 1 - i, this.context.nowMs() - atMs);
+      const from = Math.min(viewing.positionSeconds, key.durationSeconds);
+      totals[from === 0 ? 'opening' : isExact ? 'exact' : 'steerable'] += weight;
+      totals.played += weight;
+      if (atMs <= title.restoredMs) return;
+      const seconds = video ? landingOf(video, viewing) : from;
+      if (seconds > 0) this.#mixture.learn(title.heat.densitiesAt(seconds));
+      this.#addSeek(title, seconds, weight, isExact);
+      this.#addWatch(title, from, Math.min(key.durationSeconds, from + watchedSeconds), weight);
+    });
+    title.shareOut(totals, viewers);
+    for (const plan of title.tracks) this.#queueOf(plan).survey(plan);
+  }
+
+  #forgetTitle(key: Video | Ladder): void {
+    for (const plan of this.#titles.get(key)!.plans) this.#forgetPlan(plan);
+    this.#titles.get(key)!.tracks.length = 0;
+    this.#titles.delete(key);
+  }
+
+  #forgetPlan(plan: TrackPlan): void {
+    this.#market.forget(plan);
+    this.#queues.get(plan.link)?.forget(plan);
+    plan.unrank();
+  }
+
+  /** Returns what teaches the mixtures how well they foretold it. */
+  #countSeek(
+    title: TitlePlan,
+    seconds: number,
+    isExact: boolean,
+  ): ((isRead: boolean) => void) | undefined {
+    if (this.#isFrozen) return undefined;
+    this.#age();
+    const { heat } = title;
+    const recency = this.#recency;
+    const ofHeat = heat.densitiesAt(seconds);
+    const ofTitle = heat.visitDensities(recency);
+    const byHeat = recency.visits.of(ofTitle) * this.#mixture.of(ofHeat);
+    const all = recency.densities(STRETCH, byHeat, heat.stampAt(seconds));
+    recency.totals.seeks += this.#aging.weight;
+    this.#addSeek(title, seconds, this.#aging.weight, isExact);
+    for (const plan of title.tracks)
+      if (heat.weight > 1.5 * plan.survey.heat) this.#queueOf(plan).survey(plan);
+    return (isRead) => {
+      const [credit] = recency.landings.learn(isRead ? all : all.fill(0, 1));
+      recency.visits.learn(ofTitle, credit);
+      if (seconds > 0) this.#mixture.learn(ofHeat, credit);
+      recency.refresh();
+    };
+  }
+
+  #forecast(title: TitlePlan, seek: Viewing | LadderSeek, step: Step): void {
+    this.#forecasts.set(seek, { title, forecast: this.#steps.note(title.name, step) });
   }
 
   #age(): void {
     const factor = this.#aging.advance(this.context.nowMs());
     if (!factor) return;
-    this.#evictedValue *= factor;
-    this.#roomValue *= factor;
-    this.#window.scale(factor);
-    this.#cached.scale(factor);
-    this.ladders.scale(factor);
-    this.#rankings.clear();
-    for (const queue of this.#queues.values()) queue.scale(factor);
-    for (const plan of this.#plans.values()) plan.scale(factor);
+    this.#site.rankings.clear();
+    const all = [this.#market, this.#recency, ...this.#queues.values(), ...this.#titles.values()];
+    for (const each of all) each.scale(factor);
   }
 
-  #addSeek(plan: VideoPlan, seconds: number, weight: number, isExact: boolean): void {
-    if (isExact && seconds > 0) {
-      // Only the GOP is known, so all of it is needed: count the seek at its end.
-      const map = plan.video.map();
-      seconds = Math.max(0, map.pointSeconds(pointAt(map, seconds) + 1) - 0.01);
-    }
-    plan.heat.addSeek(seconds, weight, isExact && seconds > 0);
-    for (const part of plan.partsNear(seconds, seconds)) {
+  #addSeek(title: TitlePlan, seconds: number, weight: number, isExact: boolean): void {
+    title.heat.addSeek(seconds, weight, isExact && seconds > 0);
+    for (const part of title.tracks.flatMap((plan) => plan.partsNear(seconds, seconds))) {
       part.newHeat += weight;
       this.#queueOf(part.plan).reconsider(part);
     }
   }
 
-  #addWatch(plan: VideoPlan, fromSeconds: number, toSeconds: number, weight: number): void {
-    const to = Math.min(toSeconds, plan.video.durationSeconds);
-    if (to <= fromSeconds) return;
-    plan.heat.addWatch(fromSeconds, to, weight);
-    const share = Math.min(1, (to - fromSeconds) / 64);
-    for (const part of plan.partsNear(fromSeconds, to)) part.newHeat += weight * share;
+  #addWatch(title: TitlePlan, from: number, to: number, weight: number): void {
+    if (to <= from || weight === 0) return;
+    title.heat.addWatch(from, to, weight);
+    const share = Math.min(1, (to - from) / 64);
+    for (const plan of title.tracks)
+      for (const part of plan.partsNear(from, to)) part.newHeat += weight * share;
   }
+}
 
-  /** After a few stale parts have been ranked anew, the cheapest of those will do. */
-  #cheapest(): { part: Part; extent: Extent } | undefined {
-    let best: { part: Part; extent: Extent } | undefined;
-    for (let part, rankings = 0; (part = this.#cached.least);) {
-      if (part.plan.needsRanking(part) && ++rankings > RANKINGS_AT_ONCE && best) return best;
-      const extent = this.#fileCached(part);
-      if (extent && this.#cached.least === part) return { part, extent };
-      if (extent && extent.value < (best?.extent.value ?? Infinity)) best = { part, extent };
-    }
-    return undefined;
-  }
+const WHOLE: ByteRange = { start: 0, end: Infinity };
 
-  /** Files a part under its cheapest extent that can leave, and returns that. `gained` now may. */
-  #fileCached(part: Part, gained?: ByteRange): Extent | undefined {
-    const canLeave = canLeaveOf(part.plan.video, this.#fresh, this.#guessed);
-    const ranked = part.plan.ranked(part);
-    if (gained) ranked.notice(gained, canLeave);
-    const extent = ranked.cheapest(canLeave);
-    if (extent) this.#cached.set(part, extent.value, -part.number);
-    else this.#cached.delete(part);
-    return extent;
-  }
+/** Of a player that did not ask, only the GOP is known. All of it is needed, so the seek counts at its end. */
+function landingOf(video: Video, seek: Pick<PastViewing, 'positionSeconds' | 'isExact'>): number {
+  const seconds = Math.min(seek.positionSeconds, video.durationSeconds);
+  if (!seek.isExact || seconds === 0) return seconds;
+  const map = video.map();
+  return Math.max(0, map.pointSeconds(pointAt(map, seconds) + 1) - 0.01);
 }
 
 export const seekCost = definePolicy({
   name: 'seek-cost',
   summary: 'Each byte goes where it lowers the expected cost of seeks most',
   options,
-  create: (context, given) => withLadders(new SeekCost(context, given)),
+  create: (context, given) => new SeekCost(context, given),
 });

@@ -126,7 +126,11 @@ export async function startService(options: ServiceOptions) {
     onLost: (file) => queueMicrotask(() => files.dropIndex(file)),
   });
   const ordinary = new OrdinaryCache(cache.settings, metrics.comparison);
-  const viewings = new Viewings({ ...base, ordinary });
+  const viewings: Viewings = new Viewings({
+    ...{ ...base, ordinary },
+    readAhead: (segments, stop) => ladders.segments.readAhead(segments, stop),
+    onStart: (ladder, segments) => renewal.noteUse(ladder, segments),
+  });
   const members = new Members({ ...base, isPinned, files: () => files });
   const files: CachedFiles = new CachedFiles({
     ...{ ...base, members, indexes, viewings },
@@ -166,7 +170,7 @@ export async function startService(options: ServiceOptions) {
     bytesPerSecond: options.warmBytesPerSecond,
     dailyBytes: options.warmDailyBytes,
   });
-  const seeks = new Seeks({ ...serving, prefetchers, ladderViewings: ladders.viewings });
+  const seeks = new Seeks({ ...serving, prefetchers });
   const workingSet = new WorkingSet(known);
   const upkeep = new Upkeep(
     { ...serving, workingSet, onError: throttled(log, 'Upkeep failed') },

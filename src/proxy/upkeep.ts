@@ -4,7 +4,9 @@ import { hasDrifted, type Link } from '../cache/link.js';
 import { meanBytesPerSecond } from '../frames/seek-map.js';
 import type { DataFolder } from '../storage/data-folder.js';
 import type { Overload } from './overload.js';
-import type { CachedFile } from './cached-file.js';
+import type { Ladder } from '../cache/ladder.js';
+import type { Members } from '../titles/ladders/members.js';
+import { CachedFile } from './cached-file.js';
 import { enforceDiskQuota, type DiskQuotaParts } from './disk-quota.js';
 import type { Indexer } from '../titles/indexer.js';
 import type { Metrics } from './metrics.js';
@@ -18,6 +20,7 @@ import { STALL_MS } from '../storage/thread.js';
 export interface UpkeepParts extends DiskQuotaParts, Pick<DataFolder, 'catalog' | 'history'> {
   readonly cache: Cache;
   readonly renewal: Pick<Renewal, 'watch'>;
+  readonly members: Pick<Members, 'saveLearnt'>;
   readonly workingSet: WorkingSet;
   readonly indexer: Pick<Indexer, 'adoptMeasurements'>;
   readonly viewings: Pick<Viewings, 'sweep' | 'takeWatched'>;
@@ -73,9 +76,9 @@ export class Upkeep {
 
   /** Call it last, when nothing changes any more. */
   saveAll(): void {
-    const { files } = this.parts;
+    const { files, viewings } = this.parts;
     for (const file of files.loaded()) files.save(file, !this.parts.store.isStalled);
-    void [...this.#saveLearnt(files.loaded())];
+    void [...this.#saveLearnt(new Set([...files.loaded(), ...viewings.takeWatched()]))];
   }
 
   /** Apart from the rest, since a database that is damaged or hangs must stop nothing else. */
@@ -136,10 +139,14 @@ export class Upkeep {
     }
   }
 
-  *#saveLearnt(changed: Iterable<CachedFile>): Generator<void> {
-    const { cache, files, history } = this.parts;
+  *#saveLearnt(changed: Iterable<CachedFile | Ladder>): Generator<void> {
+    const { cache, files, members, history } = this.parts;
     let count = 0;
-    for (const file of changed) if (++count && !file.isDiscarded) yield files.saveLearnt(file);
+    for (const title of changed) {
+      count++;
+      if (!(title instanceof CachedFile)) yield members.saveLearnt(title.name);
+      else if (!title.isDiscarded) yield files.saveLearnt(title);
+    }
     if (count > 0) history.saveLearnt(cache.learnt());
   }
 

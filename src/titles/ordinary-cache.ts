@@ -1,9 +1,7 @@
 // What a cache of the same size would hold if it kept slices by last use, as nginx does.
 import { LRUCache } from 'lru-cache';
-import { bytesToPlay, PLAYER_BLOCK_BYTES, PLAYER_LEAD_SECONDS } from '../cache/playback.js';
-import type { Video, Viewing } from '../cache/video.js';
+import type { Video } from '../cache/video.js';
 import type { ByteRange } from '../frames/byte-range.js';
-import { pointAt } from '../frames/seek-map.js';
 
 export interface Comparison {
   /** With or without the seek API. Opening a video at its start is no seek. */
@@ -49,19 +47,13 @@ export class OrdinaryCache {
     }
   }
 
-  /** Call it before the viewing's bytes are fetched. */
-  judge({ video, positionSeconds, startSeconds }: Viewing): void {
-    if (positionSeconds === 0) return;
+  /** Counts a seek, before its bytes are fetched. `needed` is for an exact start on the viewer's own rendition. */
+  judge(isCached: boolean, needed: readonly { name: string; range: ByteRange }[]): void {
     this.#trim();
-    const map = video.map();
-    const neededAt = (seconds: number): ByteRange[] =>
-      bytesToPlay(map, pointAt(map, seconds), seconds + PLAYER_LEAD_SECONDS, PLAYER_BLOCK_BYTES);
     const { comparison } = this;
     comparison.seeks++;
-    if (neededAt(startSeconds).every((range) => video.held.has(range))) comparison.atOnce++;
-    if (neededAt(positionSeconds).every((range) => this.#has(video, range))) {
-      comparison.ordinaryAtOnce++;
-    }
+    if (isCached) comparison.atOnce++;
+    if (needed.every(({ name, range }) => this.#has(name, range))) comparison.ordinaryAtOnce++;
   }
 
   #trim(): void {
@@ -71,7 +63,7 @@ export class OrdinaryCache {
     }
   }
 
-  #has({ name }: Video, { start, end }: ByteRange): boolean {
+  #has(name: string, { start, end }: ByteRange): boolean {
     const size = this.#sliceBytes;
     for (let slice = Math.floor(start / size); slice * size < end; slice++) {
       if (!this.#slices.has(`${slice} ${name}`)) return false;

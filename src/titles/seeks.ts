@@ -1,12 +1,11 @@
 import type { Cache, SeekDecision } from '../cache/cache.js';
-import type { Ladder } from '../cache/ladder.js';
-import type { LadderStart } from '../cache/low-start.js';
+import { renditionNear, type Ladder } from '../cache/ladder.js';
+import { decideLadderStart, segmentsAhead, type LadderStart } from '../cache/low-start.js';
 import { prefixAt } from '../cache/seek.js';
 import type { Viewing } from '../cache/video.js';
 import type { CachedFile } from '../proxy/cached-file.js';
 import type { Fills } from '../proxy/fills.js';
 import { jobFor } from './ladders/file-track.js';
-import type { LadderViewings, PlayerState } from './ladders/ladder-viewings.js';
 import type { Metrics } from '../proxy/metrics.js';
 import type { Prefetchers } from '../proxy/prefetchers.js';
 import type { Title } from './titles.js';
@@ -16,9 +15,8 @@ import type { CachedFiles } from '../proxy/cached-files.js';
 import type { Overload } from '../proxy/overload.js';
 
 export interface SeeksParts {
-  readonly cache: Pick<Cache, 'decideSeek' | 'settings'>;
-  readonly viewings: Pick<Viewings, 'seek' | 'playerOf'>;
-  readonly ladderViewings: Pick<LadderViewings, 'seek' | 'decide'>;
+  readonly cache: Pick<Cache, 'decideSeek' | 'settings' | 'policy'>;
+  readonly viewings: Viewings;
   readonly fills: Fills;
   readonly files: Pick<CachedFiles, 'outdated' | 'renew'>;
   readonly overload: Overload;
@@ -26,6 +24,18 @@ export interface SeeksParts {
   readonly metrics: Pick<Metrics, 'counts'>;
   readonly signal: AbortSignal;
   onError(error: unknown): void;
+}
+
+/** What a player says of itself. */
+export interface PlayerState {
+  readonly session?: string | undefined;
+  /** Those of the rendition which it is playing. */
+  readonly bandwidth?: number | undefined;
+  readonly height?: number | undefined;
+  /** It cannot be told a rendition, or its viewer has chosen one. */
+  readonly keepsRendition?: boolean | undefined;
+  /** It has the moment in its buffer, so nothing needs fetching. */
+  readonly isBuffered?: boolean | undefined;
 }
 
 /** A player that has not come for the bytes by then had them already, or has moved on. */
@@ -37,8 +47,32 @@ export class Seeks {
 
   /** Decides where a seek in a ladder starts and on which rendition, and counts it. */
   seekLadder(ladder: Ladder, seconds: number, client: Client, state: PlayerState): LadderStart {
-    this.parts.prefetchers.on(ladder.link).rouse();
-    return this.parts.ladderViewings.seek(ladder, seconds, client, state);
+    const { cache, viewings, prefetchers, overload, metrics } = this.parts;
+    const { session, bandwidth, height, keepsRendition, isBuffered } = state;
+    const known = viewings.viewerOf(ladder, client);
+    const own = bandwidth ? renditionNear(ladder, bandwidth, height) : known.own;
+    const isSteerable = !keepsRendition;
+    const start = decideLadderStart(cache, ladder, { ...known, own, isSteerable }, seconds);
+    const { startSeconds } = start;
+    const asked = { seconds: Math.min(seconds, ladder.durationSeconds), own, isSteerable };
+    const seek = viewings.seekLadder(
+      ladder,
+      client,
+      { ...asked, session, startSeconds, isBuffered },
+      start,
+    );
+    const prefetcher = prefetchers.on(ladder.link);
+    prefetcher.rouse();
+    const ahead = segmentsAhead(ladder.link, start);
+    const firstBytes = ahead.reduce(
+      (sum, { track, number }) => sum + track.missingBytesOf(number),
+      0,
+    );
+    if (seek && !overload.sheds('background'))
+      prefetcher.prepareAfter(seek, firstBytes, own.bandwidth / 8);
+    if (start.low) metrics.counts.lowStarts++;
+    this.#tally(seconds, start, seek !== undefined);
+    return start;
   }
 
   /** Decides where a seek starts, and counts it. */
@@ -48,40 +82,33 @@ export class Seeks {
     client: Client,
     session?: string,
   ): SeekDecision {
-    const { cache, files, viewings, metrics, onError } = this.parts;
-    const { counts } = metrics;
+    const { cache, files, viewings, onError } = this.parts;
     if (files.outdated.has(file)) files.renew(file);
     const decision = file.isIndexed
       ? cache.decideSeek(file.video, seconds, viewings.playerOf(file, client))
       : { startSeconds: seconds, isCached: false, waitMs: file.video.link.roundTripMs, stallMs: 0 };
     const { startSeconds } = decision;
-    if (file.isIndexed) {
-      const viewing = viewings.seek(file, client, session, {
-        positionSeconds: seconds,
-        startSeconds,
-      });
-      if (viewing) this.#fetchFor(file, viewing, decision).catch(onError);
-      else counts.uncountedSeeks++;
-    }
-    counts.seeks++;
-    if (decision.isCached) counts.cachedSeeks++;
-    counts.earlySeconds += seconds - startSeconds;
+    const seek = { positionSeconds: seconds, startSeconds };
+    const viewing = file.isIndexed ? viewings.seek(file, client, session, seek) : undefined;
+    if (viewing) this.#fetchFor(file, viewing, decision).catch(onError);
+    this.#tally(seconds, decision, !file.isIndexed || viewing !== undefined);
     return decision;
   }
 
   /** Prefetches what a seek to this moment would need, within the prefetch budget. */
   hint({ renditions: [file], ladder }: Title, seconds: number, client: Client): void {
-    const { cache, ladderViewings, prefetchers, overload } = this.parts;
+    const { cache, viewings, prefetchers, overload } = this.parts;
     if (overload.sheds('background')) return;
     if (ladder) {
-      const { track, number } = ladderViewings.decide(ladder, seconds, client).segments[0]!;
+      const viewer = { ...viewings.viewerOf(ladder, client), isSteerable: true };
+      const { track, number } = decideLadderStart(cache, ladder, viewer, seconds).segments[0]!;
       if (track.missingBytesOf(number) > 0 && track.isFetchable(number))
         prefetchers.on(ladder.link).hint([jobFor({ track, number })]);
       return;
     }
     if (!file.isIndexed || !file.stored) return;
     const { video } = file;
-    const player = this.parts.viewings.playerOf(file, client);
+    const player = viewings.playerOf(file, client);
     const prefix = prefixAt(
       video,
       cache.decideSeek(video, seconds, player).startSeconds,
@@ -89,6 +116,14 @@ export class Seeks {
       player,
     );
     prefetchers.on(video.link).hint(prefix.map((range) => ({ video, range })));
+  }
+
+  #tally(seconds: number, { startSeconds, isCached }: SeekDecision, isCounted: boolean): void {
+    const { counts } = this.parts.metrics;
+    counts.seeks++;
+    if (isCached) counts.cachedSeeks++;
+    if (!isCounted) counts.uncountedSeeks++;
+    counts.earlySeconds += seconds - startSeconds;
   }
 
   /** Asks for what a seek lacks while the answer is still on its way to the player. */

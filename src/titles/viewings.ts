@@ -1,33 +1,38 @@
 import { LRUCache } from 'lru-cache';
-import type { Cache } from '../cache/cache.js';
-import {
-  guessPosition,
-  guessWatchedSeconds,
-  isReadFor,
-  MAX_OPEN_VIEWINGS,
-  VIEWING_IDLE_MS,
-  viewingOfRead,
-} from '../cache/inference.js';
-import { bytesToPlay, PLAYER_BLOCK_BYTES } from '../cache/playback.js';
+import { MAX_OPEN_VIEWINGS } from '../cache/inference.js';
+import { segmentsWithin, type Ladder, type LadderSeek, type Place } from '../cache/ladder.js';
+import type { LadderStart, Viewer } from '../cache/low-start.js';
 import { playerOf, type PlayerProfile } from '../cache/players.js';
-import type { PastViewing, Viewing } from '../cache/video.js';
+import type { Viewing } from '../cache/video.js';
 import { steadyNowMs } from '../common/clock.js';
-import { joinRanges, type ByteRange } from '../frames/byte-range.js';
-import { keyframeByte, pointAt } from '../frames/seek-map.js';
+import { secondsAtByte } from '../frames/seek-map.js';
 import type { History } from '../storage/history.js';
-import type { CachedFile } from '../proxy/cached-file.js';
-import { SeekAllowance } from './seek-allowance.js';
+import { CachedFile } from '../proxy/cached-file.js';
 import type { Metrics } from '../proxy/metrics.js';
-import type { OrdinaryCache } from './ordinary-cache.js';
-import { EntryWatch, type Client, type Entry, type OnPlayed, type Watch } from './watch.js';
+import {
+  fileRead,
+  fileSeek,
+  type FileSeek,
+  type FileViewing,
+  type FileViewingParts,
+} from './file-viewing.js';
+import {
+  ladderSeek,
+  segmentRead,
+  type LadderViewing,
+  type LadderViewingParts,
+} from './ladder-viewing.js';
+import { SeekAllowance } from './seek-allowance.js';
+import type { Announcement, Client, OpenViewing, Read, Watch, Who } from './watch.js';
 
-export interface ViewingsParts {
-  readonly cache: Cache;
+export interface ViewingsParts extends FileViewingParts, Omit<LadderViewingParts, 'cache'> {
   readonly history: History;
   readonly allowance: SeekAllowance;
   readonly metrics: Metrics;
-  readonly ordinary: Pick<OrdinaryCache, 'read' | 'judge'>;
 }
+
+type Title = OpenViewing['title'];
+type Progress = Pick<Watch, 'canWait' | 'sent' | 'end'>;
 
 /** More than this from one client is a load test or a crowd behind a proxy, and a sample will do. */
 const MAX_INFERRED = { count: 1000, ms: 10_000 };
@@ -35,26 +40,28 @@ const MAX_INFERRED = { count: 1000, ms: 10_000 };
 /** A player with this much in hand where it reads has not just sought, and with that much can wait. */
 const BUFFER_MS = { playing: 2000, ample: 10_000 };
 
-/** How long after a seek's first read the question about it may come, if it waited for the index. */
-const LATE_QUESTION_MS = 5000;
-const MAX_SENT_RANGES = 32;
-
 const UNCOUNTED: Watch = { viewing: undefined, read() {}, sent() {}, end() {} };
 
-/** The open viewings of all clients, whether they asked where to start or only read. */
+/** The open viewings of all titles and clients, whether they asked where to start or only read. */
 export class Viewings {
-  /** By file and client, oldest first. */
-  readonly #open = new Map<CachedFile, Map<string, Entry[]>>();
+  /** By title and client, oldest first. */
+  readonly #open = new Map<Title, Map<string, OpenViewing[]>>();
   readonly #sessionNumbers = new LRUCache<string, number>({ max: 50_000 });
   #sessionCount = 0;
-  #watched = new Set<CachedFile>();
+  #watched = new Set<Title>();
   readonly #rate = new SeekAllowance(MAX_INFERRED.count, MAX_INFERRED.ms);
 
   constructor(private readonly parts: ViewingsParts) {}
 
   /** The kind of player that a client has, by its name and by how it has been reading. */
   playerOf(file: CachedFile, client: Client): PlayerProfile {
-    return playerOf(client.agent, this.#entries(file, client).at(-1)?.readsParts);
+    return this.#of(file, client).at(-1)?.player ?? playerOf(client.agent);
+  }
+
+  /** What a client has been playing of a ladder. Without a sign of that, it is taken to play the best. */
+  viewerOf(ladder: Ladder, client: Client): Omit<Viewer, 'isSteerable'> {
+    const last = this.#of<LadderViewing>(ladder, client).at(-1);
+    return { own: last?.latest ?? last?.seek.own ?? ladder.renditions.at(-1)!, sound: last?.sound };
   }
 
   /** Counts a seek that a player asked about. Undefined if that must wait until it is watched. */
@@ -62,71 +69,46 @@ export class Viewings {
     file: CachedFile,
     client: Client,
     session: string | undefined,
-    seek: NonNullable<Entry['seek']>,
+    seek: FileSeek,
   ): Viewing | undefined {
     if (!file.stored) return undefined;
-    const name = `${keyOf(client)} ${session ?? ''}`;
-    const readsParts = this.#entries(file, client).at(-1)?.readsParts ?? false;
-    const map = file.video.map();
-    const firstByte = keyframeByte(map, pointAt(map, seek.startSeconds));
-    const own = this.#entries(file, client).filter(
-      (entry) => entry.session === name || (!entry.seek && !entry.sessionId),
-    );
-    // After a seek on its own bar, a browser's read can come before the script's question.
-    const begun = own.findLast(
-      (entry) =>
-        !entry.seek &&
-        steadyNowMs() - (entry.viewing?.atMs ?? 0) < LATE_QUESTION_MS &&
-        isReadFor(map, entry.firstByte, seek.positionSeconds),
-    );
-    // The seek ends what this viewer was watching, also if that began without a word.
-    const ended = own.filter((entry) => entry !== begun);
-    for (const entry of ended) this.#stop(entry);
-    const entry = begun ?? this.#begin(file, client, name, firstByte, seek, readsParts);
-    entry.had = sentIn(ended);
-    if (!begun) return entry.viewing;
-    Object.assign(begun, { session: name, seek, firstByte });
-    this.parts.cache.revise(begun.viewing!, { ...seek, session: name });
-    this.#record(begun, begun.viewing!, 0);
-    return begun.viewing;
+    return this.#announce(fileSeek(this.parts, file, seek), client, session).viewing;
   }
 
-  /** Finds or starts the viewing a read belongs to. A `part` is one of many, as in HLS. */
-  watch(file: CachedFile, client: Client, start: number, isPart = false): Watch {
-    if (!file.stored || file.isDiscarded) return UNCOUNTED;
-    const { sessionId, bufferMs = 0, isStarting = false } = client.report ?? {};
-    const isPlaying = !isStarting && bufferMs >= BUFFER_MS.playing;
-    const canWait = isPlaying && bufferMs >= BUFFER_MS.ample;
-    const all = this.#entries(file, client);
-    const isOwn = (entry: Entry): boolean =>
-      (entry.sessionId ?? sessionId) === sessionId && !(isStarting && entry.isUnderWay);
-    const own = client.report ? all.filter(isOwn) : all;
-    const open = viewingOfRead(file.video.map(), own, start, isPart);
-    if (open) {
-      open.viewing.sessionId ??= sessionId;
-      open.viewing.readsParts = isPart;
-      open.viewing.isUnderWay ||= isPlaying;
-      return this.#watchOf(open.viewing, start, open.isPlayback, canWait);
-    }
-    // After a long pause it reads on from a place that nobody chose.
-    if (isPlaying) return { ...UNCOUNTED, canWait };
-    if (!this.#rate.take(keyOf(client))) return UNCOUNTED;
-    const session = `${keyOf(client)} ${sessionId ?? ''}`;
-    return this.#watchOf(
-      this.#begin(file, client, session, start, undefined, isPart),
+  seekLadder(
+    ladder: Ladder,
+    client: Client,
+    seek: LadderSeek,
+    start: LadderStart,
+  ): LadderSeek | undefined {
+    const open = this.#announce(ladderSeek(this.parts, ladder, seek, start), client, seek.session);
+    return open.isCounted ? open.seek : undefined;
+  }
+
+  /**
+   * Finds or starts the viewing that a read belongs to. A `part` is one of many, as in HLS. `isSound`
+   * says that it reads only the sound that goes with the pictures at `start`.
+   */
+  watch(file: CachedFile, client: Client, start: number, isPart = false, isSound = false): Watch {
+    const { place } = file.video;
+    if (file.isDiscarded || !(place || file.stored)) return UNCOUNTED;
+    if (place) return this.#watchMember(file, place, client, start, isSound);
+    const { open, ...progress } = this.#follow(
+      fileRead(this.parts, file, start, isPart),
+      file,
+      client,
       start,
-      true,
-      false,
     );
+    return new FileWatch(open, progress);
   }
 
   /** Carries a file's viewings over to its new `video`. */
   renew(file: CachedFile): void {
-    for (const entry of this.#allOf(file)) if (entry.viewing) this.#start(entry);
+    for (const open of this.#allOf(file)) if (open.isCounted) this.#count(open);
   }
 
-  endAll(file: CachedFile): void {
-    for (const entry of this.#allOf(file)) this.#stop(entry);
+  endAll(title: Title): void {
+    for (const open of this.#allOf(title)) this.#stop(open);
   }
 
   /** The ids under which a file's open viewings are in the history. */
@@ -134,166 +116,218 @@ export class Viewings {
     return this.#allOf(file).map(({ historyId }) => historyId);
   }
 
-  /** The indexed files that have been watched since the last call. */
-  takeWatched(): Set<CachedFile> {
+  /** The titles that have been watched since the last call, if their times are known. */
+  takeWatched(): Set<Title> {
     const watched = this.#watched;
     this.#watched = new Set();
     return watched;
   }
 
   /** Ends the viewings that have gone quiet, or all of them. */
-  sweep(idleMs = VIEWING_IDLE_MS): void {
-    const oldestMs = steadyNowMs() - idleMs;
-    for (const entry of [...this.#open.keys()].flatMap((file) => this.#allOf(file))) {
-      if (entry.openReads === 0 && entry.activeMs <= oldestMs) this.#stop(entry);
+  sweep(idleMs?: number): void {
+    const nowMs = steadyNowMs();
+    for (const open of [...this.#open.keys()].flatMap((title) => this.#allOf(title)))
+      if (open.openReads === 0 && nowMs - open.activeMs >= (idleMs ?? open.idleMs))
+        this.#stop(open);
+  }
+
+  #allOf(title: Title): OpenViewing[] {
+    return [...(this.#open.get(title)?.values() ?? [])].flat();
+  }
+
+  #of<Open extends OpenViewing>(title: Open['title'], client: Client): readonly Open[] {
+    return (this.#open.get(title)?.get(keyOf(client)) ?? []) as Open[];
+  }
+
+  #announce<Open extends OpenViewing>(
+    seek: Announcement<Open>,
+    client: Client,
+    session = '',
+  ): Open {
+    const who = { client, session: `${keyOf(client)} ${session}` };
+    const all = this.#of<Open>(seek.title, client);
+    // The seek ends what this viewer was watching, also if that began without a word.
+    const own = all.filter((open) =>
+      open.isAnnounced || open.sessionId ? open.who.session === who.session : true,
+    );
+    // After a seek on its own bar, a browser's read can come before the script's question.
+    const begun = seek.among(own.filter(({ isAnnounced }) => !isAnnounced));
+    const ended = own.filter((open) => open !== begun);
+    const open = Object.assign(begun ?? seek.begin(who, all), { who, isAnnounced: true });
+    for (const other of ended) this.#stop(other);
+    seek.adopt(open, ended);
+    if (begun) this.#record(open);
+    else this.#add(open);
+    return open;
+  }
+
+  /** To a policy that knows no ladders, and to a tier, each request is a short viewing of its file. */
+  #watchMember(
+    file: CachedFile,
+    { ladder, segments }: Place,
+    client: Client,
+    start: number,
+    isSound: boolean,
+  ): Watch {
+    const { cache } = this.parts;
+    const { video } = file;
+    const number = segments && segmentsWithin(segments, { start, end: start + 1 }).at(-1);
+    const own = ladder.renditions.find(({ pictures }) => pictures === segments?.track);
+    let progress: Progress = UNCOUNTED;
+    if (own && number !== undefined && !isSound) {
+      // A packaged part is a little of its segment, and is all that the first picture waits for.
+      const endByte = segments!.count > 1 ? start + 1 : segments!.rangeOf(number).end;
+      progress = this.#follow(
+        segmentRead(this.parts, ladder, own, number, endByte),
+        file,
+        client,
+        start,
+      );
+    } else if (segments && !own) {
+      const last = this.#of<LadderViewing>(ladder, client).at(-1);
+      if (last) last.sound = segments.track;
     }
+    const viewing = cache.start(video, client.address, secondsAtByte(video.map(), start));
+    let reached = start;
+    return {
+      viewing,
+      canWait: progress.canWait === true,
+      read: (range) => cache.read(viewing, range),
+      sent: (end) => progress.sent((reached = end)),
+      end() {
+        progress.end();
+        const endSeconds = file.isDiscarded ? 0 : secondsAtByte(video.map(), reached);
+        cache.stop(viewing, Math.max(0, endSeconds - viewing.startSeconds));
+      },
+    };
   }
 
-  #allOf(file: CachedFile): Entry[] {
-    return [...(this.#open.get(file)?.values() ?? [])].flat();
-  }
-
-  #entries(file: CachedFile, client: Client): readonly Entry[] {
-    return this.#open.get(file)?.get(keyOf(client)) ?? [];
-  }
-
-  #begin(
+  #follow<Open extends OpenViewing>(
+    read: Read<Open>,
     file: CachedFile,
     client: Client,
-    session: string,
-    firstByte: number,
-    seek: Entry['seek'],
-    readsParts: boolean,
-  ): Entry {
-    const entry: Entry = {
-      file,
-      client,
-      session,
-      seek,
-      sessionId: client.report?.sessionId,
-      isUnderWay: false,
-      readsParts,
-      firstByte,
-      lastByte: firstByte,
-      pictureByte: Infinity,
-      firstReadMs: undefined,
-      activeMs: steadyNowMs(),
-      openReads: 0,
-      owedBytes: PLAYER_BLOCK_BYTES,
-      viewing: undefined,
-      historyId: undefined,
+    start: number,
+  ): Progress & { open?: Open } {
+    const { sessionId, bufferMs = 0, isStarting = false } = client.report ?? {};
+    const isPlaying = !isStarting && bufferMs >= BUFFER_MS.playing;
+    const canWait = isPlaying && bufferMs >= BUFFER_MS.ample;
+    const all = this.#of<Open>(read.title, client);
+    const isOwn = (open: Open): boolean =>
+      (open.sessionId ?? sessionId) === sessionId && !(isStarting && open.isUnderWay);
+    const found = read.among(client.report ? all.filter(isOwn) : all);
+    // After a long pause it reads on from a place that nobody chose.
+    if (!found && (isPlaying || !this.#rate.take(keyOf(client)))) return { ...UNCOUNTED, canWait };
+    const who: Who = { client, session: `${keyOf(client)} ${sessionId ?? ''}` };
+    const open = found ?? this.#add(read.begin(who, all));
+    open.sessionId ??= sessionId;
+    open.isUnderWay ||= isPlaying;
+    open.openReads++;
+    const onSent = read.join(open);
+    if (onSent) open.firstReadMs ??= performance.now();
+    const sent = (end: number): void => {
+      if (!onSent) return;
+      onSent(end);
+      this.parts.ordinary.read(file.video, start, end);
+      this.#pay(open, end - start);
+      start = end;
+      if (end < open.pictureByte) return;
+      open.pictureByte = Infinity;
+      this.parts.metrics.addWait(performance.now() - open.firstReadMs!);
     };
-    const entries = this.#entries(file, client);
-    if (entries.length >= MAX_OPEN_VIEWINGS)
-      this.#stop(entries.find((e) => !e.openReads) ?? entries[0]!);
-    if (!this.#open.has(file)) this.#open.set(file, new Map());
-    this.#open.get(file)!.set(keyOf(client), [...this.#entries(file, client), entry]);
-    if (this.parts.allowance.take(client.address)) this.#start(entry);
-    if (entry.viewing && file.isIndexed) this.parts.ordinary.judge(entry.viewing);
-    return entry;
+    const end = (): void => {
+      open.openReads--;
+      open.activeMs = steadyNowMs();
+    };
+    return { open, canWait, sent, end };
   }
 
-  #start(entry: Entry): void {
-    const { file, seek } = entry;
-    const map = file.video.map();
-    const position = seek?.positionSeconds ?? guessPosition(map, entry.firstByte);
-    const player = playerOf(entry.client.agent, entry.readsParts);
-    const viewing = this.parts.cache.start(
-      file.video,
-      entry.session,
-      position,
-      seek?.startSeconds,
-      entry.viewing,
-      player,
-    );
-    const isNew = !entry.viewing;
+  #add<Open extends OpenViewing>(open: Open): Open {
+    const {
+      title,
+      who: { client },
+    } = open;
+    const others = this.#of(title, client);
+    if (others.length >= MAX_OPEN_VIEWINGS)
+      this.#stop(others.find(({ openReads }) => !openReads) ?? others[0]!);
+    if (!this.#open.has(title)) this.#open.set(title, new Map());
+    this.#open.get(title)!.set(keyOf(client), [...this.#of(title, client), open]);
+    if (this.parts.allowance.take(client.address)) this.#count(open);
+    return open;
+  }
+
+  #count(open: OpenViewing): void {
     const { counts, players } = this.parts.metrics;
-    if (isNew) counts.viewings++;
-    if (isNew) players[player.name] = (players[player.name] ?? 0) + 1;
-    entry.viewing = viewing;
-    if (isNew && entry.untold) this.parts.cache.read(viewing, entry.untold);
-    if (file.isIndexed && (isNew || entry.firstReadMs === undefined)) {
-      const until = viewing.startSeconds + player.startSeconds;
-      const gop = pointAt(map, viewing.startSeconds);
-      entry.pictureByte = bytesToPlay(map, gop, until, 1).at(-1)!.end;
-    }
-    this.#record(entry, viewing, 0);
+    const { name } = open.player;
+    if (!open.isCounted) counts.viewings++;
+    if (!open.isCounted) players[name] = (players[name] ?? 0) + 1;
+    open.isCounted = true;
+    open.count();
+    this.#record(open);
   }
-
-  #watchOf(entry: Entry, start: number, isPlayback: boolean, canWait: boolean): Watch {
-    entry.openReads++;
-    if (isPlayback) entry.firstReadMs ??= performance.now();
-    return new EntryWatch(this.parts.cache, entry, start, canWait, isPlayback && this.#played);
-  }
-
-  readonly #played: OnPlayed = (entry, start, end) => {
-    this.parts.ordinary.read(entry.file.video, start, end);
-    this.#pay(entry, end - start);
-    entry.lastByte = Math.max(entry.lastByte, end);
-    if (end < entry.pictureByte) return;
-    entry.pictureByte = Infinity;
-    this.parts.metrics.addWait(performance.now() - entry.firstReadMs!);
-  };
 
   /** A viewing that is really watched counts whatever else its address has sent. */
-  #pay(entry: Entry, bytes: number): void {
-    if (entry.owedBytes <= 0 || (entry.owedBytes -= Math.max(0, bytes)) > 0) return;
-    if (entry.viewing) this.parts.allowance.giveBack(entry.client.address);
-    else if (!entry.file.isDiscarded) this.#start(entry);
+  #pay(open: OpenViewing, bytes: number): void {
+    if (open.owedBytes <= 0 || (open.owedBytes -= Math.max(0, bytes)) > 0) return;
+    if (open.isCounted) this.parts.allowance.giveBack(open.who.client.address);
+    else if (!isDiscarded(open.title)) this.#count(open);
   }
 
-  #stop(entry: Entry): void {
-    const { file, viewing } = entry;
-    const byClient = this.#open.get(file)!;
-    const others = this.#entries(file, entry.client).filter((other) => other !== entry);
-    if (others.length > 0) byClient.set(keyOf(entry.client), others);
-    else byClient.delete(keyOf(entry.client));
-    if (byClient.size === 0) this.#open.delete(file);
-    entry.viewing = undefined;
-    entry.owedBytes = 0;
-    if (!viewing || file.isDiscarded) return;
-
-    const elapsedMs = steadyNowMs() - viewing.atMs;
-    const watchedSeconds = guessWatchedSeconds(
-      file.video.map(),
-      viewing.startSeconds,
-      entry.lastByte,
-      elapsedMs,
-    );
-    this.parts.cache.stop(viewing, watchedSeconds);
-    this.#record(entry, viewing, watchedSeconds);
-    if (!file.isIndexed || this.parts.metrics.listenerCount('viewing') === 0) return;
-    const client = keyOf(entry.client);
-    const session = this.#sessionNumbers.get(client) ?? ++this.#sessionCount;
-    this.#sessionNumbers.set(client, session);
-    const { atMs, positionSeconds, video } = viewing;
-    const about = { video: file.name, durationSeconds: video.durationSeconds };
-    this.parts.metrics.emit('viewing', {
-      atMs,
-      session,
-      positionSeconds,
-      watchedSeconds,
-      ...about,
-    });
+  #stop(open: OpenViewing): void {
+    const {
+      title,
+      who: { client },
+    } = open;
+    const byClient = this.#open.get(title)!;
+    const others = this.#of(title, client).filter((other) => other !== open);
+    if (others.length > 0) byClient.set(keyOf(client), others);
+    else byClient.delete(keyOf(client));
+    if (byClient.size === 0) this.#open.delete(title);
+    open.owedBytes = 0;
+    open.stop();
+    const { metrics } = this.parts;
+    if (isDiscarded(title) || !this.#record(open) || metrics.listenerCount('viewing') === 0) return;
+    const session = this.#sessionNumbers.get(keyOf(client)) ?? ++this.#sessionCount;
+    this.#sessionNumbers.set(keyOf(client), session);
+    const { atMs, positionSeconds, watchedSeconds } = open.past!;
+    const about = { video: title.name, durationSeconds: open.durationSeconds };
+    metrics.emit('viewing', { atMs, session, positionSeconds, watchedSeconds, ...about });
   }
 
-  #record(entry: Entry, viewing: Viewing, watchedSeconds: number): void {
-    const { file } = entry;
-    if (!file.isSettled) return;
-    if (file.isIndexed) this.#watched.add(file);
-    const { atMs, positionSeconds, isExact } = viewing;
-    const past: PastViewing = { atMs, positionSeconds, watchedSeconds, isExact };
-    entry.historyId = this.parts.history.record(file.name, past, entry.historyId);
+  /** Returns whether its times are real ones, and not those of a file without an index. */
+  #record(open: OpenViewing): boolean {
+    const { title, past } = open;
+    if (!open.isCounted || !past) return false;
+    open.historyId = this.parts.history.record(title.name, past, open.historyId);
+    const hasTimes = !(title instanceof CachedFile) || title.isIndexed;
+    if (hasTimes) this.#watched.add(title);
+    return hasTimes;
   }
 }
 
-/** What was sent in these viewings and in those before them. */
-function sentIn(entries: readonly Entry[]): ByteRange[] {
-  const ranges = entries.flatMap(({ had = [], firstByte, lastByte }) => [
-    ...had,
-    { start: firstByte, end: lastByte },
-  ]);
-  return joinRanges(ranges.slice(-MAX_SENT_RANGES));
+/** Its viewing changes when the file gets its index, or begins to count. */
+class FileWatch implements Watch {
+  readonly canWait: boolean;
+  readonly sent: Watch['sent'];
+  readonly end: Watch['end'];
+
+  constructor(
+    private readonly open: FileViewing | undefined,
+    progress: Progress,
+  ) {
+    [this.canWait, this.sent, this.end] = [progress.canWait === true, progress.sent, progress.end];
+  }
+
+  get viewing(): Viewing | undefined {
+    return this.open?.viewing;
+  }
+
+  read(...range: Parameters<Watch['read']>): void {
+    this.open?.read(...range);
+  }
+}
+
+function isDiscarded(title: Title): boolean {
+  return title instanceof CachedFile && title.isDiscarded;
 }
 
 function keyOf(client: Client): string {

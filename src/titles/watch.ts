@@ -1,6 +1,8 @@
 // What is known of one open viewing, and how a request reports to it.
-import type { Cache } from '../cache/cache.js';
-import type { Viewing } from '../cache/video.js';
+import type { Ladder } from '../cache/ladder.js';
+import { PLAYER_BLOCK_BYTES } from '../cache/playback.js';
+import type { PlayerProfile } from '../cache/players.js';
+import type { PastViewing, Viewing } from '../cache/video.js';
 import { steadyNowMs } from '../common/clock.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import type { CachedFile } from '../proxy/cached-file.js';
@@ -32,65 +34,62 @@ export interface Watch {
   end(): void;
 }
 
-export interface Entry {
-  readonly file: CachedFile;
+export interface Who {
   readonly client: Client;
+  /** The same for one viewer's successive viewings, as far as that is known. */
   readonly session: string;
-  /** Set when the player asked where to start. */
-  readonly seek: { positionSeconds: number; startSeconds: number } | undefined;
+}
+
+/** Playback of a title since an opening or a seek. */
+export abstract class OpenViewing {
+  abstract readonly title: CachedFile | Ladder;
+  abstract readonly durationSeconds: number;
+  abstract readonly player: PlayerProfile;
+  /** With no request for this long, it is over. */
+  abstract readonly idleMs: number;
+  /** The first picture can be shown once this byte of the file being read is reached. */
+  pictureByte = Infinity;
+  /** Its player asked where to start. */
+  isAnnounced = false;
+  /** It counts towards popularity. */
+  isCounted = false;
   /** Tells apart the players behind one address, if they say. */
   sessionId: string | undefined;
   /** Its player has said that it is past its start. */
-  isUnderWay: boolean;
-  /** It plays HLS or DASH. A seek takes this from the viewing before, until its own reads tell. */
-  readsParts: boolean;
-  readonly firstByte: number;
-  lastByte: number;
-  /** What its viewer was sent before. */
-  had?: ByteRange[];
-  /** The first picture can be shown once this byte is reached. Infinity after that. */
-  pictureByte: number;
+  isUnderWay = false;
+  readonly atMs = steadyNowMs();
+  activeMs = this.atMs;
   firstReadMs: number | undefined;
-  activeMs: number;
-  openReads: number;
+  openReads = 0;
   /** Until this many more bytes have been sent, it may be part of a flood. */
-  owedBytes: number;
-  /** The latest read that came before it counted. */
-  untold?: ByteRange;
-  /** Undefined while it does not count, and once it has stopped. */
-  viewing: Viewing | undefined;
+  owedBytes = PLAYER_BLOCK_BYTES;
   historyId: number | undefined;
+
+  constructor(public who: Who) {
+    this.sessionId = who.client.report?.sessionId;
+  }
+
+  /** What is remembered of it so far. Undefined while its title's times are not known. */
+  abstract get past(): PastViewing | undefined;
+  /** Tells the policy of it. */
+  abstract count(): void;
+  abstract stop(): void;
 }
 
-export type OnPlayed = (entry: Entry, start: number, end: number) => void;
+/** A read or a seek, which either belongs to one of its client's open viewings or begins one. */
+export interface Arrival<Open extends OpenViewing> {
+  readonly title: Open['title'];
+  /** They are oldest first. */
+  among(open: readonly Open[]): Open | undefined;
+  begin(who: Who, before: readonly Open[]): Open;
+}
 
-export class EntryWatch implements Watch {
-  constructor(
-    private readonly cache: Pick<Cache, 'read'>,
-    private readonly entry: Entry,
-    private start: number,
-    readonly canWait: boolean,
-    /** False for a read beside the playback, such as of the file's header. */
-    private readonly onPlayed: OnPlayed | false,
-  ) {}
+export interface Read<Open extends OpenViewing> extends Arrival<Open> {
+  /** Returns undefined for a read beside the playback, such as of the file's header. */
+  join(open: Open): ((end: number) => void) | undefined;
+}
 
-  get viewing(): Viewing | undefined {
-    return this.entry.viewing;
-  }
-
-  read(range: ByteRange): void {
-    const { entry } = this;
-    if (entry.viewing) this.cache.read(entry.viewing, range);
-    else entry.untold = range;
-  }
-
-  sent(end: number): void {
-    if (this.onPlayed) this.onPlayed(this.entry, this.start, end);
-    this.start = end;
-  }
-
-  end(): void {
-    this.entry.openReads--;
-    this.entry.activeMs = steadyNowMs();
-  }
+export interface Announcement<Open extends OpenViewing> extends Arrival<Open> {
+  /** `ended` are the viewings that the seek has put an end to. */
+  adopt(open: Open, ended: readonly Open[]): void;
 }

@@ -76,7 +76,7 @@ test('an edge prefetches for the next skip, as any other cache does', () => {
     });
     const video = cache.add(sourceOf(film(600)));
     for (const seconds of [10, 40, 70]) cache.stop(cache.start(video, 's', seconds, seconds), 0);
-    return cache.wantedNext(cache.start(video, 's', 100, 100));
+    return cache.wantedNext(cache.start(video, 's', 100, 100)).map(({ range }) => range);
   };
   expect(wantedAfterSkips('edge')).not.toEqual([]);
   expect(wantedAfterSkips('edge')).toEqual(wantedAfterSkips(undefined));

@@ -1,4 +1,5 @@
-import { expect, test } from 'vitest';
+import { existsSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
 import { estimateStart } from '../../src/cache/seek.js';
 import type { Video } from '../../src/cache/video.js';
 import { sampleAt } from '../../src/frames/sample-table.js';
@@ -9,7 +10,12 @@ import { TYPICAL_ENCODING } from '../../src/replay/workload/synthetic-library.js
 import { libraryBytes } from '../../src/replay/workload/workload.js';
 import { DEFAULT_ZIPF, zipfLibrary, zipfWorkload } from '../../src/replay/workload/zipf.js';
 import { film, newCore } from '../support/core.js';
+import { packagePath } from '../../src/common/package-path.js';
+import { shorten } from '../../src/replay/workload/shorten.js';
+import { describedVideos, readTrace, traceWorkload } from '../../src/replay/workload/trace.js';
+import { seededRandom } from '../../src/stats/random.js';
 
+const LECTURES = packagePath('../shared/data/traces/lecture-sessions.csv');
 // The film takes 250 kB a second, and a prefix about as much.
 const PREFIX_BYTES = 262_144;
 
@@ -83,7 +89,7 @@ test.each([50, 300, 1000])('no prefix is partial or stalls behind a %i ms round 
 
 test('room that seeks do not need goes to the bytes most watched', () => {
   const core = newCore('seek-cost', { capacityBytes: 20e6 });
-  const video = core.add(film(600));
+  const video = core.add(film(10_000));
   const watch = (from: number, to: number) => {
     const viewing = core.cache.start(video, 's', from, from);
     const range = { start: byteAt(video, from), end: byteAt(video, to) };
@@ -91,8 +97,13 @@ test('room that seeks do not need goes to the bytes most watched', () => {
     core.cache.admit(video, range, viewing);
     core.cache.stop(viewing, to - from);
   };
-  for (let i = 0; i < 40; i++) watch(100, 140);
-  watch(300, 500);
+  const straightThrough = core.cache.start(video, 'other', 200, 200);
+  for (let i = 0; i < 150; i++) {
+    watch(100, 140);
+    const range = { start: byteAt(video, 200 + 60 * i), end: byteAt(video, 260 + 60 * i) };
+    core.cache.read(straightThrough, range);
+    core.cache.admit(video, range, straightThrough);
+  }
   // The last extent reaches past what was watched.
   expect(heldBetween(video, 100, 139)).toBe(byteAt(video, 139) - byteAt(video, 100));
 });
@@ -140,7 +151,7 @@ test('warming fetches little more than the cache holds', () => {
 function rewind(readsAgain: boolean) {
   const core = newCore('seek-cost', { capacityBytes: 20e6 });
   const video = core.add(film(36_000));
-  for (let i = 0; i < 100; i++) core.seek(video, 1 + 6 * i, 3);
+  for (let i = 0; i < 100; i++) core.seek(video, 1 + 6 * i);
   core.warm();
   const watch = (session: string, from: number, seconds: number) => {
     const viewing = core.cache.start(video, session, from, from);
@@ -151,23 +162,30 @@ function rewind(readsAgain: boolean) {
     }
     core.cache.stop(viewing, seconds);
   };
-  return Array.from({ length: 40 }, (_, i) => {
-    const from = 1000 + 800 * i;
+  return Array.from({ length: 80 }, (_, i) => {
+    const from = 1000 + 400 * i;
     watch(`viewer ${i}`, from, 12);
     const keptBytes = heldBetween(video, from + 4, from + 12);
+    const { isCached } = core.cache.decideSeek(video, from + 4);
     watch(`viewer ${i}`, from + 4, readsAgain ? 2 : 0);
-    return keptBytes === byteAt(video, from + 12) - byteAt(video, from + 4);
+    return { isCached, isWhole: keptBytes === byteAt(video, from + 12) - byteAt(video, from + 4) };
   });
 }
 
 test('what was just fetched stays, once viewers are seen to come back for it', () => {
-  const isKept = rewind(true);
-  expect(isKept[0]).toBe(false);
-  expect(isKept.slice(20)).not.toContain(false);
+  expect(
+    rewind(true)
+      .slice(20)
+      .map(({ isCached }) => isCached),
+  ).not.toContain(false);
 });
 
 test('no room goes to seeks that the player answers from its own buffer', () => {
-  expect(rewind(false)).not.toContain(true);
+  expect(
+    rewind(false)
+      .slice(20)
+      .map(({ isWhole }) => isWhole),
+  ).not.toContain(true);
 });
 
 test('among short clips, where viewers stay in the one just fetched, it beats lru', () => {
@@ -179,4 +197,46 @@ test('among short clips, where viewers stay in the one just fetched, it beats lr
     return simulate({ ...run, capacityBytes: 0.1 * libraryBytes(workload) }).seekCostMs;
   });
   expect(ours).toBeLessThan(lru!);
+});
+
+test('a title that is being watched this week keeps more than one that was as popular before', () => {
+  const core = newCore('seek-cost', { capacityBytes: 60e6 });
+  const videos = Array.from({ length: 6 }, () => core.add(film(600)));
+  const random = seededRandom(1);
+  for (const video of videos) {
+    for (let i = 0; i < 60; i++) {
+      const from = 1 + 590 * random();
+      const viewing = core.cache.start(video, `${video.id} ${i}`, from, from);
+      const range = { start: byteAt(video, from - 1), end: byteAt(video, from + 4) };
+      core.cache.read(viewing, range);
+      core.cache.admit(video, range, viewing);
+      core.cache.stop(viewing, 4);
+    }
+  }
+  expect(videos[5]!.held.totalBytes).toBeGreaterThan(3 * videos[0]!.held.totalBytes);
+});
+
+describe.skipIf(!existsSync(LECTURES))('on the first real lecture sessions', () => {
+  const measure = (name: string, maxEarlySeconds: number) => {
+    const trace = readTrace(LECTURES);
+    const all = traceWorkload(
+      trace,
+      describedVideos(trace, TYPICAL_ENCODING, () => {}),
+      LECTURES,
+    );
+    const workload = shorten(all, { requests: 700, maxWatchSeconds: 60 });
+    const model = { ...SERVER_MODEL, maxEarlySeconds, warmUpShare: 0.3 };
+    return simulate({ workload, model, policy: parsePolicy(name), seed: 1, capacityBytes: 5e8 });
+  };
+
+  test('seeks cost 1.3 times less than under lru, and no more if all are exact', () => {
+    const [lru, ours, exact] = [
+      measure('lru', 5),
+      measure('seek-cost', 5),
+      measure('seek-cost', 0),
+    ];
+    expect(lru.seekCostMs / ours.seekCostMs).toBeGreaterThan(1.3);
+    expect(ours.originBytes! / lru.originBytes!).toBeLessThan(1.15);
+    expect(exact.seekCostMs / lru.seekCostMs).toBeLessThan(1.03);
+  });
 });

@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { seededRandom } from '../../src/stats/random.js';
 import { film, newCore } from '../support/core.js';
+import { secondsAtByte } from '../../src/frames/seek-map.js';
 
 /** A full cache that holds nothing after the first ten minutes of a ten-hour film. */
 function setUp(capacityBytes = 20e6) {
@@ -17,7 +18,7 @@ function setUp(capacityBytes = 20e6) {
     const decision = core.cache.decideSeek(video, seconds);
     const viewing = core.cache.start(video, session, seconds, decision.startSeconds);
     const fetched = core.cache.wantedNext(viewing);
-    for (const range of fetched) core.cache.admit(video, range);
+    for (const { range } of fetched) core.cache.admit(video, range);
     meanwhile();
     core.cache.stop(viewing, 1);
     return { ...decision, fetched };
@@ -31,7 +32,7 @@ test.each([37, -45])('after one step of %i s, the same step starts from the cach
   expect(hits).toEqual([false, false, true, true, true]);
 });
 
-test('steps from where playback is are followed too, though each start is early', () => {
+test('steps from where playback is are followed too, though starts are early', () => {
   const { seek } = setUp();
   let seconds = 9000.5;
   const starts = Array.from({ length: 30 }, () => {
@@ -40,34 +41,38 @@ test('steps from where playback is are followed too, though each start is early'
     seconds = startSeconds + 1.3 + 30;
     return { isCached, isEarly };
   }).slice(2);
-  expect(starts.filter(({ isEarly }) => isEarly).length).toBeGreaterThan(20);
+  expect(starts.filter(({ isEarly }) => isEarly).length).toBeGreaterThan(starts.length / 2);
   expect(starts.filter(({ isCached }) => !isCached)).toEqual([]);
 });
 
-test('where people do not repeat their steps, guessing all but stops', () => {
+test('where seeks go anywhere, guessing all but stops', () => {
   const { seek } = setUp();
   const random = seededRandom(1);
-  const fetched = Array.from({ length: 200 }, () => seek('a', 9000 + 250 * random()).fetched);
-  expect(fetched.slice(0, 10).flat().length).toBeGreaterThan(3);
-  expect(fetched.slice(100).flat().length).toBeLessThan(3);
+  const fetched = Array.from({ length: 200 }, () => seek('a', 1000 + 30_000 * random()).fetched);
+  expect(fetched.slice(100).filter(({ length }) => length > 0).length).toBeLessThan(3);
 });
 
-test('a guess outlasts bytes that rank higher, until its viewer has settled', () => {
-  const { seek, cache, clock, video } = setUp();
-  const isKeptAfterRush = () => {
-    cache.setAside(cache.settings.capacityBytes - 1e6);
-    return cache.decideSeek(video, 9060).isCached;
-  };
-  const kept: boolean[] = [];
-  seek('a', 9000);
-  seek('a', 9030, () => {
-    kept.push(isKeptAfterRush());
-    clock.ms += 11_000;
-    cache.update();
-    cache.setAside(cache.settings.capacityBytes - 0.3e6);
-    kept.push(cache.decideSeek(video, 9060).isCached);
-  });
-  expect(kept).toEqual([true, false]);
+test('where viewers search forward by uneven steps, the guesses lie ahead and some are right', () => {
+  const { seek, video } = setUp();
+  const random = seededRandom(1);
+  let seconds = 1000;
+  const seeks = Array.from({ length: 300 }, () => seek('a', (seconds += 20 + 10 * random()))).slice(
+    100,
+  );
+  const leads = seeks.flatMap(({ fetched, startSeconds }) =>
+    fetched.map(({ range }) => secondsAtByte(video.map(), range.start) - startSeconds),
+  );
+  expect(Math.min(...leads)).toBeGreaterThan(10);
+  expect(Math.max(...leads)).toBeLessThan(40);
+  expect(seeks.filter(({ isCached }) => isCached).length).toBeGreaterThan(seeks.length / 2);
+});
+
+test('nothing more is guessed for a seek once its viewer has moved on', () => {
+  const { cache, video } = setUp();
+  const [, second] = [9000, 9030].map((seconds) => cache.start(video, 'a', seconds, seconds));
+  expect(cache.wantedNext(second!)).not.toEqual([]);
+  cache.start(video, 'a', 20_000, 20_000);
+  expect(cache.wantedNext(second!)).toEqual([]);
 });
 
 test('guesses never keep a cache from shrinking to nothing', () => {
@@ -80,7 +85,7 @@ test('guesses never keep a cache from shrinking to nothing', () => {
       for (const [viewer, step] of all) {
         const seconds = (positions[viewer]! += step);
         const viewing = cache.start(video, String(viewer), seconds, seconds);
-        for (const range of cache.wantedNext(viewing)) cache.admit(video, range);
+        for (const { range } of cache.wantedNext(viewing)) cache.admit(video, range);
       }
       cache.setAside(30e6);
       expect(video.held.totalBytes).toBe(0);

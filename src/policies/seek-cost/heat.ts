@@ -1,4 +1,6 @@
 // Where the next viewer of a video is likely to seek to, and to watch, judged by those before.
+import type { Mixture } from './mixture.js';
+import { NEVER, STRETCH, TITLE, type Recency } from './recency.js';
 import { TUNING } from './tuning.js';
 
 /** Heat is kept in pages of this many bins, made when first needed. */
@@ -10,13 +12,7 @@ const PAGE_SECONDS = PAGE_BINS * BIN_SECONDS;
  * Ways to guess the next seek: a spot chosen before, within a minute of one, a region that people
  * watch, and anywhere.
  */
-const GUESSES = ['spot', 'around', 'watched', 'anywhere'] as const;
-type Shares = Record<(typeof GUESSES)[number], number>;
-
-export interface SavedMixture {
-  readonly shares: Shares;
-  readonly lessons: number;
-}
+export const HEAT_GUESSES = ['spot', 'around', 'watched', 'anywhere'] as const;
 
 export interface SavedHeat {
   readonly totals: Record<string, number>;
@@ -24,34 +20,7 @@ export interface SavedHeat {
   readonly pages: Float64Array;
   readonly bins: Float32Array;
   readonly spots: Float64Array;
-}
-
-/**
- * How far to trust each guess. Players with bookmarks and people who skim differ widely, so it is
- * learnt from how well each guess foretold the seeks that came (online expectation maximisation).
- */
-export class Mixture {
-  readonly shares = Object.fromEntries(GUESSES.map((name) => [name, 1 / GUESSES.length])) as Shares;
-  #lessons = TUNING.lessons.least;
-
-  save(): SavedMixture {
-    return { shares: { ...this.shares }, lessons: this.#lessons };
-  }
-
-  restore({ shares, lessons }: SavedMixture): void {
-    Object.assign(this.shares, shares);
-    this.#lessons = lessons;
-  }
-
-  learn(densities: Shares): void {
-    const total = GUESSES.reduce((sum, name) => sum + this.shares[name] * densities[name], 0);
-    if (!(total > 0 && total < Infinity)) return;
-    this.#lessons = Math.min(TUNING.lessons.most, this.#lessons + 1);
-    for (const name of GUESSES) {
-      const credit = Math.max(TUNING.leastShare, (this.shares[name] * densities[name]) / total);
-      this.shares[name] += (credit - this.shares[name]) / this.#lessons;
-    }
-  }
+  readonly stamps?: Float64Array;
 }
 
 interface Spot {
@@ -62,17 +31,23 @@ interface Spot {
 interface Page {
   readonly spots: Map<number, Spot>;
   readonly watched: Float32Array;
+  /** When each bin was last read. */
+  readonly stamps: Float64Array;
   seekWeight: number;
 }
 
 export interface Landing {
   readonly seconds: number;
   readonly weight: number;
+  /** The seconds that it stands for. A single spot has none. */
+  readonly width: number;
 }
 
 export class Heat {
   readonly #pages = new Map<number, Page>();
   readonly #totals = { prior: 0, seeks: 0, exactSeeks: 0, watchedSeconds: 0 };
+  /** When any of it was last read. */
+  stamp = NEVER;
 
   constructor(
     private readonly durationSeconds: number,
@@ -86,6 +61,10 @@ export class Heat {
     return this.#totals.seeks + this.#totals.prior;
   }
 
+  get priorWeight(): number {
+    return this.#totals.prior;
+  }
+
   /** The share of seeks from players that cannot be started early. */
   get exactShare(): number {
     return this.#totals.exactSeeks / this.weight;
@@ -94,7 +73,62 @@ export class Heat {
   /** Seeks per second of video where nobody has been. */
   get floorDensity(): number {
     const { seeks, prior } = this.#totals;
-    return (seeks * this.mixture.shares.anywhere + prior / 2) / this.durationSeconds;
+    return (seeks * this.mixture.shares[3]! + prior / 2) / this.durationSeconds;
+  }
+
+  /** What each guess gives as the chance that a seek in this title lands on a second near a moment. */
+  densitiesAt(seconds: number): number[] {
+    const page = this.#pages.get(Math.floor(seconds / PAGE_SECONDS));
+    const weight = page?.spots.get(Math.floor(seconds / TUNING.spotSeconds))?.weight ?? 0;
+    const opening = seconds === 0 ? this.#totals.prior / 2 : 0;
+    const spot = (weight + opening) / this.weight / TUNING.spotSeconds;
+    return [
+      spot,
+      this.#aroundDensity(seconds),
+      this.#watchedDensity(seconds),
+      1 / this.durationSeconds,
+    ];
+  }
+
+  /** What each of recency's guesses gives as the chance that the next seek is in this title. */
+  visitDensities(recency: Recency): number[] {
+    const share = this.weight / Math.max(this.weight, recency.totals.seeks + this.priorWeight);
+    return recency.densities(TITLE, share, this.stamp);
+  }
+
+  /** When a moment was last read. Without one, when any was. */
+  stampAt(seconds: number): number {
+    if (Number.isNaN(seconds)) return this.stamp;
+    const bin = Math.floor(seconds / BIN_SECONDS);
+    return this.#pages.get(Math.floor(bin / PAGE_BINS))?.stamps[bin % PAGE_BINS] ?? NEVER;
+  }
+
+  /** Teaches recency how well it foretold that a stretch would be read, and stamps the stretch. */
+  read(fromSeconds: number, toSeconds: number, recency: Recency): void {
+    const chance = recency.visits.of(this.visitDensities(recency));
+    // A bin that the read begins inside may have been stamped by the same viewer's read before.
+    for (
+      let at = BIN_SECONDS * Math.ceil(fromSeconds / BIN_SECONDS);
+      at < toSeconds;
+      at += BIN_SECONDS
+    ) {
+      const densities = recency.densities(
+        STRETCH,
+        chance * this.#watchedDensity(at),
+        this.stampAt(at),
+      );
+      recency.reads.learn([...densities, chance / this.durationSeconds]);
+    }
+    this.renew(fromSeconds, toSeconds, recency);
+  }
+
+  renew(fromSeconds: number, toSeconds: number, recency: Recency): void {
+    const first = Math.floor(fromSeconds / BIN_SECONDS);
+    for (let bin = first; bin === first || bin * BIN_SECONDS < toSeconds; bin++) {
+      const { stamps } = this.#page(Math.floor(bin / PAGE_BINS));
+      stamps[bin % PAGE_BINS] = recency.renew(STRETCH, stamps[bin % PAGE_BINS]!, BIN_SECONDS);
+    }
+    this.stamp = recency.renew(TITLE, this.stamp, 1);
   }
 
   addSeek(seconds: number, weight: number, isExact: boolean): void {
@@ -102,10 +136,6 @@ export class Heat {
     const key = Math.floor(seconds / TUNING.spotSeconds);
     const spot = page.spots.get(key) ?? { seconds, weight: 0 };
     const totals = this.#totals;
-    if (totals.seeks > 0 && seconds > 0) {
-      const density = spot.weight / totals.seeks / TUNING.spotSeconds;
-      this.mixture.learn({ ...this.#smoothDensities(seconds), spot: density });
-    }
     page.spots.set(key, spot);
     spot.weight += weight;
     spot.seconds = seconds;
@@ -132,13 +162,15 @@ export class Heat {
 
   /** The seeks to expect in a region, ascending: single spots, and one for each `stepSeconds`. */
   landings(fromSeconds: number, toSeconds: number, stepSeconds: number): Landing[] {
-    const { shares } = this.mixture;
+    const [bySpot, byAround, byWatched] = this.mixture.shares as [number, number, number];
     const { seeks, prior } = this.#totals;
-    const landings: Landing[] = fromSeconds <= 0 ? [{ seconds: 0, weight: prior / 2 }] : [];
+    const landings: Landing[] =
+      fromSeconds <= 0 ? [{ seconds: 0, weight: prior / 2, width: 0 }] : [];
     for (let seconds = fromSeconds + stepSeconds / 2; seconds < toSeconds; seconds += stepSeconds) {
-      const { around, watched } = this.#smoothDensities(seconds);
-      const learnt = shares.around * around + shares.watched * watched;
-      landings.push({ seconds, weight: stepSeconds * (seeks * learnt + this.floorDensity) });
+      const learnt =
+        byAround * this.#aroundDensity(seconds) + byWatched * this.#watchedDensity(seconds);
+      const weight = stepSeconds * (seeks * learnt + this.floorDensity);
+      landings.push({ seconds, weight, width: stepSeconds });
     }
     for (
       let page = Math.floor(fromSeconds / PAGE_SECONDS);
@@ -147,7 +179,11 @@ export class Heat {
     ) {
       for (const spot of this.#pages.get(page)?.spots.values() ?? []) {
         if (spot.seconds < fromSeconds || spot.seconds >= toSeconds) continue;
-        landings.push({ seconds: spot.seconds, weight: shares.spot * spot.weight });
+        landings.push({
+          seconds: spot.seconds,
+          weight: (spot.seconds ? bySpot : 1) * spot.weight,
+          width: 0,
+        });
       }
     }
     return landings.sort((a, b) => a.seconds - b.seconds);
@@ -156,24 +192,29 @@ export class Heat {
   save(): SavedHeat {
     const pages = [...this.#pages];
     const bins = new Float32Array(PAGE_BINS * pages.length);
+    const stamps = new Float64Array(bins.length);
     const spots: number[] = [];
     pages.forEach(([, page], i) => {
       bins.set(page.watched, PAGE_BINS * i);
+      stamps.set(page.stamps, PAGE_BINS * i);
       for (const { seconds, weight } of page.spots.values()) spots.push(seconds, weight);
     });
     return {
       totals: { ...this.#totals },
       pages: Float64Array.from(pages.flatMap(([number, { seekWeight }]) => [number, seekWeight])),
       bins,
+      stamps,
       spots: Float64Array.from(spots),
     };
   }
 
-  restore({ totals, pages, bins, spots }: SavedHeat): void {
+  restore({ totals, pages, bins, stamps, spots }: SavedHeat): void {
     Object.assign(this.#totals, totals);
     for (let i = 0, at = 0; i < pages.length; i += 2) {
       const page = this.#page(pages[i]!);
       page.seekWeight = pages[i + 1]!;
+      page.stamps.set(stamps?.subarray(at, at + PAGE_BINS) ?? []);
+      this.stamp = Math.max(this.stamp, ...page.stamps);
       page.watched.set(bins.subarray(at, (at += PAGE_BINS)));
     }
     for (let i = 0; i < spots.length; i += 2) {
@@ -195,26 +236,26 @@ export class Heat {
     }
   }
 
-  /** Each is a probability per second of video. */
-  #smoothDensities(seconds: number): Omit<Shares, 'spot'> {
-    const { seeks, watchedSeconds } = this.#totals;
+  #watchedDensity(seconds: number): number {
+    const { watchedSeconds } = this.#totals;
+    return watchedSeconds && this.watchedAt(seconds) / watchedSeconds;
+  }
+
+  #aroundDensity(seconds: number): number {
+    const { seeks } = this.#totals;
     const position = seconds / PAGE_SECONDS - 0.5;
     const before = Math.floor(position);
     const around =
       (this.#pages.get(before)?.seekWeight ?? 0) * (before + 1 - position) +
       (this.#pages.get(before + 1)?.seekWeight ?? 0) * (position - before);
-    return {
-      around: seeks && around / seeks / PAGE_SECONDS,
-      watched: watchedSeconds && this.watchedAt(seconds) / watchedSeconds,
-      anywhere: 1 / this.durationSeconds,
-    };
+    return seeks && around / seeks / PAGE_SECONDS;
   }
 
   #page(number: number): Page {
     let page = this.#pages.get(number);
     if (!page) {
-      const watched = new Float32Array(PAGE_BINS);
-      this.#pages.set(number, (page = { spots: new Map(), watched, seekWeight: 0 }));
+      const [watched, stamps] = [new Float32Array(PAGE_BINS), new Float64Array(PAGE_BINS)];
+      this.#pages.set(number, (page = { spots: new Map(), watched, stamps, seekWeight: 0 }));
     }
     return page;
   }

@@ -1,8 +1,10 @@
 import { Heap } from '../../common/heap.js';
 import type { Wanted } from '../../cache/policy.js';
-import { totalLength } from '../../frames/byte-range.js';
+import { lengthOf } from '../../frames/byte-range.js';
 import type { Extent } from './ranking.js';
-import { HEADER, type Part, type VideoPlan } from './video-plan.js';
+import { HEADER, type Part, type TrackPlan } from './track-plan.js';
+
+type Missing = Pick<Extent, 'ranges' | 'seekValue'>;
 
 /** What a prefetch has to meet. */
 export interface Terms {
@@ -20,25 +22,26 @@ const ROUND_RANKINGS = 6;
 export class PrefetchQueue {
   /** Keys are negated values, so the best comes first. */
   readonly #parts = new Heap<Part>();
-  readonly #unsurveyed = new Heap<VideoPlan>();
+  readonly #unsurveyed = new Heap<TrackPlan>();
   /** Parts whose place may be too low. */
   readonly #changed = new Set<Part>();
+  #surveys = 0;
   /** Whether the last look left out regions that could matter. */
   isPlanning = false;
 
   reconsider(part: Part): void {
-    if (part.plan.hasFrames) this.#changed.add(part);
+    if (part.plan.places.mayPrefetch) this.#changed.add(part);
   }
 
-  /** Every region gains from its video's heat, so each is looked at again as that grows. */
-  survey(plan: VideoPlan): void {
-    if (!plan.hasFrames) return;
+  /** Every region gains from its title's heat, so each is looked at again as that grows. */
+  survey(plan: TrackPlan): void {
+    if (!plan.places.mayPrefetch) return;
     plan.survey.heat = plan.heat.weight;
     plan.survey.next = HEADER;
-    this.#unsurveyed.set(plan, -plan.openingValue, plan.video.id);
+    this.#unsurveyed.set(plan, -plan.openingValue, this.#surveys++);
   }
 
-  forget(plan: VideoPlan): void {
+  forget(plan: TrackPlan): void {
     this.#unsurveyed.delete(plan);
     for (const part of plan.parts.values()) {
       this.#parts.delete(part);
@@ -68,7 +71,7 @@ export class PrefetchQueue {
       if (rankings <= 0) return false;
       this.#file(plan.part(plan.survey.next++));
       if (plan.survey.next >= plan.regionCount) this.#unsurveyed.delete(plan);
-      else if (plan.survey.next > 0) this.#unsurveyed.set(plan, -plan.coldValue, plan.video.id);
+      else if (plan.survey.next > 0) this.#unsurveyed.set(plan, -plan.coldValue, this.#surveys++);
     }
     return this.#changed.size === 0;
   }
@@ -83,12 +86,12 @@ export class PrefetchQueue {
       const extent = this.#file(part, starts);
       if (!extent || this.#parts.least !== part) continue;
       starts.add(extent.ranges[0]!.start);
-      if (totalLength(extent.ranges) > terms.largestBytes) continue;
-      const { video } = part.plan;
-      const ranges = extent.ranges.flatMap((range) => video.held.gaps(range));
-      bytes += totalLength(ranges);
+      const jobs = extent.ranges.flatMap((range) => part.plan.places.missingAt(range));
+      const missingBytes = jobs.reduce((sum, { range }) => sum + lengthOf(range), 0);
+      if (missingBytes > terms.largestBytes) continue;
+      bytes += missingBytes;
       if (bytes > terms.spareBytes && extent.seekValue <= terms.leastValue) break;
-      wanted.push(...ranges.map((range) => ({ video, range })));
+      wanted.push(...jobs);
     }
     // Nothing says that the caller will fetch them, so they stay wanted until they are held.
     for (const part of picked.keys()) this.#file(part);
@@ -96,9 +99,22 @@ export class PrefetchQueue {
   }
 
   /** Files a part under its best missing extent, and returns that. */
-  #file(part: Part, skippedStarts?: ReadonlySet<number>): Extent | undefined {
+  #file(part: Part, skippedStarts?: ReadonlySet<number>): Missing | undefined {
     this.#changed.delete(part);
-    const best = part.plan.ranked(part).bestMissing(part.plan.video.held, skippedStarts);
+    const ranked = part.plan.ranked(part);
+    let best: Missing | undefined;
+    // Values fall, and none is below its seek value.
+    for (
+      let place = 0;
+      place < ranked.count && ranked.value(place) > (best?.seekValue ?? 0);
+      place++
+    ) {
+      const seekValue = ranked.seekValue(place);
+      if (seekValue <= (best?.seekValue ?? 0)) continue;
+      const ranges = ranked.ranges(place);
+      const isMissing = ranges.some((range) => part.plan.places.lacks(range));
+      if (isMissing && !skippedStarts?.has(ranges[0]!.start)) best = { ranges, seekValue };
+    }
     if (best) this.#parts.set(part, -best.seekValue, part.number);
     else this.#parts.delete(part);
     return best;

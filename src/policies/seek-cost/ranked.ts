@@ -1,88 +1,79 @@
 import type { ByteRange } from '../../frames/byte-range.js';
-import type { ReadonlyRangeSet } from '../../frames/range-set.js';
 import type { Extent } from './ranking.js';
 
-/** Whether some of a range's bytes are cached and free to leave. */
-export type CanLeave = (range: ByteRange) => boolean;
+/** An extent's numbers, which the starts and ends of its ranges follow. */
+const AT = { value: 0, seekValue: 1, cover: 2, seconds: 3, watchValue: 4, span: 5, ranges: 7 };
 
 /**
- * A part's extents, best first. It is asked at every admission and eviction, so it searches little.
- * It holds columns of numbers: as objects, rankings would be most of what each collection visits.
+ * A part's extents, best first by heat. It holds them as numbers: as objects, rankings would be most
+ * of what each collection visits.
  */
 export class Ranked {
-  readonly #values: number[] = [];
-  readonly #seekValues: number[] = [];
-  /** The starts and ends of all ranges; and where each extent's begin, with one more for the end. */
-  readonly #edges: number[] = [];
-  readonly #firstEdges = [0];
-  /** No extent after this one can leave. */
-  #last: number;
+  /** What each was last found to be worth, with recency. Infinity if none of it is cached. */
+  readonly worths: number[];
+  /** Recency's clock when all of those were. */
+  valuedAt = -Infinity;
+  readonly #numbers: number[] = [];
+  /** Where each extent's numbers begin, and then their end. */
+  readonly #starts: number[] = [0];
 
   constructor(extents: readonly Extent[]) {
-    this.#last = extents.length - 1;
-    for (const { ranges, value, seekValue } of extents) {
-      this.#values.push(value);
-      this.#seekValues.push(seekValue);
-      for (const { start, end } of ranges) this.#edges.push(start, end);
-      this.#firstEdges.push(this.#edges.length);
+    for (const { value, seekValue, cover, seconds, watchValue, span, ranges } of extents) {
+      this.#numbers.push(value, seekValue, cover, seconds, watchValue, span.start, span.end);
+      for (const { start, end } of ranges) this.#numbers.push(start, end);
+      this.#starts.push(this.#numbers.length);
     }
+    this.worths = extents.map(() => Infinity);
   }
 
-  /** Those that are worth at least this much, best first. */
-  extents(leastValue = -Infinity): Extent[] {
-    return this.#values.flatMap((value, place) => (value >= leastValue ? [this.#at(place)] : []));
+  get count(): number {
+    return this.worths.length;
   }
 
-  /** Best first. */
-  meeting(range: ByteRange): Extent[] {
-    const extents: Extent[] = [];
-    for (let place = 0; place < this.#values.length; place++)
-      if (this.#meets(place, range)) extents.push(this.#at(place));
-    return extents;
+  value(place: number): number {
+    return this.#numbers[this.#starts[place]! + AT.value]!;
   }
 
-  /** Call it when bytes in a range have been cached, or have become free to leave. */
-  notice(range: ByteRange, canLeave: CanLeave): void {
-    for (let place = this.#values.length - 1; place > this.#last; place--) {
-      if (this.#meets(place, range) && this.#some(place, canLeave)) this.#last = place;
-    }
+  seekValue(place: number): number {
+    return this.#numbers[this.#starts[place]! + AT.seekValue]!;
   }
 
-  cheapest(canLeave: CanLeave): Extent | undefined {
-    while (this.#last >= 0 && !this.#some(this.#last, canLeave)) this.#last--;
-    return this.#last < 0 ? undefined : this.#at(this.#last);
+  watchValue(place: number): number {
+    return this.#numbers[this.#starts[place]! + AT.watchValue]!;
   }
 
-  /** The extent that lacks bytes and saves seeks most, but for those that start at these bytes. */
-  bestMissing(held: ReadonlyRangeSet, skippedStarts?: ReadonlySet<number>): Extent | undefined {
-    const isMissing = (range: ByteRange): boolean => !held.has(range);
-    let best = -1;
-    let bestValue = 0;
-    // Values fall, and none is below its seek value.
-    for (let place = 0; place < this.#values.length && this.#values[place]! > bestValue; place++) {
-      if (this.#seekValues[place]! <= bestValue || !this.#some(place, isMissing)) continue;
-      if (skippedStarts?.has(this.#edges[this.#firstEdges[place]!]!)) continue;
-      bestValue = this.#seekValues[(best = place)]!;
-    }
-    return best < 0 ? undefined : this.#at(best);
+  cover(place: number): number {
+    return this.#numbers[this.#starts[place]! + AT.cover]!;
   }
 
-  #at(place: number): Extent {
+  seconds(place: number): number {
+    return this.#numbers[this.#starts[place]! + AT.seconds]!;
+  }
+
+  span(place: number): ByteRange {
+    return this.#rangeAt(this.#starts[place]! + AT.span);
+  }
+
+  ranges(place: number): ByteRange[] {
     const ranges: ByteRange[] = [];
-    for (let i = this.#firstEdges[place]!; i < this.#firstEdges[place + 1]!; i += 2)
-      ranges.push({ start: this.#edges[i]!, end: this.#edges[i + 1]! });
-    return { ranges, value: this.#values[place]!, seekValue: this.#seekValues[place]! };
+    for (let at = this.#starts[place]! + AT.ranges; at < this.#starts[place + 1]!; at += 2)
+      ranges.push(this.#rangeAt(at));
+    return ranges;
   }
 
-  #some(place: number, isSo: (range: ByteRange) => boolean): boolean {
-    for (let i = this.#firstEdges[place]!; i < this.#firstEdges[place + 1]!; i += 2)
-      if (isSo({ start: this.#edges[i]!, end: this.#edges[i + 1]! })) return true;
-    return false;
+  /** The places of those that meet a range. */
+  meeting({ start, end }: ByteRange): number[] {
+    const [numbers, starts] = [this.#numbers, this.#starts];
+    const places: number[] = [];
+    for (let place = 0; place + 1 < starts.length; place++) {
+      let at = starts[place]! + AT.ranges;
+      while (at < starts[place + 1]! && (numbers[at]! >= end || numbers[at + 1]! <= start)) at += 2;
+      if (at < starts[place + 1]!) places.push(place);
+    }
+    return places;
   }
 
-  #meets(place: number, { start, end }: ByteRange): boolean {
-    for (let i = this.#firstEdges[place]!; i < this.#firstEdges[place + 1]!; i += 2)
-      if (this.#edges[i]! < end && start < this.#edges[i + 1]!) return true;
-    return false;
+  #rangeAt(at: number): ByteRange {
+    return { start: this.#numbers[at]!, end: this.#numbers[at + 1]! };
   }
 }

@@ -2,14 +2,37 @@
 import type { CacheSettings } from '../../cache/policy.js';
 import type { ByteRange } from '../../frames/byte-range.js';
 import type { Heat, Landing } from './heat.js';
-import type { Offers, Region } from './region.js';
+import type { Region } from './region.js';
 
-/** Bytes that are kept or dropped together. Values are expected milliseconds saved per byte. */
+/** What is kept or dropped together. Values are expected milliseconds saved per byte. */
 export interface Extent {
+  /** In the places of its track, as is `span`. */
   readonly ranges: readonly ByteRange[];
+  /** With what it builds on. */
+  readonly span: ByteRange;
+  /** By heat. */
   readonly value: number;
   /** What it saves in seeks alone. Traffic is no reason to prefetch, as prefetching is traffic. */
   readonly seekValue: number;
+  readonly watchValue: number;
+  /** What it would save if one seek landed on each second. Other forecasts are multiplied by it. */
+  readonly cover: number;
+  /** The middle of the landings that it serves. */
+  readonly seconds: number;
+}
+
+/** The shares of a title's viewers who meet one of its tracks. */
+export interface Demand {
+  /** They wait if it is missing. The first can be started early, and the second cannot. */
+  early: number;
+  exact: number;
+  /** They start on a lower rendition, which costs them this much. */
+  lowered: number;
+  lowMs: number;
+  opening: number;
+  played: number;
+  /** An extent that serves a smaller weight of seeks is not worth prefetching, even into free room. */
+  leastWeight: number;
 }
 
 /** What the cache values beside seek cost. */
@@ -20,168 +43,190 @@ export interface Prices {
   readonly missMs: number;
 }
 
-/** What each landing costs with the offers taken so far. Ranking is most of the policy's work. */
-class Costs {
-  readonly #seconds: number[] = [];
-  /** These three are of the players that can start early. */
-  readonly #weights: number[] = [];
-  readonly #costsMs: number[] = [];
-  readonly #missesMs: number[] = [];
-  /** The same landings from players that cannot. */
-  readonly #exactCostsMs: number[] = [];
-  readonly #maxEarlySeconds: number;
-  readonly #msPerEarlySecond: number;
-
-  constructor(
-    landings: readonly Landing[],
-    region: Region,
-    exactShare: number,
-    missMs: number,
-    settings: CacheSettings,
-  ) {
-    const { keyframeSeconds, coldWaitMs, waitMsPerSecond } = region;
-    this.#maxEarlySeconds = settings.maxEarlySeconds;
-    this.#msPerEarlySecond = settings.msPerEarlySecond;
-    const gainPerSecond = Math.max(0, waitMsPerSecond - settings.msPerEarlySecond);
-    let gop = 0;
-    for (const { seconds, weight } of landings) {
-      while (gop + 1 < keyframeSeconds.length && keyframeSeconds[gop + 1]! <= seconds) gop++;
-      const intoSeconds = Math.max(0, seconds - keyframeSeconds[gop]!);
-      const exactMs = coldWaitMs[gop]! + intoSeconds * waitMsPerSecond;
-      this.#seconds.push(seconds);
-      this.#exactCostsMs.push(weight * exactShare * (exactMs + missMs));
-      this.#weights.push(weight * (1 - exactShare));
-      this.#costsMs.push(exactMs - gainPerSecond * Math.min(intoSeconds, settings.maxEarlySeconds));
-      this.#missesMs.push(missMs);
-    }
-  }
-
-  /** For each offer, the first landing at or after its keyframe. */
-  firstLandings(offers: Offers): number[] {
-    const seconds = this.#seconds;
-    let first = 0;
-    return offers.keyframeSeconds.map((keyframeSeconds) => {
-      while (first < seconds.length && seconds[first]! <= keyframeSeconds - 1e-6) first++;
-      return first;
-    });
-  }
-
-  saving(latestSeconds: number, first: number): number {
-    const seconds = this.#seconds;
-    let saving = 0;
-    for (let i = first; i < seconds.length; i++) {
-      const earlySeconds = seconds[i]! > latestSeconds ? seconds[i]! - latestSeconds : 0;
-      if (earlySeconds > this.#maxEarlySeconds) break;
-      const savedMs = this.#costsMs[i]! - earlySeconds * this.#msPerEarlySecond;
-      if (savedMs > 0) saving += this.#weights[i]! * (savedMs + this.#missesMs[i]!);
-      if (earlySeconds === 0) saving += this.#exactCostsMs[i]!;
-    }
-    return saving;
-  }
-
-  take(latestSeconds: number, first: number): void {
-    const seconds = this.#seconds;
-    for (let i = first; i < seconds.length; i++) {
-      const earlySeconds = seconds[i]! > latestSeconds ? seconds[i]! - latestSeconds : 0;
-      if (earlySeconds > this.#maxEarlySeconds) break;
-      const savedMs = this.#costsMs[i]! - earlySeconds * this.#msPerEarlySecond;
-      if (earlySeconds === 0) this.#exactCostsMs[i] = 0;
-      if (savedMs <= 0) continue;
-      this.#costsMs[i]! -= savedMs;
-      this.#missesMs[i] = 0;
-    }
-  }
+/** Some of the viewers who land at one moment, and what that costs them with the offers taken so far. */
+interface Claim extends Landing {
+  readonly maxEarlySeconds: number;
+  costMs: number;
+  missMs: number;
 }
 
-/** One ranking under way. */
+function claimsOf(
+  region: Region,
+  heat: Heat,
+  demand: Demand,
+  { missMs }: Prices,
+  { maxEarlySeconds, msPerEarlySecond }: CacheSettings,
+): Claim[] {
+  const { keyframeSeconds, coldWaitMs, waitMsPerSecond, fromSeconds, toSeconds } = region;
+  const gainPerSecond = Math.max(0, waitMsPerSecond - msPerEarlySecond);
+  const claims: Claim[] = [];
+  let gop = 0;
+  for (const { seconds, weight, width } of heat.landings(
+    fromSeconds,
+    toSeconds,
+    region.stepSeconds,
+  )) {
+    while (gop + 1 < keyframeSeconds.length && keyframeSeconds[gop + 1]! <= seconds) gop++;
+    const intoSeconds = Math.max(0, seconds - keyframeSeconds[gop]!);
+    const exactMs = coldWaitMs[gop]! + intoSeconds * waitMsPerSecond;
+    const add = (share: number, maxEarlySeconds: number, costMs: number, missMs: number): void => {
+      const [ownWeight, ownWidth] = [share * weight, share * width];
+      if (share > 0)
+        claims.push({
+          seconds,
+          weight: ownWeight,
+          width: ownWidth,
+          maxEarlySeconds,
+          costMs,
+          missMs,
+        });
+    };
+    if (seconds === 0) add(demand.opening, 0, exactMs, missMs);
+    else {
+      const earlyMs = exactMs - gainPerSecond * Math.min(intoSeconds, maxEarlySeconds);
+      add(demand.early, maxEarlySeconds, earlyMs, missMs);
+      add(demand.exact, 0, exactMs, missMs);
+      add(demand.lowered, 0, Math.min(exactMs, demand.lowMs), 0);
+    }
+  }
+  return claims;
+}
+
+/** One ranking under way. It is most of the policy's work. */
 class Ranker {
-  readonly #firstLandings: number[];
-  readonly #freeBytes: number[] = [];
+  /** For each offer, the first claim at or after its keyframe. */
+  readonly #firstClaims: number[] = [];
+  readonly #freeBytes: number[];
   /** Per byte. -1 once an offer is taken. */
   readonly #values: number[] = [];
-  readonly #seekValues: number[] = [];
   readonly #extents: Extent[] = [];
+  /** Of the offer that was last served. */
+  readonly #served = { weight: 0, coverMs: 0, seconds: 0 };
 
   constructor(
     private readonly region: Region,
-    private readonly costs: Costs,
+    private readonly claims: readonly Claim[],
     /** For each atom. */
     private readonly watchValues: readonly number[],
+    private readonly settings: CacheSettings,
   ) {
-    const { edges, offers } = region;
-    this.#firstLandings = costs.firstLandings(offers);
-    for (let end = 1; end < edges.length; end++)
-      this.#freeBytes.push(edges[end]! - edges[end - 1]!);
-    for (let number = 0; number < offers.firstAtoms.length; number++) this.#appraise(number);
+    this.#freeBytes = [...region.atomBytes];
+    let first = 0;
+    for (const keyframeSeconds of region.offers.keyframeSeconds) {
+      while (first < claims.length && claims[first]!.seconds <= keyframeSeconds - 1e-6) first++;
+      this.#firstClaims.push(first);
+    }
+    this.#firstClaims.forEach((_, offer) => this.#appraise(offer));
   }
 
-  run(): Extent[] {
-    const { offers, rivals } = this.region;
+  run(leastWeight: number): Extent[] {
+    const { offers, rivals, atomSeconds } = this.region;
     const values = this.#values;
     for (let best, ceiling = Infinity; (best = greatest(values)) >= 0;) {
-      this.costs.take(offers.latestSeconds[best]!, this.#firstLandings[best]!);
+      const [first, end] = [offers.firstAtoms[best]!, offers.endAtoms[best]!];
+      let bytes = 0;
+      for (let atom = first; atom < end; atom++) bytes += this.#freeBytes[atom]!;
+      const savedMs = this.#serve(best, true);
+      const { weight, coverMs, seconds } = this.#served;
       ceiling = Math.min(ceiling, values[best]!);
-      const seekValue = Math.min(ceiling, this.#seekValues[best]!);
-      this.#take(offers.firstAtoms[best]!, offers.endAtoms[best]!, ceiling, seekValue);
+      const seekValue = weight < leastWeight ? 0 : Math.min(ceiling, savedMs / bytes);
+      const middle = coverMs > 0 ? seconds / coverMs : offers.latestSeconds[best]!;
+      this.#take(first, end, ceiling, seekValue, coverMs / bytes, middle);
       values[best] = -1;
-      for (let number = rivals[2 * best]!; number < rivals[2 * best + 1]!; number++) {
-        if (values[number]! >= 0) this.#appraise(number);
-      }
+      for (let offer = rivals[2 * best]!; offer < rivals[2 * best + 1]!; offer++)
+        if (values[offer]! >= 0) this.#appraise(offer);
     }
     // What no offer needs is worth only its traffic.
     this.#freeBytes.forEach((bytes, atom) => {
-      if (bytes) this.#take(atom, atom + 1, this.watchValues[atom]!, 0);
+      if (bytes) this.#take(atom, atom + 1, this.watchValues[atom]!, 0, 0, atomSeconds[atom]!);
     });
     return this.#extents.sort((a, b) => b.value - a.value);
   }
 
-  #appraise(number: number): void {
+  /** What an offer saves the claims. If it is taken, they pay that much less from now on. */
+  #serve(offer: number, isTaken: boolean): number {
+    const { claims } = this;
+    const { maxEarlySeconds, msPerEarlySecond } = this.settings;
+    const latestSeconds = this.region.offers.latestSeconds[offer]!;
+    const served = this.#served;
+    served.weight = served.coverMs = served.seconds = 0;
+    let saving = 0;
+    for (let i = this.#firstClaims[offer]!; i < claims.length; i++) {
+      const claim = claims[i]!;
+      const earlySeconds = Math.max(0, claim.seconds - latestSeconds);
+      if (earlySeconds > maxEarlySeconds) break;
+      const savedMs = claim.costMs - earlySeconds * msPerEarlySecond;
+      if (savedMs <= 0 || earlySeconds > claim.maxEarlySeconds) continue;
+      saving += claim.weight * (savedMs + claim.missMs);
+      if (!isTaken) continue;
+      served.weight += claim.weight;
+      served.coverMs += claim.width * (savedMs + claim.missMs);
+      served.seconds += claim.width * (savedMs + claim.missMs) * claim.seconds;
+      claim.costMs -= savedMs;
+      claim.missMs = 0;
+    }
+    return saving;
+  }
+
+  #appraise(offer: number): void {
     const { offers } = this.region;
-    const latestSeconds = offers.latestSeconds[number]!;
     let bytes = 0;
     let watchSaving = 0;
-    for (let atom = offers.firstAtoms[number]!; atom < offers.endAtoms[number]!; atom++) {
+    for (let atom = offers.firstAtoms[offer]!; atom < offers.endAtoms[offer]!; atom++) {
       bytes += this.#freeBytes[atom]!;
       watchSaving += this.#freeBytes[atom]! * this.watchValues[atom]!;
     }
-    const first = this.#firstLandings[number]!;
     // An offer that others have already paid for is taken at once.
-    if (bytes === 0) this.costs.take(latestSeconds, first);
-    const saving = bytes && this.costs.saving(latestSeconds, first);
-    this.#seekValues[number] = bytes && saving / bytes;
-    this.#values[number] = bytes ? (saving + watchSaving) / bytes : -1;
+    const saving = this.#serve(offer, bytes === 0);
+    this.#values[offer] = bytes ? (saving + watchSaving) / bytes : -1;
   }
 
   /** Makes an extent of the atoms that are still free, as far as they are the region's own. */
-  #take(firstAtom: number, endAtom: number, value: number, seekValue: number): void {
+  #take(
+    firstAtom: number,
+    endAtom: number,
+    value: number,
+    seekValue: number,
+    cover: number,
+    seconds: number,
+  ): void {
     const { edges, own } = this.region;
-    let ranges: ByteRange[] | undefined;
+    const ranges: ByteRange[] = [];
     for (let atom = firstAtom; atom < endAtom; atom++) {
       const start = Math.max(own.start, edges[atom]!);
       while (atom < endAtom && this.#freeBytes[atom]) this.#freeBytes[atom++] = 0;
       const end = Math.min(own.end, edges[atom]!);
-      if (start < end) ranges = ranges ? [...ranges, { start, end }] : [{ start, end }];
+      if (start < end) ranges.push({ start, end });
     }
-    if (ranges) this.#extents.push({ ranges, value, seekValue });
+    const span = { start: edges[firstAtom]!, end: edges[endAtom]! };
+    if (ranges.length > 0)
+      this.#extents.push({
+        ranges,
+        span,
+        value,
+        seekValue,
+        watchValue: Math.min(value, this.watchValues[firstAtom]!),
+        cover,
+        seconds,
+      });
   }
 }
 
 /**
- * Every byte of the region is in one extent. The best extent comes first, and an extent never ranks above
- * one that it builds on.
+ * Every place of the region is in one extent. The best extent comes first, and an extent never ranks
+ * above one that it builds on.
  */
 export function rank(
   region: Region,
   heat: Heat,
-  { watchMsPerByte, missMs }: Prices,
+  demand: Demand,
+  prices: Prices,
   settings: CacheSettings,
 ): Extent[] {
-  const landings = heat.landings(region.fromSeconds, region.toSeconds, region.stepSeconds);
-  const costs = new Costs(landings, region, heat.exactShare, missMs, settings);
-  const watchValues: number[] = [];
-  for (const seconds of region.atomSeconds)
-    watchValues.push(watchMsPerByte * heat.watchedAt(seconds));
-  return new Ranker(region, costs, watchValues).run();
+  const claims = claimsOf(region, heat, demand, prices, settings);
+  const msPerByte = demand.played * prices.watchMsPerByte;
+  const watchValues = region.atomSeconds.map((seconds) => msPerByte * heat.watchedAt(seconds));
+  return new Ranker(region, claims, watchValues, settings).run(demand.leastWeight);
 }
 
 /** -1 when none is left. */

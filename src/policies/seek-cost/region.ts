@@ -1,4 +1,6 @@
-// A video is planned a region at a time. This finds the regions and what could be cached in each.
+// A track is planned a region at a time. This finds the regions and what could be cached in each.
+import { segmentAt, segmentCount, type Track } from '../../cache/ladder.js';
+import { SEGMENT_LEAD_SECONDS } from '../../cache/low-start.js';
 import { atFirst, fetchMs, type Link } from '../../cache/link.js';
 import { bytesToPlay, prefixUntilSeconds } from '../../cache/playback.js';
 import type { PlayerProfile } from '../../cache/players.js';
@@ -19,10 +21,15 @@ const MAX_REGIONS = 8192;
 /** Audio up to this far from its pictures is taken with them, and all that lies between. */
 const INTERLEAVE_SECONDS = 12;
 
+/** Where each takes longer to fetch than to play, no number of them hides the link. */
+const MAX_OFFER_SEGMENTS = 3;
+/** Of a track whose segments are very short. */
+const MAX_REGION_SEGMENTS = 128;
+
 /** Where regions start, with one more entry for where the last ends. */
 export interface Cuts {
   readonly seconds: Float64Array;
-  readonly bytes: Float64Array;
+  readonly places: Float64Array;
 }
 
 /**
@@ -37,7 +44,7 @@ export interface Offers {
   readonly endAtoms: readonly number[];
 }
 
-/** A region and its margins, cut into atoms: runs of bytes that no offer splits. */
+/** A region and its margins, cut into atoms: runs of places that no offer splits. */
 export interface Region {
   readonly own: ByteRange;
   readonly fromSeconds: number;
@@ -45,6 +52,9 @@ export interface Region {
   readonly stepSeconds: number;
   readonly edges: readonly number[];
   readonly atomSeconds: readonly number[];
+  readonly atomBytes: readonly number[];
+  /** False if some sizes are estimates. */
+  readonly isExact: boolean;
   readonly offers: Offers;
   /** For each offer, where those begin and end that share bytes or landings with it. */
   readonly rivals: readonly number[];
@@ -84,7 +94,7 @@ export function cutsOf(map: SeekMap, blockBytes: number): Cuts {
   seconds[count] = durationSeconds;
   const lastSpan = spanToPlay(map, map.pointCount - 1, durationSeconds, blockBytes);
   bytes[count] = Math.min(sizeBytes, Math.max(map.frames.end, lastSpan.end, bytes[count - 1]!));
-  return { seconds, bytes };
+  return { seconds, places: bytes };
 }
 
 /** How far beyond a region its bytes, or its neighbours', can serve a seek. */
@@ -119,7 +129,7 @@ export function regionOf(
   player: PlayerProfile,
 ): Region {
   const { blockBytes } = settings;
-  const own = { start: cuts.bytes[number]!, end: cuts.bytes[number + 1]! };
+  const own = { start: cuts.places[number]!, end: cuts.places[number + 1]! };
   const margin = marginSeconds(settings);
   const fromSeconds = Math.max(0, cuts.seconds[number]! - margin);
   const toSeconds = Math.min(map.durationSeconds, cuts.seconds[number + 1]! + margin);
@@ -169,10 +179,72 @@ export function regionOf(
     stepSeconds,
     edges: sorted,
     atomSeconds: sorted.slice(1).map((end, i) => secondsAtByte(map, (sorted[i]! + end) / 2)),
+    atomBytes: sorted.slice(1).map((end, i) => end - sorted[i]!),
+    isExact: true,
     offers,
     rivals: rivalsOf(offers, settings.maxEarlySeconds),
     keyframeSeconds,
     coldWaitMs,
     waitMsPerSecond: (1000 * (own.end - own.start)) / ownSeconds / firstLink.bytesPerSecond,
+  };
+}
+
+export function segmentCutsOf(track: Track): Cuts {
+  const count = segmentCount(track);
+  const firsts = [0];
+  for (let first = 0; first < count; firsts.push(first)) {
+    const next = segmentAt(track, track.starts[first]! + REGION_SECONDS);
+    const end = next === count - 1 ? count : Math.max(first + 1, next);
+    first = Math.min(first + MAX_REGION_SEGMENTS, end);
+  }
+  const places = Float64Array.from(firsts);
+  return { seconds: places.map((first) => track.starts[first]!), places };
+}
+
+/** A player shows nothing of a segment until it has all, so each is an atom. */
+export function segmentRegionOf(
+  track: Track,
+  cuts: Cuts,
+  number: number,
+  link: Link,
+  settings: CacheSettings,
+): Region {
+  const { starts } = track;
+  const own = { start: cuts.places[number]!, end: cuts.places[number + 1]! };
+  const first = Math.max(0, own.start - MAX_OFFER_SEGMENTS);
+  const end = Math.min(segmentCount(track), own.end + MAX_OFFER_SEGMENTS);
+  const numbers = Array.from({ length: end - first }, (_, i) => first + i);
+  const atomBytes = numbers.map((segment) => Math.max(1, track.bytesOf(segment)));
+  const coldWaitMs = atomBytes.map((bytes) => fetchMs(link, bytes));
+  const atomSeconds = numbers.map((segment) => (starts[segment]! + starts[segment + 1]!) / 2);
+  const offers: Record<keyof Offers, number[]> = {
+    keyframeSeconds: [],
+    latestSeconds: [],
+    firstAtoms: [],
+    endAtoms: [],
+  };
+  numbers.forEach((segment, atom) => {
+    const ownEnd = starts[segment + 1]!;
+    for (let count = 1, latest = 0; count <= MAX_OFFER_SEGMENTS && latest < ownEnd; count++) {
+      // The first that is missing has to come while these play.
+      const next = coldWaitMs[atom + count];
+      const leadSeconds = next === undefined ? 0 : next / 1000 + SEGMENT_LEAD_SECONDS;
+      latest = Math.max(starts[segment]!, Math.min(ownEnd, starts[segment + count]! - leadSeconds));
+      offers.keyframeSeconds.push(segment === 0 ? 0 : starts[segment]!);
+      offers.latestSeconds.push(latest - 1e-6 * Number(latest === ownEnd));
+      offers.firstAtoms.push(atom);
+      offers.endAtoms.push(atom + count);
+    }
+  });
+  const [fromSeconds, toSeconds] = [first && starts[first]!, starts[end]!];
+  const meanSeconds = (toSeconds - fromSeconds) / numbers.length;
+  return {
+    ...{ own, fromSeconds, toSeconds, atomSeconds, atomBytes, offers, coldWaitMs },
+    stepSeconds: Math.max(1e-3, meanSeconds / 4),
+    edges: [...numbers, end],
+    isExact: false,
+    rivals: rivalsOf(offers, settings.maxEarlySeconds),
+    keyframeSeconds: numbers.map((segment) => starts[segment]!),
+    waitMsPerSecond: 0,
   };
 }

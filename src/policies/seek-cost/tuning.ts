@@ -11,9 +11,9 @@ export const TUNING = {
   /** Seeks this close together are to the same spot. Bookmarks repeat to within a frame or two. */
   spotSeconds: 0.5,
   /** The shares of the guesses follow the first `least` seeks slowly, and then the last `most`. */
-  lessons: { least: 30, most: 2000 },
+  lessons: { least: 30, most: 2000, ofReads: 20_000, ofSteps: 500 },
   /** No guess is trusted less than this, so that it can recover when the audience changes. */
-  leastShare: 0.01,
+  leastShare: 0.005,
   /** About this share of viewings open the video, and so read its header. */
   openingShare: 0.25,
   /** A region is ranked again once its heat has grown by this share. Less only costs time. */
@@ -37,23 +37,32 @@ export const TUNING = {
   /** A prefetch must be worth this many times what it pushes out, or the cache would churn. At 1.5 it fetched half as much again, for no lower cost. */
   prefetchMargin: 3,
 
-  /** The most of the cache that the newest bytes may take. Libraries of short clips use it all. */
-  windowShare: 0.75,
-  /** The worth of room fades by this with each seek, so that one costly eviction does not set it. */
-  roomValueFade: 0.95,
+  /** A ladder's upper renditions are prefetched only where this share of a seek is expected. */
+  leastLandings: 0.25,
 
-  /** A shorter step stays in the player's buffer, and a longer one is no skip. */
-  skipSeconds: { least: 4, most: 300 },
-  /** A guess at the next skip is right if the seek lands within this of it. */
-  skipReachSeconds: 1.5,
-  /** A guess that is right less often than this is not worth its traffic. */
-  leastSkipChance: 0.1,
-  /** What is learnt of skips fades by this with each seek: it follows the last 500. */
-  skipFade: 0.998,
-  /** Someone who has watched for this long is no longer skipping. */
-  skipHoldMs: 10_000,
-  /** All guesses together may take this much of the cache. */
-  skipShare: 0.05,
-  /** A prefix that takes longer to fetch would come after the seek that it is for. */
-  skipFetchSeconds: 0.75,
+  /** How fast each guess by recency fades: by e once this many times the cache's size has been read. */
+  recencyPaces: [1 / 64, 1 / 16, 1 / 4, 1],
+  /** How far heat is believed until the site's own seeks have shown more. */
+  firstHeatShare: 0.5,
+  /** All that is cached is valued anew this often while the cache's size is read. */
+  roundsPerCache: 64,
+  /** By recency, a header counts for the seeks in this much of its title. */
+  headerCoverSeconds: 30,
+
+  /** A step counts as repeated if it is within this of the last. */
+  repeatReachSeconds: 1.5,
+  /** No key or button takes a longer step. */
+  longestRepeatSeconds: 310,
+  /** A seek this soon after the last is part of a search. */
+  burstMs: 5000,
+  /** What is learnt of steps fades by this with each seek: it follows the last 500. */
+  stepFade: 0.998,
+  /** A guess must save this much waiting for each millisecond that it takes of the link. */
+  leastGuessGain: 0.025,
+  /** One seek's guesses take no more than this of the link, or they would come after the next. */
+  guessSeconds: 0.5,
+  /** Someone who has watched for this long is no longer searching. */
+  guessHoldMs: 10_000,
+  /** All guesses together take no more than this of the cache. */
+  guessShare: 0.05,
 };

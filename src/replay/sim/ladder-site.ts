@@ -88,7 +88,6 @@ export class LadderSite {
       cache.stop(reader.viewing, 0);
     };
     const arrive = ({ track, number }: Segment): void => {
-      cache.policy.ladders?.onPlay(ladder, { track, number });
       if (Number.isNaN(waitMs)) [waitMs, dryMs] = [clock.nowMs - startedMs, clock.nowMs];
       if (bufferedSeconds < endSeconds) stallMs += Math.max(0, clock.nowMs - dryMs);
       dryMs = Math.max(dryMs, clock.nowMs) + 1000 * (track.starts[number + 1]! - bufferedSeconds);

@@ -13,14 +13,10 @@ import type { Indexer } from '../indexer.js';
 import type { Lookup } from '../../proxy/lookup.js';
 import type { Metrics } from '../../proxy/metrics.js';
 import type { Readers } from '../../proxy/readers.js';
-import type { SeekAllowance } from '../seek-allowance.js';
-import type { Viewings } from '../viewings.js';
 import type { AddressSettings } from './addresses.js';
-import { LadderViewings } from './ladder-viewings.js';
 import type { Members } from './members.js';
 import { Playlists } from './playlists.js';
 import { SegmentFetcher } from './segment-fetcher.js';
-import { watchTitles, type Watches } from './segment-watch.js';
 import { Siblings, type SiblingSettings } from './siblings.js';
 import type { Renewal } from '../../proxy/renewal.js';
 import type { Resolver } from '../../proxy/resolver.js';
@@ -39,8 +35,6 @@ export interface LaddersParts {
   readonly indexer: Indexer;
   readonly fills: Fills;
   readonly readers: Readers;
-  readonly viewings: Viewings;
-  readonly allowance: SeekAllowance;
   readonly overload: Overload;
   readonly metrics: Metrics;
   readonly resolver: Resolver;
@@ -50,15 +44,10 @@ export interface LaddersParts {
   onError(error: unknown): void;
 }
 
-const SWEEP_MS = 5000;
-
 export class Ladders {
   readonly playlists: Playlists;
   readonly siblings: Siblings;
   readonly segments: SegmentFetcher;
-  readonly viewings: LadderViewings;
-  /** For routes, in place of the viewings of single files. */
-  readonly watches: Watches;
   /** Resolves once the titles that an earlier run knew are known again. */
   restored: Promise<void> = Promise.resolve();
 
@@ -68,26 +57,15 @@ export class Ladders {
     this.playlists = new Playlists(parts);
     this.siblings = new Siblings(parts);
     this.segments = new SegmentFetcher(parts);
-    this.viewings = new LadderViewings({
-      ...parts,
-      segments: this.segments,
-      onStart: (ladder, segments) => parts.renewal.noteUse(ladder, segments),
-    });
-    this.watches = watchTitles({ ...parts, ladderViewings: this.viewings });
   }
 
-  /** Runs until the signal aborts, and then saves what has been learnt. */
+  /** Runs until the signal aborts. */
   async run(): Promise<void> {
-    const { members, renewal, signal, onError } = this.parts;
-    const sweeping = setInterval(() => {
-      for (const { name } of this.viewings.sweep()) members.saveLearnt(name);
-    }, SWEEP_MS).unref();
+    const { renewal, signal, onError } = this.parts;
     this.restored = this.#restore().catch(
       (error: unknown) => void (signal.aborted || onError(error)),
     );
     await renewal.run(signal, onError);
-    clearInterval(sweeping);
-    for (const { name } of this.viewings.sweep(0)) members.saveLearnt(name);
   }
 
   async #restore(): Promise<void> {

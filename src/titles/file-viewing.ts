@@ -1,0 +1,169 @@
+// A viewing of a title that is one file, which players read by byte ranges.
+import type { Cache } from '../cache/cache.js';
+import {
+  guessPosition,
+  guessWatchedSeconds,
+  isReadFor,
+  VIEWING_IDLE_MS,
+  viewingOfRead,
+} from '../cache/inference.js';
+import { bytesToPlay } from '../cache/playback.js';
+import { playerOf, type PlayerProfile } from '../cache/players.js';
+import type { PastViewing, Viewing } from '../cache/video.js';
+import { steadyNowMs } from '../common/clock.js';
+import { joinRanges, type ByteRange } from '../frames/byte-range.js';
+import { keyframeByte, pointAt } from '../frames/seek-map.js';
+import type { CachedFile } from '../proxy/cached-file.js';
+import type { OrdinaryCache } from './ordinary-cache.js';
+import { OpenViewing, type Announcement, type Read, type Who } from './watch.js';
+
+export interface FileViewingParts {
+  readonly cache: Cache;
+  readonly ordinary: OrdinaryCache;
+}
+
+export type FileSeek = Pick<Viewing, 'positionSeconds' | 'startSeconds'>;
+
+/** How long after a seek's first read the question about it may come, if it waited for the index. */
+const LATE_QUESTION_MS = 5000;
+const MAX_SENT_RANGES = 32;
+
+export class FileViewing extends OpenViewing {
+  readonly idleMs = VIEWING_IDLE_MS;
+  /** Set when the player asked where to start. */
+  seek: FileSeek | undefined;
+  /** Undefined while it does not count, and once it has stopped. */
+  viewing: Viewing | undefined;
+  lastByte: number;
+  /** What its viewer was sent before. */
+  had: ByteRange[] | undefined;
+  /** The latest read that came before it counted. */
+  #untold: ByteRange | undefined;
+  #past: PastViewing | undefined;
+
+  constructor(
+    private readonly parts: FileViewingParts,
+    readonly title: CachedFile,
+    who: Who,
+    public firstByte: number,
+    /** It plays HLS or DASH. A seek takes this from the viewing before, until its own reads tell. */
+    public readsParts: boolean,
+  ) {
+    super(who);
+    this.lastByte = firstByte;
+  }
+
+  get durationSeconds(): number {
+    return this.title.video.durationSeconds;
+  }
+
+  get player(): PlayerProfile {
+    return playerOf(this.who.client.agent, this.readsParts);
+  }
+
+  get past(): PastViewing | undefined {
+    return this.title.isSettled ? (this.#past ?? this.#pastAfter(0)) : undefined;
+  }
+
+  /** Also carries it over to its file's new `video`. */
+  count(): void {
+    const { cache, ordinary } = this.parts;
+    const { title: file, seek, player, viewing: before } = this;
+    const map = file.video.map();
+    const position = seek?.positionSeconds ?? guessPosition(map, this.firstByte);
+    const { session } = this.who;
+    const viewing = cache.start(file.video, session, position, seek?.startSeconds, before, player);
+    this.viewing = viewing;
+    if (!before && this.#untold) cache.read(viewing, this.#untold);
+    if (!file.isIndexed || (before && this.firstReadMs !== undefined)) return;
+    const neededAt = (seconds: number, blockBytes: number): ByteRange[] =>
+      bytesToPlay(map, pointAt(map, seconds), seconds + player.startSeconds, blockBytes);
+    this.pictureByte = neededAt(viewing.startSeconds, 1).at(-1)!.end;
+    if (before || position === 0) return;
+    const { blockBytes } = cache.settings;
+    const { name, held } = file.video;
+    const isCached = neededAt(viewing.startSeconds, blockBytes).every((range) => held.has(range));
+    ordinary.judge(
+      isCached,
+      neededAt(position, blockBytes).map((range) => ({ name, range })),
+    );
+  }
+
+  read(range: ByteRange): void {
+    if (this.viewing) this.parts.cache.read(this.viewing, range);
+    else this.#untold = range;
+  }
+
+  stop(): void {
+    const { title: file, viewing } = this;
+    if (viewing && !file.isDiscarded) {
+      const elapsedMs = steadyNowMs() - viewing.atMs;
+      const seconds = guessWatchedSeconds(
+        file.video.map(),
+        viewing.startSeconds,
+        this.lastByte,
+        elapsedMs,
+      );
+      this.parts.cache.stop(viewing, seconds);
+      this.#past = this.#pastAfter(seconds);
+    }
+    this.viewing = undefined;
+  }
+
+  #pastAfter(watchedSeconds: number): PastViewing | undefined {
+    if (!this.viewing) return undefined;
+    const { atMs, positionSeconds, isExact } = this.viewing;
+    return { atMs, positionSeconds, watchedSeconds, isExact };
+  }
+}
+
+/** A `part` is one of many small reads, as in HLS. */
+export function fileRead(
+  parts: FileViewingParts,
+  file: CachedFile,
+  start: number,
+  isPart: boolean,
+): Read<FileViewing> {
+  let isPlayback = true;
+  return {
+    title: file,
+    among(open) {
+      const found = viewingOfRead(file.video.map(), open, start, isPart);
+      isPlayback = found?.isPlayback ?? true;
+      return found?.viewing;
+    },
+    begin: (who) => new FileViewing(parts, file, who, start, isPart),
+    join(open) {
+      open.readsParts = isPart;
+      return isPlayback ? (end) => void (open.lastByte = Math.max(open.lastByte, end)) : undefined;
+    },
+  };
+}
+
+export function fileSeek(
+  parts: FileViewingParts,
+  file: CachedFile,
+  seek: FileSeek,
+): Announcement<FileViewing> {
+  const map = file.video.map();
+  const firstByte = keyframeByte(map, pointAt(map, seek.startSeconds));
+  return {
+    title: file,
+    among: (open) =>
+      open.findLast(
+        ({ viewing, firstByte: readByte }) =>
+          steadyNowMs() - (viewing?.atMs ?? 0) < LATE_QUESTION_MS &&
+          isReadFor(map, readByte, seek.positionSeconds),
+      ),
+    begin: (who, before) =>
+      new FileViewing(parts, file, who, firstByte, before.at(-1)?.readsParts ?? false),
+    adopt(open, ended) {
+      const sent = ended.flatMap(({ had = [], firstByte: start, lastByte: end }) => [
+        ...had,
+        { start, end },
+      ]);
+      Object.assign(open, { seek, firstByte, had: joinRanges(sent.slice(-MAX_SENT_RANGES)) });
+      if (open.viewing) parts.cache.revise(open.viewing, { ...seek, session: open.who.session });
+    },
+  };
+}
