@@ -1,3 +1,4 @@
+import { readdirSync, readFileSync } from 'node:fs';
 import { defineConfig } from 'vitest/config';
 
 // Browsers, encoders, whole processes and long runs, which would take `npm test` past five minutes.
@@ -6,7 +7,6 @@ const SLOW = [
   'test/**/*.slow.test.ts',
   'test/cli/everyday.test.ts',
   'test/demo/demo.test.ts',
-  'test/faults/{lost-bytes,real-origins,scenarios,versions}.test.ts',
   'test/ingest/{command,decoding}.test.ts',
   'test/ladders/{siblings,titles}.test.ts',
   'test/operation/{group,tiers}.test.ts',
@@ -17,18 +17,33 @@ const SLOW = [
   'test/web/library.test.ts',
 ];
 
+const LAUNCHER =
+  /from '[^']*(?<!cache)\/(browser|either-browser|chromium|firefox|players|players\/registry)\.js'/;
+const tests = readdirSync('test', { recursive: true })
+  .map((name) => `test/${name}`)
+  .filter((path) => path.endsWith('.test.ts'));
+const withBrowser = tests.filter((path) => LAUNCHER.test(readFileSync(path, 'utf8')));
+const without = tests.filter((path) => !withBrowser.includes(path));
+
+/** Only real players may try again, since they race with their own timers on a busy machine. */
+const projects = (name, include, exclude) =>
+  [
+    { name, include, exclude: [...exclude, ...withBrowser] },
+    {
+      name: `${name}-browser`,
+      include,
+      exclude: [...exclude, ...without],
+      retry: process.env.CI ? 1 : 0,
+    },
+  ].map((test) => ({ extends: true, test }));
+
 export default defineConfig({
   test: {
-    projects: [
-      { extends: true, test: { name: 'quick', include: ['test/**/*.test.ts'], exclude: SLOW } },
-      { extends: true, test: { name: 'slow', include: SLOW } },
-    ],
+    projects: [...projects('quick', tests, SLOW), ...projects('slow', SLOW, [])],
     // Tests drive Chromium, ffmpeg and real servers, so limits only catch hangs.
     testTimeout: 120_000,
     hookTimeout: 120_000,
     expect: { requireAssertions: true, poll: { timeout: 30_000, interval: 20 } },
     maxWorkers: 2,
-    // Real players race with their own timers on a busy machine.
-    retry: process.env.CI ? 1 : 0,
   },
 });

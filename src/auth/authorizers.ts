@@ -13,6 +13,7 @@ import {
   partsOfQuery,
   splitName,
 } from '../upstream/names.js';
+import { isOnlyIfCached } from '../http/request.js';
 import type { Requester } from '../upstream/requester.js';
 import { hasVideoExtension } from '../upstream/video-names.js';
 import { basicLoginOf, withQuery } from '../upstream/web-server.js';
@@ -160,11 +161,7 @@ function decide(
     rest,
   ]);
   // A sibling has no login to show, and asks only because it is quick.
-  if (
-    /\bonly-if-cached\b/i.test(request.headers['cache-control'] ?? '') &&
-    !decisions.isAdmitted(key) &&
-    purpose === 'open'
-  )
+  if (isOnlyIfCached(request) && !decisions.isAdmitted(key) && purpose === 'open')
     return new SeekcacheError('not-cached', 'This viewer has not been checked.');
   const refusal = decisions.decide(key, { ...question, ttlMs });
   return refusal instanceof Promise

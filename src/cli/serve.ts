@@ -3,10 +3,11 @@ import type { Command } from 'commander';
 import { messageOf } from '../common/errors.js';
 import { formatBytes } from '../common/units.js';
 import { checkSettings } from '../http/check.js';
-import { flagOf, parseSettings, type GivenSettings } from '../config/settings.js';
+import { parseSettings, type GivenSettings } from '../config/settings.js';
 import { startServer, type RunningServer } from '../http/start.js';
 import { addSettings } from './setting-options.js';
 import { untilStopped } from './until-stopped.js';
+import { flagOf } from '../common/flag.js';
 
 type ServeOptions = GivenSettings & { readonly check?: boolean; readonly json?: boolean };
 

@@ -1,7 +1,7 @@
 import { Option, type Command } from 'commander';
 import { SeekcacheError } from '../common/errors.js';
 import { POLICIES } from '../policies/registry.js';
-import { flagOf, OPTION_GROUPS, readOptions } from '../replay/options.js';
+import { OPTION_GROUPS, readOptions } from '../replay/options.js';
 import type { Options, OptionSpec } from '../replay/options.js';
 import { PRESETS } from '../replay/presets/registry.js';
 import { formatRunsCsv, formatTable } from '../replay/report/text.js';
@@ -10,6 +10,7 @@ import { runSimulation } from '../replay/run.js';
 import { DEFAULT_ZIPF, type ZipfOptions } from '../replay/workload/zipf.js';
 import { Progress } from './progress.js';
 import { collect } from './setting-options.js';
+import { flagOf } from '../common/flag.js';
 
 /** Quick runs print nothing but their result. */
 const QUIET_MS = 1000;

@@ -20,6 +20,7 @@ import {
   text,
   yesOrNo,
 } from './setting-values.js';
+import { flagOf } from '../common/flag.js';
 
 export interface Setting<Value = unknown> {
   /** What follows the flag in --help. Empty if it takes no value. */
@@ -322,10 +323,6 @@ export type GivenSettings = {
         ? object
         : never);
 };
-
-export function flagOf(name: string): string {
-  return `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
-}
 
 /** A flag as --help shows it. */
 export function usageOf(name: string, { placeholder }: Setting): string {

@@ -6,7 +6,7 @@ import { addressAt, type AddressSettings } from '../titles/ladders/addresses.js'
 import { cleanPath, encodePath, refuseClimbing } from '../upstream/clean-path.js';
 import { hasMediaExtension, keyOfPart, splitName } from '../upstream/names.js';
 import type { Origin } from '../upstream/origin.js';
-import type { Requester } from '../upstream/requester.js';
+import { LOGIN_HEADERS, type Requester } from '../upstream/requester.js';
 import type { IsStaff } from '../auth/gate.js';
 import {
   clientOf,
@@ -39,7 +39,6 @@ const PAGE_ROUTE = /\/(timeline|videos)(\/|$)/i;
 const PAGE_KEYS = /^(from|to|wait|offset|limit|order|search)$/;
 const LINK_KEYS = /^(expires|signature)$/;
 const MAX_NAME_LENGTH = 3072;
-const LOGIN = /^(cookie|authorization)$/;
 
 export class Addresses {
   constructor(private readonly parts: AddressParts) {}
@@ -118,11 +117,11 @@ export class Addresses {
       const sent = vary.filter((name) => name in request.headers);
       if (sent.length === 0 || !isViewer()) return undefined;
       // Elsewhere a viewer's cookies are this host's, and none of the origin's business.
-      if (settings.atRoot && sent.some((name) => LOGIN.test(name)))
+      if (settings.atRoot && sent.some((name) => LOGIN_HEADERS.includes(name)))
         return requesters.loginOf(request, response);
       return requesters.variantOf(
         request,
-        sent.filter((name) => !LOGIN.test(name)),
+        sent.filter((name) => !LOGIN_HEADERS.includes(name)),
       );
     };
     return {

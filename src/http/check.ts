@@ -8,7 +8,8 @@ import { trustedProxies } from './app.js';
 import { allowSites } from './cors.js';
 import { checkAuthorize } from '../auth/entrance.js';
 import { originOf } from '../config/origin-of.js';
-import { flagOf, type Settings } from '../config/settings.js';
+import { type Settings } from '../config/settings.js';
+import { flagOf } from '../common/flag.js';
 
 /** Fails as a start would. It writes, locks and contacts nothing, so it can run beside a server. */
 export async function checkSettings(settings: Settings): Promise<void> {

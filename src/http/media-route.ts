@@ -19,7 +19,15 @@ import type { FollowNext } from './next-object.js';
 import { cacheStatus, outcomeFor, setOutcome, usageOf } from './outcome.js';
 import type { PassThrough } from './pass-through.js';
 import { failedPrecondition, firstRangeOf, requestedRanges } from './preconditions.js';
-import { isVideoElement, LINK_FOLDER, signalOf, viaOf, wantedBy, type Wanted } from './request.js';
+import {
+  isOnlyIfCached,
+  isVideoElement,
+  LINK_FOLDER,
+  signalOf,
+  viaOf,
+  wantedBy,
+  type Wanted,
+} from './request.js';
 import { sendBody, type Sending } from './send-body.js';
 
 export interface MediaParts
@@ -56,7 +64,7 @@ export function mediaRoute(parts: MediaParts): Handler {
     const wanted = wantedBy(request);
     const { name } = wanted.address;
     const via = viaOf(request);
-    const onlyIfCached = /\bonly-if-cached\b/i.test(request.headers['cache-control'] ?? '');
+    const onlyIfCached = isOnlyIfCached(request);
     // With a key of its own, the cache first sees whether it goes with a video.
     const isPage =
       isPagePart(splitName(name).path) &&

@@ -26,6 +26,10 @@ export function isVideoElement({ headers }: IncomingMessage): boolean {
   return isFirefox || headers['accept-encoding'] === 'identity;q=1, *;q=0';
 }
 
+export function isOnlyIfCached({ headers }: IncomingMessage): boolean {
+  return /\bonly-if-cached\b/i.test(headers['cache-control'] ?? '');
+}
+
 /** The caches that the request has passed. It is sent on, so its length is limited. */
 export function viaOf(request: IncomingMessage): string | undefined {
   const via = request.headers['cdn-loop'] as string | undefined;

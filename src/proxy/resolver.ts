@@ -4,7 +4,7 @@ import { steadyNowMs } from '../common/clock.js';
 import { hasCode, HttpError } from '../common/errors.js';
 import { Address } from '../upstream/address.js';
 import { withoutDigest } from '../upstream/names.js';
-import type { Requester } from '../upstream/requester.js';
+import { LOGIN_HEADERS, type Requester } from '../upstream/requester.js';
 import type { Bindings } from './bindings.js';
 import type { CachedFile } from './cached-file.js';
 import type { CachedFiles } from './cached-files.js';
@@ -46,7 +46,6 @@ export interface ResolverParts {
 }
 
 const MAX_MOVES = 3;
-const LOGIN = ['cookie', 'authorization'];
 
 const folderOf = ({ path }: Address): string => path.slice(0, path.lastIndexOf('/') + 1);
 
@@ -120,7 +119,7 @@ export class Resolver {
           'not-indexable',
         );
         if (!mayBeLogin || error instanceof Moved || address.requester) throw error;
-        if (!asked.requesterFor((vary = LOGIN))) throw error;
+        if (!asked.requesterFor((vary = LOGIN_HEADERS))) throw error;
       }
     }
     const opened = await at(address.with({ requester: asked.requesterFor(vary) }));
@@ -164,7 +163,7 @@ export class Resolver {
     if (asked.address.requester) return undefined;
     const { vary, cacheControl } = metadata.info;
     const isPrivate = !stored && /\b(private|no-store)\b/i.test(cacheControl ?? '');
-    const headers = isPrivate ? [...LOGIN, ...(vary ?? [])] : vary;
+    const headers = isPrivate ? [...LOGIN_HEADERS, ...(vary ?? [])] : vary;
     return headers && asked.requesterFor(headers) ? headers : undefined;
   }
 

@@ -8,6 +8,7 @@ import type { CacheSize } from './experiment.js';
 import { findPreset } from './presets/registry.js';
 import { SERVER_MODEL } from './sim/model.js';
 import { MAX_DURATION_SECONDS, TYPICAL_ENCODING } from './workload/synthetic-library.js';
+import { flagOf } from '../common/flag.js';
 
 export interface OptionSpec<Value = unknown> {
   /** What follows the flag in --help. Empty if it takes no value. */
@@ -241,9 +242,6 @@ const NEEDS: Partial<Record<Name, Name>> = {
   origin: 'accessLog',
   figures: 'preset',
 };
-
-export const flagOf = (name: string): string =>
-  `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 
 /** Leaves out what was not given, so that it does not hide a default. */
 export function defined<Values extends object>(values: Values): Partial<Values> {

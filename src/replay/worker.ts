@@ -1,21 +1,28 @@
-import { parentPort, workerData } from 'node:worker_threads';
+import { parentPort } from 'node:worker_threads';
+import { workerData } from 'piscina';
 import { SeekcacheError, type ErrorCode } from '../common/errors.js';
 import { runJob, type Job, type JobResult } from './experiment.js';
 import { armsOf, type Plan } from './plan.js';
 
-export type Reply =
-  | { readonly share: number }
-  | { readonly result: JobResult }
-  | { readonly code: ErrorCode; readonly message: string };
+export interface Task {
+  readonly job: Job;
+  readonly number: number;
+}
+
+export type Progress = Pick<Task, 'number'> & { readonly share: number };
+
+/** An error loses its code on the way between threads, so it travels as a value. */
+export type Reply = JobResult | { readonly code: ErrorCode; readonly message: string };
 
 const arms = armsOf(workerData as Plan);
-const reply = (message: Reply): void => parentPort!.postMessage(message);
 
-parentPort!.on('message', (job: Job) => {
+export default function run({ job, number }: Task): Reply {
   try {
-    reply({ result: runJob(arms, job, (share) => reply({ share })) });
+    return runJob(arms, job, (share) =>
+      parentPort!.postMessage({ number, share } satisfies Progress),
+    );
   } catch (error) {
     if (!(error instanceof SeekcacheError)) throw error;
-    reply({ code: error.code, message: error.message });
+    return { code: error.code, message: error.message };
   }
-});
+}

@@ -1,5 +1,7 @@
 type Headers = Readonly<Record<string, string>>;
 
+export const LOGIN_HEADERS: readonly string[] = ['cookie', 'authorization'];
+
 const MAX_WAITING_COOKIES = 50;
 
 let count = 0;

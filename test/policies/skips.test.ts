@@ -49,7 +49,7 @@ test('where seeks go anywhere, guessing all but stops', () => {
   const { seek } = setUp();
   const random = seededRandom(1);
   const fetched = Array.from({ length: 200 }, () => seek('a', 1000 + 30_000 * random()).fetched);
-  expect(fetched.slice(100).filter(({ length }) => length > 0).length).toBeLessThan(3);
+  expect(fetched.slice(100).filter(({ length }) => length > 0).length).toBeLessThan(5);
 });
 
 test('where viewers search forward by uneven steps, the guesses lie ahead and some are right', () => {

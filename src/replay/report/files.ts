@@ -5,13 +5,14 @@ import { formatBytes } from '../../common/units.js';
 import { isOwnPolicy } from '../../policies/load.js';
 import { DEFAULT_POLICY } from '../../policies/registry.js';
 import { withoutSecrets } from '../../inputs/inputs.js';
-import { defined, flagOf, type Options } from '../options.js';
+import { defined, type Options } from '../options.js';
 import { findPreset } from '../presets/registry.js';
 import type { Reporter, ResultRow, Results } from '../results.js';
 import type { SiteModel } from '../sim/model.js';
 import { formatTrace, videosPathOf } from '../workload/trace.js';
 import { libraryBytes, type Workload } from '../workload/workload.js';
 import { formatRunsCsv } from './text.js';
+import { flagOf } from '../../common/flag.js';
 
 const printable = (text: string): string => text.replace(/\p{Cc}/gu, '\ufffd');
 const withVideos = (trace?: string): string[] => (trace ? [trace, videosPathOf(trace)] : []);
