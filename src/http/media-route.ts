@@ -161,7 +161,8 @@ async function answer(
   // A sibling's lookup and another cache's prefetch say nothing of what people here watch.
   const isViewer = !(via && onlyIfCached) && !isBackgroundRequest(via);
   const client = isViewer ? wanted.client : undefined;
-  const watch = client && parts.viewings.watch(file, client, ranges[0]!.start);
+  const watch =
+    client && parts.viewings.watch(file, client, ranges[0]!.start, { isNew: outcome === 'miss' });
   if (client?.report?.next) parts.followNext(request, response, client.report.next);
   // Other players, such as mpv, begin a seek only once the read that they are in has returned.
   const pace = isVideoElement(request) ? parts.pace : 0;

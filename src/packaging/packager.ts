@@ -160,13 +160,10 @@ export class Packager {
     const isVideo = rendition === video;
     // Sound can be stored anywhere, so it joins the viewing of the pictures that it goes with.
     const frame = isVideo ? run.first : video.sampleAt(rendition.decodeSeconds(run.first));
-    const watch = this.parts.viewings.watch(
-      file,
-      client,
-      video.rangeOf(frame).start,
-      true,
-      !isVideo,
-    );
+    const watch = this.parts.viewings.watch(file, client, video.rangeOf(frame).start, {
+      isPart: true,
+      isSound: !isVideo,
+    });
     const span = {
       start: rendition.rangeOf(run.first).start,
       end: rendition.rangeOf(run.end - 1).end,
@@ -192,7 +189,10 @@ export class Packager {
       return yield* clusterSegment(this.reader(file, options), wanted);
     const { cuts } = rendition;
     const { start, end } = cuts.bytes(wanted.segment);
-    const watch = this.parts.viewings.watch(file, client, start, true, rendition instanceof Sound);
+    const watch = this.parts.viewings.watch(file, client, start, {
+      isPart: true,
+      isSound: rendition instanceof Sound,
+    });
     try {
       const aheadBytes = aheadSecondsOf(file) * meanBytesPerSecond(file.video.map());
       const window = { start, end: Math.min(file.sizeBytes, Math.ceil(end + aheadBytes)) };

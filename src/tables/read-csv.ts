@@ -296,11 +296,3 @@ export function openCsv<const Name extends string>(
   const held = isPipe(path) ? [...read()] : undefined;
   return tableOf(() => held ?? read(), path, columns);
 }
-
-/** All the rows of a small file. */
-export function readCsv<const Name extends string>(
-  path: string,
-  columns: Columns<Name>,
-): CsvRow<Name>[] {
-  return [...openCsv(path, columns)];
-}

@@ -123,7 +123,7 @@ export function segmentRead(
   ladder: Ladder,
   own: Rendition,
   number: number,
-  endByte: number,
+  { endByte, isNew }: { readonly endByte: number; readonly isNew: boolean | undefined },
 ): Read<LadderViewing> {
   const segment = { track: own.pictures, number };
   const [from, to] = [own.pictures.starts[number]!, own.pictures.starts[number + 1]!];
@@ -137,12 +137,13 @@ export function segmentRead(
         if (other.sessionId === who.client.report?.sessionId) other.stop();
       const viewer = { own, sound: before.at(-1)?.sound, isSteerable: false };
       const seek = { seconds: number && (from + to) / 2, own, isSteerable: false };
+      const start = estimateLadderStart(ladder.link, viewer, from);
       return new LadderViewing(
         parts,
         ladder,
         who,
         seek,
-        estimateLadderStart(ladder.link, viewer, from),
+        { ...start, isCached: start.isCached && !isNew },
         before,
       );
     },

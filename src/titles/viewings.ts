@@ -31,6 +31,15 @@ export interface ViewingsParts extends FileViewingParts, Omit<LadderViewingParts
   readonly metrics: Metrics;
 }
 
+export interface ReadKind {
+  /** It is one of many, as in HLS. */
+  readonly isPart?: boolean;
+  /** It reads only the sound that goes with the pictures at its start. */
+  readonly isSound?: boolean;
+  /** Its request has had to open the file, and so has waited for whatever is now cached of it. */
+  readonly isNew?: boolean;
+}
+
 type Title = OpenViewing['title'];
 type Progress = Pick<Watch, 'canWait' | 'sent' | 'end'>;
 
@@ -85,16 +94,13 @@ export class Viewings {
     return open.isCounted ? open.seek : undefined;
   }
 
-  /**
-   * Finds or starts the viewing that a read belongs to. A `part` is one of many, as in HLS. `isSound`
-   * says that it reads only the sound that goes with the pictures at `start`.
-   */
-  watch(file: CachedFile, client: Client, start: number, isPart = false, isSound = false): Watch {
+  /** Finds or starts the viewing that a read belongs to. */
+  watch(file: CachedFile, client: Client, start: number, how: ReadKind = {}): Watch {
     const { place } = file.video;
-    if (file.isDiscarded || !(place || file.stored)) return UNCOUNTED;
-    if (place) return this.#watchMember(file, place, client, start, isSound);
+    if (file.isDiscarded || !(place || (file.stored && !file.isPlaylist))) return UNCOUNTED;
+    if (place) return this.#watchMember(file, place, client, start, how);
     const { open, ...progress } = this.#follow(
-      fileRead(this.parts, file, start, isPart),
+      fileRead(this.parts, file, start, how.isPart === true),
       file,
       client,
       start,
@@ -167,7 +173,7 @@ export class Viewings {
     { ladder, segments }: Place,
     client: Client,
     start: number,
-    isSound: boolean,
+    { isSound, isNew }: ReadKind,
   ): Watch {
     const { cache } = this.parts;
     const { video } = file;
@@ -178,7 +184,7 @@ export class Viewings {
       // A packaged part is a little of its segment, and is all that the first picture waits for.
       const endByte = segments!.count > 1 ? start + 1 : segments!.rangeOf(number).end;
       progress = this.#follow(
-        segmentRead(this.parts, ladder, own, number, endByte),
+        segmentRead(this.parts, ladder, own, number, { endByte, isNew }),
         file,
         client,
         start,

@@ -14,6 +14,8 @@ import {
   streamUrl,
 } from './support.js';
 import { digest, range, see, Viewer, type Got } from './viewer.js';
+import { Packager } from '../../src/packaging/packager.js';
+import { readAll } from '../../src/upstream/origin.js';
 
 const noCache = (body: string): Reply => ({ body, headers: { 'cache-control': 'no-cache' } });
 
@@ -214,4 +216,41 @@ describe.each([
     });
     await expectNoMixture(`${(await serve({ origin: site.url })).media}/talk.mp4`);
   });
+});
+
+test('a new ETag with the same size and date is a new version, though samples agree', async () => {
+  const old = noise(20_000_000, 1);
+  const next = Buffer.from(old);
+  for (const at of [1_234_567, 15_432_101]) next[at]! ^= 0xff;
+  const date = 'Mon, 01 Jan 2001 00:00:00 GMT';
+  const reply = (body: Buffer, etag: string): Reply => {
+    return { body, validators: 'none', headers: { etag, 'last-modified': date } };
+  };
+  const files = { '/talk.mp4': reply(old, '"one"') };
+  const { media } = await serve({ origin: (await startSite(files)).url });
+  await new Viewer().get(`${media}/talk.mp4`, range(0, 12_000_000));
+  files['/talk.mp4'] = reply(next, '"two"');
+  const { body, isCut } = await new Viewer().get(`${media}/talk.mp4`);
+  expect(isCut ? body.equals(old.subarray(0, body.length)) : body.equals(next)).toBe(true);
+  expect(await see(`${media}/talk.mp4`)).toBe(digest(next));
+});
+
+test('a packaged response of a file without validators never joins two answers that differ', async () => {
+  const [old, next] = [noise(3000, 1), noise(3000, 2)];
+  let now = old;
+  async function* readUnmixed(_file: unknown, { start, end }: { start: number; end: number }) {
+    yield now.subarray(start, end);
+  }
+  const packager = new Packager({ readers: { readUnmixed } } as any);
+  const file = { name: 'talk.mkv', isOneVersion: false } as any;
+  const read = packager.reader(file, {}, { start: 1000, end: 2000 });
+  const bytesAt = (start: number) => readAll(read({ start, end: start + 100 }));
+  expect(await Promise.all([1000, 2500, 500].map(bytesAt))).toEqual(
+    [1000, 2500, 500].map((start) => old.subarray(start, start + 100)),
+  );
+  now = next;
+  expect(await bytesAt(1500)).toEqual(old.subarray(1500, 1600));
+  await expect(bytesAt(2800)).rejects.toMatchObject({ code: 'origin-changed' });
+  const wide = packager.reader(file, {}, { start: 0, end: 2 ** 29 });
+  await expect(readAll(wide({ start: 0, end: 1 }))).rejects.toThrow(/over 256 MiB/);
 });

@@ -6,7 +6,7 @@ import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { decodeChunks, decodeText } from '../../src/tables/decode-text.js';
 import { Names } from '../../src/tables/names.js';
-import { openCsv, parseCsv, readCsv } from '../../src/tables/read-csv.js';
+import { openCsv, parseCsv } from '../../src/tables/read-csv.js';
 import { linesOf } from '../../src/tables/read-text.js';
 import { formatCsv } from '../../src/tables/write-csv.js';
 import { tempDir } from '../support/temp-dir.js';
@@ -41,7 +41,10 @@ test.each([
   const path = join(tempDir(), 'names.csv');
   const rows = `${'a,1\n'.repeat(20_000)}${`${name},2\n`.repeat(30_000)}`;
   writeFileSync(path, iconv.encode(`name,waitMs\n${rows}`, encoding));
-  expect([...new Set(readCsv(path, columns).map((row) => row.text('name')))]).toEqual(['a', name]);
+  expect([...new Set([...openCsv(path, columns)].map((row) => row.text('name')))]).toEqual([
+    'a',
+    name,
+  ]);
 });
 
 test.each([
@@ -86,10 +89,10 @@ test.each([
 
 test('a missing or oversized file is refused', () => {
   const path = join(tempDir(), 'big.csv');
-  expect(() => readCsv(path, columns)).toThrow(/no such file/);
+  expect(() => [...openCsv(path, columns)]).toThrow(/no such file/);
   writeFileSync(path, '');
   truncateSync(path, 64e6 + 1);
-  expect(() => readCsv(path, columns)).toThrow(/over the limit of 64 MB/);
+  expect(() => [...openCsv(path, columns)]).toThrow(/over the limit of 64 MB/);
 });
 
 test('formulas are written as text, and negative numbers as numbers', () => {
@@ -129,14 +132,14 @@ test('gzip is undone, also when joined, and the limit holds for what it expands 
   const rows = Array.from({ length: 30_000 }, (_, n) => `é${n},${n}\n`).join('');
   const zipped = gzipSync(`name,waitMs\n${rows}`);
   writeFileSync(path, Buffer.concat([zipped, zipped]));
-  const found = readCsv(path, columns);
+  const found = [...openCsv(path, columns)];
   expect(found).toHaveLength(60_000);
   expect(found.every((row) => row.text('name') === `é${row.number('waitMs')}`)).toBe(true);
   writeFileSync(path, zipped.subarray(0, -100));
-  expect(() => readCsv(path, columns)).toThrow(/its gzip data is cut short/);
+  expect(() => [...openCsv(path, columns)]).toThrow(/its gzip data is cut short/);
   const megabyte = gzipSync(`#${'x'.repeat(1e6)}\n`);
   writeFileSync(path, Buffer.concat([zipped, ...Array(64).fill(megabyte)]));
-  expect(() => readCsv(path, columns)).toThrow(/over the limit of 64 MB/);
+  expect(() => [...openCsv(path, columns)]).toThrow(/over the limit of 64 MB/);
 });
 
 test('another layout is read by the places of its columns', () => {
