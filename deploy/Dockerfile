@@ -1,4 +1,4 @@
-# UNTESTED: this image has never been built.
+# Docker has never built this image. scripts/check-deploy.js runs its npm steps and its commands.
 #   docker build -f deploy/Dockerfile -t seekcache .
 #   docker run -p 8080:8080 -v seekcache:/data seekcache --origin https://video.example.org
 
@@ -8,6 +8,8 @@ COPY . .
 RUN npm ci --ignore-scripts && npm run build && npm prune --omit=dev --ignore-scripts
 
 FROM node:24-bookworm-slim
+RUN apt-get update && apt-get install -y --no-install-recommends ffmpeg ca-certificates \
+ && rm -rf /var/lib/apt/lists/*
 WORKDIR /app
 COPY --from=build /app/package.json ./
 COPY --from=build /app/node_modules node_modules

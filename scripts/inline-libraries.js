@@ -3,11 +3,14 @@
 import * as fs from 'node:fs';
 
 const INLINED = [
+  '@aws-sdk/credential-provider-ini',
+  '@aws-sdk/credential-provider-node',
   'csv-parse',
   'csv-stringify',
   'echarts',
   'fast-xml-parser',
   'fluent-ffmpeg',
+  'htmlparser2',
   'jstat',
   'markdown-it',
   'prom-client',
@@ -23,6 +26,8 @@ export function importsInlined(file) {
 export const inlining = {
   bundle: true,
   splitting: true,
+  // A CommonJS module that is imported late would lose its named exports.
+  mainFields: ['module', 'main'],
   metafile: true,
   chunkNames: 'src/libraries/[hash]',
   // The libraries that are CommonJS expect these.

@@ -10,6 +10,8 @@ export interface Timing {
 
 /** A video that is open and playing. */
 export interface Playback {
+  /** From asking for the video to its first picture, if the player tells. */
+  readonly openedMs?: number;
   /** Returns at once. */
   goTo(seconds: number): Promise<void>;
   /** How much has been played since the last seek. */

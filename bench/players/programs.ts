@@ -34,9 +34,12 @@ async function openInMpv(url: string): Promise<Playback> {
     socket.write(`${JSON.stringify({ command, request_id: ++requests })}\n`);
     return next(String(requests));
   };
+  await send('get_property', 'idle-active');
+  const askedMs = performance.now();
   await Promise.all([next('playback-restart'), send('loadfile', url)]);
   let startSeconds = 0;
   const playback: Playback = {
+    openedMs: performance.now() - askedMs,
     goTo: async (seconds) => void (await send('seek', (startSeconds = seconds), 'absolute')),
     playedSeconds: async () => Number(await send('get_property', 'time-pos')) - startSeconds,
     async time(goSeconds, wantedSeconds, playSeconds) {

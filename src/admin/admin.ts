@@ -10,7 +10,8 @@ import { backupOf, type BackupFile, type BackupParts } from './backup.js';
 import { Group, type GroupSettings } from './group.js';
 import { Ledger, type LedgerParts } from './ledger.js';
 import { parseRequest, PartlyDone, type Action, type Report } from './operations.js';
-import { coverOf, isFolder, type Order, type OrderKind } from './orders.js';
+import { isFolder } from '../upstream/listing/source.js';
+import { coverOf, type Order, type OrderKind } from './orders.js';
 import { Pins, type PinsParts } from './pins.js';
 import { combined, handOn, type Outcome, type Relay } from './relay.js';
 import { isBareFolder, targetsOf, titlesIn, type SelectionParts } from './selection.js';
@@ -96,11 +97,12 @@ export class Admin extends EventEmitter<{ blocked: [] }> {
     this.#seen.set(relay.id, true);
     let report: Report;
     try {
-      const { local, moments = [], bytesPerSecond, ...selection } = parseRequest(action, given);
-      relay.targets = targetsOf(this.parts, selection);
+      const { local, videos, folder, all, ...warming } = parseRequest(action, given);
+      const selection = { videos, folder, all };
+      relay.targets = targetsOf(this.parts, selection, action === 'warm' || action === 'pin');
       if (!this.group.isCurrent) await this.group.catchUp();
       relay.targets = await this.#resolve(action, relay.targets, signal);
-      Object.assign(relay, { moments, bytesPerSecond });
+      Object.assign(relay, warming);
       const orders = this.#ordersFor(relay);
       const pinsHere = orders.filter(({ kind }) => kind === 'pin');
       relay.orders = local ? pinsHere.map((order) => ({ ...order, isLocal: true })) : orders;
@@ -260,12 +262,12 @@ export class Admin extends EventEmitter<{ blocked: [] }> {
   }
 
   async #perform(relay: Relay, given: AbortSignal): Promise<Report> {
-    const { action, targets, orders, moments, bytesPerSecond } = relay;
+    const { action, targets, orders } = relay;
     const { ledger, pins } = this;
     const signal = AbortSignal.any([given, this.#stopping.signal]);
     if (action === 'warm') {
       const isBlocked = (name: string): boolean => ledger.orders.blockOver(name) !== undefined;
-      return warm(this.parts, { videos: targets, moments, bytesPerSecond, isBlocked }, signal);
+      return warm(this.parts, { ...relay, videos: targets, isBlocked }, signal);
     }
     if (action === 'pin') return this.#pin(relay, signal);
     return ledger.record(orders, async () => {

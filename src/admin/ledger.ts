@@ -3,7 +3,8 @@ import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
 import type { CachedFiles } from '../proxy/cached-files.js';
 import type { Titles, TitleSize } from '../titles/titles.js';
 import { Journal, type Entry } from './journal.js';
-import { isFolder, type Order, type Orders } from './orders.js';
+import { isFolder } from '../upstream/listing/source.js';
+import { type Order, type Orders } from './orders.js';
 import type { Pins } from './pins.js';
 import { splitName } from '../upstream/names.js';
 

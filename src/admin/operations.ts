@@ -13,11 +13,18 @@ const NAME_SOME = 'name videos or a folder';
 const namesSome = ({ videos, folder }: { videos: string[]; folder?: string }): boolean =>
   videos.length > 0 || folder !== undefined;
 
-export const momentsSchema = z
+const momentsSchema = z
   .array(z.strictObject({ video: z.string().transform(cleanPath), seconds: z.number().min(0) }))
   .max(100_000)
   .default([]);
-export const rateSchema = z.number().positive().optional();
+/** How a warming is done. */
+export const warmFields = {
+  moments: momentsSchema,
+  bytesPerSecond: z.number().positive().optional(),
+  budgetBytes: z.number().positive().optional(),
+  openings: z.boolean().optional(),
+  dryRun: z.boolean().optional(),
+};
 
 const blocking = z.strictObject(some).refine(namesSome, NAME_SOME);
 const pinning = z.strictObject({ ...some, local }).refine(namesSome, NAME_SOME);
@@ -30,7 +37,7 @@ const REQUESTS = {
   unblock: blocking,
   pin: pinning,
   unpin: pinning,
-  warm: z.strictObject({ ...some, local, moments: momentsSchema, bytesPerSecond: rateSchema }),
+  warm: z.strictObject({ ...some, local, ...warmFields }),
 };
 
 export type Action = keyof typeof REQUESTS;

@@ -22,10 +22,6 @@ export const orderSchema = z.object({
 export type Order = z.output<typeof orderSchema>;
 export type OrderKind = Order['kind'];
 
-export function isFolder(name: string): boolean {
-  return name === '' || name.endsWith('/');
-}
-
 /** Tells whether a name is one of the targets, or lies in one. */
 export function coverOf(targets: readonly string[]): (name: string) => boolean {
   const all = new Set(targets);

@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { messageOf } from '../common/errors.js';
 import type { Group, Link } from './group.js';
-import { ACTIONS, momentsSchema, rateSchema, type NodeResult, type Report } from './operations.js';
+import { ACTIONS, warmFields, type NodeResult, type Report } from './operations.js';
 import { orderSchema } from './orders.js';
 
 export const relaySchema = z.object({
@@ -11,8 +11,7 @@ export const relaySchema = z.object({
   by: z.string().max(300),
   targets: z.array(orderSchema.shape.name),
   orders: z.array(orderSchema),
-  moments: momentsSchema,
-  bytesPerSecond: rateSchema,
+  ...warmFields,
 });
 
 export type Relay = z.output<typeof relaySchema>;
@@ -72,5 +71,5 @@ export function combined(outcomes: readonly Outcome[]): Report {
     (report?.failed ?? []).map((failure) => ({ ...failure, node: url })),
   );
   const fetchedBytes = reached.reduce((sum, { report }) => sum + (report?.fetchedBytes ?? 0), 0);
-  return { videos: [...videos.values()], failed, fetchedBytes, nodes };
+  return { ...own, videos: [...videos.values()], failed, fetchedBytes, nodes };
 }

@@ -2,14 +2,18 @@
 import { hasCode, SeekcacheError } from '../common/errors.js';
 import { within } from '../common/within.js';
 import type { CachedFiles } from '../proxy/cached-files.js';
+import type { Titles } from '../titles/titles.js';
 import { cleanPath } from '../upstream/clean-path.js';
-import { hasMediaExtension, isPlaylist, splitName } from '../upstream/names.js';
-import { readAll, type Origin } from '../upstream/origin.js';
-import { hasVideoExtension } from '../upstream/video-names.js';
-import { isFolder } from './orders.js';
+import type { Lister } from '../upstream/listing/lister.js';
+import { isTitleName } from '../upstream/listing/shown.js';
+import { isFolder, naturalOrder } from '../upstream/listing/source.js';
+import { hasMediaExtension, splitName } from '../upstream/names.js';
+import type { Origin } from '../upstream/origin.js';
 
 export interface SelectionParts {
-  readonly origin: Pick<Origin, 'list' | 'locate' | 'read'>;
+  readonly origin: Pick<Origin, 'locate'>;
+  readonly lister: Lister;
+  readonly titles: Pick<Titles, 'isListable'>;
   readonly files: Pick<CachedFiles, 'has' | 'names'>;
 }
 
@@ -20,16 +24,19 @@ export interface Selection {
 }
 
 const ROUTE = /^.*?\/(?:media\/(.+)|(?:hls|dash)\/(.+)\/[^/]*)$/;
-const MAX_LISTING_BYTES = 16 * 1024 * 1024;
-const MAX_LISTED_FOLDERS = 10_000;
 /** A purge or a block must not wait for an origin that is down. */
 const GUESS_PATIENCE_MS = 2000;
 
-/** Names as orders have them: a folder's ends in a slash. */
-export function targetsOf(parts: SelectionParts, { videos, folder, all }: Selection): string[] {
+/** Names as orders have them: a folder's ends in a slash. A slip of `/` must not purge or block everything. */
+export function targetsOf(
+  parts: SelectionParts,
+  { videos, folder, all }: Selection,
+  mayBeRoot: boolean,
+): string[] {
   const targets = videos.map((typed) => targetOf(parts, typed));
-  if (folder !== undefined) targets.push(targetOf(parts, folder).replace(/\/?$/, '/'));
-  return all ? [''] : [...new Set(targets)];
+  const isRoot = mayBeRoot && /^\.?\/*$/.test(folder ?? 'none');
+  if (folder !== undefined && !isRoot) targets.push(targetOf(parts, folder).replace(/\/?$/, '/'));
+  return all || isRoot ? [''] : [...new Set(targets)];
 }
 
 function targetOf(parts: SelectionParts, typed: string): string {
@@ -78,11 +85,8 @@ export async function isBareFolder(parts: SelectionParts, name: string): Promise
   if (isFolder(name) || hasMediaExtension(name) || splitName(name).query) return false;
   if (hasFilesIn(parts, `${name}/`)) return true;
   // What is cached under a folder's name is its listing.
-  const signal = AbortSignal.timeout(GUESS_PATIENCE_MS);
-  const listing = listed(parts, `${name}/`, signal);
-  const first = await within(GUESS_PATIENCE_MS, listing.next(), undefined).catch(() => undefined);
-  void listing.return(undefined).catch(() => {});
-  return first?.done === false;
+  const listing = parts.lister.entriesIn(`${name}/`).catch(() => []);
+  return (await within(GUESS_PATIENCE_MS, listing, [])).length > 0;
 }
 
 /** Replaces each folder with its titles: those that the origin lists, or else those that viewers have opened. */
@@ -95,92 +99,33 @@ export async function titlesIn(
   for (const target of targets) {
     const folder = (await isBareFolder(parts, target)) ? `${target}/` : target;
     if (isFolder(folder))
-      for (const name of await titlesBelow(parts, folder, signal)) titles.add(name);
+      for (const path of await titlesBelow(parts, folder, signal)) titles.add(path);
     else titles.add(target);
   }
   return [...titles];
 }
 
-async function titlesBelow(
-  parts: SelectionParts,
+/** A web server's pages may leave out videos that viewers have opened, or list none at all. */
+export async function titlesBelow(
+  { lister, files, titles }: SelectionParts,
   folder: string,
   signal: AbortSignal,
+  onFailure?: (error: unknown) => void,
 ): Promise<string[]> {
-  const names = new Set<string>();
-  const isTitle = (name: string): boolean => hasVideoExtension(name) || isPlaylist(name);
-  for await (const name of listed(parts, folder, signal)) if (isTitle(name)) names.add(name);
-  if (names.size === 0)
-    for (const name of parts.files.names(folder)) if (isTitle(name)) names.add(name);
-  if (names.size > 0) return [...names].sort();
-  throw new SeekcacheError('bad-input', `Name the videos: the origin lists none in ${folder}.`);
-}
-
-async function* listed(
-  { origin }: SelectionParts,
-  folder: string,
-  signal: AbortSignal,
-): AsyncGenerator<string> {
-  if (/^https?:/.test(origin.locate(`${folder}x`)))
-    return yield* linkedFrom(origin, folder, signal);
-  for await (const name of origin.list?.(folder) ?? []) {
-    signal.throwIfAborted();
-    if (name.startsWith(folder)) yield name;
-  }
-}
-
-/** A web server's own listing is a page with a link to each file and folder. */
-async function* linkedFrom(
-  origin: SelectionParts['origin'],
-  top: string,
-  signal: AbortSignal,
-): AsyncGenerator<string> {
-  const folders = new Set([top]);
-  for (const folder of folders) {
-    const base = origin.locate(`${folder}x`).slice(0, -1);
-    const page = await readPage(origin, folder, signal);
-    for (const [, , href] of page.matchAll(/<a\s[^>]{0,1000}?href\s*=\s*(["'])(.{1,4096}?)\1/gi)) {
-      const url = URL.parse(unescaped(href!), base);
-      if (!url || url.search || !url.href.startsWith(base)) continue;
-      const name = nameAt(folder, url.pathname.slice(new URL(base).pathname.length));
-      if (name && !isFolder(name)) yield name;
-      else if (name && folders.add(name).size > MAX_LISTED_FOLDERS) {
-        throw new SeekcacheError('too-large', `${top} has over ${MAX_LISTED_FOLDERS} folders.`);
-      }
-    }
-  }
-}
-
-/** Empty where the server lists nothing. */
-async function readPage(
-  origin: SelectionParts['origin'],
-  folder: string,
-  signal: AbortSignal,
-): Promise<string> {
-  const over = new AbortController();
+  const found = new Set<string>();
+  const isWanted = folder ? isTitleName : titles.isListable;
+  let failure: unknown;
   try {
-    const options = { signal: AbortSignal.any([signal, over.signal]), purpose: 'check' } as const;
-    const { info, body } = await origin.read(folder, { start: 0, end: MAX_LISTING_BYTES }, options);
-    if (!/html/i.test(info.contentType ?? '')) return '';
-    if (info.sizeBytes <= MAX_LISTING_BYTES) return (await readAll(body)).toString();
-    throw new SeekcacheError('too-large', `The origin's listing of ${folder} is too long.`);
+    for await (const { path } of lister.walk(folder, { signal, isFresh: true }))
+      if (isWanted(path)) found.add(path);
   } catch (error) {
-    if (hasCode(error, 'not-found', 'forbidden')) return '';
-    throw error;
-  } finally {
-    over.abort();
+    if (!hasCode(error, 'not-found', 'forbidden')) failure = error;
   }
-}
-
-function unescaped(html: string): string {
-  const named: Record<string, string> = { amp: '&', quot: '"', apos: "'", '#39': "'", '#x27': "'" };
-  return html.replace(/&([#\w]+);/g, (all, name: string) => named[name] ?? all);
-}
-
-function nameAt(folder: string, encoded: string): string | undefined {
-  try {
-    const name = cleanPath(folder + decodeURIComponent(encoded));
-    return encoded === '' || encoded.endsWith('/') ? `${name}/` : name;
-  } catch {
-    return undefined;
-  }
+  if (found.size === 0 || folder === '')
+    for (const path of files.names(folder)) if (isWanted(path)) found.add(path);
+  if (failure && (found.size === 0 || !onFailure)) throw failure;
+  if (failure) onFailure?.(failure);
+  if (found.size > 0) return [...found].sort(naturalOrder);
+  const place = folder && ` in ${folder}`;
+  throw new SeekcacheError('bad-input', `Name the videos: the origin lists none${place}.`);
 }

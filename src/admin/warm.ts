@@ -1,5 +1,4 @@
 import type { CachedFile } from '../proxy/cached-file.js';
-import type { Cache } from '../cache/cache.js';
 import type { PrefetchJob } from '../cache/prefetcher.js';
 import type { CachedFiles } from '../proxy/cached-files.js';
 import type { IndexCache } from '../titles/index-cache.js';
@@ -13,11 +12,21 @@ import type { History } from '../storage/history.js';
 import { messageOf, SeekcacheError } from '../common/errors.js';
 import { totalLength } from '../frames/byte-range.js';
 import { prefixAt } from '../cache/seek.js';
+import type { Resolver } from '../proxy/resolver.js';
+import {
+  expectStart,
+  jobsFor,
+  OPENING_SECONDS,
+  openDormant,
+  openingOf,
+} from '../titles/openings.js';
+import { titlesBelow, type SelectionParts } from './selection.js';
+import { estimate, usualBudget, type EstimateParts } from './warm-budget.js';
 
-export interface WarmParts {
-  readonly origin: Pick<Origin, 'list'>;
-  readonly cache: Cache;
-  readonly files: Pick<CachedFiles, 'names'>;
+export interface WarmParts extends EstimateParts, SelectionParts {
+  readonly origin: Origin;
+  readonly files: CachedFiles;
+  readonly resolver: Pick<Resolver, 'open'>;
   readonly titles: Titles;
   readonly history: Pick<History, 'record' | 'of'>;
   readonly indexes: Pick<IndexCache, 'chapters'>;
@@ -29,6 +38,10 @@ export interface WarmRequest {
   readonly videos: readonly string[];
   readonly moments: readonly { video: string; seconds: number }[];
   readonly bytesPerSecond?: number | undefined;
+  readonly budgetBytes?: number | undefined;
+  /** Only what it takes to start each video. */
+  readonly openings?: boolean | undefined;
+  readonly dryRun?: boolean | undefined;
   isBlocked(name: string): boolean;
 }
 
@@ -41,14 +54,21 @@ export interface WarmReport {
   }[];
   readonly failed: { name: string; error: string; node?: string | undefined }[];
   readonly fetchedBytes: number;
+  readonly budgetBytes: number;
+  /** How many videos the budget did not reach. */
+  readonly skipped: number;
+  /** In a dry run: about the most that it would fetch. */
+  readonly plannedBytes?: number;
 }
 
 /** A known moment counts as this many seeks: above the unknown, and soon outweighed by viewers. */
 const VIEWINGS_PER_MOMENT = 3;
 const SECONDS_WATCHED = 5;
-const OPENED_AT_ONCE = 4;
+const OPENED_AT_ONCE = 8;
+/** Openings are shortened so that all fit in the budget, but no player starts on less than this. */
+const LEAST_OPENING_SECONDS = 1.5;
 
-/** Indexes videos, tells the policy of known moments, and fetches all that it then wants. */
+/** Indexes videos, tells the policy of known moments, and fetches what it then wants, within a budget. */
 export async function warm(
   parts: WarmParts,
   request: WarmRequest,
@@ -63,15 +83,53 @@ export async function warm(
   const opened = new Map<CachedFile, number[]>();
   const ladders = new Map<Ladder, { title: Title; moments: number[] }>();
   const failed: WarmReport['failed'] = [];
-  const listed = momentsOf.size > 0 ? [] : await libraryOf(parts, failed, signal);
+  const onFailure = (error: unknown): unknown =>
+    failed.push({ name: '*', error: messageOf(error) });
+  const listed = momentsOf.size > 0 ? [] : await titlesBelow(parts, '', signal, onFailure);
   const pending = [...momentsOf.keys(), ...listed.filter((name) => !request.isBlocked(name))];
+  const { bytesPerSecond, openings = false } = request;
+  const { capacityBytes } = cache.settings;
+  const { budgetBytes = usualBudget(capacityBytes, openings || request.moments.length > 0) } =
+    request;
+  if (request.dryRun) return dryRun(parts, pending, { failed, budgetBytes }, openings);
 
-  const work = async (): Promise<void> => {
-    for (let name; !signal.aborted && (name = pending.shift());) {
+  const offered: PrefetchJob[] = [];
+  // Viewers go on fetching meanwhile, so the budget counts only what these videos have received.
+  let [spentBytes, skipped, working] = [0, 0, 0];
+  let usualBytes: number | undefined;
+  const planOpening = (file: CachedFile): void => {
+    const leftBytes = budgetBytes - spentBytes;
+    const jobsOf = (seconds: number): PrefetchJob[] =>
+      jobsFor(file, openingOf(cache, file, seconds));
+    const shareBytes =
+      (leftBytes + (usualBytes ?? 0)) / (pending.length + working) - (usualBytes ?? 0);
+    let seconds = OPENING_SECONDS;
+    while (seconds > LEAST_OPENING_SECONDS && bytesOf(jobsOf(seconds)) > shareBytes)
+      seconds -= 0.25;
+    const jobs = jobsOf(seconds);
+    if (bytesOf(jobs) > leftBytes - (working - 1) * (usualBytes ?? 0)) return void skipped++;
+    // Prefetch may have found it first.
+    if (parts.history.of(file.name).length === 0) file.metadata.isDormant = true;
+    parts.files.save(file);
+    expectStart(cache, file, 0, seconds);
+    offered.push(...jobs);
+    spentBytes += bytesOf(jobs);
+  };
+
+  const work = async (most = Infinity): Promise<void> => {
+    for (let name; !signal.aborted && most-- > 0 && pending.length > 0;) {
+      if (skipped > 0 || spentBytes + (working + 1) * (usualBytes ?? 0) > budgetBytes) return;
+      name = pending.shift()!;
+      working++;
       try {
         if (request.isBlocked(name)) throw new SeekcacheError('conflict', `${name} is blocked.`);
         const moments = [...(momentsOf.get(name) ?? [])];
+        const hadBytes = (await parts.files.load(name))?.receivedBytes ?? 0;
+        if (moments.length === 0) await openDormant(parts, name);
         const title = await titles.open(name);
+        const indexBytes = Math.max(0, title.renditions[0].receivedBytes - hadBytes);
+        spentBytes += indexBytes;
+        usualBytes = usualBytes === undefined ? indexBytes : (3 * usualBytes + indexBytes) / 4;
         const ladder = title.ladder ?? (await titles.ladderOf(title.renditions[0]));
         if (ladder) {
           // Each of a title's playlists or siblings may have been named.
@@ -80,32 +138,47 @@ export async function warm(
             title,
             moments: [...(ladders.get(ladder)?.moments ?? []), ...moments],
           });
+          if (openings) offered.push(...missingAtMoments(cache, ladder, [0]));
           continue;
         }
         const file = moments.length ? await titles.openIndexed(name) : title.renditions[0];
         if (file.sizeBytes === 0) throw new SeekcacheError('conflict', `${name} is empty.`);
         if (!file.stored) throw new SeekcacheError('conflict', `${name} may not be stored.`);
         countMoments(parts, file, moments);
-        opened.set(file, moments.length ? moments : await countChapters(parts, file));
+        if (openings) planOpening(file);
+        opened.set(file, moments.length || openings ? moments : await countChapters(parts, file));
       } catch (error) {
         if (!(error instanceof SeekcacheError)) throw error;
         failed.push({ name, error: error.message });
+      } finally {
+        working--;
       }
     }
   };
-  await Promise.all(Array.from({ length: OPENED_AT_ONCE }, work));
+  // The first shows what an index costs.
+  await work(1);
+  await Promise.all(Array.from({ length: OPENED_AT_ONCE }, () => work()));
 
-  const { bytesPerSecond } = request;
   cache.update();
-  const { failures } = await prefetchers.drain(signal, { bytesPerSecond });
-  await prefetchers.drain(signal, {
-    offered: [
-      ...stillMissing(parts, opened),
-      ...[...ladders].flatMap(([ladder, { moments }]) => missingAtMoments(cache, ladder, moments)),
-    ],
-    bytesPerSecond,
-    failures,
-  });
+  const failures = new Map<CachedFile, unknown>();
+  const drain = async (jobs: PrefetchJob[], mostBytes = 0): Promise<void> => {
+    const options = { offered: jobs, bytesPerSecond, failures, mostBytes };
+    spentBytes += (await prefetchers.drain(signal, options)).bytes;
+  };
+  const missing = (): PrefetchJob[] => [
+    ...stillMissing(parts, opened),
+    ...[...ladders].flatMap(([ladder, { moments }]) => missingAtMoments(cache, ladder, moments)),
+  ];
+  const affordable = (jobs: PrefetchJob[]): PrefetchJob[] => {
+    let leftBytes = budgetBytes - spentBytes;
+    return jobs.filter((job) => (leftBytes -= bytesOf([job])) >= 0);
+  };
+  spentBytes -= bytesOf(offered);
+  // Room is kept for the moments, in case the policy spends the rest elsewhere.
+  const leftBytes = budgetBytes - spentBytes - bytesOf(missing());
+  const policyBytes = Math.min(leftBytes, request.budgetBytes ?? usualBudget(capacityBytes));
+  await drain(affordable(offered), openings ? 0 : policyBytes);
+  await drain(affordable(missing()));
   for (const [file, failure] of failures) {
     // The faults of titles that nobody named are not this action's.
     const isNamed =
@@ -131,7 +204,38 @@ export async function warm(
     });
   }
   videos.sort((a, b) => a.name.localeCompare(b.name));
-  return { videos, failed, fetchedBytes: metrics.counts.originBytes - startBytes };
+  return {
+    videos,
+    failed,
+    fetchedBytes: metrics.counts.originBytes - startBytes,
+    budgetBytes,
+    skipped: skipped + pending.length,
+  };
+}
+
+async function dryRun(
+  parts: WarmParts,
+  names: readonly string[],
+  { failed, budgetBytes }: Pick<WarmReport, 'failed' | 'budgetBytes'>,
+  isOpenings: boolean,
+): Promise<WarmReport> {
+  const { videos: found, bytes } = await estimate(parts, names, isOpenings);
+  const byName = new Map(found.map((video) => [video.name, { ...video, moments: [] }]));
+  for (const name of names)
+    if (!byName.has(name)) failed.push({ name, error: `${name} is not at the origin.` });
+  const videos = names.flatMap((name) => byName.get(name) ?? []);
+  return {
+    videos,
+    failed,
+    budgetBytes,
+    fetchedBytes: 0,
+    skipped: 0,
+    plannedBytes: Math.min(bytes, budgetBytes),
+  };
+}
+
+function bytesOf(jobs: readonly PrefetchJob[]): number {
+  return totalLength(jobs.map(({ range }) => range));
 }
 
 /**
@@ -153,27 +257,6 @@ function stillMissing({ cache }: WarmParts, opened: Map<CachedFile, number[]>): 
   for (const [file, moments] of opened) for (const seconds of moments) offer(file, seconds, false);
   for (const file of opened.keys()) if (freeBytes > 0) offer(file, 0, true);
   return offers;
-}
-
-/** What the origin lists, and what viewers have opened. */
-async function libraryOf(
-  { origin, files, titles }: WarmParts,
-  failed: WarmReport['failed'],
-  signal: AbortSignal,
-): Promise<string[]> {
-  const names = new Set([...files.names()].filter(titles.isListable));
-  try {
-    for await (const name of origin.list?.() ?? []) {
-      if (signal.aborted) break;
-      if (titles.isListable(name)) names.add(name);
-    }
-  } catch (error) {
-    if (names.size === 0) throw error;
-    failed.push({ name: '*', error: messageOf(error) });
-  }
-  if (names.size > 0) return [...names];
-  const cause = origin.list ? 'the origin lists none' : 'a web server cannot list them';
-  throw new SeekcacheError('bad-input', `Name the videos to warm: ${cause}.`);
 }
 
 /** Chapters are the known moments of a video that is given none. A second warming adds no weight. */

@@ -1,14 +1,15 @@
 // Who may use which route.
+import { createHmac } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { Router, type Request, type RequestHandler } from 'express';
-import { SeekcacheError } from '../common/errors.js';
+import { HttpError, SeekcacheError } from '../common/errors.js';
 import type { IsStaff } from './gate.js';
 import type { Settings } from '../config/settings.js';
 import { isSameSecret } from '../common/same-secret.js';
-import { peerToken } from './signed-links.js';
 
 export type AdminSettings = Pick<Settings, 'adminToken' | 'groupToken'>;
 export type StaffSettings = Pick<Settings, 'adminToken' | 'linkSecret'>;
+export type LoginSettings = Pick<Settings, 'adminToken' | 'linkSecret' | 'password'>;
 
 /** An address proves nothing, since a proxy on the same machine makes everybody local. */
 export function adminOnly({ adminToken, groupToken }: AdminSettings): RequestHandler {
@@ -34,15 +35,35 @@ export function staffOf(settingsNow: () => StaffSettings): IsStaff {
   };
 }
 
-/** In a library of signed links, the pages and routes about all videos need the admin token. */
-export function privateLibrary(adminToken: string | undefined): Router {
+/** Lets caches that share a secret read each other's media. No link signs this text. */
+export function peerToken(secret: string): string {
+  return createHmac('sha256', secret).update('peer').digest('base64url');
+}
+
+export function hasPassword(request: IncomingMessage, password: string | undefined): boolean {
+  return password !== undefined && isSameSecret(tokenOf(request), password);
+}
+
+/** It makes a browser or a player ask for a password. */
+export function challenge(what: string): HttpError {
+  const headers = { 'WWW-Authenticate': 'Basic realm="seekcache"' };
+  return new HttpError('unauthorized', `In a private library, this needs ${what}.`, 401, headers);
+}
+
+/** In a private library, what shows many videos needs the password or the admin token. A link is for one. */
+export function checkLogin(request: IncomingMessage, settings: LoginSettings): void {
+  const { adminToken, linkSecret, password } = settings;
+  if (!linkSecret && !password) return;
+  if (hasPassword(request, password) || hasPassword(request, adminToken)) return;
+  throw challenge(password ? 'the password' : 'the admin token');
+}
+
+/** Guards the pages and routes about all videos. */
+export function privateLibrary(settings: LoginSettings): Router {
   const admit: RequestHandler = (_request, _response, next) => next('router');
-  const needsToken: RequestHandler = (request, response, next) => {
-    if (adminToken !== undefined && isSameSecret(tokenOf(request), adminToken))
-      return next('router');
-    // This makes a browser ask for the token, as a password.
-    response.set('WWW-Authenticate', 'Basic realm="seekcache"');
-    throw new SeekcacheError('unauthorized', 'In a private library, this needs the admin token.');
+  const needsToken: RequestHandler = (request, _response, next) => {
+    checkLogin(request, settings);
+    next('router');
   };
   return (
     Router()

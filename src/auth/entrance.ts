@@ -28,6 +28,8 @@ export interface Entrance {
   readonly gate: Gate;
   readonly addresses: Addresses;
   readonly isStaff: IsStaff;
+  /** Somebody is asked about each viewer. */
+  readonly hasLogins: boolean;
   close(): Promise<void>;
 }
 
@@ -44,7 +46,7 @@ export function openEntrance(parts: EntranceParts, settingsNow: () => Settings):
   const hasSignedLinks = (): boolean => settingsNow().linkSecret !== undefined;
   const addresses = new Addresses({ ...parts, settings, requesters, isStaff, hasSignedLinks });
   const asking = { decisions, requesters, isStaff, ttlMs };
-  const checks = [parts.firstCheck, linkCheck(() => settingsNow().linkSecret, isStaff)];
+  const checks = [parts.firstCheck, linkCheck(settingsNow, isStaff)];
   let client: HttpClient | undefined;
   if (authorize) checks.push(functionCheck(asking, authorize));
   if (settings.authorize === 'origin') checks.push(originCheck(lookup, resolver));
@@ -60,12 +62,12 @@ export function openEntrance(parts: EntranceParts, settingsNow: () => Settings):
   const gate = new Gate(checks, titles.titlesOf, (name, request) =>
     addresses.ofName(name, request),
   );
-  const hasLogins = settings.authorize ?? authorize;
+  const hasLogins = Boolean(settings.authorize ?? authorize);
   const timer = hasLogins
     ? setInterval(() => void gate.recheck(), ttlMs / SWEEPS).unref()
     : undefined;
   return {
-    ...{ gate, addresses, isStaff },
+    ...{ gate, addresses, isStaff, hasLogins },
     async close() {
       clearInterval(timer);
       await client?.close();
@@ -74,7 +76,14 @@ export function openEntrance(parts: EntranceParts, settingsNow: () => Settings):
 }
 
 /** A folder or a bucket would admit everybody. */
-export function checkAuthorize({ authorize, origin, origins }: Settings): void {
+export function checkAuthorize({ authorize, origin, origins, password, atRoot }: Settings): void {
+  if (password && (authorize || atRoot)) {
+    const message = `--password cannot go with ${atRoot ? '--at-root' : '--authorize'}`;
+    throw new SeekcacheError(
+      'bad-input',
+      `${message}, which sends a viewer's login on to the site.`,
+    );
+  }
   const all = [origin, ...[...origins.values()].map((own) => own.origin)];
   if (authorize !== 'origin' || all.every((address) => !address || /^https?:/i.test(address)))
     return;

@@ -2,6 +2,8 @@
 export interface Link {
   readonly roundTripMs: number;
   readonly bytesPerSecond: number;
+  /** Where each connection is limited: what it takes to keep all that are used busy. */
+  readonly spreadBytes?: number;
 }
 
 /** Assumed when a trace or a local file says nothing about its origin: 300 ms and 8 Mbit/s. */
@@ -14,7 +16,7 @@ export function snapshotOf({ roundTripMs, bytesPerSecond }: Link): Link {
 
 /** The bytes that are on their way at any moment when the link is full. */
 export function inFlightBytes(link: Link): number {
-  return (link.bytesPerSecond * link.roundTripMs) / 1000;
+  return Math.max(link.spreadBytes ?? 0, (link.bytesPerSecond * link.roundTripMs) / 1000);
 }
 
 /** How long this much takes to come over a link that has nothing else to do. */

@@ -7,8 +7,10 @@ import { HttpOrigin } from '../upstream/http-origin.js';
 import { readAll, type Origin } from '../upstream/origin.js';
 import { originOf } from '../config/origin-of.js';
 import { parseSettings, type GivenSettings } from '../config/settings.js';
+import { STORAGE_ACCESS } from '../config/storage-settings.js';
+import { commandsFor, libraryOf, type Commands } from './doctor/commands.js';
 import { checkFile } from './doctor/file-checks.js';
-import { note, quoted, type Finding } from './doctor/finding.js';
+import { note, type Finding } from './doctor/finding.js';
 import { checkServer } from './doctor/server-checks.js';
 import { inputsOf, withoutSecrets } from '../inputs/inputs.js';
 import { addSettings, collect } from './setting-options.js';
@@ -35,28 +37,20 @@ export function register(program: Command): void {
     .option('--origin-header <header>', 'Sent with each request, like "Cookie: …"', collect)
     .option('--timeout <seconds>', 'How long it may take (default: 10)', Number)
     .option('--json', 'Print the report as JSON');
-  addSettings(command, [
-    'maxEarly',
-    's3Endpoint',
-    's3Region',
-    's3Addressing',
-    'followLinks',
-  ]).action(async (address: string, { json, ...flags }: Flags) => {
-    const { origin, findings } = await examine(address, flags);
-    const serve = [
-      'seekcache serve --origin',
-      quoted(origin),
-      ...findings.flatMap((f) => f.flags ?? []),
-    ];
-    const report = { url: withoutSecrets(address), findings, command: serve.join(' ') };
-    console.log(json ? JSON.stringify(report, null, 2) : textOf(findings, report.command));
-  });
+  addSettings(command, ['maxEarly', ...STORAGE_ACCESS]).action(
+    async (address: string, { json, ...flags }: Flags) => {
+      const { commands, findings } = await examine(address, flags);
+      const serve = [commands.serve, ...findings.flatMap((f) => f.flags ?? [])];
+      const report = { url: withoutSecrets(address), findings, command: serve.join(' ') };
+      console.log(json ? JSON.stringify(report, null, 2) : textOf(findings, report.command));
+    },
+  );
 }
 
 async function examine(
   address: string,
   { site, timeout = 10, ...given }: Flags,
-): Promise<{ origin: string; findings: Finding[] }> {
+): Promise<{ commands: Commands; findings: Finding[] }> {
   const settings = parseSettings(given);
   const isWeb = /^https?:/i.test(address);
   if (isWeb && URL.parse(address)?.pathname.endsWith('/')) {
@@ -71,14 +65,19 @@ async function examine(
   const findings: Finding[] = [];
   let folder = dirname(address);
   let origin: Origin | undefined;
+  let commands!: Commands;
   const open = (place: string): Origin =>
     (origin = originOf({ ...settings, origin: (folder = place) }));
   const run = async (): Promise<void> => {
     const input = (await inputsOf(address, open, signal))[0]!;
+    const openAbove = (place: string): Origin => originOf({ ...settings, origin: place });
+    const patience = AbortSignal.timeout(Math.round(leftMs / 4));
+    const { root, path } = await libraryOf(folder, input.name, openAbove, patience);
+    commands = commandsFor(root, path, given);
     if (origin instanceof HttpOrigin) {
       // A bucket's error document says more than its status does.
       if (!isWeb) await input.open(async () => {});
-      const checks = checkServer({ origin, path: input.name, site, signal });
+      const checks = checkServer({ origin, path: input.name, site, signal, commands });
       let step;
       while (!(step = await checks.next()).done) findings.push(step.value);
       if (!step.value) return;
@@ -89,7 +88,12 @@ async function examine(
       return readAll((await (origin ?? open(folder)).read(name, range, { signal })).body);
     };
     await input.open(async (source) => {
-      for await (const found of checkFile(input, source, { ...settings, signal }, readBeside))
+      for await (const found of checkFile(
+        input,
+        source,
+        { ...settings, signal, commands },
+        readBeside,
+      ))
         findings.push(found);
     });
   };
@@ -114,7 +118,7 @@ async function examine(
   } finally {
     await origin?.close();
   }
-  return { origin: withoutSecrets(folder), findings };
+  return { commands, findings: [...findings, ...commands.notes] };
 }
 
 function textOf(findings: readonly Finding[], command: string): string {

@@ -9,6 +9,7 @@ import { ingestVideo, type IngestOptions, type VideoReport } from '../ingest/ing
 import type { Origin } from '../upstream/origin.js';
 import { originOf } from '../config/origin-of.js';
 import { type GivenSettings, parseSettings } from '../config/settings.js';
+import { STORAGE_ACCESS } from '../config/storage-settings.js';
 import { saveMeasured, withMeasured } from '../storage/measured-distortion.js';
 import { countHosts, type Input, inputsOf, URL_START, withoutSecrets } from '../inputs/inputs.js';
 import { Progress, printable } from './progress.js';
@@ -118,7 +119,10 @@ export function register(program: Command): void {
   const command = program
     .command('ingest')
     .description('Index videos, and make seekable copies of those that need one')
-    .argument('<file|dir|url...>', 'Videos, or folders and s3://bucket/prefix to search for them')
+    .argument(
+      '<file|dir|url...>',
+      'Videos, or folders, http://host/folder/ and s3://bucket/prefix to search for them',
+    )
     .option('--measure', 'Decode each video and store its true distortion for serve')
     .option(
       '--short-gops <seconds>',
@@ -145,10 +149,8 @@ export function register(program: Command): void {
     'roundTrip',
     'originRate',
     'originTimeout',
-    's3Endpoint',
-    's3Region',
-    's3Addressing',
-    'followLinks',
+    ...STORAGE_ACCESS,
+    'exclude',
   ]).action(async (args: string[], flags: Flags) => {
     // Stopping in good order ends ffmpeg and removes half-written copies.
     const stopping = new AbortController();

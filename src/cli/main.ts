@@ -22,6 +22,7 @@ const commands: Record<string, () => Promise<CommandModule>> = {
   backup: () => import('./backup.js'),
   restore: () => import('./backup.js'),
   sign: () => import('./sign.js'),
+  strm: () => import('./strm.js'),
   doctor: () => import('./doctor.js'),
   ingest: () => import('./ingest.js'),
   inspect: () => import('./inspect.js'),

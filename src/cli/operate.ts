@@ -55,13 +55,20 @@ export async function operate(
   action: Action,
   given: { videos: string[] } & Record<string, unknown>,
   options: OperateOptions,
+  announce?: (capacityBytes: number) => void,
 ): Promise<Report> {
   const { videos, ...rest } = given;
   const only = videos.length === 1 ? `?video=${encodeURIComponent(videos[0]!)}` : '';
   const report = await reach(options, {
     mayCreate: action === 'warm' || action === 'pin' || action === 'block',
-    here: (cache) => runHere(cache, action, given),
+    here(cache) {
+      announce?.(cache.service.cache.settings.capacityBytes);
+      return runHere(cache, action, given);
+    },
     async there(server) {
+      // A failure here is met again by the action itself, which explains it.
+      const stats = announce && (await server.json('/api/stats').catch(() => undefined));
+      if (stats) announce?.(Number(stats.capacityBytes));
       const work = server.json(`/api/admin/${action}${only}`, only ? rest : given);
       const fetchedBytes = async (): Promise<number> =>
         Number((await server.json('/api/stats')).prefetchBytes);

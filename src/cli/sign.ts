@@ -8,6 +8,14 @@ import { addSettings } from './setting-options.js';
 
 const UNIT_SECONDS: Record<string, number> = { '': 1, s: 1, m: 60, h: 3600, d: 86_400 };
 
+/** When a link that is valid this long ends, in Unix time. */
+export function expiryOf(valid: string): number {
+  const [, amount, unit = ''] = /^(\d{1,9}(?:\.\d+)?) *([smhd]?)$/.exec(valid) ?? [];
+  const validSeconds = Number(amount) * UNIT_SECONDS[unit]!;
+  if (!validSeconds) throw new SeekcacheError('bad-input', 'Write --valid like 30m, 6h or 7d.');
+  return Math.ceil(Date.now() / 1000 + validSeconds);
+}
+
 export function register(program: Command): void {
   const command = program
     .command('sign')
@@ -22,15 +30,8 @@ export function register(program: Command): void {
       if (!settings.linkSecret) {
         throw new SeekcacheError('bad-input', 'Set SEEKCACHE_LINK_SECRET, as the server has it.');
       }
-      const [, amount, unit = ''] = /^(\d{1,9}(?:\.\d+)?) *([smhd]?)$/.exec(options.valid) ?? [];
-      const validSeconds = Number(amount) * UNIT_SECONDS[unit]!;
-      if (!validSeconds) throw new SeekcacheError('bad-input', 'Write --valid like 30m, 6h or 7d.');
       const video = cleanPath(path);
-      const proof = signLink(
-        settings.linkSecret,
-        video,
-        Math.ceil(Date.now() / 1000 + validSeconds),
-      );
+      const proof = signLink(settings.linkSecret, video, expiryOf(options.valid));
       const query = new URLSearchParams({ ...proof }).toString();
       const server = (options.server ?? addressOf(settings)).replace(/\/+$/, '');
       const { path: file, query: own } = splitName(video);

@@ -21,6 +21,12 @@ export const ACCESS_SETTINGS = {
     schema: secret.optional(),
     isSecret: true,
   },
+  password: {
+    placeholder: 'password',
+    help: 'Makes the library private: players and browsers then send this, with any user name',
+    schema: secret.optional(),
+    isSecret: true,
+  },
   authorize: {
     placeholder: 'origin|url',
     help: "Who is asked whether a viewer may have a title, with that viewer's headers and query",

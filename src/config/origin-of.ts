@@ -9,7 +9,7 @@ import type { Origin } from '../upstream/origin.js';
 import { Peer } from '../upstream/peer.js';
 import { SIBLING_HEADERS, Upstream } from '../upstream/upstream.js';
 import type { OriginSettings, Settings } from './settings.js';
-import { peerToken } from '../auth/signed-links.js';
+import { peerToken } from '../auth/access.js';
 import { withoutKeys } from '../upstream/http-client.js';
 
 /** The origin or origins that the settings name. */
@@ -29,16 +29,15 @@ export function upstreamOf(
   log: Logger,
   mayCopy: (peer: string, path: string) => boolean,
 ): Origin {
-  const { linkSecret } = settings;
+  const { linkSecret, password } = settings;
+  const token = linkSecret ? peerToken(linkSecret) : password;
   const patienceMs = 1000 * settings.peerTimeout;
   const peerAt = (url: string, headers = {}): Peer =>
     new Peer(url, {
       ...linkOptions(settings),
       headers,
       patienceMs,
-      credentials: linkSecret
-        ? () => ({ authorization: `Bearer ${peerToken(linkSecret)}` })
-        : undefined,
+      credentials: token ? () => ({ authorization: `Bearer ${token}` }) : undefined,
       onChange(peer, cause) {
         if (cause) log.warn({ peer, cause }, 'A peer is down, and is passed over');
         else log.info({ peer }, 'A peer is back');
@@ -64,16 +63,15 @@ export function withNames(origin: Origin, { origins }: Settings): OriginSet {
 }
 
 function open(address: string, settings: OriginSettings, isAtRoot = false): Origin {
-  const { originHeader, s3Endpoint, s3Region, s3Addressing, followLinks } = settings;
+  const { originHeader, originConnections } = settings;
   const credentials = (): Record<string, string> => originHeader ?? {};
+  const hasKey = Object.keys(withoutKeys(credentials())).length < Object.keys(credentials()).length;
   const options = {
-    s3Endpoint,
-    s3Region,
-    s3Addressing,
-    followLinks,
+    ...settings,
+    connections: originConnections,
     credentials,
     isAtRoot,
-    hasKey: Object.keys(withoutKeys(credentials())).length < Object.keys(credentials()).length,
+    hasKey: () => hasKey,
   };
   return openOrigin(address, { ...linkOptions(settings), ...options });
 }

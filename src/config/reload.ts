@@ -6,14 +6,15 @@ import type { SettingName, Settings } from './settings.js';
 export const ORIGIN_SETTINGS: readonly SettingName[] = [
   ...(['origin', 'origins', 'originHeader', 's3Endpoint', 's3Region', 's3Addressing'] as const),
   ...(['followLinks', 'roundTrip', 'originRate', 'originTimeout'] as const),
-  ...(['parent', 'siblings', 'peerTimeout', 'linkSecret'] as const),
+  ...(['s3Profile', 's3Unsigned', 'exclude', 'originConnections'] as const),
+  ...(['parent', 'siblings', 'peerTimeout', 'linkSecret', 'password'] as const),
 ];
 
 /** A setting that is not here needs a restart. */
 const RELOADABLE: readonly SettingName[] = [
   ...ORIGIN_SETTINGS,
   ...(['cacheSize', 'maxEarly', 'model', 'outage', 'pace', 'subtitleLanguages'] as const),
-  ...(['lowPrice', 'keepRendition'] as const),
+  ...(['lowPrice', 'keepRendition', 'rewritePlaylists'] as const),
   ...(['revalidate', 'stale', 'grace', 'ignoreCacheControl'] as const),
   ...(['seekLimit', 'maxConnections', 'sendTimeout', 'drain', 'drainDelay'] as const),
   ...(['peers', 'groupToken', 'advertise'] as const),

@@ -10,15 +10,14 @@ import { ACCESS_SETTINGS } from './access-settings.js';
 import { readConfig } from './config-file.js';
 import { LADDER_SETTINGS } from './ladder-settings.js';
 import { OPERATION_SETTINGS } from './operation-settings.js';
+import { STORAGE_ACCESS, STORAGE_SETTINGS } from './storage-settings.js';
 import {
   commaList,
   headerList,
-  httpAddress,
   numberBetween,
   originTable,
   peerAddress,
   text,
-  yesOrNo,
 } from './setting-values.js';
 import { flagOf } from '../common/flag.js';
 
@@ -64,27 +63,7 @@ export const SETTINGS = {
     isSecret: true,
     isList: true,
   },
-  s3Endpoint: {
-    placeholder: 'url',
-    help: "An S3-compatible store. By default AWS_ENDPOINT_URL, or else Amazon's",
-    schema: httpAddress.optional(),
-    isSecret: true,
-  },
-  s3Region: {
-    placeholder: 'name',
-    help: "The bucket's region. By default AWS_REGION, or else us-east-1",
-    schema: text.optional(),
-  },
-  s3Addressing: {
-    placeholder: 'path|virtual',
-    help: 'Whether the bucket goes in the path or the host. By default the path, except at Amazon',
-    schema: z.enum(['path', 'virtual'], 'give path or virtual').optional(),
-  },
-  followLinks: {
-    placeholder: '',
-    help: "Serve what a folder's symbolic links lead to, also outside it",
-    schema: yesOrNo.optional(),
-  },
+  ...STORAGE_SETTINGS,
   cacheSize: {
     placeholder: 'size',
     help: 'Room for cached media. On disk it takes at most 110% of this',
@@ -291,10 +270,9 @@ type Parsed = { readonly [Name in SettingName]: z.output<(typeof SETTINGS)[Name]
 const PER_ORIGIN = [
   'origin',
   'originHeader',
-  's3Endpoint',
-  's3Region',
-  's3Addressing',
-  'followLinks',
+  ...STORAGE_ACCESS,
+  'exclude',
+  'originConnections',
   'roundTrip',
   'originRate',
   'originTimeout',
@@ -319,6 +297,7 @@ export type GivenSettings = {
         | 'cors'
         | 'ignoreCacheControl'
         | 'queryKey'
+        | 'exclude'
         | 'peers'
         ? object
         : never);

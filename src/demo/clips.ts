@@ -1,5 +1,6 @@
 import { messageOf, SeekcacheError } from '../common/errors.js';
 import { DirectoryOrigin } from '../upstream/directory-origin.js';
+import { Lister } from '../upstream/listing/lister.js';
 import { readMoments, type Moments } from '../http/moments.js';
 
 export interface Clip {
@@ -19,7 +20,7 @@ const FIRST_CLIP = 'sport.mp4';
 export async function readClips(folder: string, warn: (message: string) => void): Promise<Clip[]> {
   const origin = new DirectoryOrigin(folder);
   const clips: Clip[] = [];
-  for await (const name of origin.list()) {
+  for await (const { path: name } of new Lister(origin).walk()) {
     if (!/\.(mp4|m4v|mov)$/i.test(name)) continue;
     const { sizeBytes } = (await origin.read(name, { start: 0, end: 0 })).info;
     const about = await readMoments(origin, name).catch((error) => void warn(messageOf(error)));

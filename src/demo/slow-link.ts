@@ -11,6 +11,8 @@ interface Flow {
   /** Each direction delivers in order, even when the round trip has just been shortened. */
   readonly up: DelayLine;
   readonly down: DelayLine;
+  /** When its own limit lets it send again. */
+  freeMs: number;
 }
 
 class DelayLine {
@@ -45,6 +47,8 @@ export class SlowLink {
   constructor(
     private readonly serverPort: number,
     public link: Link,
+    /** A limit for each connection, as cloud storage has. It needs a finite rate for the link. */
+    private readonly connectionBytesPerSecond = Infinity,
   ) {}
 
   /** Returns its address. */
@@ -63,7 +67,7 @@ export class SlowLink {
 
   #accept(client: Socket): void {
     const server = connect({ port: this.serverPort, host: '127.0.0.1', noDelay: true });
-    const flow = { client, server, up: new DelayLine(), down: new DelayLine() };
+    const flow = { client, server, up: new DelayLine(), down: new DelayLine(), freeMs: 0 };
     const oneWayMs = (): number => this.link.roundTripMs / 2;
     const connectedMs = performance.now() + this.link.roundTripMs;
     this.#flows.add(flow);
@@ -94,7 +98,7 @@ export class SlowLink {
       const bytes = Math.floor(((nowMs - this.#pumpedMs) * this.link.bytesPerSecond) / 1000);
       if (bytes === 0) return;
       this.#pumpedMs = nowMs;
-      if (this.#share(bytes) > 0) return;
+      if (this.#share(bytes) > 0 || [...this.#flows].some(({ freeMs }) => freeMs > nowMs)) return;
       clearInterval(this.#timer);
       this.#timer = undefined;
     }, TICK_MS);
@@ -110,6 +114,10 @@ export class SlowLink {
         const packetBytes = allowedBytes === Infinity ? Infinity : PACKET_BYTES;
         const bytes = Math.min(packetBytes, allowedBytes - movedBytes, server.readableLength);
         if (bytes === 0 || client.writableNeedDrain || server.destroyed) continue;
+        const nowMs = performance.now();
+        if (flow.freeMs > nowMs) continue;
+        const sendMs = (1000 * bytes) / this.connectionBytesPerSecond;
+        flow.freeMs = Math.max(flow.freeMs, nowMs - 4 * TICK_MS) + sendMs;
         const data = server.read(bytes) as Buffer;
         // The server may have hung up while these bytes were queued.
         if (server.readableLength === 0) server.read(0);

@@ -36,7 +36,7 @@ const OWN_KEYS: Record<RouteKind, RegExp> = {
   api: /^(CMCD|video|t|ms|session|bandwidth|height|rendition|buffered)$/,
 };
 const PAGE_ROUTE = /\/(timeline|videos)(\/|$)/i;
-const PAGE_KEYS = /^(from|to|wait|offset|limit|order|search)$/;
+const PAGE_KEYS = /^(from|to|wait|offset|limit|order|search|folder)$/;
 const LINK_KEYS = /^(expires|signature)$/;
 const MAX_NAME_LENGTH = 3072;
 

@@ -28,6 +28,7 @@ import { PassThrough } from './pass-through.js';
 import { pathOf } from './request.js';
 import { measureResponses, routeOf } from './response-metrics.js';
 import { seekRoutes } from './seek-routes.js';
+import { offerWebDav, shareRoute } from './share-route.js';
 import type { Settings } from '../config/settings.js';
 import { timelineRoutes } from './timeline-routes.js';
 import { guardTitles } from './title-routes.js';
@@ -58,17 +59,18 @@ export interface LastingParts {
 export function createRoutes(service: Service, settings: Settings, lasting: LastingParts): Routes {
   const { mark, accessLog, status, admin } = lasting;
   const { metrics, log } = service;
-  const { linkSecret, adminToken, outage, pace } = settings;
+  const { linkSecret, password, outage, pace } = settings;
   const trust = settings.trustProxy && trustedProxies(settings.trustProxy);
   const logging = settings.accessLog || settings.logLevel === 'debug' ? [accessLog.handler] : [];
   const cors = allowSites(settings.cors);
-  const { gate, addresses, isStaff } = lasting.entrance;
+  const { gate, addresses, isStaff, hasLogins } = lasting.entrance;
   const parts = {
     ...service,
     ...lasting,
     gate,
     addresses,
     isStaff,
+    hasLogins,
     sendTimeoutMs: 1000 * settings.sendTimeout,
   };
   const passing = new PassThrough({
@@ -76,12 +78,15 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
     isAtRoot: settings.atRoot === true,
     wantsLogins: settings.authorize === 'origin',
   });
+  const rewritesPlaylists = settings.rewritePlaylists === true;
   const media = chain([
+    offerWebDav,
     cors,
     refuseLoops(mark),
+    shareRoute(parts, settings),
     gate.guard(addresses.ofMedia),
     ...(linkSecret ? [carryLinks(settings.atRoot === true)] : []),
-    mediaRoute({ ...parts, passing, pace, followNext: followNext(parts) }),
+    mediaRoute({ ...parts, passing, pace, rewritesPlaylists, followNext: followNext(parts) }),
   ]);
   const languages = settings.subtitleLanguages.filter((language) => language !== 'none');
   const sidecars = new Sidecars({ ...service, languages });
@@ -107,7 +112,7 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
   app.use(measureResponses(metrics, routeOf));
   for (const [route, handler] of busiest) app.use(route, handler);
   app.use(PLAYER_ROUTES, cors);
-  if (linkSecret) app.use(privateLibrary(adminToken));
+  if (linkSecret || password) app.use(privateLibrary(settings));
   app.use(guardTitles(gate, addresses));
   app.use('/api/admin', adminRoutes(admin, settings));
   app.use(seekRoutes(parts));
@@ -127,7 +132,7 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
     const report = reportTo(log);
     const directs = busiest.map(([route, handler]) => {
       const below: Handler = (request, _response, next) => {
-        request.url = request.url!.slice(route.length);
+        Object.assign(request, { originalUrl: request.url, url: request.url!.slice(route.length) });
         next();
       };
       return { prefix: `${route}/`, handler: chain([...measured(route), below, handler]) };

@@ -7,9 +7,12 @@ import type { Reader } from '../proxy/reader.js';
 import type { Service } from '../proxy/service.js';
 import { NoAddress } from '../proxy/validation.js';
 import { totalLength, type ByteRange } from '../frames/byte-range.js';
+import type { Watch } from '../titles/watch.js';
 import { isBackgroundRequest } from '../upstream/cdn-loop.js';
+import { isCompanionName } from '../upstream/listing/shown.js';
 import { isPagePart } from '../upstream/media-types.js';
 import { splitName } from '../upstream/names.js';
+import { OWN_ROUTE_HEADER } from '../upstream/own-route.js';
 import type { Handler } from './chain.js';
 import { sendJson } from './http-errors.js';
 import { writeWholeHead } from './late-headers.js';
@@ -28,17 +31,30 @@ import {
   wantedBy,
   type Wanted,
 } from './request.js';
+import { cachedFirst, mayBeProbe } from './probes.js';
+import { sendRewritten } from './rewrite-playlist.js';
 import { sendBody, type Sending } from './send-body.js';
+import { SHARE_METHODS } from './share-route.js';
 
 export interface MediaParts
   extends
     Sending,
     Pick<
       Service,
-      'origin' | 'resolver' | 'members' | 'indexer' | 'ladders' | 'readers' | 'viewings' | 'metrics'
+      | 'origin'
+      | 'lister'
+      | 'files'
+      | 'resolver'
+      | 'members'
+      | 'indexer'
+      | 'ladders'
+      | 'readers'
+      | 'metrics'
+      | 'viewings'
     > {
   readonly passing: Pick<PassThrough, 'pass'>;
   readonly pace: number;
+  readonly rewritesPlaylists: boolean;
   readonly followNext: FollowNext;
 }
 
@@ -59,7 +75,7 @@ export function mediaRoute(parts: MediaParts): Handler {
     if (request.method === 'OPTIONS') return next();
     if (request.method !== 'GET' && request.method !== 'HEAD') {
       const error = { code: 'bad-input', error: 'Media can only be read.' };
-      return sendJson(response, 405, error, { Allow: 'GET, HEAD, OPTIONS' });
+      return sendJson(response, 405, error, { Allow: SHARE_METHODS });
     }
     const wanted = wantedBy(request);
     const { name } = wanted.address;
@@ -69,7 +85,9 @@ export function mediaRoute(parts: MediaParts): Handler {
     const isPage =
       isPagePart(splitName(name).path) &&
       !parts.members.isListed(name) &&
-      !parts.origin.isPrivileged(name);
+      !parts.origin.isPrivileged(name) &&
+      !parts.lister.isListedCompanion(name) &&
+      !(isCompanionName(name) && parts.files.has(name));
     const passed = isPage && !onlyIfCached && parts.passing.pass(request, response);
     if (passed) return passed;
     const serving = serve(parts, { request, response, wanted, via, onlyIfCached });
@@ -85,6 +103,13 @@ async function serve(parts: MediaParts, call: Call): Promise<void> {
       const opened = parts.resolver.fresh(wanted) ?? (await open(parts, call));
       if (opened.file.isPlaylist && !onlyIfCached)
         await parts.ladders.playlists.note(opened.file, request.headers.host);
+      // Another cache gets the origin's bytes, and rewrites them for its own viewers.
+      if (
+        opened.file.isPlaylist &&
+        parts.rewritesPlaylists &&
+        !(OWN_ROUTE_HEADER in request.headers)
+      )
+        return await sendRewritten(parts, request, response, opened);
       return await answer(parts, call, opened);
     } catch (error) {
       if (response.headersSent) throw error;
@@ -99,9 +124,11 @@ async function serve(parts: MediaParts, call: Call): Promise<void> {
   }
 }
 
-function open({ resolver, members }: MediaParts, call: Call): Promise<Opened> {
+function open({ resolver, members, files }: MediaParts, call: Call): Promise<Opened> {
   const { request, response, wanted, via, onlyIfCached } = call;
-  const range = request.method === 'GET' ? firstRangeOf(request.headers.range) : undefined;
+  const mayFetch =
+    request.method === 'GET' && !mayBeProbe(request, files.peek(wanted.address.name));
+  const range = mayFetch ? firstRangeOf(request.headers.range) : undefined;
   const isFromStart = !request.headers.range || request.headers.range.startsWith('bytes=0-');
   return resolver.open(wanted, {
     ...{ via, onlyIfCached, range, signal: signalOf(response), usage: usageOf(response) },
@@ -161,18 +188,27 @@ async function answer(
   // A sibling's lookup and another cache's prefetch say nothing of what people here watch.
   const isViewer = !(via && onlyIfCached) && !isBackgroundRequest(via);
   const client = isViewer ? wanted.client : undefined;
-  const watch =
-    client && parts.viewings.watch(file, client, ranges[0]!.start, { isNew: outcome === 'miss' });
+  const isProbe = pieces.length === 1 && mayBeProbe(request, file);
+  let watch: Watch | undefined;
   if (client?.report?.next) parts.followNext(request, response, client.report.next);
   // Other players, such as mpv, begin a seek only once the read that they are in has returned.
   const pace = isVideoElement(request) ? parts.pace : 0;
-  const options = { via, onlyIfCached, watch, pace, usage: usageOf(response) };
+  const options = { via, onlyIfCached, pace, usage: usageOf(response) };
   let reader: Reader | undefined;
-  const read = (range: ByteRange): Reader =>
-    (reader = parts.readers.readUnmixed(file, range, options));
+  const read = (range: ByteRange, isWatched = true): Reader => {
+    if (isWatched)
+      watch ??=
+        client &&
+        parts.viewings.watch(file, client, ranges[0]!.start, { isNew: outcome === 'miss' });
+    return (reader = parts.readers.readUnmixed(file, range, { ...options, watch }));
+  };
   response.on('close', () => reader?.stop());
   try {
-    const chunks = pieces.length === 1 ? read(pieces[0] as ByteRange) : multipart(pieces, read);
+    const chunks = isProbe
+      ? cachedFirst(file, ranges[0]!, read, signalOf(response))
+      : pieces.length === 1
+        ? read(pieces[0] as ByteRange)
+        : multipart(pieces, read);
     if (!response.destroyed)
       await sendBody(response, chunks, () => writeWholeHead(response, status, headers), parts);
   } finally {

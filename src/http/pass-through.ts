@@ -2,7 +2,6 @@
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import { unescape } from 'node:querystring';
 import { PassThrough as Pipe } from 'node:stream';
-import { SeekcacheError } from '../common/errors.js';
 import type { Metrics } from '../proxy/metrics.js';
 import type { LoopMark } from '../upstream/cdn-loop.js';
 import {
@@ -18,7 +17,7 @@ import { SNIFF_BYTES } from '../upstream/web-pages.js';
 import type { Addresses } from './addresses.js';
 import type { IsStaff } from '../auth/gate.js';
 import { setOutcome } from './outcome.js';
-import { pathOf, rawQueryOf, signalOf, viaOf } from './request.js';
+import { mountOf, pathOf, rawQueryOf, signalOf, viaOf } from './request.js';
 import { endToEnd, forwardedHeaders } from '../auth/requesters.js';
 import { sendBody, type Sending } from './send-body.js';
 
@@ -158,7 +157,11 @@ export class PassThrough {
       if (name === 'vary' || name === 'set-cookie') response.appendHeader(name, value!);
       else response.setHeader(name, value!);
     }
-    const location = locationBelow(mountOf(request, site), site.server.base, locationOf(answer));
+    const location = locationBelow(
+      mountOf(request, site.path),
+      site.server.base,
+      locationOf(answer),
+    );
     if (location) response.setHeader('location', location);
     if (!isAtRoot) response.appendHeader('Content-Security-Policy', 'sandbox');
     response.appendHeader('Cache-Status', 'seekcache; fwd=bypass');
@@ -205,11 +208,4 @@ function touchedBy({ headers }: IncomingMessage, answer: HttpResponse, { server 
       url && url.host === headers.host ? url.pathname : url && locationBelow('/', server.base, url);
     return path?.startsWith('/') ? unescape(path.slice(1).replace(/[?#].*/, '')) : [];
   });
-}
-
-/** Where the viewer finds the site's own paths. It ends with a slash. */
-function mountOf(request: IncomingMessage & { originalUrl?: string }, { path }: Site): string {
-  const whole = pathOf({ url: request.originalUrl ?? request.url });
-  if (whole.endsWith(path)) return whole.slice(0, whole.length - path.length).replace(/\/?$/, '/');
-  throw new SeekcacheError('bad-input', 'The path is not valid.');
 }

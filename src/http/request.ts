@@ -46,6 +46,13 @@ export function pathOf({ url = '/' }: Pick<IncomingMessage, 'url'>): string {
   return /^(?:\w+:\/\/[^/?#]*)?([^?#]*)/.exec(url)![1]!.replace(LINK_FOLDER, '');
 }
 
+/** What stands before `path` in the address that the viewer asked for. It ends with a slash. */
+export function mountOf(request: IncomingMessage & { originalUrl?: string }, path: string): string {
+  const whole = pathOf({ url: request.originalUrl ?? request.url });
+  if (whole.endsWith(path)) return whole.slice(0, whole.length - path.length).replace(/\/?$/, '/');
+  throw new SeekcacheError('bad-input', 'The path is not valid.');
+}
+
 export function rawQueryOf({ url = '' }: IncomingMessage): string {
   return /\?([^#]*)/.exec(url)?.[1] ?? '';
 }

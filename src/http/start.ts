@@ -96,6 +96,8 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
   const options = liveOptionsOf(settings, hasLogins);
   const policy = inTier(settings.tier, overrides.policy ?? loadPolicy(settings.policy));
   const origin = new LiveOrigin(originsOf(settings));
+  // Whether a bucket has keys decides what is served from it.
+  await Promise.all(origin.mounts().map(async ({ source }) => source.ready));
   let admin: Admin;
   let entrance: Entrance | undefined;
   const orders = new Orders();

@@ -3,6 +3,9 @@ import { Router, type Request } from 'express';
 import type { Cache } from '../cache/cache.js';
 import { hasCode, SeekcacheError } from '../common/errors.js';
 import type { CachedFile } from '../proxy/cached-file.js';
+import type { CachedFiles } from '../proxy/cached-files.js';
+import type { Resolver } from '../proxy/resolver.js';
+import { openDormant } from '../titles/openings.js';
 import type { IndexCache } from '../titles/index-cache.js';
 import type { Titles } from '../titles/titles.js';
 import type { SampleTable } from '../frames/sample-table.js';
@@ -23,6 +26,8 @@ export interface TimelineParts {
   readonly indexes: Pick<IndexCache, 'loadTable'>;
   readonly history: Pick<History, 'of'>;
   readonly packager: Packager;
+  readonly files: CachedFiles;
+  readonly resolver: Resolver;
   mayList(request: Request, name: string): boolean;
 }
 
@@ -105,6 +110,7 @@ export function timelineRoutes(parts: TimelineParts): Router {
 
   router.get('/api/timeline/poster', async (request, response) => {
     const options = { signal: signalOf(response) };
+    await openDormant(parts, wantedBy(request), options);
     const { ladder, renditions } = await titles.open(wantedBy(request), options);
     // Segments are not looked into, so a playlist has a length and no picture.
     if (ladder && renditions[0].isPlaylist)

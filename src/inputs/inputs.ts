@@ -6,6 +6,8 @@ import type { ByteSource } from '../ingest/byte-source.js';
 import { withFileSource } from '../ingest/file-source.js';
 import type { IngestInput } from '../ingest/ingest-video.js';
 import { cleanPath } from '../upstream/clean-path.js';
+import { Lister } from '../upstream/listing/lister.js';
+import { naturalOrder } from '../upstream/listing/source.js';
 import { changedError, isSameVersion, type Origin, readAll } from '../upstream/origin.js';
 import { isVideoAt } from '../upstream/video-names.js';
 
@@ -56,17 +58,16 @@ export function remoteInput(origin: Origin, path: string, signal: AbortSignal): 
   };
 }
 
-async function videosIn(origin: Origin): Promise<string[]> {
-  if (!origin.list) {
-    throw new SeekcacheError('bad-input', "a web server's folder cannot be listed: name each file");
-  }
+async function videosIn(origin: Origin, signal: AbortSignal): Promise<string[]> {
+  const warn = (path: string, cause: string): void =>
+    console.error(`Leaving out ${JSON.stringify(path)}: ${cause}.`);
   const paths = [];
-  for await (const path of origin.list()) {
+  for await (const { path } of new Lister(origin, warn).walk('', { signal })) {
     // A file that cannot be read is kept, so that the report names it with the cause.
     if (await isVideoAt(origin, path).catch(() => true)) paths.push(path);
   }
   if (paths.length === 0) throw new SeekcacheError('not-found', 'the folder holds no videos');
-  return paths;
+  return paths.sort(naturalOrder);
 }
 
 function decoded(part: string): string {
@@ -118,14 +119,14 @@ export async function inputsOf(
   if (URL_START.test(argument)) {
     const { folder, name } = S3_START.test(argument) ? splitKey(argument) : splitUrl(argument);
     const origin = open(folder);
-    const paths = name ? [cleanPath(name)] : await videosIn(origin);
+    const paths = name ? [cleanPath(name)] : await videosIn(origin, signal);
     return paths.map((path) => remoteInput(origin, path, signal));
   }
   const stats = statSync(argument, { throwIfNoEntry: false });
   if (!stats) throw new SeekcacheError('not-found', 'there is no such file or folder');
   if (stats.isDirectory()) {
     const origin = open(argument);
-    const paths = await videosIn(origin);
+    const paths = await videosIn(origin, signal);
     return paths.map((path) => localInput(path, origin.locate(path), origin.link(path)));
   }
   if (!stats.isFile()) throw new SeekcacheError('bad-input', 'it is not an ordinary file');

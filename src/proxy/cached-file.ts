@@ -46,6 +46,8 @@ export interface Metadata {
   /** The link that its segments were cut for. */
   link?: Link;
   isPinned?: boolean;
+  /** It was opened for a thumbnail or a warming. Prefetch leaves it alone until it is watched. */
+  isDormant?: true | undefined;
   /** Set once it is indexed. A measurement of its frames is filed under it. */
   fingerprint?: string | undefined;
   /** The type that its index shows. */

@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import type { OriginRead } from '../upstream/live-origin.js';
 import type { Comparison } from '../titles/ordinary-cache.js';
 import type { Waste } from './waste.js';
-import type { Binding } from './cached-file.js';
+import type { Binding, CachedFile } from './cached-file.js';
 
 const RECENT_WAITS = 1000;
 
@@ -43,6 +43,9 @@ interface Events {
   wait: [ms: number];
   reportedWait: [ms: number];
   viewing: [ViewingRecord];
+  /** A viewer has reached the last tenth of a video, or has left it at this position. */
+  nearEnd: [CachedFile];
+  left: [file: CachedFile, seconds: number, watchedSeconds: number];
   response: [route: string, status: number, firstByteMs: number];
   /** An origin has begun to refuse an address. */
   refusal: [Binding];

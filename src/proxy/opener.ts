@@ -6,6 +6,9 @@ import { LRUCache } from 'lru-cache';
 import { hasCode, HttpError, SeekcacheError } from '../common/errors.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
 import type { Address } from '../upstream/address.js';
+import type { Lister } from '../upstream/listing/lister.js';
+import { isCompanionName, isTitleName } from '../upstream/listing/shown.js';
+import { parentOf } from '../upstream/listing/source.js';
 import { isMediaType, isVagueType, mayBeKey, showsMedia } from '../upstream/media-types.js';
 import { familyOf, hasMediaExtension, isPlaylist, splitName } from '../upstream/names.js';
 import {
@@ -17,7 +20,6 @@ import {
   type ReadOptions,
 } from '../upstream/origin.js';
 import { hasStrongValidator, SAMPLE_BYTES, sampleOf } from '../upstream/sample.js';
-import { hasVideoExtension } from '../upstream/video-names.js';
 import { SNIFF_BYTES } from '../upstream/web-pages.js';
 import { namesFor } from './bindings.js';
 import { isPlaylistAnswer, type Binding, type CachedFile, type Metadata } from './cached-file.js';
@@ -34,6 +36,7 @@ export interface OpenerParts extends ValidationParts {
   readonly fills: Fills;
   readonly members: Pick<Members, 'isListed'>;
   readonly passes: Passes;
+  readonly lister: Lister;
 }
 
 export interface Opening {
@@ -70,7 +73,6 @@ export const FIRST_BYTES_LINGER_MS = 1000;
 const COMPARED_BYTES = 8192;
 const SOURCE_CODE = /\.m?ts$/i;
 const SUBTITLES = /\.(vtt|srt|ass|ssa)$/i;
-const COMPANION = /\.(jpe?g|png|webp|avif|gif|bif|nfo|moments\.json)$/i;
 
 export class Opener {
   /** By family, the file that its addresses last led to. */
@@ -202,12 +204,12 @@ export class Opener {
       isPrivileged && address.query !== '' && !members.isListed(name) && !SUBTITLES.test(path);
     if (!mayBeCode && ((!isChosen && this.#isMediaByName(name)) || isMediaType(type ?? ''))) return;
     // A type that says nothing is how most files come.
-    if (!isPrivileged && isVagueType(type)) return;
+    if (!isPrivileged && (isVagueType(type) || this.parts.lister.isListedCompanion(name))) return;
     const head = given ?? (await this.probe(address, { start: 0, end: SNIFF_BYTES }, options));
     if (mayBeCode ? head.some((byte) => byte < 9) : showsMedia(undefined, head)) return;
     if (isPrivileged && !/(^|\/)\./.test(path)) {
       const isKey = /^(\.key|\.bin|)$/i.test(extname(path)) && mayBeKey(sizeBytes, false, head);
-      if ((isKey || COMPANION.test(path)) && !address.query && (await this.#hasVideoBeside(path)))
+      if ((isKey || isCompanionName(path)) && !address.query && (await this.#hasVideoBeside(path)))
         return;
     }
     if (origin.siteOf?.(name)) throw new NotMedia(name);
@@ -215,12 +217,9 @@ export class Opener {
   }
 
   async #hasVideoBeside(path: string): Promise<boolean> {
-    const { origin, files } = this.parts;
-    const folder = path.replace(/[^/]*$/, '');
-    const names = (await origin.namesFrom?.(folder).catch(() => undefined)) ?? files.names(folder);
-    for (const name of names)
-      if (hasVideoExtension(splitName(name).path) || isPlaylist(name)) return true;
-    return false;
+    const { lister, files } = this.parts;
+    const isBeside = (): boolean => [...files.names(parentOf(path))].some(isTitleName);
+    return lister.goesWithVideo(path).catch(isBeside);
   }
 
   /** A cached file with the same validators and, since those speak only for one address, the same bytes. */

@@ -40,6 +40,8 @@ export interface DrainOptions {
   /** Fetched first, and once, whether or not the policy keeps them. */
   readonly offered?: readonly PrefetchJob[];
   readonly bytesPerSecond?: number | undefined;
+  /** The most to fetch of what the policy wants. */
+  readonly mostBytes?: number;
   /** Files to leave out. Those that fail are added. */
   readonly failures?: Map<CachedFile, unknown>;
 }
@@ -88,7 +90,7 @@ export class Prefetchers {
       wanted: (budgetBytes) =>
         overload.sheds('background')
           ? []
-          : this.#wanted(link, budgetBytes, (file) => this.#hasJustFailed(file)),
+          : this.#wanted(link, budgetBytes, (file) => this.#hasJustFailed(file) || isDormant(file)),
       plan: (job) => (job.segment ? [job.range] : this.#plan(job)),
       fetch: (job, outlasts, done) =>
         job.segment
@@ -101,11 +103,17 @@ export class Prefetchers {
     return prefetcher;
   }
 
+  /** Fetches these once, as soon as no viewer is waiting. */
+  offer(offered: readonly PrefetchJob[]): void {
+    this.drain(this.parts.signal, { offered, mostBytes: 0 }).catch(this.parts.onError);
+  }
+
   /** Fetches all that is wanted now, ignoring the budget but not viewers. A file that fails stops no other. */
   async drain(signal: AbortSignal, options: DrainOptions = {}): Promise<Drained> {
     const { failures = new Map<CachedFile, unknown>() } = options;
     const bytesPerSecond = (options.bytesPerSecond ?? Infinity) / this.#byLink.size;
-    const own = { ...options, bytesPerSecond, failures };
+    const mostBytes = (options.mostBytes ?? Infinity) / this.#byLink.size;
+    const own = { ...options, bytesPerSecond, mostBytes, failures };
     const all = await Promise.all(
       [...this.#byLink.keys()].map((link) => this.#drain(link, signal, own)),
     );
@@ -117,7 +125,7 @@ export class Prefetchers {
     signal: AbortSignal,
     options: DrainOptions & Pick<Drained, 'failures'>,
   ): Promise<number> {
-    const { pinned, failures, bytesPerSecond = Infinity } = options;
+    const { pinned, failures, bytesPerSecond = Infinity, mostBytes = Infinity } = options;
     const { files } = this.parts;
     const isLeftOut: FileTest = (file) => failures.has(file);
     const prefetcher = this.on(link);
@@ -127,10 +135,11 @@ export class Prefetchers {
     const next = (): PrefetchJob[] =>
       pinned
         ? this.#unfilled(pinned, link, budgetBytes, isLeftOut)
-        : this.#wanted(link, budgetBytes, isLeftOut);
+        : upTo(mostBytes - bytes, this.#wanted(link, budgetBytes, isLeftOut));
     let [bytes, failuresInARow] = [0, 0];
     while (!signal.aborted && !this.parts.signal.aborted) {
       const offers = offered.slice(0, OFFERS_AT_ONCE);
+      if (offers.length === 0 && bytes >= mostBytes) break;
       const jobs = offers.length > 0 ? offers : next();
       if (jobs.length === 0 && (pinned || !this.parts.cache.isPlanning)) break;
       const heldBytes = this.#presentBytes(jobs);
@@ -264,6 +273,21 @@ export class Prefetchers {
     const fill = fills.start(file, job.range, subscriber);
     if (job.isHint) fills.linger(fill, HINT_LINGER_MS);
   }
+}
+
+function isDormant({ metadata }: CachedFile): boolean {
+  return metadata.isDormant === true && !metadata.isPinned;
+}
+
+/** The first of these jobs, and the start of the one that would pass the limit. */
+function upTo(bytes: number, jobs: readonly PrefetchJob[]): PrefetchJob[] {
+  return jobs.flatMap((job) => {
+    const { start, end } = job.range;
+    const range = { start, end: Math.min(end, start + Math.ceil(bytes)) };
+    if (bytes <= 0) return [];
+    bytes -= end - start;
+    return job.segment ? job : { ...job, range };
+  });
 }
 
 /** Makes one request of ranges that touch. */

@@ -6,6 +6,7 @@ import type { CacheSettings, PolicyFactory } from '../cache/policy.js';
 import { steadyNowMs } from '../common/clock.js';
 import { messageOf, SeekcacheError } from '../common/errors.js';
 import { formatBytes } from '../common/units.js';
+import { Lister } from '../upstream/listing/lister.js';
 import { isOutage } from '../upstream/live-origin.js';
 import { readAll, type Origin } from '../upstream/origin.js';
 import { BlockStore } from '../storage/block-store.js';
@@ -27,6 +28,7 @@ import { Readers } from './readers.js';
 import { SeekAllowance } from '../titles/seek-allowance.js';
 import { Seeks } from '../titles/seeks.js';
 import { Titles } from '../titles/titles.js';
+import { prefetchUpNext } from '../titles/up-next.js';
 import { Upkeep } from './upkeep.js';
 import { Viewings } from '../titles/viewings.js';
 import { WorkingSet } from './working-set.js';
@@ -116,9 +118,12 @@ export async function startService(options: ServiceOptions) {
   });
   const overload = new Overload(store);
   const allowance = new SeekAllowance(options.seekLimit);
+  const lister = new Lister(origin, (path, cause) =>
+    log.warn({ path, cause }, 'Left out of listings'),
+  );
   const base = {
     ...{ origin, cache, catalog, history, store, plan, overload, allowance, metrics, log, signal },
-    ...{ settings: options, isBlocked, onError },
+    ...{ settings: options, lister, isBlocked, onError },
   };
   const indexes = new IndexCache({
     ...{ catalog, dataFolder, plan, memoryBytes: options.indexMemoryBytes },
@@ -188,7 +193,8 @@ export async function startService(options: ServiceOptions) {
     throw error;
   }
   metrics.comparison.ordinaryLacksHistory = cache.storedBytes > 0;
-  const mayDiscover = options.warmBytesPerSecond !== 0 && cache.policy.wanted && origin.list;
+  const mayDiscover = options.warmBytesPerSecond !== 0 && cache.policy.wanted && lister.hasStores;
+  if (options.warmBytesPerSecond !== 0) prefetchUpNext({ ...serving, titles, prefetchers });
   const background = Promise.all([
     upkeep.run(),
     ladders.run(),

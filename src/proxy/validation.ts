@@ -3,6 +3,7 @@ import type { Logger } from 'pino';
 import { steadyNowMs } from '../common/clock.js';
 import { hasCode, HttpError, messageOf, SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
+import { meanBytesPerSecond } from '../frames/seek-map.js';
 import { isOutage } from '../upstream/live-origin.js';
 import {
   Body,
@@ -83,9 +84,10 @@ export class Validation {
   /** More of a file. If the origin turns one viewer's address down, another's is tried. */
   async read(file: CachedFile, range: ByteRange, options: ReadOptions): Promise<OriginAnswer> {
     const sample = file.needsSample ? file.metadata.sample : undefined;
+    const playBytesPerSecond = meanBytesPerSecond(file.video);
     for (let tried = 0, binding; tried < MAX_ADDRESSES_TRIED && (binding = file.source); tried++) {
       try {
-        return await this.#ask(binding, range, { ...options, sample });
+        return await this.#ask(binding, range, { ...options, sample, playBytesPerSecond });
       } catch (error) {
         if (!(error instanceof NoAddress)) throw error;
       }

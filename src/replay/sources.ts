@@ -50,12 +50,10 @@ export async function indexVideos(
       };
       return names.map((name) => ({ name, load: () => indexNamed(name, indexAt) }));
     }
-    return (await inputsOf(source, open, signal))
-      .sort((a, b) => a.name.localeCompare(b.name, 'en', { numeric: true }))
-      .map((input) => ({
-        name: input.name,
-        load: async () => ({ name: input.name, index: await indexOf(input) }),
-      }));
+    return (await inputsOf(source, open, signal)).map((input) => ({
+      name: input.name,
+      load: async () => ({ name: input.name, index: await indexOf(input) }),
+    }));
   };
 
   const videos = new Map<string, LibraryVideo>();

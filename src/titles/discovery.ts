@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Cache } from '../cache/cache.js';
 import type { Link } from '../cache/link.js';
+import type { Lister } from '../upstream/listing/lister.js';
+import type { Entry } from '../upstream/listing/source.js';
 import type { Origin } from '../upstream/origin.js';
 import { hasVideoExtension } from '../upstream/video-names.js';
 import type { CachedFiles } from '../proxy/cached-files.js';
@@ -9,7 +11,8 @@ import type { Prefetchers } from '../proxy/prefetchers.js';
 import type { Titles } from './titles.js';
 
 export interface DiscoveryParts {
-  readonly origin: Pick<Origin, 'list' | 'link'>;
+  readonly origin: Pick<Origin, 'link'>;
+  readonly lister: Pick<Lister, 'walk'>;
   readonly cache: Cache;
   readonly files: Pick<CachedFiles, 'has'>;
   readonly titles: Pick<Titles, 'open'>;
@@ -27,7 +30,7 @@ const MAX_WAITING = 10_000;
 export async function discover(parts: DiscoveryParts, signal: AbortSignal): Promise<void> {
   const { origin, cache, files, titles, fills, prefetchers } = parts;
   const waiting = new Map<Link, string[]>();
-  let names: AsyncIterator<string> | undefined;
+  let names: AsyncIterator<Entry> | undefined;
   let isListed = false;
 
   const nextName = async (): Promise<string | undefined> => {
@@ -36,15 +39,15 @@ export async function discover(parts: DiscoveryParts, signal: AbortSignal): Prom
       if (queue.length > 0 && prefetchers.on(link).hasSpareTime) return queue.shift();
       count += queue.length;
     }
-    names ??= origin.list?.()[Symbol.asyncIterator]();
+    names ??= parts.lister.walk('', { skipsWebServers: true });
     while (!isListed && count < MAX_WAITING && !signal.aborted) {
-      const next = await names?.next();
-      if (!next || next.done) isListed = true;
-      else if (hasVideoExtension(next.value) && !files.has(next.value)) {
-        const link = origin.link(next.value);
-        if (prefetchers.on(link).hasSpareTime) return next.value;
+      const next = await names.next();
+      if (next.done) isListed = true;
+      else if (hasVideoExtension(next.value.path) && !files.has(next.value.path)) {
+        const link = origin.link(next.value.path);
+        if (prefetchers.on(link).hasSpareTime) return next.value.path;
         if (!waiting.has(link)) waiting.set(link, []);
-        waiting.get(link)!.push(next.value);
+        waiting.get(link)!.push(next.value.path);
         count++;
       }
     }

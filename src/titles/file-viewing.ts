@@ -14,12 +14,14 @@ import { steadyNowMs } from '../common/clock.js';
 import { joinRanges, type ByteRange } from '../frames/byte-range.js';
 import { keyframeByte, pointAt } from '../frames/seek-map.js';
 import type { CachedFile } from '../proxy/cached-file.js';
+import type { Metrics } from '../proxy/metrics.js';
 import type { OrdinaryCache } from './ordinary-cache.js';
 import { OpenViewing, type Announcement, type Read, type Who } from './watch.js';
 
 export interface FileViewingParts {
   readonly cache: Cache;
   readonly ordinary: OrdinaryCache;
+  readonly metrics: Metrics;
 }
 
 export type FileSeek = Pick<Viewing, 'positionSeconds' | 'startSeconds'>;
@@ -27,6 +29,7 @@ export type FileSeek = Pick<Viewing, 'positionSeconds' | 'startSeconds'>;
 /** How long after a seek's first read the question about it may come, if it waited for the index. */
 const LATE_QUESTION_MS = 5000;
 const MAX_SENT_RANGES = 32;
+const NEAR_END = 0.9;
 
 export class FileViewing extends OpenViewing {
   readonly idleMs = VIEWING_IDLE_MS;
@@ -40,6 +43,7 @@ export class FileViewing extends OpenViewing {
   /** The latest read that came before it counted. */
   #untold: ByteRange | undefined;
   #past: PastViewing | undefined;
+  #isNearEnd = false;
 
   constructor(
     private readonly parts: FileViewingParts,
@@ -74,6 +78,7 @@ export class FileViewing extends OpenViewing {
     const { session } = this.who;
     const viewing = cache.start(file.video, session, position, seek?.startSeconds, before, player);
     this.viewing = viewing;
+    file.metadata.isDormant = undefined;
     if (!before && this.#untold) cache.read(viewing, this.#untold);
     if (!file.isIndexed || (before && this.firstReadMs !== undefined)) return;
     const neededAt = (seconds: number, blockBytes: number): ByteRange[] =>
@@ -92,6 +97,21 @@ export class FileViewing extends OpenViewing {
   read(range: ByteRange): void {
     if (this.viewing) this.parts.cache.read(this.viewing, range);
     else this.#untold = range;
+  }
+
+  readonly reach = (end: number): void => {
+    this.lastByte = Math.max(this.lastByte, end);
+    if (this.#isNearEnd || end <= NEAR_END * this.title.sizeBytes || this.owedBytes > 0) return;
+    this.#isNearEnd = true;
+    this.parts.metrics.emit('nearEnd', this.title);
+  };
+
+  override noteLeaving(): void {
+    const { title: file, viewing, lastByte, activeMs } = this;
+    if (!viewing || !file.isIndexed) return;
+    const { startSeconds, atMs } = viewing;
+    const watched = guessWatchedSeconds(file.video.map(), startSeconds, lastByte, activeMs - atMs);
+    this.parts.metrics.emit('left', file, startSeconds + watched, watched);
   }
 
   stop(): void {
@@ -135,7 +155,7 @@ export function fileRead(
     begin: (who) => new FileViewing(parts, file, who, start, isPart),
     join(open) {
       open.readsParts = isPart;
-      return isPlayback ? (end) => void (open.lastByte = Math.max(open.lastByte, end)) : undefined;
+      return isPlayback ? open.reach : undefined;
     },
   };
 }

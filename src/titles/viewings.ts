@@ -8,7 +8,6 @@ import { steadyNowMs } from '../common/clock.js';
 import { secondsAtByte } from '../frames/seek-map.js';
 import type { History } from '../storage/history.js';
 import { CachedFile } from '../proxy/cached-file.js';
-import type { Metrics } from '../proxy/metrics.js';
 import {
   fileRead,
   fileSeek,
@@ -28,7 +27,6 @@ import type { Announcement, Client, OpenViewing, Read, Watch, Who } from './watc
 export interface ViewingsParts extends FileViewingParts, Omit<LadderViewingParts, 'cache'> {
   readonly history: History;
   readonly allowance: SeekAllowance;
-  readonly metrics: Metrics;
 }
 
 export interface ReadKind {
@@ -132,9 +130,11 @@ export class Viewings {
   /** Ends the viewings that have gone quiet, or all of them. */
   sweep(idleMs?: number): void {
     const nowMs = steadyNowMs();
-    for (const open of [...this.#open.keys()].flatMap((title) => this.#allOf(title)))
-      if (open.openReads === 0 && nowMs - open.activeMs >= (idleMs ?? open.idleMs))
-        this.#stop(open);
+    for (const open of [...this.#open.keys()].flatMap((title) => this.#allOf(title))) {
+      if (open.openReads > 0 || nowMs - open.activeMs < (idleMs ?? open.idleMs)) continue;
+      if (this.#of(open.title, open.who.client).at(-1) === open) open.noteLeaving?.();
+      this.#stop(open);
+    }
   }
 
   #allOf(title: Title): OpenViewing[] {

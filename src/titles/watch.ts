@@ -74,6 +74,8 @@ export abstract class OpenViewing {
   /** Tells the policy of it. */
   abstract count(): void;
   abstract stop(): void;
+  /** Its viewer has gone, without another seek. */
+  noteLeaving?(): void;
 }
 
 /** A read or a seek, which either belongs to one of its client's open viewings or begins one. */

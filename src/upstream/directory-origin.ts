@@ -1,11 +1,18 @@
 import { constants, realpathSync, statSync } from 'node:fs';
-import { open, readdir, realpath, stat } from 'node:fs/promises';
+import { lstat, open, readdir, realpath, stat } from 'node:fs/promises';
 import { join, sep } from 'node:path';
 import type { Link } from '../cache/link.js';
 import { messageOf, SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { FileVersions, stampOf } from './file-versions.js';
 import { LinkMeter } from './link-meter.js';
+import {
+  parentOf,
+  type Entry,
+  type ListingSource,
+  type Mount,
+  type SourceOptions,
+} from './listing/source.js';
 import {
   Body,
   changedError,
@@ -18,15 +25,19 @@ import {
 } from './origin.js';
 
 const CHUNK_BYTES = 256 * 1024;
+const STATS_AT_ONCE = 64;
 
 export interface DirectoryOptions {
   readonly fixedLink?: Partial<Link> | undefined;
+  readonly exclude?: readonly string[] | undefined;
   /** Serve what symbolic links lead to, also outside the folder. */
   readonly followLinks?: boolean | undefined;
 }
 
 /** A folder, local or mounted. Hidden files are not served. */
-export class DirectoryOrigin implements Origin {
+export class DirectoryOrigin implements Origin, ListingSource {
+  readonly kind = 'folder';
+  readonly exclude: readonly string[] | undefined;
   readonly #root: string;
   readonly #meter: LinkMeter;
   readonly #versions = new FileVersions();
@@ -42,6 +53,7 @@ export class DirectoryOrigin implements Origin {
     }
     // The promise's realpath is the native one. The other spells letter case and drives differently.
     this.#root = realpathSync.native(folder);
+    this.exclude = options.exclude;
     this.#device = statSync(this.#root).dev;
     this.#meter = new LinkMeter(options.fixedLink);
     this.#meter.assume({ roundTripMs: 0, bytesPerSecond: 100_000_000 });
@@ -79,38 +91,51 @@ export class DirectoryOrigin implements Origin {
     }
   }
 
-  list(): AsyncGenerator<string> {
-    return this.#list('', [this.#root]);
+  mounts(): readonly Mount[] {
+    return [{ prefix: '', source: this }];
   }
 
-  async namesFrom(prefix: string): Promise<string[]> {
-    const cut = prefix.lastIndexOf('/') + 1;
-    const start = prefix.slice(cut).normalize();
-    const names = await readdir(
-      cut > 0 ? await this.#resolve(prefix.slice(0, cut - 1)) : this.#root,
-    );
-    const alike = names.map((name) => name.normalize()).filter((name) => name.startsWith(start));
-    return alike.map((name) => prefix + name.slice(start.length));
+  async *list(folder: string, { startsWith = '' }: SourceOptions): AsyncGenerator<Entry> {
+    const names = await this.#namesIn(folder).catch(async (error: unknown) => {
+      throw await this.#explain(error, folder);
+    });
+    const entryOf = async (name: string): Promise<Entry | undefined> => {
+      const path = folder + name;
+      // Its bytes are not UTF-8, so it cannot be opened. The lister says so.
+      if (name.includes('\uFFFD')) return { path };
+      let stats = await lstat(this.locate(path)).catch(() => undefined);
+      const isLink = stats?.isSymbolicLink();
+      if (isLink)
+        stats = await this.#resolve(path)
+          .then((real) => stat(real))
+          .catch(() => undefined);
+      if (stats?.isFile()) return { path, sizeBytes: stats.size, modifiedMs: stats.mtimeMs };
+      if (!stats?.isDirectory() || (isLink && !(await this.#mayEnter(path)))) return undefined;
+      return { path: `${path}/`, modifiedMs: stats.mtimeMs };
+    };
+    const wanted = names.filter((name) => name.normalize().startsWith(startsWith.normalize()));
+    // In batches, so that reads of media get their turn in the thread pool.
+    while (wanted.length > 0)
+      for (const entry of await Promise.all(wanted.splice(0, STATS_AT_ONCE).map(entryOf)))
+        if (entry) yield entry;
   }
 
   async close(): Promise<void> {}
 
-  /** `above` holds the real paths of the folders that lead here, since links can form a loop. */
-  async *#list(folder: string, above: readonly string[]): AsyncGenerator<string> {
-    const entries = await readdir(this.locate(folder), { withFileTypes: true }).catch(() => []);
-    for (const entry of entries.sort((a, b) => a.name.localeCompare(b.name))) {
-      const path = folder + entry.name;
-      if (entry.name.startsWith('.')) continue;
-      if (entry.isFile()) {
-        yield path;
-        continue;
-      }
-      const real = await this.#resolve(path).catch(() => '');
-      const stats = await stat(real).catch(() => undefined);
-      if (stats?.isFile()) yield path;
-      const mayEnter = entry.isDirectory() || (stats?.isDirectory() && this.options.followLinks);
-      if (mayEnter && !above.includes(real)) yield* this.#list(`${path}/`, [...above, real]);
+  async #namesIn(folder: string): Promise<string[]> {
+    const names = await readdir(folder ? await this.#resolve(folder.slice(0, -1)) : this.#root);
+    if (names.length > 0 || (await this.#isMounted())) return names;
+    throw new Error('it is not mounted');
+  }
+
+  /** A link to one of the folders above it would be a loop. */
+  async #mayEnter(link: string): Promise<boolean> {
+    if (!this.options.followLinks) return false;
+    const target = await this.#resolve(link);
+    for (let above = link; above !== '';) {
+      if ((await realpath(this.locate((above = parentOf(above))))) === target) return false;
     }
+    return true;
   }
 
   async #resolve(path: string): Promise<string> {

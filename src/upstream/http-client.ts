@@ -4,7 +4,7 @@ import { racingAddresses } from './race-addresses.js';
 import { SpareSockets } from './spare-sockets.js';
 
 export type Headers = Record<string, string>;
-export type Method = 'GET' | 'HEAD';
+export type Method = 'GET' | 'HEAD' | 'PROPFIND';
 
 export interface HttpResponse extends Dispatcher.ResponseData {
   /** Who answered. */
@@ -21,7 +21,7 @@ export interface HttpClientOptions {
   /** Headers that prove who asks. They are sent to the first host only, never after a redirect. */
   credentials?(method: Method, url: URL, headers: Headers): Headers | Promise<Headers>;
   /** Shown each refusal by the first host. Returns whether new credentials are worth one more try. */
-  mendCredentials?(refusal: HttpResponse): boolean;
+  mendCredentials?(refusal: HttpResponse): Promise<boolean>;
 }
 
 export interface SendOptions {
@@ -38,6 +38,8 @@ export interface SendOptions {
   mayFollow?(next: URL): boolean;
 }
 
+/** For a listing or an error. */
+const MAX_DOCUMENT_BYTES = 64_000_000;
 const MAX_REDIRECTS = 5;
 const REDIRECTS = [301, 302, 303, 307, 308];
 
@@ -76,7 +78,7 @@ export class HttpClient {
       const all = { 'user-agent': 'seekcache', ...headers, ...own };
       const response = { ...(await this.request(url, { method, headers: all, signal })), redirect };
       const isRefused = response.statusCode === 400 || response.statusCode === 403;
-      if (isHome && isRefused && !isMended && this.options.mendCredentials?.(response)) {
+      if (isHome && isRefused && !isMended && (await this.options.mendCredentials?.(response))) {
         isMended = true;
         discard(response);
         continue;
@@ -163,6 +165,22 @@ export function headerOf(response: HttpResponse, name: string): string | undefin
 /** Reads a short body to its end, which keeps the connection. A long one is cut off. */
 export function discard(response: HttpResponse): void {
   response.body.dump({ limit: 64 * 1024 }).catch(() => {});
+}
+
+export async function bytesOf({ body, url }: HttpResponse): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  try {
+    for await (const chunk of body as AsyncIterable<Buffer>) {
+      if ((bytes += chunk.length) > MAX_DOCUMENT_BYTES) {
+        throw new SeekcacheError('origin-failed', `An answer of ${url.host} is too long.`);
+      }
+      chunks.push(chunk);
+    }
+  } catch (error) {
+    throw explainFailure(error, url);
+  }
+  return Buffer.concat(chunks);
 }
 
 export function explainFailure(error: unknown, url: URL): SeekcacheError {

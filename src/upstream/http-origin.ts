@@ -7,6 +7,8 @@ import { DripWatch } from './drip.js';
 import { discard, explainFailure } from './http-client.js';
 import { openRange } from './http-range.js';
 import type { LinkMeter } from './link-meter.js';
+import type { ListingSource, Mount } from './listing/source.js';
+import { WebListing } from './listing/web-listing.js';
 import { MovingValidators, type Probe } from './moving-validators.js';
 import { OpenBodies } from './open-bodies.js';
 import {
@@ -28,10 +30,12 @@ import {
   matchesSample,
   sampleOf,
 } from './sample.js';
+import { readSplit } from './split-read.js';
 import { hasTextType, isPage, mustBeMedia, SNIFF_BYTES } from './web-pages.js';
 import { WebServer, type WebServerOptions } from './web-server.js';
 
 export interface HttpOriginOptions extends WebServerOptions {
+  readonly exclude?: readonly string[] | undefined;
   /** The pause before each further try of a request that brought nothing. */
   readonly retryDelaysMs?: readonly number[] | undefined;
 }
@@ -43,6 +47,7 @@ const CHEAP_BYTES = 1024 * 1024;
 /** A web server. Reads resume after a dropped connection for as long as they make progress. */
 export class HttpOrigin implements Origin {
   readonly server: WebServer;
+  protected source: ListingSource;
   readonly #bodies = new OpenBodies();
   readonly #validators = new MovingValidators();
 
@@ -51,6 +56,11 @@ export class HttpOrigin implements Origin {
     private readonly options: HttpOriginOptions = {},
   ) {
     this.server = new WebServer(base, options);
+    this.source = new WebListing(this.server, options.exclude);
+  }
+
+  mounts(): readonly Mount[] {
+    return [{ prefix: '', source: this.source }];
   }
 
   link(): LinkMeter {
@@ -73,7 +83,13 @@ export class HttpOrigin implements Origin {
     return this.options.isStore && this.server.hasKey ? undefined : { server: this.server, path };
   }
 
-  async read(path: string, range: ByteRange, options: ReadOptions = {}): Promise<OriginAnswer> {
+  read(path: string, range: ByteRange, options: ReadOptions = {}): Promise<OriginAnswer> {
+    const { connections, meter: link } = this.server;
+    const read = this.#readOne.bind(this, path);
+    return readSplit({ path, connections, link, read }, range, options);
+  }
+
+  async #readOne(path: string, range: ByteRange, options: ReadOptions): Promise<OriginAnswer> {
     const open =
       (await this.#bodies.take(range, options)) ?? (await this.#open(path, range, options));
     const { info, isWholeFile: isRangeIgnored, response } = open;

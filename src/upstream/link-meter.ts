@@ -1,5 +1,6 @@
 import { TYPICAL_LINK, type Link } from '../cache/link.js';
 import { loopLagMs } from '../common/lag.js';
+import type { Connections } from './connections.js';
 import type { Sink } from './reading.js';
 
 const ROUND_TRIP_SAMPLES = 9;
@@ -19,7 +20,14 @@ export class LinkMeter implements Link {
   #transfers = 0;
   #lastChunkMs = 0;
 
-  constructor(private readonly fixed: Partial<Link> = {}) {}
+  constructor(
+    private readonly fixed: Partial<Link> = {},
+    private readonly connections?: Connections,
+  ) {}
+
+  get spreadBytes(): number {
+    return this.connections?.spreadBytes(this.roundTripMs) ?? 0;
+  }
 
   get roundTripMs(): number {
     return this.fixed.roundTripMs ?? this.#medianMs ?? this.#assumed.roundTripMs;

@@ -1,6 +1,7 @@
 import { hasCode, SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import type { LinkMeter } from './link-meter.js';
+import type { Mount } from './listing/source.js';
 import {
   Body,
   type Origin,
@@ -44,13 +45,8 @@ export class LiveOrigin implements Origin {
     this.current = next;
   }
 
-  async namesFrom(prefix: string): Promise<string[] | undefined> {
-    return this.current.origin.namesFrom?.(prefix);
-  }
-
-  get list(): Origin['list'] {
-    const { origin } = this.current;
-    return origin.list?.bind(origin);
+  mounts(): readonly Mount[] {
+    return this.current.origin.mounts?.() ?? [];
   }
 
   link(path: string): LinkMeter {

@@ -1,6 +1,7 @@
 import { SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { LinkMeter } from './link-meter.js';
+import type { Mount } from './listing/source.js';
 import type { Origin, OriginAnswer, ReadOptions, Site } from './origin.js';
 import { encodePath } from './clean-path.js';
 
@@ -57,26 +58,11 @@ export class NamedOrigins implements Origin {
     return origin?.siteOf?.(inner);
   }
 
-  /** An origin that cannot be listed does not hide the others: its failure comes last. */
-  async *list(folder?: string): AsyncGenerator<string> {
-    const failures: unknown[] = [];
-    for (const [name, origin] of [...this.origins, ['', this.rest] as const]) {
-      if (folder && this.#route(folder)[0] !== origin) continue;
-      try {
-        for await (const inner of origin?.list?.() ?? []) {
-          const path = name ? `${name}/${inner}` : inner;
-          if (this.#route(path)[0] === origin) yield path;
-        }
-      } catch (error) {
-        failures.push(error);
-      }
-    }
-    if (failures.length > 0) throw failures[0];
-  }
-
-  async namesFrom(prefix: string): Promise<string[] | undefined> {
-    const [origin, inner] = this.#route(prefix);
-    return (await origin?.namesFrom?.(inner))?.map((name) => prefix + name.slice(inner.length));
+  mounts(): readonly Mount[] {
+    const named = [...this.origins].flatMap(([name, origin]) =>
+      (origin.mounts?.() ?? []).map(({ source }) => ({ prefix: `${name}/`, source })),
+    );
+    return [...named, ...(this.rest?.mounts?.() ?? [])];
   }
 
   async close(): Promise<void> {

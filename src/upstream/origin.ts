@@ -1,5 +1,6 @@
 import type { ByteRange } from '../frames/byte-range.js';
 import type { LinkMeter } from './link-meter.js';
+import type { Mount } from './listing/source.js';
 import type { Body, FileInfo, ReadOptions } from './reading.js';
 import type { WebServer } from './web-server.js';
 
@@ -35,9 +36,7 @@ export interface Origin {
   isPrivileged(path: string): boolean;
   /** Undefined for a folder or a private bucket, which know no queries, viewers or pages. */
   siteOf?(path: string): Site | undefined;
-  /** The paths of all files, if the origin can tell. With a folder, it may leave out others. */
-  list?(folder?: string): AsyncIterable<string>;
-  /** The files of one folder whose paths begin like this. Undefined if the origin cannot tell. */
-  namesFrom?(prefix: string): Promise<string[] | undefined>;
+  /** For the `Lister`. The origin without a name comes last. */
+  mounts?(): readonly Mount[];
   close(): Promise<void>;
 }

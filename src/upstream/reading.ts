@@ -70,6 +70,8 @@ export interface ReadOptions {
   readonly onDrip?: ((error: Error) => void) | undefined;
   /** The caches this request has passed, as a `CDN-Loop` value. */
   readonly via?: string | undefined;
+  /** How fast the file plays. An origin that is too slow for that may get more connections. */
+  readonly playBytesPerSecond?: number | undefined;
   /** Why it is read, if not for a viewer. No sibling may answer a check of the file's version. */
   readonly purpose?: 'background' | 'check' | undefined;
 }

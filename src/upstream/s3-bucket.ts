@@ -2,8 +2,9 @@ import aws4 from 'aws4';
 import { SeekcacheError } from '../common/errors.js';
 import { headerOf, type HttpClientOptions, type HttpResponse } from './http-client.js';
 import { httpDateMs } from './http-date.js';
+import { S3Credentials, type KeyOptions } from './s3-credentials.js';
 
-export interface S3Options {
+export interface S3Options extends KeyOptions {
   /** For a store other than Amazon's. */
   readonly s3Endpoint?: string | undefined;
   readonly s3Region?: string | undefined;
@@ -16,15 +17,16 @@ export interface Bucket {
   readonly url: URL;
   /** Empty, or ends in a slash. */
   readonly prefix: string;
-  /** Undefined without keys, which suits a public bucket. */
-  readonly credentials: HttpClientOptions['credentials'];
+  readonly keys: S3Credentials;
+  /** Gives no headers without keys, which suits a public bucket. */
+  readonly credentials: NonNullable<HttpClientOptions['credentials']>;
   readonly mendCredentials: HttpClientOptions['mendCredentials'];
 }
 
 /** Stores allow 15 minutes, and some only 5. A refusal within this is not the clock's fault. */
 const HARMLESS_SKEW_MS = 60_000;
 
-/** Finds `s3://bucket/prefix`. Keys come from the environment alone: no file or service is asked. */
+/** Finds `s3://bucket/prefix`. */
 export function bucketAt(address: string, options: S3Options, env = process.env): Bucket {
   const [, name, path = ''] = /^s3:\/\/([a-z\d][\w.-]*)(?:\/(.*))?$/i.exec(address) ?? [];
   const parts = path.split('/').filter(Boolean);
@@ -54,17 +56,19 @@ export function bucketAt(address: string, options: S3Options, env = process.env)
       );
     }
   }
+  const keys = new S3Credentials(options, region, env);
   let skewMs = 0;
   return {
     url,
     prefix: parts.map((part) => `${part}/`).join(''),
-    credentials: signer(region, env, () => Date.now() + skewMs),
-    mendCredentials(refusal: HttpResponse): boolean {
+    keys,
+    credentials: signer(region, keys, () => Date.now() + skewMs),
+    async mendCredentials(refusal: HttpResponse): Promise<boolean> {
       const seenMs = httpDateMs(headerOf(refusal, 'date')) - Date.now();
       // Requests that were signed before another had corrected the clock are refused too.
       const isWorthRetry = Math.max(Math.abs(seenMs), Math.abs(skewMs)) > HARMLESS_SKEW_MS;
       if (isWorthRetry) skewMs = seenMs;
-      return isWorthRetry;
+      return isWorthRetry || keys.recheck();
     },
   };
 }
@@ -75,19 +79,10 @@ export function encodeForS3(text: string): string {
   return encodeURIComponent(text).replace(/[!'()*]/g, escape);
 }
 
-function signer(
-  region: string,
-  env: NodeJS.ProcessEnv,
-  nowMs: () => number,
-): Bucket['credentials'] {
-  const accessKeyId = env.AWS_ACCESS_KEY_ID?.trim();
-  const secretAccessKey = env.AWS_SECRET_ACCESS_KEY?.trim();
-  if (!accessKeyId && !secretAccessKey) return undefined;
-  if (!accessKeyId || !secretAccessKey) {
-    throw new SeekcacheError('bad-input', 'Set both AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.');
-  }
-  const keys = { accessKeyId, secretAccessKey, sessionToken: env.AWS_SESSION_TOKEN?.trim() };
-  return (method, url, given) => {
+function signer(region: string, source: S3Credentials, nowMs: () => number): Bucket['credentials'] {
+  return async (method, url, given) => {
+    const keys = await source.current();
+    if (!keys) return {};
     // S3 refuses an x-amz- header that is not signed. A proxy on the way may change the others.
     const own = Object.entries(given).filter(([name]) => /^(x-amz-|host$)/.test(name));
     const date = new Date(nowMs()).toISOString().replace(/[-:]|\.\d+/g, '');

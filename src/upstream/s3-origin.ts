@@ -4,10 +4,9 @@ import { XMLParser } from 'fast-xml-parser';
 import { z } from 'zod';
 import { hasCode, SeekcacheError } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
-import { cleanPath } from './clean-path.js';
 import {
   discard,
-  explainFailure,
+  bytesOf,
   headerOf,
   HttpClient,
   isUnreachable,
@@ -15,13 +14,11 @@ import {
   type HttpResponse,
 } from './http-client.js';
 import { HttpOrigin, type HttpOriginOptions } from './http-origin.js';
+import { unlisted, type Entry, type SourceOptions } from './listing/source.js';
 import type { FileInfo, OriginAnswer, ReadOptions } from './origin.js';
 import { encodeForS3, type Bucket } from './s3-bucket.js';
 
-/** Far more than 1,000 keys of the greatest length take. */
-const MAX_DOCUMENT_BYTES = 16_000_000;
 /** A store answers 500 or 503 now and then, and expects to be asked again. */
-const MAX_NAMES_ALIKE = 1000;
 const LIST_RETRY_DELAYS_MS = [100, 500, 2000];
 
 const xml = new XMLParser({
@@ -29,12 +26,16 @@ const xml = new XMLParser({
   trimValues: false,
   // Stores differ in how they write a quote, and some use a numeric reference.
   htmlEntities: true,
-  isArray: (tag) => tag === 'Contents',
+  isArray: (tag) => tag === 'Contents' || tag === 'CommonPrefixes',
 });
 
+const fact = z.string().trim().optional();
 const listing = z.object({
   ListBucketResult: z.object({
-    Contents: z.array(z.object({ Key: z.string() })).default([]),
+    Contents: z
+      .array(z.object({ Key: z.string(), Size: fact, LastModified: fact, ETag: fact }))
+      .default([]),
+    CommonPrefixes: z.array(z.object({ Prefix: z.string() })).default([]),
     EncodingType: z.string().trim().optional(),
     IsTruncated: z.string().trim().optional(),
     NextContinuationToken: z.string().optional(),
@@ -51,14 +52,16 @@ export class S3Origin extends HttpOrigin {
   constructor(bucket: Bucket, options: HttpOriginOptions = {}) {
     const credentials: HttpClientOptions['credentials'] = async (method, url, headers) => {
       const configured = (await options.credentials?.(method, url, headers)) ?? {};
-      return { ...configured, ...(await bucket.credentials?.(method, url, configured)) };
+      return { ...configured, ...(await bucket.credentials(method, url, configured)) };
     };
     const { mendCredentials, prefix } = bucket;
     const encode = (path: string): string => path.split('/').map(encodeForS3).join('/');
-    const hasKey = options.hasKey || bucket.credentials !== undefined;
+    const hasKey = (): boolean => options.hasKey?.() === true || bucket.keys.isSigned;
     const base = new URL(prefix.split('/').map(encodeForS3).join('/'), bucket.url);
     super(base, { ...options, credentials, mendCredentials, encode, hasKey, isStore: true });
     this.#bucket = bucket;
+    const list = this.#list.bind(this);
+    this.source = { kind: 'bucket', exclude: options.exclude, ready: bucket.keys.ready, list };
     this.#documents = new HttpClient({
       timeoutMs: options.timeoutMs,
       credentials,
@@ -75,7 +78,7 @@ export class S3Origin extends HttpOrigin {
     try {
       const answer = await super.read(path, range, options);
       this.#isBucketFound = true;
-      return this.#bucket.credentials ? { ...answer, info: asOwner(answer.info) } : answer;
+      return this.#bucket.keys.isSigned ? { ...answer, info: asOwner(answer.info) } : answer;
     } catch (error) {
       if (!hasCode(error, 'forbidden', 'origin-failed', 'not-found') || isUnreachable(error)) {
         throw error;
@@ -91,30 +94,31 @@ export class S3Origin extends HttpOrigin {
     }
   }
 
-  async *list(start = ''): AsyncGenerator<string> {
+  async *#list(folder: string, options: SourceOptions): AsyncGenerator<Entry> {
     const { prefix } = this.#bucket;
+    const { startsWith, isDeep = false } = options;
     for (let token: string | undefined; ;) {
-      const page = await this.#page(start, token);
-      for (const { Key } of page.Contents) {
-        // A store that does not encode keys leaves out EncodingType.
-        const key = page.EncodingType === 'url' ? unescape(Key.replaceAll('+', ' ')) : Key;
-        const path = key.slice(prefix.length);
-        if (key.startsWith(prefix) && isReachable(path)) yield path;
+      const page = await this.#page(folder + (startsWith ?? ''), isDeep, token);
+      const { Contents: files, CommonPrefixes: folders, NextContinuationToken: next } = page;
+      // A store that does not encode keys leaves out EncodingType.
+      const pathOf = (key: string): string =>
+        (page.EncodingType === 'url' ? unescape(key.replaceAll('+', ' ')) : key).slice(
+          prefix.length,
+        );
+      for (const { Prefix } of folders) yield { path: pathOf(Prefix) };
+      for (const { Key, Size, LastModified = '', ETag: etag } of files) {
+        const modifiedMs = Date.parse(LastModified) || undefined;
+        yield { path: pathOf(Key), sizeBytes: Size ? Number(Size) : undefined, modifiedMs, etag };
       }
-      if (page.IsTruncated !== 'true') return;
-      if (!page.NextContinuationToken || page.NextContinuationToken === token) {
-        throw this.#listFailure('the store does not say how to go on');
+      if (page.IsTruncated !== 'true') {
+        // A bucket has a folder only as long as a key begins with it.
+        const isEmpty = !token && files.length + folders.length === 0;
+        if (isEmpty && folder && startsWith === undefined) throw unlisted(folder);
+        return;
       }
-      token = page.NextContinuationToken;
+      if (!next || next === token) throw this.#listFailure('the store does not say how to go on');
+      token = next;
     }
-  }
-
-  async namesFrom(prefix: string): Promise<string[]> {
-    const names: string[] = [];
-    for await (const name of this.list(prefix)) {
-      if (name.startsWith(prefix) && names.push(name) >= MAX_NAMES_ALIKE) break;
-    }
-    return names.filter((name) => !name.includes('/', prefix.length));
   }
 
   override async close(): Promise<void> {
@@ -124,19 +128,21 @@ export class S3Origin extends HttpOrigin {
   async #askWhy(path: string, signal: AbortSignal | undefined): Promise<string | undefined> {
     const url = new URL(this.locate(path));
     const response = await this.#documents.send('GET', url, { range: 'bytes=0-0' }, { signal });
-    if (response.statusCode >= 300) return causeOf(response, await textOf(response, url));
+    if (response.statusCode >= 300) return this.#causeOf(response, String(await bytesOf(response)));
     discard(response);
     return undefined;
   }
 
   async #page(
     start: string,
+    isDeep: boolean,
     token: string | undefined,
   ): Promise<z.output<typeof listing>['ListBucketResult']> {
     const url = new URL(this.#bucket.url);
     // XML cannot hold every key, so they are asked for encoded. URLSearchParams would write a
     // space as +, which stores read in different ways.
     url.search = `list-type=2&encoding-type=url&prefix=${encodeForS3(this.#bucket.prefix + start)}`;
+    if (!isDeep) url.search += '&delimiter=%2F';
     if (token) url.search += `&continuation-token=${encodeForS3(token)}`;
     let response = await this.#documents.send('GET', url, {});
     for (const delayMs of LIST_RETRY_DELAYS_MS) {
@@ -145,13 +151,20 @@ export class S3Origin extends HttpOrigin {
       await sleep(delayMs);
       response = await this.#documents.send('GET', url, {});
     }
-    const text = await textOf(response, url);
-    if (response.statusCode !== 200) throw this.#listFailure(causeOf(response, text));
+    const text = String(await bytesOf(response));
+    if (response.statusCode !== 200) throw this.#listFailure(this.#causeOf(response, text));
     try {
       return listing.parse(xml.parse(text)).ListBucketResult;
     } catch {
       throw this.#listFailure('the answer is not an S3 listing');
     }
+  }
+
+  #causeOf(response: HttpResponse, text: string): string {
+    const isUnsigned = response.statusCode === 403 && !this.server.hasKey;
+    const advice =
+      'The request was unsigned. For a private bucket, give AWS credentials or --s3-profile';
+    return causeOf(response, text) + (isUnsigned ? `. ${advice}` : '');
   }
 
   #listFailure(cause: string): SeekcacheError {
@@ -167,22 +180,6 @@ function asOwner(info: FileInfo): FileInfo {
   return { ...info, cacheControl: rest.join(', ') || undefined };
 }
 
-async function textOf({ body }: HttpResponse, url: URL): Promise<string> {
-  const chunks: Buffer[] = [];
-  let bytes = 0;
-  try {
-    for await (const chunk of body as AsyncIterable<Buffer>) {
-      if ((bytes += chunk.length) > MAX_DOCUMENT_BYTES) {
-        throw new SeekcacheError('origin-failed', `An answer of ${url.host} is too long.`);
-      }
-      chunks.push(chunk);
-    }
-  } catch (error) {
-    throw explainFailure(error, url);
-  }
-  return Buffer.concat(chunks).toString();
-}
-
 /** Takes only the code and the region: the rest of an error document repeats the access key. */
 function causeOf(response: HttpResponse, text: string): string {
   const code = /<Code>(\w{1,60})</.exec(text)?.[1] ?? '';
@@ -192,13 +189,4 @@ function causeOf(response: HttpResponse, text: string): string {
   return isElsewhere && /^[\w-]{1,40}$/.test(region ?? '')
     ? `${answered}. Set --s3-region ${region}`
     : answered;
-}
-
-/** Leaves out folder markers, and keys that no request could name. */
-function isReachable(path: string): boolean {
-  try {
-    return cleanPath(path) === path;
-  } catch {
-    return false;
-  }
 }

@@ -4,6 +4,7 @@ import type { ByteRange } from '../frames/byte-range.js';
 import type { LoopMark } from './cdn-loop.js';
 import { isUnreachable } from './http-client.js';
 import type { LinkMeter } from './link-meter.js';
+import type { Mount } from './listing/source.js';
 import { isOutage } from './live-origin.js';
 import {
   Body,
@@ -42,14 +43,13 @@ interface Leg extends OriginAnswer {
 
 /** Where a miss goes: to the siblings, then the parent, then the origin. */
 export class Upstream implements Origin {
-  readonly list: Origin['list'];
-  readonly namesFrom: Origin['namesFrom'];
   /** What the parent or origin said last. A sibling that has another version is out of date. */
   readonly #latest = new LRUCache<string, FileInfo | 'gone'>({ max: 20_000 });
 
-  constructor(private readonly parts: UpstreamParts) {
-    this.list = parts.origin.list?.bind(parts.origin);
-    this.namesFrom = parts.origin.namesFrom?.bind(parts.origin);
+  constructor(private readonly parts: UpstreamParts) {}
+
+  mounts(): readonly Mount[] {
+    return this.parts.origin.mounts?.() ?? [];
   }
 
   link(path: string): LinkMeter {

@@ -4,6 +4,7 @@ import { LRUCache } from 'lru-cache';
 import type { Link } from '../cache/link.js';
 import { HttpError, SeekcacheError } from '../common/errors.js';
 import { refuseClimbing } from './clean-path.js';
+import { Connections } from './connections.js';
 import {
   discard,
   HttpClient,
@@ -31,8 +32,10 @@ export interface WebServerOptions extends HttpClientOptions {
   readonly isPeer?: boolean | undefined;
   /** An object store, whose every 503 asks for a pause. */
   readonly isStore?: boolean | undefined;
-  /** `credentials` gives something that opens files. */
-  readonly hasKey?: boolean | undefined;
+  /** Whether `credentials` gives something that opens files. */
+  hasKey?(): boolean;
+  /** The most connections that a read is spread over. */
+  readonly connections?: number | undefined;
   /** Viewers find its paths at this server's root, so its redirects can keep them here. */
   readonly isAtRoot?: boolean | undefined;
   /** Writes a file's name as the end of its address. */
@@ -60,7 +63,8 @@ export class WebServer {
   readonly base: URL;
   readonly meter: LinkMeter;
   readonly client: HttpClient;
-  readonly hasKey: boolean;
+  readonly connections: Connections;
+  readonly #hasKeyInUrl: boolean;
   readonly #throttle: Throttle;
   /** A pause that one viewer's login or token has earned is that viewer's alone. */
   readonly #ownThrottles = new LRUCache<string, Throttle>({ max: 10_000 });
@@ -79,10 +83,15 @@ export class WebServer {
       ...basic,
       ...(await options.credentials?.(...request)),
     });
-    this.hasKey = Boolean(options.hasKey || basic.authorization || base.search);
+    this.#hasKeyInUrl = Boolean(basic.authorization || base.search);
+    this.connections = new Connections(options.isPeer ? 1 : options.connections);
     this.client = new HttpClient({ ...options, credentials: this.#credentials });
-    this.meter = new LinkMeter(options.fixedLink);
+    this.meter = new LinkMeter(options.fixedLink, this.connections);
     this.#throttle = new Throttle(base.host, options.isStore);
+  }
+
+  get hasKey(): boolean {
+    return this.#hasKeyInUrl || this.options.hasKey?.() === true;
   }
 
   get isFar(): boolean {
@@ -93,8 +102,8 @@ export class WebServer {
     return this.base.origin + this.base.pathname + (this.options.encode ?? encodeName)(name);
   }
 
-  exchange(name: string, options: ReadOptions): Exchange {
-    const { known, requester, via, purpose, signal } = options;
+  exchange(name: string, options: ReadOptions & { readonly isListing?: boolean }): Exchange {
+    const { known, requester, via, purpose, signal, isListing } = options;
     const { isPeer, isStore } = this.options;
     const spelling = isStore && this.hasKey ? undefined : options.spelling;
     const isLogin = requester?.isLogin === true;
@@ -120,9 +129,13 @@ export class WebServer {
       const headers = { ...OWN_HEADERS, ...this.options.headers, ...given };
       const all = via ? { ...headers, 'cdn-loop': via } : headers;
       const attempt = (shortcut?: URL): Promise<HttpResponse> =>
-        this.#paced(viewer, deadlineMs, signal, () =>
-          this.#measured(method, url, all, { ...common, shortcut, secrets: requester?.headers }),
-        );
+        this.#paced(viewer, deadlineMs, signal, () => {
+          const own = { ...common, shortcut, secrets: requester?.headers };
+          // The time that it takes to write a listing says nothing of the link.
+          return isListing
+            ? this.client.send(method, url, all, own)
+            : this.#measured(method, url, all, own);
+        });
       // Only a read of a known version may skip the redirect, which may lead elsewhere by now.
       const shortcut = known && purpose !== 'check' ? this.#shortcuts.get(key) : undefined;
       const early = shortcut && (await attempt(shortcut).catch(() => undefined));
@@ -213,6 +226,7 @@ export class WebServer {
       const response = await send();
       if (this.options.isPeer || !throttle.note(response)) return response;
       if (viewer) this.#ownThrottles.set(viewer, throttle);
+      this.connections.backOff();
       discard(response);
     }
   }

@@ -2,6 +2,7 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { ask } from '../../bench/faults/client.js';
+import { Lister } from '../../src/upstream/listing/lister.js';
 import { DirectoryOrigin } from '../../src/upstream/directory-origin.js';
 import { NEAR, noise, startCache } from '../support/server.js';
 import { tempDir } from '../support/temp-dir.js';
@@ -65,7 +66,9 @@ test('links to other disks need a setting, which the refusal names', async () =>
   const following = await startCache({ origin: folder, followLinks: 'yes' });
   expect(await following.read('disk/b.mp4')).toEqual(noise(9));
   const listed = [];
-  for await (const path of new DirectoryOrigin(folder, { followLinks: true }).list())
+  for await (const { path } of new Lister(
+    new DirectoryOrigin(folder, { followLinks: true }),
+  ).walk())
     listed.push(path);
   expect(listed).toEqual(['a.m4s', 'disk/b.mp4']);
 });

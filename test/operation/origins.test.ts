@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { Lister } from '../../src/upstream/listing/lister.js';
 import { bucketAt } from '../../src/upstream/s3-bucket.js';
 import { S3Origin } from '../../src/upstream/s3-origin.js';
 import { listen } from '../../src/http/listen.js';
@@ -48,9 +49,9 @@ test.each([
   ['s3://b/p/', {}, 'https://b.s3.us-east-1.amazonaws.com/'],
   ['s3://b.c/p', { AWS_REGION: 'eu-west-1' }, 'https://s3.eu-west-1.amazonaws.com/b.c/'],
   ['s3://b//p', { AWS_ENDPOINT_URL: 'http://store:9000/' }, 'http://store:9000/b/'],
-])('the address of %s is worked out, with no request', (address, env, href) => {
-  const { url, prefix, credentials } = bucketAt(address, {}, env);
-  expect([url.href, prefix, credentials]).toEqual([href, 'p/', undefined]);
+])('the address of %s is worked out, with no request', async (address, env, href) => {
+  const { url, prefix, keys } = bucketAt(address, {}, env);
+  expect([url.href, prefix, await keys.current()]).toEqual([href, 'p/', undefined]);
 });
 
 /** A bucket whose store gives these answers in turn, and then the last one for ever. */
@@ -67,7 +68,10 @@ async function scriptedBucket(...answers: [status: number, body: string, headers
   const bucket = bucketAt('s3://b', { s3Endpoint: store.url }, env);
   const origin = new S3Origin(bucket, { retryDelaysMs: [] });
   onTestFinished(() => origin.close().then(() => store.close()));
-  const list = async () => Readable.from(origin.list()).toArray();
+  const list = async () =>
+    Readable.from(new Lister(origin).walk())
+      .map(({ path }) => path)
+      .toArray();
   return { list, read: () => origin.read('v.mp4', { start: 0, end: 1 }) };
 }
 

@@ -230,7 +230,8 @@ describe('names', () => {
       'pipe.mp4',
       `/${root}/secret.mp4`,
       'x'.repeat(2000),
-      '',
+      '../',
+      '%2e%2e/',
     ];
     for (const address of [join(root, 'public'), `${origin.url}/public`]) {
       const { port } = new URL((await startCache({ origin: address })).url);

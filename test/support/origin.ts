@@ -10,8 +10,8 @@ export async function startOrigin(initial: Record<string, Buffer> = {}) {
   onTestFinished(() => origin.stop());
   return Object.assign(origin, {
     /** The same origin, as seen from far away. */
-    async behind(link: { roundTripMs: number; bytesPerSecond: number }) {
-      const slow = new SlowLink(origin.port, link);
+    async behind(link: { roundTripMs: number; bytesPerSecond: number }, each?: number) {
+      const slow = new SlowLink(origin.port, link, each);
       onTestFinished(() => slow.close());
       return Object.assign(slow, { url: await slow.listen() });
     },

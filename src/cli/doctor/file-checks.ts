@@ -7,7 +7,8 @@ import { meanBytesPerSecond, type SeekMap } from '../../frames/seek-map.js';
 import type { ByteSource } from '../../ingest/byte-source.js';
 import { indexSource } from '../../ingest/index-file.js';
 import type { Input } from '../../inputs/inputs.js';
-import { ok, problem, quoted, type Finding } from './finding.js';
+import type { Commands } from './commands.js';
+import { ok, problem, type Finding } from './finding.js';
 import { checkPlaylist, type ReadBeside } from './playlist-checks.js';
 
 /** A "2 s" GOP at 29.97 frames a second lasts 2.002 s. */
@@ -17,11 +18,11 @@ const RATE_PROBE_BYTES = 512 * 1024;
 export async function* checkFile(
   input: Input,
   source: ByteSource,
-  { maxEarly, signal }: { maxEarly: number; signal: AbortSignal },
+  { maxEarly, signal, commands }: { maxEarly: number; signal: AbortSignal; commands: Commands },
   readBeside?: ReadBeside,
 ): AsyncGenerator<Finding> {
   if (/\.(m3u8|mpd)$/i.test(input.name)) return yield* checkPlaylist(source, readBeside);
-  const ingest = `seekcache ingest ${quoted(input.address)}`;
+  const { ingest } = commands;
   let map: SeekMap;
   try {
     map = openMap((await indexSource(source, signal)).map);
@@ -30,7 +31,7 @@ export async function* checkFile(
     const message = `It cannot be indexed, so no seek starts early: ${error.message}.`;
     return yield problem('index', message, `Try a copy: ${ingest}`);
   }
-  yield checkIndex(map);
+  yield checkIndex(map, /\.(mkv|webm)$/i.test(input.name), commands);
   yield checkGops(map, maxEarly, `${ingest} --short-gops ${Math.min(2, maxEarly || 2)}`);
   if (input.isLocal) return;
 
@@ -38,19 +39,20 @@ export async function* checkFile(
   const { roundTripMs, bytesPerSecond } = input.link;
   const mbit = (rate: number): string => `${(rate / 125_000).toFixed(1)} Mbit/s`;
   const link = `The round trip is ${Math.round(roundTripMs)} ms, and a short download ran at ${mbit(bytesPerSecond)}. The video takes ${mbit(meanBytesPerSecond(map))}.`;
-  const fix = `What is not cached will stall. Keep it whole: seekcache pin ${quoted(input.name)}`;
+  const fix = `What is not cached will stall. Keep it whole: ${commands.pin}`;
   yield bytesPerSecond < meanBytesPerSecond(map) ? problem('link', link, fix) : ok('link', link);
 }
 
-function checkIndex({ header, frames }: SeekMap): Finding {
+function checkIndex({ header, frames }: SeekMap, isMatroska: boolean, { warm }: Commands): Finding {
   const size = formatBytes(totalLength(header));
   if (!header.some(({ start }) => start >= frames.end)) {
     return ok('index', `Its index (${size}) comes before the media.`);
   }
+  const move = isMatroska ? '-reserve_index_space 1M OUT.mkv' : '-movflags +faststart OUT.mp4';
   return problem(
     'index',
     `Its index (${size}) is at the end of the file, so its first opening takes more round trips.`,
-    'Fetch it ahead with seekcache warm, or move it: ffmpeg -i IN -map 0 -c copy -movflags +faststart OUT',
+    `Move it in a copy, with ffmpeg -i IN -map 0 -c copy ${move}. Or fetch it ahead: ${warm}`,
   );
 }
 

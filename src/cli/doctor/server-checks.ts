@@ -7,6 +7,7 @@ import { hasMediaExtension } from '../../upstream/names.js';
 import { hasValidator, isSameVersion, readAll, type FileInfo } from '../../upstream/origin.js';
 import { isPage, SNIFF_BYTES } from '../../upstream/web-pages.js';
 import { OWN_HEADERS } from '../../upstream/web-server.js';
+import type { Commands } from './commands.js';
 import { note, ok, problem, quoted, type Finding } from './finding.js';
 
 export interface Patient {
@@ -15,6 +16,7 @@ export interface Patient {
   /** The site whose pages will play it. */
   readonly site: string | undefined;
   readonly signal: AbortSignal;
+  readonly commands: Commands;
 }
 
 const SOME_SITE = 'https://www.example.org';
@@ -56,7 +58,7 @@ export async function* checkServer(patient: Patient): AsyncGenerator<Finding, bo
     ? problem(
         'range',
         'It ignores Range, so a seek that misses waits for all of the file before it.',
-        `Turn on Range requests at the origin, or keep the video whole: seekcache pin ${quoted(path)}`,
+        `Turn on Range requests at the origin, or keep the video whole: ${patient.commands.pin}`,
       )
     : ok('range', 'It sends the parts that are asked for.');
   yield checkFreshness(info);

@@ -6,6 +6,7 @@ import type { CachedFiles } from '../../proxy/cached-files.js';
 import type { Asked, ResolveOptions, Resolver } from '../../proxy/resolver.js';
 import type { Readers } from '../../proxy/readers.js';
 import { splitName } from '../../upstream/names.js';
+import type { Lister } from '../../upstream/listing/lister.js';
 import { readAll, type Origin } from '../../upstream/origin.js';
 import type { Stream } from '../stream.js';
 import type { TextCue } from './cues.js';
@@ -14,7 +15,8 @@ import { checkFileSize, cuesInFile } from './text-file.js';
 import type { TextTrack } from './text-track.js';
 
 export interface SidecarParts {
-  readonly origin: Pick<Origin, 'namesFrom' | 'isLocal'>;
+  readonly origin: Pick<Origin, 'isLocal'>;
+  readonly lister: Pick<Lister, 'namesFrom'>;
   readonly files: Pick<CachedFiles, 'names'>;
   readonly resolver: Pick<Resolver, 'open'>;
   readonly readers: Readers;
@@ -110,7 +112,7 @@ export class Sidecars {
 
   #list(stem: string): Promise<string[] | undefined> {
     // A bucket's key may be allowed to read and not to list.
-    const names = Promise.resolve(this.parts.origin.namesFrom?.(`${stem}.`).catch(() => undefined));
+    const names = this.parts.lister.namesFrom(`${stem}.`).catch(() => undefined);
     this.#neighbours.set(stem, names);
     return names;
   }

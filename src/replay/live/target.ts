@@ -1,11 +1,14 @@
 import { Agent, request, type Dispatcher } from 'undici';
 import { z } from 'zod';
-import { messageOf, SeekcacheError } from '../../common/errors.js';
+import { hasCode, messageOf, SeekcacheError } from '../../common/errors.js';
 import type { ByteRange } from '../../frames/byte-range.js';
 import type { SampleTable } from '../../frames/sample-table.js';
 import { indexFile } from '../../ingest/index-file.js';
 import { encodePath } from '../../upstream/clean-path.js';
+import { Lister } from '../../upstream/listing/lister.js';
+import { openOrigin } from '../../upstream/open-origin.js';
 import { readAll } from '../../upstream/origin.js';
+import { hasVideoExtension } from '../../upstream/video-names.js';
 
 const SILENCE_MS = 60_000;
 /** Small, so that the client's own buffer does not add to the player's read-ahead. */
@@ -48,7 +51,19 @@ export class Target {
 
   async videoNames(signal?: AbortSignal): Promise<string[]> {
     const page = await this.#json(`api/videos?limit=${MAX_LISTED}`, VIDEOS, signal);
-    return page?.videos.map(({ name }) => name) ?? [];
+    if (page) return page.videos.map(({ name }) => name);
+    // Any other server is listed as an origin would be.
+    const origin = openOrigin(new URL('media/', this.#base).href);
+    const names: string[] = [];
+    try {
+      for await (const { path } of new Lister(origin).walk('', { signal }))
+        if (hasVideoExtension(path) && names.push(path) === MAX_LISTED) break;
+    } catch (error) {
+      if (!hasCode(error, 'not-found')) throw error;
+    } finally {
+      await origin.close();
+    }
+    return names;
   }
 
   seek(

@@ -5,6 +5,7 @@ import { hasCode } from '../../common/errors.js';
 import { coarseTable } from '../../frames/coarse-table.js';
 import { openMap } from '../../frames/compact-map.js';
 import { cleanPath } from '../../upstream/clean-path.js';
+import { Lister } from '../../upstream/listing/lister.js';
 import { hasVideoExtension } from '../../upstream/video-names.js';
 import { segmentSecondsOf } from '../../packaging/presentation.js';
 import { parseResource } from '../../packaging/resource-names.js';
@@ -47,10 +48,13 @@ export class LogLibrary {
   }
 
   static async open(parts: LibraryParts): Promise<LogLibrary> {
-    const listed = parts.origin.list && new Map<string, string>();
-    for await (const name of parts.origin.list?.() ?? []) {
+    const lister = new Lister(parts.origin);
+    // A web server's pages may link to only some of what its log names.
+    if (!lister.hasStores) return new LogLibrary(parts, undefined);
+    const listed = new Map<string, string>();
+    for await (const { path: name } of lister.walk()) {
       const isWanted = PLAYLIST.test(name) || hasVideoExtension(name);
-      if (isWanted) listed!.set(name.normalize(), name);
+      if (isWanted) listed.set(name.normalize(), name);
     }
     return new LogLibrary(parts, listed);
   }

@@ -3,6 +3,7 @@ import { setMaxListeners } from 'node:events';
 import type { Logger } from 'pino';
 import type { Cache } from '../../cache/cache.js';
 import { messageOf } from '../../common/errors.js';
+import type { Lister } from '../../upstream/listing/lister.js';
 import type { Origin } from '../../upstream/origin.js';
 import type { CatalogThread } from '../../storage/data-folder.js';
 import type { History } from '../../storage/history.js';
@@ -26,6 +27,7 @@ export type LadderSettings = AddressSettings & SiblingSettings;
 export interface LaddersParts {
   readonly settings: LadderSettings & { readonly hasLogins: boolean };
   readonly origin: Origin;
+  readonly lister: Lister;
   readonly cache: Cache;
   readonly catalog: CatalogThread;
   readonly history: History;

@@ -3,6 +3,7 @@ import type { Logger } from 'pino';
 import type { Rendition } from '../../cache/ladder.js';
 import { hasCode, messageOf, SeekcacheError } from '../../common/errors.js';
 import { pointAt, type SeekMap } from '../../frames/seek-map.js';
+import type { Lister } from '../../upstream/listing/lister.js';
 import type { Origin } from '../../upstream/origin.js';
 import type { CachedFile } from '../../proxy/cached-file.js';
 import type { CachedFiles } from '../../proxy/cached-files.js';
@@ -29,7 +30,8 @@ export interface SiblingSettings {
 
 export interface SiblingsParts {
   readonly settings: SiblingSettings;
-  readonly origin: Pick<Origin, 'link' | 'namesFrom'>;
+  readonly origin: Pick<Origin, 'link'>;
+  readonly lister: Pick<Lister, 'namesFrom'>;
   readonly files: Pick<CachedFiles, 'get' | 'names' | 'save'>;
   readonly lookup: Pick<Lookup, 'at' | 'dueMsOf'>;
   readonly resolver: Pick<Resolver, 'open'>;
@@ -108,10 +110,10 @@ export class Siblings {
   }
 
   async #search(title: string, name: string): Promise<string[]> {
-    const { origin, files } = this.parts;
+    const { lister, files } = this.parts;
     const names = this.#names!;
     const { prefix, isOneFolder } = names.searchFor(name);
-    const listed = isOneFolder ? await origin.namesFrom?.(prefix).catch(() => {}) : undefined;
+    const listed = isOneFolder ? await lister.namesFrom(prefix).catch(() => {}) : undefined;
     this.#searched.set(title, true, { ttl: listed ? SEARCH_MS.listed : SEARCH_MS.guessed });
     const all = new Set([name, ...(listed ?? names.guessesFor(name))]);
     let count = 0;

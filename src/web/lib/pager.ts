@@ -33,7 +33,7 @@ export class Pager {
     const page = await get<VideoPage>('api/videos', query);
     if (mine !== this.#turn) return;
     if (offset > 0 && offset >= page.total) return this.#move(Math.ceil(page.total / this.size));
-    const end = offset + page.videos.length;
+    const end = offset + page.videos.length + (page.folders?.length ?? 0);
     const range = `${formatCount(offset + 1)}–${formatCount(end)} of ${formatCount(page.total)}`;
     setText('#count', end > offset ? range : this.whenEmpty);
     const isSinglePage = offset === 0 && end >= page.total;
