@@ -13,7 +13,7 @@ import type { PastViewing, Video, Viewing } from '../cache/video.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
 import { pointAt } from '../frames/seek-map.js';
 import { definePolicy } from './definition.js';
-import { Aging } from './seek-cost/aging.js';
+import { Aging, type Saved } from './seek-cost/aging.js';
 import { Audience } from './seek-cost/audience.js';
 import { Guesses } from './seek-cost/guesses.js';
 import { Heat, HEAT_GUESSES } from './seek-cost/heat.js';
@@ -264,7 +264,7 @@ class SeekCost implements Policy {
     return this.#market.nextToLeave(count);
   }
 
-  #stamp(): learnt.Saved {
+  #stamp(): Saved {
     return this.#aging.stamp(this.context.nowMs());
   }
 

@@ -1,4 +1,13 @@
-import { FORMAT, type Saved } from './learnt.js';
+export const FORMAT = 'seek-cost 1';
+
+/** Weights in a saved state count in the weight that one seek had then. */
+export interface Saved {
+  readonly format: string;
+  readonly atMs: number;
+  readonly weight: number;
+  /** How often all heat had halved by then. */
+  readonly halvings: number;
+}
 
 const MAX_WEIGHT = 2 ** 40;
 

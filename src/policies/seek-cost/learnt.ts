@@ -1,5 +1,6 @@
 // What seek-cost saves of itself. It is stored, so a change of shape needs a new format's name.
 import type { Video } from '../../cache/video.js';
+import { FORMAT, type Aging, type Saved } from './aging.js';
 import type { SavedAudience } from './audience.js';
 import type { Viewers } from './demand.js';
 import type { SavedHeat } from './heat.js';
@@ -7,17 +8,6 @@ import type { SavedMixture } from './mixture.js';
 import { NEVER, type SavedRecency } from './recency.js';
 import type { SavedSteps } from './steps.js';
 import type { TitlePlan } from './title-plan.js';
-
-export const FORMAT = 'seek-cost 1';
-
-/** Weights in a saved state count in the weight that one seek had then. */
-export interface Saved {
-  readonly format: string;
-  readonly atMs: number;
-  readonly weight: number;
-  /** How often all heat had halved by then. */
-  readonly halvings: number;
-}
 
 export interface SavedSite extends Saved {
   readonly mixture: SavedMixture;
@@ -68,7 +58,7 @@ export function restore(
   title: TitlePlan,
   video: Video | undefined,
   learnt: object | undefined,
-  aging: { factorFor(saved: Saved): number },
+  aging: Pick<Aging, 'factorFor'>,
 ): Viewers | undefined {
   const saved = savedAs<SavedTitle>(learnt);
   if (saved) {
