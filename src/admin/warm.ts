@@ -13,13 +13,7 @@ import { messageOf, SeekcacheError } from '../common/errors.js';
 import { totalLength } from '../frames/byte-range.js';
 import { prefixAt } from '../cache/seek.js';
 import type { Resolver } from '../proxy/resolver.js';
-import {
-  expectStart,
-  jobsFor,
-  OPENING_SECONDS,
-  openDormant,
-  openingOf,
-} from '../titles/openings.js';
+import { jobsFor, OPENING_SECONDS, openDormant, openingOf } from '../titles/openings.js';
 import { titlesBelow, type SelectionParts } from './selection.js';
 import { estimate, usualBudget, type EstimateParts } from './warm-budget.js';
 
@@ -111,7 +105,7 @@ export async function warm(
     // Prefetch may have found it first.
     if (parts.history.of(file.name).length === 0) file.metadata.isDormant = true;
     parts.files.save(file);
-    expectStart(cache, file, 0, seconds);
+    cache.expect(file.video, 0, seconds);
     offered.push(...jobs);
     spentBytes += bytesOf(jobs);
   };

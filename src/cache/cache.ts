@@ -203,6 +203,11 @@ export class Cache {
     if (this.#isManaged(viewing.video)) this.policy.onRevise?.(viewing);
   }
 
+  /** Tells the policy that somebody is likely to start here. It is no viewing in the history. */
+  expect(video: Video, seconds: number, forSeconds: number): void {
+    if (this.#isManaged(video)) this.policy.expect?.(video, seconds, forSeconds);
+  }
+
   /** Announces a read. Call it before fetching what the range lacks. */
   read(viewing: Viewing, range: ByteRange): void {
     if (this.#isManaged(viewing.video)) this.policy.onRead?.(viewing, range);

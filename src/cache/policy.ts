@@ -55,6 +55,8 @@ export interface Policy {
   onStart?(viewing: Viewing): void;
   /** A viewing that began as a guess from a read has turned out to be a seek that was asked about. */
   onRevise?(viewing: Viewing): void;
+  /** Nobody has asked yet, but somebody is likely to play this stretch. */
+  expect?(video: Video, seconds: number, forSeconds: number): void;
   /** A viewer is about to be sent this range. Its missing bytes are offered afterwards. */
   onRead?(viewing: Viewing, range: ByteRange): void;
   onStop?(viewing: Viewing, watchedSeconds: number): void;

@@ -136,6 +136,12 @@ class SeekCost implements Policy {
     if (!isExact) this.onRevise(viewing);
   }
 
+  expect(video: Video, seconds: number, forSeconds: number): void {
+    const title = this.#titleOf(video);
+    if (seconds === 0) title.heat.openingSeconds = forSeconds;
+    this.#addSeek(title, seconds, this.#aging.weight, false);
+  }
+
   onRevise(viewing: Viewing): void {
     this.#forecast(this.#titleOf(viewing.video), viewing, viewing);
   }

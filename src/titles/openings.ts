@@ -42,16 +42,6 @@ export function jobsFor(file: CachedFile, ranges: readonly ByteRange[]): Prefetc
   return gaps.map((range) => ({ video: file.video, range }));
 }
 
-/** Tells the policy that someone is likely to start here. It is no viewing in the history. */
-export function expectStart(
-  cache: Cache,
-  file: CachedFile,
-  seconds: number,
-  forSeconds: number,
-): void {
-  cache.stop(cache.start(file.video, `expected ${file.name}`, seconds, seconds), forSeconds);
-}
-
 /** Call it before a title is opened for nobody. If it is new, prefetch leaves it alone until it is watched. */
 export async function openDormant(
   {

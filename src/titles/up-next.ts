@@ -10,7 +10,7 @@ import type { Resolver } from '../proxy/resolver.js';
 import type { Lister } from '../upstream/listing/lister.js';
 import { isFolder, leafOf, parentOf } from '../upstream/listing/source.js';
 import { hasVideoExtension } from '../upstream/video-names.js';
-import { expectStart, jobsFor, OPENING_SECONDS, openDormant, openingOf } from './openings.js';
+import { jobsFor, OPENING_SECONDS, openDormant, openingOf } from './openings.js';
 import type { Titles } from './titles.js';
 
 export interface UpNextParts {
@@ -36,7 +36,7 @@ export function prefetchUpNext(parts: UpNextParts): void {
   const { cache, metrics, prefetchers, overload, signal } = parts;
   const fetchFrom = (file: CachedFile, from: number, seconds: number): void => {
     if (file.isDiscarded || !file.stored || signal.aborted) return;
-    expectStart(cache, file, from, seconds);
+    cache.expect(file.video, from, seconds);
     prefetchers.offer(jobsFor(file, openingOf(cache, file, seconds, from)));
   };
   const fetchNext = async ({ name }: CachedFile): Promise<void> => {

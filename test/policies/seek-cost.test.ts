@@ -240,3 +240,24 @@ describe.skipIf(!existsSync(LECTURES))('on the first real lecture sessions', () 
     expect(exact.seekCostMs / lru.seekCostMs).toBeLessThan(1.03);
   });
 });
+
+test('openings that are expected outlast whole episodes that are watched once', () => {
+  const index = film(300);
+  const core = newCore('seek-cost', { capacityBytes: 1.5 * index.sizeBytes });
+  const videos = Array.from({ length: 20 }, () => core.add(index));
+  const opening = { start: 0, end: byteAt(videos[0]!, 5) };
+  for (const video of videos) {
+    core.cache.expect(video, 0, 5);
+    core.cache.admit(video, opening);
+  }
+  for (const video of videos.slice(0, 6)) {
+    const viewing = core.cache.start(video, 'me', 0, 0);
+    for (let start = 0; start < video.sizeBytes; start += 1e6) {
+      const range = { start, end: Math.min(video.sizeBytes, start + 1e6) };
+      core.cache.read(viewing, range);
+      core.cache.admit(video, range, viewing);
+    }
+    core.cache.stop(viewing, 300);
+  }
+  expect(videos.filter(({ held }) => held.has(opening)).length).toBe(20);
+});

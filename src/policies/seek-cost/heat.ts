@@ -21,6 +21,7 @@ export interface SavedHeat {
   readonly bins: Float32Array;
   readonly spots: Float64Array;
   readonly stamps?: Float64Array;
+  readonly openingSeconds?: number;
 }
 
 interface Spot {
@@ -48,6 +49,8 @@ export class Heat {
   readonly #totals = { prior: 0, seeks: 0, exactSeeks: 0, watchedSeconds: 0 };
   /** When any of it was last read. */
   stamp = NEVER;
+  /** How much of the start is to be at hand, beyond what the first picture needs. */
+  openingSeconds = 0;
 
   constructor(
     private readonly durationSeconds: number,
@@ -166,6 +169,8 @@ export class Heat {
     const { seeks, prior } = this.#totals;
     const landings: Landing[] =
       fromSeconds <= 0 ? [{ seconds: 0, weight: prior / 2, width: 0 }] : [];
+    for (let seconds = this.openingSeconds; fromSeconds <= 0 && seconds > 0; seconds--)
+      landings.push({ seconds, weight: prior, width: 0 });
     for (let seconds = fromSeconds + stepSeconds / 2; seconds < toSeconds; seconds += stepSeconds) {
       const learnt =
         byAround * this.#aroundDensity(seconds) + byWatched * this.#watchedDensity(seconds);
@@ -204,11 +209,13 @@ export class Heat {
       pages: Float64Array.from(pages.flatMap(([number, { seekWeight }]) => [number, seekWeight])),
       bins,
       stamps,
+      openingSeconds: this.openingSeconds,
       spots: Float64Array.from(spots),
     };
   }
 
-  restore({ totals, pages, bins, stamps, spots }: SavedHeat): void {
+  restore({ totals, pages, bins, stamps, spots, openingSeconds = 0 }: SavedHeat): void {
+    this.openingSeconds = openingSeconds;
     Object.assign(this.#totals, totals);
     for (let i = 0, at = 0; i < pages.length; i += 2) {
       const page = this.#page(pages[i]!);

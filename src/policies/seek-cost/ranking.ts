@@ -81,7 +81,7 @@ function claimsOf(
           missMs,
         });
     };
-    if (seconds === 0) add(demand.opening, 0, exactMs, missMs);
+    if (seconds <= heat.openingSeconds) add(demand.opening, 0, exactMs, missMs);
     else {
       const earlyMs = exactMs - gainPerSecond * Math.min(intoSeconds, maxEarlySeconds);
       add(demand.early, maxEarlySeconds, earlyMs, missMs);
