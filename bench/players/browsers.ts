@@ -26,12 +26,12 @@ async function playerOf(
   const idle: Tab[] = [];
   let viewers = 0;
   return {
-    async open(url, script) {
+    async open(url, script, isStream) {
       const tab = idle.pop() ?? (await openTab());
       await tab.load(`${pages.url}/player.html`);
       const call = <Result>(method: string, ...values: unknown[]): Promise<Result> =>
         tab.evaluate(`player.${method}(...${JSON.stringify(values)})`) as Promise<Result>;
-      await call('open', `${url}?viewer=${++viewers}`, script);
+      await call('open', `${url}?viewer=${++viewers}`, script, isStream);
       return {
         goTo: (seconds) => call('goTo', seconds),
         playedSeconds: () => call('playedSeconds'),

@@ -6,6 +6,8 @@ export interface Timing {
   readonly waitMs: number;
   readonly stallMs: number;
   readonly earlySeconds: number;
+  /** Shown below the video's full height, where the player can tell. */
+  readonly lowSeconds?: number;
 }
 
 /** A video that is open and playing. */
@@ -23,7 +25,7 @@ export interface Playback {
 
 export interface Player {
   /** Each video gets an empty cache. `script` is the address of the seek script, if it is used. */
-  open(url: string, script?: string): Promise<Playback>;
+  open(url: string, script?: string, isStream?: boolean): Promise<Playback>;
   close(): Promise<void>;
 }
 

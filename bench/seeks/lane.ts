@@ -16,6 +16,8 @@ export interface LaneResult {
   readonly timings: readonly (readonly Timing[])[];
   /** Over the slow link, openings and prefetch included. */
   readonly originBytes: number;
+  /** What `warm` had fetched before. */
+  readonly warmBytes?: number | undefined;
   /** seekcache's own counts. */
   readonly stats?: Record<string, unknown> | undefined;
 }
@@ -57,20 +59,21 @@ export async function runLane(
       if (!cache) return player.open(`${contestant.cache === 'local' ? far.url : origin}/${name}`);
       const { seeks } = contestant;
       const path = seeks === 'hls' ? `hls/${name}/index.m3u8` : `media/${name}`;
-      const hasScript = seeks === 'hls' || seeks === 'script';
+      const hasScript = seeks !== 'plain' && seeks !== 'snapped';
       return player.open(
         `${cache.url}/${path}`,
         hasScript ? `${cache.url}/seekcache.js` : undefined,
+        seeks === 'stream',
       );
     };
     const timings = [];
     for (const run of scenario.timed) {
       timings.push(await timeRun(run, contestant, open));
-      const waits = timings.at(-1)!.map(({ waitMs, stallMs }) => `${waitMs | 0}+${stallMs | 0}`);
+      const waits = timings.at(-1)!.map(({ waitMs, stallMs, lowSeconds }) => `${waitMs | 0}+${stallMs | 0}${lowSeconds ? `/${lowSeconds.toFixed(1)}s` : ''}`);
       console.error(`${contestant.cache}, ${contestant.seeks}: ${waits.join(' ')}`);
     }
     const stats = contestant.cache === 'seekcache' ? await statsOf(cache!) : undefined;
-    return { timings, originBytes: link.carriedBytes, stats };
+    return { timings, originBytes: link.carriedBytes, warmBytes: warmed?.warmBytes, stats };
   } finally {
     await cache?.stop();
     await Promise.all([link.close(), removeNginx(far)]);

@@ -21,6 +21,10 @@ export interface SeekOptions {
   readonly roundTrip: number;
   readonly gop: number;
   readonly lanes: number;
+  readonly container: 'mp4' | 'mkv';
+  readonly videos?: number;
+  readonly sessions?: number;
+  readonly viewed?: readonly string[];
   readonly quick?: boolean;
   readonly keep?: string;
 }
@@ -44,13 +48,17 @@ export const SEEK_OPTIONS = [
     'traces, zipf, lectures-first or lectures-second. By default those held out',
   ),
   new Option('--player <name...>', 'by default all three').choices(PLAYERS),
-  new Option('--contestant <name...>', 'by default all but hls.js').choices(
+  new Option('--contestant <name...>', 'by default all but hls.js and stream').choices(
     Object.keys(CONTESTANTS),
   ),
   numberOption('--seeks <number>', 'seeks timed in each scenario', 48),
   numberOption('--cache <percent>', "the cache's share of the library", 10),
   numberOption('--round-trip <ms>', "the link's round trip", TYPICAL_LINK.roundTripMs),
   numberOption('--gop <seconds>', 'the time between keyframes', 2),
+  new Option('--container <name>', 'that of the films').choices(['mp4', 'mkv']).default('mp4'),
+  new Option('--videos <number>', 'only those with most seeks').argParser(Number),
+  new Option('--sessions <seconds>', 'plays each seek as long as its viewer did, up to this').argParser(Number),
+  new Option('--viewed <minutes...>', 'no `warm`, and caches that have seen only this much viewing'),
   numberOption('--lanes <number>', 'the most contestants that play at once', USUAL_LANES),
   new Option('--quick', 'for tuning: Chromium alone, on lectures that are not held out'),
   new Option('--keep <folder>', 'keeps the warmed caches there, and uses them again'),
@@ -64,10 +72,13 @@ async function* scenariosOf(
   const usual = quick ? ['lectures-first'] : traces.filter(isHeldOut);
   for (const workload of options.workload ?? usual) {
     const setup = { workload, cacheShare: cache / 100, roundTripMs, gopSeconds, seeks };
-    const scenario = await scenarioOf(setup);
+    const { container, videos, sessions: sessionSeconds } = options;
+    for (const viewedMinutes of options.viewed?.map(Number) ?? [undefined]) {
+    const scenario = await scenarioOf({ ...setup, container, videos, sessionSeconds, viewedMinutes });
     for (const player of options.player ?? PLAYERS.slice(0, quick ? 1 : undefined)) {
       console.error(`${scenario.name}, ${player}`);
       yield [scenario, player];
+    }
     }
   }
 }

@@ -1,5 +1,6 @@
 import { mean } from 'simple-statistics';
 import { DEFAULT_SETTINGS } from '../../src/cache/cache.js';
+import { DEFAULT_MS_PER_LOW_SECOND } from '../../src/cache/low-start.js';
 import { bootstrapInterval } from '../../src/stats/bootstrap.js';
 import { meanInterval } from '../../src/stats/interval.js';
 import type { Timing } from '../players/player.js';
@@ -13,8 +14,8 @@ type Figure = (timing: Timing) => number;
 const BASELINES: readonly ContestantName[] = ['no cache', 'nginx', 'nginx, snapped'];
 
 const wait: Figure = ({ waitMs }) => waitMs;
-const cost: Figure = ({ waitMs, stallMs, earlySeconds }) =>
-  waitMs + stallMs + DEFAULT_SETTINGS.msPerEarlySecond * earlySeconds;
+const cost: Figure = ({ waitMs, stallMs, earlySeconds, lowSeconds = 0 }) =>
+  waitMs + stallMs + DEFAULT_SETTINGS.msPerEarlySecond * earlySeconds + DEFAULT_MS_PER_LOW_SECOND * lowSeconds;
 
 function meanOf({ timings }: LaneResult, figure: Figure, runs = [...timings.keys()]): number {
   return mean(runs.flatMap((run) => timings[run]!.map(figure)));
@@ -41,10 +42,13 @@ export function seekRows(heat: Heat): Row[] {
       Cache: name,
       Picture: meanOf(lane, ({ pictureMs }) => pictureMs),
       Wait: `${Math.round(waitMs)} ±${Math.round(high! - waitMs)}`,
+      'Under 200 ms': `${Math.round(100 * meanOf(lane, ({ waitMs }) => Number(waitMs < 200)))}%`,
       Stall: meanOf(lane, ({ stallMs }) => stallMs),
       'Early (s)': meanOf(lane, ({ earlySeconds }) => earlySeconds).toFixed(2),
+      'Low (s)': meanOf(lane, ({ lowSeconds = 0 }) => lowSeconds).toFixed(2),
       Cost: meanOf(lane, cost),
       'Origin (MB)': lane.originBytes / 1e6,
+      'Warming (MB)': lane.warmBytes ? lane.warmBytes / 1e6 : '',
       'Wait, times lower': isOurs ? timesLower(heat, lane, wait) : '',
       'Cost, times lower': isOurs ? timesLower(heat, lane, cost) : '',
     };

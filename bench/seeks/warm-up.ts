@@ -5,8 +5,9 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Client } from 'undici';
 import { bytesToPlay, PLAYER_BLOCK_BYTES } from '../../src/cache/playback.js';
+import { AdminClient } from '../../src/cli/admin-client.js';
 import type { ByteRange } from '../../src/frames/byte-range.js';
-import { gopAt } from '../../src/frames/sample-table.js';
+import { gopAt, gopSeconds } from '../../src/frames/sample-table.js';
 import { exactMap } from '../../src/frames/table-map.js';
 import { removeNginx, startNginxCache, startNginxOrigin } from '../nginx.js';
 import { AGENTS, type DriverName } from '../players/registry.js';
@@ -17,11 +18,13 @@ export interface Warmed {
   readonly folder: string;
   /** seekcache keeps its bytes only for the same origin. */
   readonly originPort: number;
+  readonly warmBytes?: number | undefined;
 }
 
 /** nginx waits for a whole slice, so its 1 MB slices wait longer, and fetch about twice as much. */
 export const NGINX_SLICE = '256k';
 const READ_AHEAD_SECONDS = 2;
+const TOKEN = 'the-token-of-the-benchmark';
 
 /** A stopped cache's folder, below `root`. One that is there already is used again. */
 export async function warmed(
@@ -30,15 +33,16 @@ export async function warmed(
   { cache, seeks }: Contestant,
   player: DriverName,
 ): Promise<Warmed> {
-  const kind = cache === 'nginx' ? cache : `${player} ${seeks}`;
+  const kind = cache === 'nginx' ? cache : seeks === 'stream' ? seeks : `${player} ${seeks}`;
   const folder = join(root, `${scenario.name} ${kind}`.replace(/\W+/g, '-'));
-  const note = `${folder}.port`;
-  if (existsSync(note)) return { folder, originPort: Number(readFileSync(note, 'utf8')) };
+  const note = `${folder}.json`;
+  if (existsSync(note)) return JSON.parse(readFileSync(note, 'utf8')) as Warmed;
   rmSync(folder, { recursive: true, force: true });
   mkdirSync(folder, { recursive: true });
   const { cacheBytes, link } = scenario;
   const near = await startNginxOrigin(scenario.folder);
   const origin = near.url;
+  let warmBytes: number | undefined;
   if (cache === 'nginx') {
     const nginx = await startNginxCache({ origin, cacheBytes, slice: NGINX_SLICE, folder });
     await play(nginx.url, scenario, player, 'plain');
@@ -49,20 +53,29 @@ export async function warmed(
     // measured, and prefetches at once what it would have between viewers.
     const server = await startSeekcache({
       ...{ origin, data: folder, 'cache-size': cacheBytes, 'warm-rate': '10Gbit', pace: 0 },
+      'admin-token': TOKEN,
       ...{ 'round-trip': link.roundTripMs, 'origin-rate': 8 * link.bytesPerSecond },
     });
+    if (seeks === 'stream' && scenario.isWarmed) warmBytes = await warm(server.url, scenario);
     await play(server.url, scenario, player, seeks);
-    for (
-      let before = -1, now;
-      (now = (await statsOf(server)).prefetchBytes!) > before;
-      before = now
-    )
-      await sleep(2500);
+    const work = ({ prefetchBytes, lowSeconds }: Record<string, number>): number => prefetchBytes! + lowSeconds!;
+    for (let before = -1, now; (now = work(await statsOf(server))) > before; before = now)
+      await sleep(seeks === 'stream' ? 6000 : 2500);
     await server.stop();
   }
   await removeNginx(near);
-  writeFileSync(note, new URL(origin).port);
-  return { folder, originPort: Number(new URL(origin).port) };
+  const result = { folder, originPort: Number(new URL(origin).port), warmBytes };
+  writeFileSync(note, JSON.stringify(result));
+  return result;
+}
+
+/** Returns the bytes that it fetched. */
+async function warm(url: string, { videos }: Scenario): Promise<number> {
+  const client = new AdminClient(url, TOKEN);
+  const report = await client.json('/api/admin/warm', { videos: videos.map(({ name }) => name) });
+  await client.close();
+  console.error(JSON.stringify(report));
+  return report.fetchedBytes as number;
 }
 
 async function play(
@@ -83,16 +96,26 @@ async function play(
       if (answer.statusCode !== 206) throw new Error(`${url}${path} gave ${answer.statusCode}.`);
       for await (const chunk of answer.body) void chunk;
     };
-    if (!opened.has(viewerOf(seek))) for (const range of index.header) await read(range);
+    const ask = async (path: string): Promise<string> => {
+      const answer = await client.request({ method: 'GET', path, headers });
+      const text = await answer.body.text();
+      return (answer.headers['seekcache-seek'] as string | undefined) ?? text;
+    };
+    if (!opened.has(viewerOf(seek))) {
+      if (seeks === 'stream') await ask(`/api/stream?video=${name}`);
+      else for (const range of index.header) await read(range);
+    }
     opened.add(viewerOf(seek));
 
     let startSeconds = positionSeconds;
     if (seeks !== 'plain' && positionSeconds > 0) {
       const path = `/api/seek?video=${name}&t=${positionSeconds}`;
-      const { body } = await client.request({ method: 'GET', path, headers });
-      startSeconds = ((await body.json()) as { start: number }).start;
+      const answer = await ask(seeks === 'stream' ? `${path}&rendition=low` : path);
+      startSeconds = (JSON.parse(answer) as { start: number }).start;
     }
-    const until = positionSeconds + watchSeconds + READ_AHEAD_SECONDS;
+    let until = positionSeconds + watchSeconds + READ_AHEAD_SECONDS;
+    // The stream player reads whole GOPs.
+    if (seeks === 'stream') until = Math.max(until, gopSeconds(index, gopAt(index, until) + 1));
     const gop = gopAt(index, startSeconds);
     if (seeks === 'hls') {
       // The films have a segment for each GOP.

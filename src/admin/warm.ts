@@ -6,6 +6,7 @@ import type { Metrics } from '../proxy/metrics.js';
 import type { Prefetchers } from '../proxy/prefetchers.js';
 import { sizeOfTitle, type Title, type Titles } from '../titles/titles.js';
 import type { Ladder } from '../cache/ladder.js';
+import { warmLows, type LowParts, type LowReport } from './warm-low.js';
 import { countLadderMoment, missingAtMoments, startAtMoment } from './warm-ladder.js';
 import type { Origin } from '../upstream/origin.js';
 import type { History } from '../storage/history.js';
@@ -17,7 +18,7 @@ import { jobsFor, OPENING_SECONDS, openDormant, openingOf } from '../titles/open
 import { titlesBelow, type SelectionParts } from './selection.js';
 import { estimate, usualBudget, type EstimateParts } from './warm-budget.js';
 
-export interface WarmParts extends EstimateParts, SelectionParts {
+export interface WarmParts extends EstimateParts, SelectionParts, LowParts {
   readonly origin: Origin;
   readonly files: CachedFiles;
   readonly resolver: Pick<Resolver, 'open'>;
@@ -45,6 +46,7 @@ export interface WarmReport {
     sizeBytes: number;
     cachedBytes: number;
     moments: { seconds: number; cached: boolean }[];
+    low?: LowReport | undefined;
   }[];
   readonly failed: { name: string; error: string; node?: string | undefined }[];
   readonly fetchedBytes: number;
@@ -153,6 +155,10 @@ export async function warm(
   await work(1);
   await Promise.all(Array.from({ length: OPENED_AT_ONCE }, () => work()));
 
+  // A low rendition takes a read of its whole video, which only a budget that was given forbids.
+  const lowBudget = { bytes: (request.budgetBytes ?? Infinity) - spentBytes, bytesPerSecond };
+  const lows = await warmLows(parts, openings ? [] : [...opened.keys()], lowBudget, signal);
+  if (request.budgetBytes) spentBytes = request.budgetBytes - lowBudget.bytes;
   cache.update();
   const failures = new Map<CachedFile, unknown>();
   const drain = async (jobs: PrefetchJob[], mostBytes = 0): Promise<void> => {
@@ -181,8 +187,9 @@ export async function warm(
     if (isNamed) failed.push({ name: file.name, error: messageOf(failure) });
   }
 
-  const videos = [...opened].map(([file, moments]) => ({
+  const videos: WarmReport['videos'] = [...opened].map(([file, moments]) => ({
     name: file.name,
+    low: lows.get(file),
     sizeBytes: file.sizeBytes,
     cachedBytes: file.present.totalBytes,
     moments: moments.map((seconds) => ({

@@ -67,11 +67,12 @@ export function privateLibrary(settings: LoginSettings): Router {
   };
   return (
     Router()
-      // The gate guards the first three, totals name no video, and admin routes have their own guard.
+      // The gate guards the players' routes, totals name no video, and admin routes have their own guard.
       .use(
-        ['/api/seek', '/api/hint', '/api/wait', '/api/preview', '/api/stats', '/api/admin'],
+        ['/api/seek', '/api/hint', '/api/wait', '/api/preview', '/api/stream', '/api/low'],
         admit,
       )
+      .use(['/api/stats', '/api/admin'], admit)
       .use(['/api', '/library', '/dashboard'], needsToken)
       .get('/', needsToken)
   );

@@ -28,7 +28,7 @@ const OWN_SEGMENTS = 2;
 /** As the policy does, it counts this for a wait on the origin, which is never sure to end on time. */
 const MISS_MS = 300;
 /** A player takes longer to unpack and decode a large segment, even if it is cached. */
-const UNPACK_MS_PER_BYTE = 80e-6;
+export const UNPACK_MS_PER_BYTE = 80e-6;
 
 export interface LadderStart extends StartEstimate {
   readonly startSeconds: number;

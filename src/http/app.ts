@@ -7,6 +7,8 @@ import { messageOf, SeekcacheError } from '../common/errors.js';
 import type { Service } from '../proxy/service.js';
 import type { LoopMark } from '../upstream/cdn-loop.js';
 import { isOutage } from '../upstream/live-origin.js';
+import type { LowRenditions } from '../packaging/low/low-renditions.js';
+import { LowStarts } from '../packaging/low/low-starts.js';
 import type { Packager } from '../packaging/packager.js';
 import { Sidecars } from '../packaging/subtitles/sidecars.js';
 import { privateLibrary } from '../auth/access.js';
@@ -30,13 +32,14 @@ import { measureResponses, routeOf } from './response-metrics.js';
 import { seekRoutes } from './seek-routes.js';
 import { offerWebDav, shareRoute } from './share-route.js';
 import type { Settings } from '../config/settings.js';
+import { streamRoutes } from './stream-routes.js';
 import { timelineRoutes } from './timeline-routes.js';
 import { guardTitles } from './title-routes.js';
 import { waitRoute } from './wait-route.js';
 import { Overloaded } from '../proxy/overload.js';
 
 /** What else players on other sites use. */
-const PLAYER_ROUTES = ['/api/seek', '/api/hint', '/api/wait', '/api/preview', '/seekcache.js'];
+const PLAYER_ROUTES = ['/api/seek', '/api/hint', '/api/wait', '/api/preview', '/api/stream', '/api/low', '/seekcache.js', '/assets/stream-player.js'];
 
 export interface Routes {
   /** It passes on what it does not know, so it can be mounted anywhere. */
@@ -48,6 +51,7 @@ export interface Routes {
 /** What the routes of one reload hand on to those of the next. */
 export interface LastingParts {
   readonly packager: Packager;
+  readonly lowRenditions: LowRenditions;
   readonly mark: LoopMark;
   readonly accessLog: AccessLog;
   readonly entrance: Entrance;
@@ -71,6 +75,7 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
     addresses,
     isStaff,
     hasLogins,
+    lowStarts: new LowStarts({ ...service, ...lasting }),
     sendTimeoutMs: 1000 * settings.sendTimeout,
   };
   const passing = new PassThrough({
@@ -116,6 +121,7 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
   app.use(guardTitles(gate, addresses));
   app.use('/api/admin', adminRoutes(admin, settings));
   app.use(seekRoutes(parts));
+  app.use(streamRoutes(parts));
   app.use(previewRoute(packaging));
   app.use(waitRoute(metrics));
   app.use(status);

@@ -3,7 +3,7 @@ import type { Handler } from './chain.js';
 import { setLate } from './late-headers.js';
 
 const EXPOSED =
-  'Accept-Ranges, Cache-Status, Content-Disposition, Content-Range, ETag, Seekcache-Degraded, Seekcache-Left-Out, Seekcache-Time';
+  'Accept-Ranges, Cache-Status, Content-Disposition, Content-Range, ETag, Seekcache-Degraded, Seekcache-Left-Out, Seekcache-Seek, Seekcache-Time';
 const FOR_ALL = { 'Access-Control-Allow-Origin': '*', 'Access-Control-Expose-Headers': EXPOSED };
 const ALLOWED = 'Range, If-Range, If-None-Match, If-Modified-Since, Authorization';
 

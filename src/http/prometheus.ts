@@ -17,6 +17,7 @@ const COUNTERS: Record<keyof Metrics['counts'], string> = {
   cachedSeeks: 'Seeks that could start without the origin',
   lowStarts: 'Seeks that were told to start on a lower rendition',
   uncountedSeeks: 'Seeks past the limit, which count only if they are watched',
+  lowSeconds: 'Low renditions that were made',
   reportedWaits: 'Seeks whose wait the script has reported',
   earlySeconds: 'Early start, summed over seeks',
 };

@@ -6,6 +6,8 @@ import type { Indexer } from '../titles/indexer.js';
 import type { Lookup } from '../proxy/lookup.js';
 import type { PlayerState, Seeks } from '../titles/seeks.js';
 import type { Titles } from '../titles/titles.js';
+import { ownRenditionOf, type LowStarts } from '../packaging/low/low-starts.js';
+import { sendLow } from './stream-routes.js';
 import { note, usageOf } from './outcome.js';
 import { querySeconds, queryText, wantedBy } from './request.js';
 import type { Resolver } from '../proxy/resolver.js';
@@ -16,12 +18,14 @@ export interface SeekParts {
   readonly indexer: Pick<Indexer, 'settleSoon'>;
   readonly titles: Titles;
   readonly seeks: Seeks;
+  readonly lowStarts: Pick<LowStarts, 'start' | 'count'>;
 }
 
 const MAX_SESSION_LENGTH = 64;
 
 /** `/api/seek` says where a seek starts. `/api/hint` prefetches for one that may come. */
-export function seekRoutes({ lookup, resolver, indexer, titles, seeks }: SeekParts): Router {
+export function seekRoutes(parts: SeekParts): Router {
+  const { lookup, resolver, indexer, titles, seeks, lowStarts } = parts;
   const router = Router();
 
   router.get('/api/seek', async (request, response) => {
@@ -47,6 +51,25 @@ export function seekRoutes({ lookup, resolver, indexer, titles, seeks }: SeekPar
     if (needsIndex && (await indexer.settleSoon(file)))
       file = await titles.openIndexed(wanted, options);
     const siblings = await titles.ladderOf(file);
+    const isStream = queryText(request, 'rendition') === 'low' && file.isIndexed;
+    // A low start is media, so it waits for any check that the original would wait for.
+    if (isStream && !state.isBuffered)
+      file = await titles.openIndexed(wanted, { usage: options.usage });
+    const low = isStream && !state.isBuffered ? await lowStarts.start(file, seconds) : undefined;
+    if (isStream) setImmediate(() => void lowStarts.count(file, seconds).catch(() => {}));
+    if (isStream) Object.assign(state, ownRenditionOf(file), { keepsRendition: !low });
+    if (low) {
+      if (siblings) seeks.seekLadder(siblings, seconds, client, { ...state, isBuffered: true });
+      else seeks.seek(titles.of(file), seconds, client, session, true);
+      const { height, bandwidth } = low.rendition;
+      const told = {
+        start: seconds,
+        rendition: { height, bandwidth },
+        renditionUntil: low.untilSeconds,
+      };
+      note(response, { cache: 'hit', target: seconds, start: seconds, expectedWaitMs: 0 });
+      return sendLow(response.set('Seekcache-Seek', JSON.stringify(told)), low.bytes);
+    }
     if (siblings) return seekIn(siblings);
     const decision = seeks.seek(titles.of(file), seconds, client, session);
     const waitMs = Math.max(decision.waitMs, lookup.checkWaitMs(opened.binding));

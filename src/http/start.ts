@@ -12,6 +12,7 @@ import { checkPinsFit, startService, type LiveOptions, type Service } from '../p
 import { LoopMark } from '../upstream/cdn-loop.js';
 import { LiveOrigin, type OriginSet } from '../upstream/live-origin.js';
 import type { Origin } from '../upstream/origin.js';
+import { LowRenditions } from '../packaging/low/low-renditions.js';
 import { streamFactsOf } from '../packaging/stream-facts.js';
 import { loadPolicy } from '../policies/load.js';
 import { AccessLog } from './access-log.js';
@@ -139,16 +140,29 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
   const life = { isDraining: false };
   const accessLog = new AccessLog(log);
   const packager = new Packager(service);
+  const isOn = settings.lowRenditions === 'on';
+  const lowRenditions = new LowRenditions({ ...service, packager, isOn });
   let lasting: LastingParts;
   let routes: Routes;
   let listener: RequestListener | undefined;
   try {
-    admin = new Admin({ ...service, orders, dataFolder: settings.data }, groupOf(guarded));
+    admin = new Admin(
+      { ...service, lowRenditions, orders, dataFolder: settings.data },
+      groupOf(guarded),
+    );
     entrance = openEntrance(
       { ...service, authorize, firstCheck: takedownCheck({ ...service, admin }) },
       () => guarded,
     );
-    lasting = { packager, mark, accessLog, admin, entrance, status: statusRoutes(stats, life) };
+    lasting = {
+      packager,
+      lowRenditions,
+      mark,
+      accessLog,
+      admin,
+      entrance,
+      status: statusRoutes(stats, life),
+    };
     if (settings.record) recordTrace(settings.record, metrics, log);
     routes = createRoutes(service, guarded, lasting);
     accessLog.open(settings.accessLog);

@@ -1,15 +1,17 @@
 // The only module that touches fluent-ffmpeg, which is no longer maintained.
 import ffmpeg from 'fluent-ffmpeg';
-import { execFile } from 'node:child_process';
+import { execFile, type ChildProcess } from 'node:child_process';
+import { constants, setPriority } from 'node:os';
 import { resolve } from 'node:path';
-import { Writable } from 'node:stream';
+import { Readable, Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { promisify } from 'node:util';
 import { SeekcacheError } from '../common/errors.js';
 import { workingFfmpegPath } from './ffmpeg-path.js';
 
 export interface FfmpegJob {
-  readonly path: string;
+  /** A file, or the bytes themselves. ffmpeg can then open nothing else. */
+  readonly path: string | Uint8Array;
   /** Always named, so that a playlist posing as a video cannot make ffmpeg open other files. */
   readonly demuxer: string;
   readonly inputOptions?: readonly string[];
@@ -17,6 +19,8 @@ export interface FfmpegJob {
   /** A file to write, or a function that is given the bytes as they come. */
   readonly output: string | ((chunk: Buffer) => void);
   readonly onLogLine?: (line: string) => void;
+  /** It runs at the lowest priority. */
+  readonly isBackground?: boolean;
   readonly signal?: AbortSignal | undefined;
 }
 
@@ -50,13 +54,24 @@ function sinkFor(take: (chunk: Buffer) => void): Writable {
   });
 }
 
+function lowerPriority(command: object): void {
+  const { pid } = (command as { ffmpegProc: ChildProcess }).ffmpegProc;
+  try {
+    if (pid) setPriority(pid, constants.priority.PRIORITY_LOW);
+  } catch {
+    // It has ended already.
+  }
+}
+
 export async function runFfmpeg(job: FfmpegJob): Promise<void> {
-  const { signal, output } = job;
+  const { path, signal, output } = job;
   signal?.throwIfAborted();
   ffmpeg.setFfmpegPath(workingFfmpegPath());
   const target = typeof output === 'string' ? `file:${resolve(output)}` : sinkFor(output);
-  const command = ffmpeg(`file:${resolve(job.path)}`)
-    .inputOptions('-nostdin', '-hide_banner', '-f', job.demuxer, ...(job.inputOptions ?? []))
+  const isFile = typeof path === 'string';
+  const command = ffmpeg(isFile ? `file:${resolve(path)}` : Readable.from([path]))
+    .inputOptions(isFile ? ['-nostdin'] : ['-protocol_whitelist', 'pipe'])
+    .inputOptions('-hide_banner', '-f', job.demuxer, ...(job.inputOptions ?? []))
     .output(target)
     .outputOptions(...job.outputOptions);
   // Its check of formats misreads the list that ffmpeg 7 prints. ffmpeg reports a lack itself.
@@ -68,6 +83,7 @@ export async function runFfmpeg(job: FfmpegJob): Promise<void> {
   try {
     await new Promise((done, fail) => {
       command.on('start', stop).on('end', done).on('error', fail);
+      if (job.isBackground) command.on('start', () => lowerPriority(command));
       command.on('stderr', (line) => {
         if (/^\S/.test(line) && lastLines.push(line) > LOG_LINES_IN_ERROR) lastLines.shift();
         job.onLogLine?.(line);

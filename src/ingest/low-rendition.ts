@@ -32,7 +32,7 @@ const ENCODERS: Record<string, string[]> = {
 };
 
 /** At most half of the source's, and even. */
-function lowHeightFor(height: number): number {
+export function lowHeightFor(height: number): number {
   return HEIGHTS.find((own) => own <= height / 2) ?? Math.max(2, 2 * Math.floor(height / 4));
 }
 

@@ -2,6 +2,7 @@ import type { StreamFacts } from '../titles/ladders/siblings.js';
 import { familyOf } from '../ingest/playlists/listing.js';
 import { videoRangeOf } from './codec-names.js';
 import { bandwidthOf } from './hls.js';
+import { startsOf } from './low/source.js';
 import type { Stream } from './stream.js';
 
 /** What a ladder needs to know of one of its files. */
@@ -13,8 +14,6 @@ export function streamFactsOf(stream: Stream): StreamFacts {
     height: entry.height,
     bandwidth: bandwidthOf(stream),
     family: familyOf(codecs.join(','), videoRangeOf(entry)),
-    starts: [...video.numbers(), video.segmentCount].map(
-      (number) => video.shownTicks(number) / video.timescale,
-    ),
+    starts: startsOf(video),
   };
 }

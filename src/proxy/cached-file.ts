@@ -62,7 +62,29 @@ export interface Metadata {
   sinceMs?: number | undefined;
   /** Why the formats of that revision cannot index it. */
   refusal?: { readonly cause: string; readonly revision: number };
+  /** The cache has begun a low rendition of it. */
+  hasLow?: boolean;
+  /** Set for such a low rendition. */
+  readonly low?: LowLayout;
 }
+
+export interface LowLayout {
+  /** That of the original, as its streams name it. */
+  readonly version: string;
+  /** When each stretch begins, and when the last ends. */
+  readonly starts: readonly number[];
+  readonly height: number;
+  readonly bytesPerSecond: number;
+  readonly original: {
+    readonly name: string;
+    readonly height: number;
+    readonly bytesPerSecond: number;
+  };
+}
+
+/** No path may hold a control character, so no request can name a low rendition. */
+export const lowNameOf = (name: string): string => `${name}\tlow`;
+export const isLowName = (name: string): boolean => name.endsWith(lowNameOf(''));
 
 export interface Answer extends ByteRange {
   readonly id: number;

@@ -16,7 +16,8 @@ import type { CatalogThread } from '../storage/data-folder.js';
 import type { FileRecord, Opened } from '../storage/database-thread.js';
 import type { History } from '../storage/history.js';
 import { STALL_MS } from '../storage/thread.js';
-import { CachedFile, parseMetadata, type Binding, type Metadata } from './cached-file.js';
+import { CachedFile, isLowName, lowNameOf, parseMetadata } from './cached-file.js';
+import type { Binding, Metadata } from './cached-file.js';
 import type { IndexCache } from '../titles/index-cache.js';
 import type { Metrics } from './metrics.js';
 import type { Viewings } from '../titles/viewings.js';
@@ -32,6 +33,7 @@ export interface Membership {
 
 export interface CachedFilesParts {
   readonly members: Membership;
+  readonly lows: Pick<Membership, 'enter' | 'leave'>;
   readonly plan: { readonly maxFiles: number };
   readonly origin: Pick<Origin, 'link'>;
   readonly cache: Cache;
@@ -112,12 +114,12 @@ export class CachedFiles {
     return this.#loaded.values();
   }
 
-  /** Loaded or not, in order. */
+  /** Of the origin's files, loaded or not, in order. */
   *names(prefix = ''): Generator<string> {
-    if (!this.#mayAskCatalog)
-      return yield* [...this.#loaded.keys()].filter((name) => name.startsWith(prefix)).sort();
+    const isWanted = (name: string): boolean => name.startsWith(prefix) && !isLowName(name);
+    if (!this.#mayAskCatalog) return yield* [...this.#loaded.keys()].filter(isWanted).sort();
     for (let page = ['']; (page = this.parts.catalog.now('namesAfter', prefix, page.at(-1)!))[0];)
-      yield* page;
+      yield* page.filter(isWanted);
   }
 
   /** All names, or of a cache with too many to list, those in use. */
@@ -188,7 +190,8 @@ export class CachedFiles {
     const { catalog, store, members, plan } = this.parts;
     const mayKeep =
       isToKeep && members.mayKeep(name) && this.size < plan.maxFiles && !catalog.isStalled;
-    if (mayKeep && members.isPinned(name) && this.#mayPin(name, metadata)) metadata.isPinned = true;
+    const isPinned = mayKeep && !metadata.low && members.isPinned(name);
+    if (isPinned && this.#mayPin(name, metadata)) metadata.isPinned = true;
     const file = new CachedFile(name, metadata, mayKeep ? store.open(++this.#lastId) : undefined);
     if (file.isPlaylist) metadata.sinceMs = metadata.checkedMs;
     const binding = bind(file);
@@ -233,6 +236,8 @@ export class CachedFiles {
     if (file.isDiscarded) return;
     this.#leave(file);
     if (!file.stored) return;
+    const low = file.metadata.hasLow && this.get(lowNameOf(file.name));
+    if (low) this.discard(low);
     this.size--;
     this.refused.delete(file.name);
     this.parts.catalog.tell('deleteFile', file.stored.id);
@@ -317,7 +322,7 @@ export class CachedFiles {
     viewings.endAll(file);
     indexes.forget(file);
     if (!file.stored) return;
-    this.parts.members.leave(file, bytesOnDisk);
+    this.parts[file.metadata.low ? 'lows' : 'members'].leave(file, bytesOnDisk);
     this.#loaded.delete(file.name);
     this.pinned.delete(file);
   }
@@ -332,7 +337,7 @@ export class CachedFiles {
       name,
       link: isOutOfReach ? metadata.link : origin.link(name),
       usedMs,
-      place: this.parts.members.enter(file),
+      place: this.parts[metadata.low ? 'lows' : 'members'].enter(file),
       map: () => indexes.map(file),
       index: () => indexes.table(file),
     };

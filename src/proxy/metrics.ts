@@ -72,6 +72,8 @@ export class Metrics extends EventEmitter<Events> {
     cachedSeeks: 0,
     /** Told to start on a lower rendition. */
     lowStarts: 0,
+    /** Of the low renditions that the cache has made. */
+    lowSeconds: 0,
     /** Answered, but left out of popularity because their client sent too many. */
     uncountedSeeks: 0,
     reportedWaits: 0,

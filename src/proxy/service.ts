@@ -20,6 +20,7 @@ import { IndexCache } from '../titles/index-cache.js';
 import { Indexer } from '../titles/indexer.js';
 import { Ladders, type LadderSettings } from '../titles/ladders/ladders.js';
 import { Members } from '../titles/ladders/members.js';
+import { LowObjects } from '../titles/low-objects.js';
 import { Lookup } from './lookup.js';
 import { Metrics } from './metrics.js';
 import { OrdinaryCache } from '../titles/ordinary-cache.js';
@@ -137,8 +138,9 @@ export async function startService(options: ServiceOptions) {
     onStart: (ladder, segments) => renewal.noteUse(ladder, segments),
   });
   const members = new Members({ ...base, isPinned, files: () => files });
+  const lows = new LowObjects({ ...base, files: () => files });
   const files: CachedFiles = new CachedFiles({
-    ...{ ...base, members, indexes, viewings },
+    ...{ ...base, members, lows, indexes, viewings },
     onAdd: (file) => void prefetchers.on(file.video.link),
   });
   const known = { ...base, files, members, indexes, viewings, bindings: new Bindings(files) };
@@ -225,7 +227,7 @@ export async function startService(options: ServiceOptions) {
     await closeFolder();
   };
   return {
-    ...{ ...serving, workingSet, titles, seeks, prefetchers, ladders, reconfigure },
+    ...{ ...serving, lows, workingSet, titles, seeks, prefetchers, ladders, reconfigure },
     headStart: (untilMs: number): Promise<void> => upkeep.headStart(untilMs),
     /** Call it after the last request has ended. All that is cached reaches the disk. */
     close: (): Promise<void> => (closed ??= close()),

@@ -4,7 +4,7 @@ import { within } from '../common/within.js';
 import type { BlockStore } from '../storage/block-store.js';
 import type { CatalogThread } from '../storage/data-folder.js';
 import { STALL_MS } from '../storage/thread.js';
-import type { CachedFile } from './cached-file.js';
+import { lowNameOf, type CachedFile } from './cached-file.js';
 import type { CachedFiles } from './cached-files.js';
 
 export interface WorkingSetParts {
@@ -96,7 +96,8 @@ export class WorkingSet {
       const next = (this.#tended ??= [...files.loaded()].values()).next();
       if (next.done) return void (this.#tended = undefined);
       const file = next.value;
-      const isKept = file.metadata.isPinned || file.metadata.denial;
+      const { isPinned, denial, hasLow } = file.metadata;
+      const isKept = isPinned || denial || (hasLow && files.has(lowNameOf(file.name)));
       const isEmpty = file.readers + file.present.totalBytes === 0 && !isKept;
       const isStale = isEmpty && steadyNowMs() - file.usedMs > EMPTY_FILE_MS;
       if (isStale || Date.now() - (file.metadata.goneMs ?? Infinity) > graceMs)

@@ -75,22 +75,32 @@ export class Seeks {
     return start;
   }
 
-  /** Decides where a seek starts, and counts it. */
+  /** Decides where a seek starts, unless it does so on a low rendition, and counts it. */
   seek(
     { renditions: [file] }: Title,
     seconds: number,
     client: Client,
     session?: string,
+    isLow = false,
   ): SeekDecision {
     const { cache, files, viewings, onError } = this.parts;
     if (files.outdated.has(file)) files.renew(file);
-    const decision = file.isIndexed
-      ? cache.decideSeek(file.video, seconds, viewings.playerOf(file, client))
-      : { startSeconds: seconds, isCached: false, waitMs: file.video.link.roundTripMs, stallMs: 0 };
+    const decision = isLow
+      ? { startSeconds: seconds, isCached: true, waitMs: 0, stallMs: 0 }
+      : file.isIndexed
+        ? cache.decideSeek(file.video, seconds, viewings.playerOf(file, client))
+        : {
+            startSeconds: seconds,
+            isCached: false,
+            waitMs: file.video.link.roundTripMs,
+            stallMs: 0,
+          };
     const { startSeconds } = decision;
     const seek = { positionSeconds: seconds, startSeconds };
     const viewing = file.isIndexed ? viewings.seek(file, client, session, seek) : undefined;
-    if (viewing) this.#fetchFor(file, viewing, decision).catch(onError);
+    // After a low start, the player asks for the original once its viewer stays.
+    if (isLow) this.parts.metrics.counts.lowStarts++;
+    else if (viewing) this.#fetchFor(file, viewing, decision).catch(onError);
     this.#tally(seconds, decision, !file.isIndexed || viewing !== undefined);
     return decision;
   }

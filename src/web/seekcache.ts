@@ -1,10 +1,13 @@
 // `/seekcache.js`: adds early and low starts to a <video>. docs/player.md describes its rules.
-import { locate, locatePlaylist } from './lib/locate.js';
+import { locate, locatePlaylist, queryOf } from './lib/locate.js';
 import { steerHls, type HlsPlayer } from './lib/steer-hls.js';
 import { steerShaka, type ShakaPlayer } from './lib/steer-shaka.js';
 import type { Course, NamedRendition } from './lib/steering.js';
+import { takeOver } from './lib/take-over.js';
 
 export interface AttachOptions {
+  /** Plays the element's file as a stream, so that seeks can start on the cache's low rendition. */
+  readonly stream?: boolean;
   /** The playlist's address, for players whose element shows only a blob. */
   readonly src?: string;
   /** The page's hls.js or Shaka instance, so that a seek can begin on a lower rendition. */
@@ -64,20 +67,29 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
   const waiters: { done(start: number, low?: Course['low']): void; fail(error: Error): void }[] =
     [];
   const { hls, shaka } = options;
-  const steering = hls ? steerHls(hls) : shaka && steerShaka(shaka, video);
   let job: Job | undefined;
   let shownSeconds = video.currentTime;
   /** The last position this script moved to, or has already dealt with. */
   let ownSeconds = NaN;
   let lastSeekMs = -Infinity;
   let needsCookies = false;
+  const steering = hls
+    ? steerHls(hls)
+    : shaka
+      ? steerShaka(shaka, video)
+      : options.stream
+        ? takeOver(video, (url, signal) => ask(url, 'GET', signal))
+        : undefined;
 
   /**
    * A plain element sends another site its cookies. A script may only if that site allows it, which
    * a public one does not. So they go along once a request without them has been refused.
    */
-  async function ask(url: string, method = 'GET'): Promise<Response> {
-    const signal = AbortSignal.timeout(options.timeoutMs ?? TIMEOUT_MS);
+  async function ask(
+    url: string,
+    method = 'GET',
+    signal = AbortSignal.timeout(options.timeoutMs ?? TIMEOUT_MS),
+  ): Promise<Response> {
     const headers = typeof options.headers === 'function' ? options.headers() : options.headers;
     for (;;) {
       const sendsCookies = needsCookies || video.crossOrigin === 'use-credentials';
@@ -100,24 +112,24 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
       const source = options.src ?? steering?.source() ?? (video.src || video.currentSrc);
       const found = source.startsWith('blob:') ? locatePlaylist() : locate(source);
       if (!found) return { start: seconds };
-      const query = new URLSearchParams(found.query);
-      // In one piece too, since the origin gets the file's own query as it is spelt.
-      if (found.query) query.set('query', found.query.slice(1));
-      query.set('video', found.name);
-      query.set('t', String(seconds));
+      const query = queryOf(found, seconds);
       query.set('session', session);
       const own = steering?.own();
       if (own) query.set('bandwidth', String(own.bandwidth));
       if (own) query.set('height', String(own.height));
       if (own && !own.isFree) query.set('rendition', 'keep');
+      if (own?.isStream) query.set('rendition', 'low');
       if (own && isExact) query.set('buffered', '1');
       const response = await ask(`${found.server}api/seek?${query}`);
-      const { start, rendition, renditionUntil } = (await response.json()) as Answer;
+      const told = response.headers.get('Seekcache-Seek');
+      const bytes = told ? await response.arrayBuffer() : undefined;
+      const answer = JSON.parse(told ?? (await response.text())) as Answer;
+      const { start, rendition, renditionUntil: until } = answer;
       const report = (ms: number): unknown =>
         document.hidden || ask(`${found.server}api/wait?${query}&ms=${Math.round(ms)}`, 'POST');
       if (response.ok && options.reportWaits !== false) waited.then(report).catch(() => {});
       const isEarly = typeof start === 'number' && start >= 0 && start < seconds;
-      const low = own?.isFree && rendition ? { ...rendition, until: renditionUntil } : undefined;
+      const low = own?.isFree && rendition ? { ...rendition, until, bytes } : undefined;
       return { start: isEarly ? start : seconds, low };
     } catch {
       return { start: seconds };

@@ -11,8 +11,11 @@ video.addEventListener('seeking', () => (startSeconds = video.currentTime));
 
 /** Sound can play on behind a frozen picture. This much behind the clock, a picture is only late. */
 const LATE_SECONDS = 0.15;
-let shownSeconds = 0;
+let [shownSeconds, lowSeconds, fullHeight] = [0, 0, 0];
+video.addEventListener('loadedmetadata', () => (fullHeight = video.videoHeight));
 const onFrame: VideoFrameRequestCallback = (_now, frame) => {
+  const stepSeconds = frame.mediaTime - shownSeconds;
+  if (frame.height < fullHeight && stepSeconds > 0 && stepSeconds < 0.5) lowSeconds += stepSeconds;
   shownSeconds = frame.mediaTime;
   video.requestVideoFrameCallback(onFrame);
 };
@@ -31,7 +34,7 @@ function firstPicture(): Promise<true> {
 }
 
 const player = {
-  async open(url: string, script: string | null): Promise<void> {
+  async open(url: string, script: string | null, stream: boolean | null): Promise<void> {
     if (url.includes('.m3u8')) {
       hls = new Hls();
       hls.loadSource(url);
@@ -39,9 +42,9 @@ const player = {
     } else video.src = url;
     if (script) {
       const { attach } = (await import(script)) as {
-        attach(element: HTMLVideoElement, options: { src: string }): { seek: typeof seekTo };
+        attach(element: HTMLVideoElement, options: object): { seek: typeof seekTo };
       };
-      seekTo = attach(video, { src: url }).seek;
+      seekTo = attach(video, { src: url, hls, stream }).seek;
     }
     await video.play();
   },
@@ -65,8 +68,9 @@ const player = {
     player.goTo(goSeconds);
     const isShown = await Promise.race([firstPicture(), pause(GIVE_UP_MS)]);
     if (!isShown) throw new Error(`No picture came after a seek to ${goSeconds} s.`);
+    lowSeconds = 0;
     const timing = await timePlayback(seekedMs, playSeconds, player.playedSeconds);
-    return { ...timing, earlySeconds: Math.max(0, wantedSeconds - startSeconds) };
+    return { ...timing, lowSeconds, earlySeconds: Math.max(0, wantedSeconds - startSeconds) };
   },
 };
 

@@ -8,6 +8,7 @@ import type { Overload } from '../../proxy/overload.js';
 import { FileCursor } from '../../proxy/reader.js';
 import type { Resolver } from '../../proxy/resolver.js';
 import type { Metrics } from '../../proxy/metrics.js';
+import { LowTrack } from '../low-objects.js';
 import type { FileTrack } from './file-track.js';
 import type { Members } from './members.js';
 
@@ -27,6 +28,7 @@ export class SegmentFetcher {
 
   /** For the prefetcher. It gives way to viewers. */
   async prefetch(segment: Segment, outlasts: Outlasts): Promise<PrefetchResult> {
+    if (segment.track instanceof LowTrack) return segment.track.prefetch(segment.number, outlasts);
     const track = segment.track as FileTrack;
     const missingBytes = track.missingBytesOf(segment.number);
     let cursor: SegmentCursor | undefined;

@@ -27,6 +27,16 @@ export function locate(address: string): Located | undefined {
   return { server: known + prefix, name, query: url.search };
 }
 
+/** How the API is told of a video, and of a moment in it. */
+export function queryOf({ name, query }: Located, seconds?: number): URLSearchParams {
+  const all = new URLSearchParams(query);
+  // In one piece too, since the origin gets the file's own query as it is spelt.
+  if (query) all.set('query', query.slice(1));
+  all.set('video', name);
+  if (seconds !== undefined) all.set('t', String(seconds));
+  return all;
+}
+
 /** hls.js and dash.js hide their source behind a blob. The playlist loaded last is the best guess. */
 export function locatePlaylist(): Located | undefined {
   return performance

@@ -7,7 +7,13 @@ export interface NamedRendition {
 /** How a seek begins. Without `low`, it is on the viewer's own rendition. */
 export interface Course {
   readonly start: number;
-  readonly low?: (NamedRendition & { readonly until: number }) | undefined;
+  readonly low?: LowStart | undefined;
+}
+
+interface LowStart extends NamedRendition {
+  readonly until: number;
+  /** For the stream player: its first seconds, which came with the answer. */
+  readonly bytes?: ArrayBuffer | undefined;
 }
 
 /** Has an adaptive player begin a seek on a given rendition, and then hands control back. */
@@ -15,7 +21,7 @@ export interface Steering {
   /** The playlist's address. */
   source(): string | undefined;
   /** The viewer's own rendition, and whether another may be chosen. Undefined before it has one. */
-  own(): (NamedRendition & { readonly isFree: boolean }) | undefined;
+  own(): (NamedRendition & { readonly isFree: boolean; readonly isStream?: true }) | undefined;
   /** Where to put the element, so that the player loads the segment that the server has in mind. */
   landingFor?(seconds: number): number;
   /** Keeps the player from loading for a seek that is under way. */

@@ -1,0 +1,47 @@
+// How the stream player begins a seek in a file. It starts on the low rendition, and can return to the
+// original anywhere in a GOP, by decoding the frames before that moment unseen.
+import { segmentAt, segmentCount, type Track } from './ladder.js';
+import type { Link } from './link.js';
+import { UNPACK_MS_PER_BYTE } from './low-start.js';
+import { SWITCH } from './stream-switch.js';
+
+export interface Original extends Pick<Track, 'starts'> {
+  readonly link: Link;
+  readonly bytesPerSecond: number;
+  /** How far it can be played from the start of a segment without the origin. */
+  cachedUntilSeconds(segment: number): number;
+}
+
+/** A decoder works this far ahead of the picture, which hides as much of the unseen decoding. */
+const HIDDEN_MS = 150;
+/** If the link cannot catch up by then, the player is left to try from there. */
+const MAX_LOW_SECONDS = 12;
+
+/** When the original can be back. It is `seconds` itself if a low start would only cost more. */
+export function lowUntilSeconds(original: Original, seconds: number, lowPrice: number): number {
+  const { starts, link, bytesPerSecond } = original;
+  const decodeMs = (segment: number, until: number): number =>
+    UNPACK_MS_PER_BYTE * bytesPerSecond * (until - starts[segment]!);
+  const load = bytesPerSecond / link.bytesPerSecond;
+  const roundTripSeconds = link.roundTripMs / 1000;
+  const { leadSeconds, inHandSeconds } = SWITCH;
+  const first = segmentAt(original, seconds);
+  const neededUntil = Math.min(starts.at(-1)!, seconds + roundTripSeconds + 2 * inHandSeconds);
+  const isAtHand = original.cachedUntilSeconds(first) >= neededUntil;
+  if (isAtHand && decodeMs(first, seconds) <= lowPrice * (leadSeconds + inHandSeconds))
+    return seconds;
+
+  for (let segment = first; segment < segmentCount(original); segment++) {
+    const [start, end] = [starts[segment]!, starts[segment + 1]!];
+    if (start > seconds + MAX_LOW_SECONDS) return start;
+    const cachedUntil = original.cachedUntilSeconds(segment);
+    // The playhead moves on while the missing bytes come.
+    const behindSeconds = seconds + inHandSeconds - cachedUntil;
+    const fetchSeconds = (leadSeconds + roundTripSeconds + load * behindSeconds) / (1 - load);
+    const soonest = Math.max(start, seconds + leadSeconds);
+    const isCached = cachedUntil >= Math.min(end, soonest + roundTripSeconds + inHandSeconds);
+    const until = isCached ? soonest : load < 1 ? Math.max(soonest, seconds + fetchSeconds) : end;
+    if (lowPrice * (end - until) > Math.max(0, decodeMs(segment, until) - HIDDEN_MS)) return until;
+  }
+  return starts.at(-1)!;
+}

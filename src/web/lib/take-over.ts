@@ -1,0 +1,96 @@
+// `{ stream: true }`: swaps an element's file for a Media Source at once, loads the stream player to
+// feed it, and swaps back on any failure.
+import type { playStream } from '../stream-player.js';
+import { locate, type Located } from './locate.js';
+import type { Steering } from './steering.js';
+
+/** Asks the cache about a video, with the viewer's login. */
+export type Request = (url: string, signal: AbortSignal) => Promise<Response>;
+
+export function takeOver(video: HTMLVideoElement, request: Request): Steering {
+  const listening = new AbortController();
+  const { play } = video;
+  let file = '';
+  /** The last address that this script gave the element, until the element has begun to load it. */
+  let given = '';
+  let playing: AbortController | undefined;
+  let player: Omit<Steering, 'source' | 'detach'> | undefined;
+  let swaps = 0;
+
+  function swap(address: string): void {
+    const { currentTime, paused, playbackRate, ended } = video;
+    swaps++;
+    video.src = given = address;
+    video.playbackRate = playbackRate;
+    if (currentTime) video.currentTime = currentTime;
+    if (!paused && !ended) video.play().catch(() => {});
+  }
+
+  function stop(): void {
+    playing?.abort();
+    playing = player = undefined;
+  }
+
+  function fallBack(): void {
+    const isOurs = playing && video.src.startsWith('blob:');
+    stop();
+    if (isOurs) swap(file);
+  }
+
+  async function feed(found: Located, media: MediaSource, signal: AbortSignal): Promise<void> {
+    // The cache's own copy matches its routes, wherever this script was bundled.
+    const loaded = (await import(`${found.server}assets/stream-player.js`)) as {
+      playStream: typeof playStream;
+    };
+    const fail = (): unknown => signal.aborted || fallBack();
+    const own = await loaded.playStream({ video, media, found, request, signal, fail });
+    if (!signal.aborted) player = own;
+  }
+
+  function begin(): void {
+    // The page has called load() on the stream, or has set another source.
+    if (!playing || !video.src.startsWith('blob:'))
+      file = video.src || video.currentSrc || (video.querySelector('source')?.src ?? '');
+    stop();
+    const found = file && !/\.(m3u8|mpd)(\?|$)/i.test(file) && locate(file);
+    if (!found || !window.MediaSource) return;
+    const media = new MediaSource();
+    const { signal } = (playing = new AbortController());
+    swap(URL.createObjectURL(media));
+    const blob = given;
+    signal.onabort = () => URL.revokeObjectURL(blob);
+    feed(found, media, signal).catch(() => signal.aborted || fallBack());
+  }
+
+  const on = (type: string, listener: (event: Event) => void): void =>
+    video.addEventListener(type, listener, { signal: listening.signal, capture: true });
+  on('loadstart', () => (video.src === given && given ? (given = '') : begin()));
+  on('emptied', () => video.src || stop());
+  on('error', (event) => {
+    if (!playing || event.target !== video) return;
+    // The page hears only of the file's own errors.
+    event.stopImmediatePropagation();
+    fallBack();
+  });
+  // A change of source rejects a pending play(), which the page must not take for a failure.
+  video.play = () => {
+    const before = swaps;
+    return play.call(video).catch((error: unknown) => {
+      if (before === swaps || video.paused) throw error;
+      return video.play();
+    });
+  };
+  begin();
+
+  return {
+    source: () => (playing ? file : undefined),
+    own: () => player?.own(),
+    hold: () => player?.hold(),
+    steer: (course) => player?.steer(course) ?? false,
+    detach() {
+      listening.abort();
+      fallBack();
+      video.play = play;
+    },
+  };
+}
