@@ -25,9 +25,18 @@ export async function made(name: string, args: readonly string[], entry = ''): P
 }
 
 /** A 2 Mbit/s H.264 and AAC film: a minute of the sample match with film grain, over and over. */
-export async function makeFilm(seconds: number, gopSeconds: number, container = 'mp4'): Promise<string> {
+export async function makeFilm(
+  seconds: number,
+  gopSeconds: number,
+  container = 'mp4',
+): Promise<string> {
   if (container === 'mkv')
-    return made(`film-${seconds}-${gopSeconds}.mkv`, ['-i', await makeFilm(seconds, gopSeconds), '-c', 'copy']);
+    return made(`film-${seconds}-${gopSeconds}.mkv`, [
+      '-i',
+      await makeFilm(seconds, gopSeconds),
+      '-c',
+      'copy',
+    ]);
   const source = ['-ss', '20', '-t', '60', '-i', packagePath('media/sport.mp4')];
   const gop = 25 * gopSeconds;
   const video = await made(`minute-${gopSeconds}.mp4`, [

@@ -69,7 +69,12 @@ export async function runLane(
     const timings = [];
     for (const run of scenario.timed) {
       timings.push(await timeRun(run, contestant, open));
-      const waits = timings.at(-1)!.map(({ waitMs, stallMs, lowSeconds }) => `${waitMs | 0}+${stallMs | 0}${lowSeconds ? `/${lowSeconds.toFixed(1)}s` : ''}`);
+      const waits = timings
+        .at(-1)!
+        .map(
+          ({ waitMs, stallMs, lowSeconds }) =>
+            `${waitMs | 0}+${stallMs | 0}${lowSeconds ? `/${lowSeconds.toFixed(1)}s` : ''}`,
+        );
       console.error(`${contestant.cache}, ${contestant.seeks}: ${waits.join(' ')}`);
     }
     const stats = contestant.cache === 'seekcache' ? await statsOf(cache!) : undefined;

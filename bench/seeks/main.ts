@@ -57,8 +57,14 @@ export const SEEK_OPTIONS = [
   numberOption('--gop <seconds>', 'the time between keyframes', 2),
   new Option('--container <name>', 'that of the films').choices(['mp4', 'mkv']).default('mp4'),
   new Option('--videos <number>', 'only those with most seeks').argParser(Number),
-  new Option('--sessions <seconds>', 'plays each seek as long as its viewer did, up to this').argParser(Number),
-  new Option('--viewed <minutes...>', 'no `warm`, and caches that have seen only this much viewing'),
+  new Option(
+    '--sessions <seconds>',
+    'plays each seek as long as its viewer did, up to this',
+  ).argParser(Number),
+  new Option(
+    '--viewed <minutes...>',
+    'no `warm`, and caches that have seen only this much viewing',
+  ),
   numberOption('--lanes <number>', 'the most contestants that play at once', USUAL_LANES),
   new Option('--quick', 'for tuning: Chromium alone, on lectures that are not held out'),
   new Option('--keep <folder>', 'keeps the warmed caches there, and uses them again'),
@@ -74,11 +80,17 @@ async function* scenariosOf(
     const setup = { workload, cacheShare: cache / 100, roundTripMs, gopSeconds, seeks };
     const { container, videos, sessions: sessionSeconds } = options;
     for (const viewedMinutes of options.viewed?.map(Number) ?? [undefined]) {
-    const scenario = await scenarioOf({ ...setup, container, videos, sessionSeconds, viewedMinutes });
-    for (const player of options.player ?? PLAYERS.slice(0, quick ? 1 : undefined)) {
-      console.error(`${scenario.name}, ${player}`);
-      yield [scenario, player];
-    }
+      const scenario = await scenarioOf({
+        ...setup,
+        container,
+        videos,
+        sessionSeconds,
+        viewedMinutes,
+      });
+      for (const player of options.player ?? PLAYERS.slice(0, quick ? 1 : undefined)) {
+        console.error(`${scenario.name}, ${player}`);
+        yield [scenario, player];
+      }
     }
   }
 }

@@ -15,7 +15,10 @@ const BASELINES: readonly ContestantName[] = ['no cache', 'nginx', 'nginx, snapp
 
 const wait: Figure = ({ waitMs }) => waitMs;
 const cost: Figure = ({ waitMs, stallMs, earlySeconds, lowSeconds = 0 }) =>
-  waitMs + stallMs + DEFAULT_SETTINGS.msPerEarlySecond * earlySeconds + DEFAULT_MS_PER_LOW_SECOND * lowSeconds;
+  waitMs +
+  stallMs +
+  DEFAULT_SETTINGS.msPerEarlySecond * earlySeconds +
+  DEFAULT_MS_PER_LOW_SECOND * lowSeconds;
 
 function meanOf({ timings }: LaneResult, figure: Figure, runs = [...timings.keys()]): number {
   return mean(runs.flatMap((run) => timings[run]!.map(figure)));

@@ -77,7 +77,10 @@ export async function scenarioOf(setup: Setup): Promise<Scenario> {
   const half = seeks.slice(0, seeks.length >> 1);
   const warmUp =
     viewedMinutes === undefined
-      ? half.map((seek) => ({ ...seek, watchSeconds: Math.min(seek.watchSeconds, LONGEST_WARM_UP_SECONDS) }))
+      ? half.map((seek) => ({
+          ...seek,
+          watchSeconds: Math.min(seek.watchSeconds, LONGEST_WARM_UP_SECONDS),
+        }))
       : firstOf(half, 60 * viewedMinutes);
   const later = seeks.slice(half.length).map((seek) => {
     const watchSeconds = sessionSeconds

@@ -58,7 +58,8 @@ export async function warmed(
     });
     if (seeks === 'stream' && scenario.isWarmed) warmBytes = await warm(server.url, scenario);
     await play(server.url, scenario, player, seeks);
-    const work = ({ prefetchBytes, lowSeconds }: Record<string, number>): number => prefetchBytes! + lowSeconds!;
+    const work = ({ prefetchBytes, lowSeconds }: Record<string, number>): number =>
+      prefetchBytes! + lowSeconds!;
     for (let before = -1, now; (now = work(await statsOf(server))) > before; before = now)
       await sleep(seeks === 'stream' ? 6000 : 2500);
     await server.stop();

@@ -39,7 +39,16 @@ import { waitRoute } from './wait-route.js';
 import { Overloaded } from '../proxy/overload.js';
 
 /** What else players on other sites use. */
-const PLAYER_ROUTES = ['/api/seek', '/api/hint', '/api/wait', '/api/preview', '/api/stream', '/api/low', '/seekcache.js', '/assets/stream-player.js'];
+const PLAYER_ROUTES = [
+  '/api/seek',
+  '/api/hint',
+  '/api/wait',
+  '/api/preview',
+  '/api/stream',
+  '/api/low',
+  '/seekcache.js',
+  '/assets/stream-player.js',
+];
 
 export interface Routes {
   /** It passes on what it does not know, so it can be mounted anywhere. */

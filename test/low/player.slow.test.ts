@@ -75,7 +75,9 @@ describeInBoth('the stream player', (open) => {
       expect(shown.slice(back).every(({ height }) => height === 360)).toBe(true);
       // None of the frames that lead up to the switch is seen.
       const inGop = shown.filter(({ seconds }) => seconds < 39.5);
-      expect(inGop.filter(({ seconds, clock }) => Math.abs(seconds - 30 - clock) > 0.5)).toEqual([]);
+      expect(inGop.filter(({ seconds, clock }) => Math.abs(seconds - 30 - clock) > 0.5)).toEqual(
+        [],
+      );
       // A seek or an empty buffer would be heard.
       expect(await tab.run('events')).toEqual([]);
     },
@@ -128,9 +130,15 @@ describeInBoth('the stream player', (open) => {
 
   test.each([
     ['without Media Source', 'window.MediaSource = undefined;'],
-    ['that the cache refuses to stream', `window.fetch = async () => new Response('', { status: 415 });`],
+    [
+      'that the cache refuses to stream',
+      `window.fetch = async () => new Response('', { status: 415 });`,
+    ],
   ])('plays a file %s', async (_, before) => {
-    const [tab, { cache }] = await Promise.all([open(), startSite({ 'a.mp4': await makeFilm(60, 10) })]);
+    const [tab, { cache }] = await Promise.all([
+      open(),
+      startSite({ 'a.mp4': await makeFilm(60, 10) }),
+    ]);
     const { until } = await openPage(tab, cache.url, cache.mediaUrl('a.mp4'), before);
     await until('video.currentTime > 0.2');
     expect(await tab.run('video.currentSrc')).toBe(cache.mediaUrl('a.mp4'));
@@ -138,7 +146,10 @@ describeInBoth('the stream player', (open) => {
 
   test('follows the page to another source, and gives the file back on detach', async () => {
     const film = await makeFilm(60, 10);
-    const [tab, { cache }] = await Promise.all([open(), startSite({ 'a.mp4': film, 'b.mp4': film })]);
+    const [tab, { cache }] = await Promise.all([
+      open(),
+      startSite({ 'a.mp4': film, 'b.mp4': film }),
+    ]);
     const { until } = await openPage(tab, cache.url, cache.mediaUrl('a.mp4'));
     await tab.run(`video.src = '${cache.mediaUrl('b.mp4')}', video.play()`);
     await until(`video.currentSrc.startsWith('blob:') && video.currentTime > 0.2`);

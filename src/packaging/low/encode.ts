@@ -110,7 +110,10 @@ async function encodePictures(
   const { entry, geometry: own } = describeTracks('the low rendition', table).video;
   const turn = video.description.geometry.subarray(0, MATRIX_BYTES);
   const geometry = Buffer.concat([turn, own.subarray(MATRIX_BYTES)]);
-  return { init: readInit(initSegment({ ...video.description, entry, geometry }, TIMESCALE)), frames };
+  return {
+    init: readInit(initSegment({ ...video.description, entry, geometry }, TIMESCALE)),
+    frames,
+  };
 }
 
 /** With the same rate and channels the decoder goes on through a switch, and blends the two frames there. */

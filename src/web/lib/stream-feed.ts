@@ -18,10 +18,13 @@ export interface FeedParts extends StreamSetup {
 const AHEAD_SECONDS = { least: 2, perSecond: 0.5, most: 30 };
 /** The low rendition is topped up when less than this is left of it. */
 const LOW_AHEAD_SECONDS = 1.5;
-/** What a decoder has taken already cannot be replaced. Firefox takes more than Chromium. */
-const LEAD_FRAMES = /Firefox/.test(navigator.userAgent) ? 16 : 10;
+/** What its decoder has taken already cannot be replaced. */
+const LEAD_FRAMES = 10;
+/** Other browsers go back to the keyframe by themselves when the frames at the playhead are replaced. */
+const NEEDS_SPLICE = /Chrome\//.test(navigator.userAgent);
 const HOLE_SECONDS = 0.5;
 const TICK_MS = 50;
+const STUCK_TICKS = 10;
 
 const last = <Item>(items: readonly Item[]): Item | undefined => items[items.length - 1];
 
@@ -35,6 +38,8 @@ export class Feed {
   #backAt: number;
   /** More of the low rendition may be had. */
   #hasMoreLow: boolean;
+  #hasPlayed = false;
+  #stuckTicks = 0;
   #loading = new AbortController();
 
   constructor(
@@ -52,11 +57,10 @@ export class Feed {
 
   /** Whether a seek to this moment needs nothing that is not on its way. */
   covers(seconds: number): boolean {
-    const isHere = Math.abs(seconds - this.start) < HAIR_SECONDS;
-    const isFed = seconds >= this.start && seconds <= Math.min(...this.#reached);
+    const reached = Math.min(...this.#reached);
+    if (!this.#hasPlayed && Math.abs(seconds - this.start) < HAIR_SECONDS) return true;
     return (
-      (isHere && this.#playhead() === seconds && Math.min(...this.#reached) === this.start) ||
-      (isFed && this.#isBuffered(seconds))
+      seconds <= reached && this.#bufferedUntil(seconds) > Math.max(seconds, reached - HOLE_SECONDS)
     );
   }
 
@@ -75,7 +79,8 @@ export class Feed {
     const dueMs = this.#begunMs + this.dwellMs;
     const from = (this.low?.until ?? this.start) + this.dwellMs / 1000;
     // A seek that has no picture yet cannot wait to see if another follows.
-    if (this.#isBuffered(this.start)) await this.#until(() => performance.now() >= dueMs);
+    if (this.#bufferedUntil(this.start) > this.start)
+      await this.#until(() => performance.now() >= dueMs);
     await this.#until(() => !this.#hasMoreLow || this.#lowEnd >= from || video.paused);
     for (let seconds = Math.min(from, this.#lowEnd); ; seconds = this.#playhead()) {
       // A picture that stays must be the original's, so a pause turns to the playhead's segment.
@@ -117,13 +122,23 @@ export class Feed {
         this.#hasMoreLow = this.#lowEnd > end;
         continue;
       }
-      const [next] = spansOf(video.buffered).find(([from]) => from > seconds) ?? [Infinity];
-      const isStuck = video.seeking || video.readyState < video.HAVE_FUTURE_DATA;
-      const isPassed = next - seconds < HOLE_SECONDS && Math.min(...this.#reached) > next;
-      if (isStuck && isPassed && video.currentTime === seconds)
-        video.currentTime = next + HAIR_SECONDS;
+      this.#hasPlayed ||= seconds > this.start + HOLE_SECONDS;
+      this.#unstick();
       await this.#tick(signal);
     }
+  }
+
+  #unstick(): void {
+    const { video } = this.parts;
+    const { currentTime: seconds, seeking } = video;
+    const isStuck = video.readyState < video.HAVE_FUTURE_DATA && !video.ended;
+    const [next] = spansOf(video.buffered).find(([from]) => from > seconds) ?? [Infinity];
+    // A decoder whose frames were replaced under it waits for the next keyframe.
+    const isFed = isStuck && !seeking && this.#bufferedUntil(seconds) > seconds + 2 * HOLE_SECONDS;
+    this.#stuckTicks = isFed ? this.#stuckTicks + 1 : 0;
+    if (this.#stuckTicks > STUCK_TICKS) video.currentTime = seconds;
+    else if (isStuck && next - seconds < HOLE_SECONDS && Math.min(...this.#reached) > next)
+      video.currentTime = next + HAIR_SECONDS;
   }
 
   async #appendLow(bytes: ArrayBuffer): Promise<void> {
@@ -218,11 +233,12 @@ export class Feed {
     const leadSeconds =
       Math.max(SWITCH.leadSeconds, framesSeconds) * Math.max(1, video.playbackRate);
     const soonest = Math.min(this.#playhead() + leadSeconds, this.#lowEnd - HAIR_SECONDS);
-    const back = splice(held, video.paused ? 0 : soonest);
-    const needed = Math.max(back?.seconds ?? Infinity, this.#playhead()) + SWITCH.inHandSeconds;
-    if (!back || (end < needed && !isAll)) return undefined;
+    const isSpliced = NEEDS_SPLICE && !video.paused;
+    const back = splice(held, isSpliced ? soonest : 0);
+    const needed = Math.max(back?.seconds ?? Infinity, video.paused ? this.#playhead() : soonest);
+    if (!back || end <= needed || (end < needed + SWITCH.inHandSeconds && !isAll)) return undefined;
     this.#backAt = back.seconds;
-    buffers[0]!.clear(back.seconds).catch(() => {});
+    if (isSpliced) buffers[0]!.clear(back.seconds).catch(() => {});
     return back.fragments;
   }
 
@@ -241,8 +257,9 @@ export class Feed {
     return Math.max(this.start, this.parts.video.currentTime);
   }
 
-  #isBuffered(seconds: number): boolean {
-    return spansOf(this.parts.video.buffered).some(([from, to]) => from <= seconds && seconds < to);
+  #bufferedUntil(seconds: number): number {
+    const spans = spansOf(this.parts.video.buffered);
+    return spans.find(([from, to]) => from <= seconds && seconds < to)?.[1] ?? seconds;
   }
 
   async #until(isSo: () => boolean, signal = this.#stopping.signal): Promise<void> {
