@@ -14,6 +14,7 @@ WORKDIR /app
 COPY --from=build /app/package.json ./
 COPY --from=build /app/node_modules node_modules
 COPY --from=build /app/dist dist
+RUN apt-get update && apt-get install -y --no-install-recommends ffmpeg && rm -rf /var/lib/apt/lists/*
 RUN install -d -o node -g node /data
 USER node
 ENV SEEKCACHE_HOST=0.0.0.0 SEEKCACHE_PORT=8080 SEEKCACHE_DATA=/data

@@ -1,6 +1,8 @@
 // How the stream player begins a seek in a file. It starts on the low rendition, and can return to the
 // original anywhere in a GOP, by decoding the frames before that moment unseen.
-import { segmentAt, segmentCount, type Track } from './ladder.js';
+import { segmentAt, segmentCount, type Ladder, type Track } from './ladder.js';
+import { keyframeByte, meanBytesPerSecond, pointAt, secondsAtByte } from '../frames/seek-map.js';
+import type { Video } from './video.js';
 import type { Link } from './link.js';
 import { UNPACK_MS_PER_BYTE } from './low-start.js';
 import { SWITCH } from './stream-switch.js';
@@ -16,6 +18,53 @@ export interface Original extends Pick<Track, 'starts'> {
 const HIDDEN_MS = 150;
 /** If the link cannot catch up by then, the player is left to try from there. */
 const MAX_LOW_SECONDS = 12;
+
+export interface Quality {
+  readonly height: number;
+  readonly bytesPerSecond: number;
+}
+
+/**
+ * A low rendition as the policy sees it. The original stays a file, which plain players read and the
+ * policy ranks as before, so its rendition here only says what a seek would otherwise wait for.
+ */
+export function ladderWith(
+  track: Track,
+  title: Pick<Ladder, 'name' | 'link'>,
+  low: Quality,
+  own: Quality,
+): Ladder {
+  const { starts } = track;
+  const bytesOf = (segment: number): number =>
+    own.bytesPerSecond * (starts[segment + 1]! - starts[segment]!);
+  const original = {
+    starts,
+    bytesOf,
+    missingBytesOf: bytesOf,
+    checkWaitMsOf: () => 0,
+    isFetchable: () => false,
+  };
+  const renditions = [low, own].map(({ height, bytesPerSecond }, i) => ({
+    ...{ height, bandwidth: 8 * bytesPerSecond, family: '', sounds: [] },
+    pictures: i === 0 ? track : original,
+  }));
+  return { ...title, durationSeconds: starts.at(-1)!, renditions };
+}
+
+export function originalOf(video: Video, starts: Float64Array): Original {
+  const map = video.map();
+  const cachedUntilSeconds = (segment: number): number => {
+    const start = starts[segment]!;
+    const gap = video.held.firstGapFrom(keyframeByte(map, pointAt(map, start + 1e-3)));
+    return Math.max(start, secondsAtByte(map, gap));
+  };
+  return {
+    starts,
+    link: video.link,
+    bytesPerSecond: meanBytesPerSecond(video),
+    cachedUntilSeconds,
+  };
+}
 
 /** When the original can be back. It is `seconds` itself if a low start would only cost more. */
 export function lowUntilSeconds(original: Original, seconds: number, lowPrice: number): number {

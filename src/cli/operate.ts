@@ -16,6 +16,8 @@ import { readAdminToken } from '../admin/token.js';
 
 export type OperateOptions = GivenSettings & { readonly server?: string; readonly json?: boolean };
 
+type Counts = Record<'prefetchBytes' | 'lowSeconds', number>;
+
 const PROGRESS_GAP_MS = 2000;
 
 export function addTarget(command: Command): Command {
@@ -70,9 +72,8 @@ export async function operate(
       const stats = announce && (await server.json('/api/stats').catch(() => undefined));
       if (stats) announce?.(Number(stats.capacityBytes));
       const work = server.json(`/api/admin/${action}${only}`, only ? rest : given);
-      const fetchedBytes = async (): Promise<number> =>
-        Number((await server.json('/api/stats')).prefetchBytes);
-      return (await withProgress(work, fetchedBytes)) as unknown as Report;
+      const counts = async (): Promise<Counts> => (await server.json('/api/stats')) as Counts;
+      return (await withProgress(work, counts)) as unknown as Report;
     },
   });
   if (report.nodes?.some(({ done }) => !done)) {
@@ -151,7 +152,7 @@ async function runHere(
   void untilStopped().then(() => stopping.abort(stopped));
   const work = admin.run(action, given, { by: userName(), signal: stopping.signal });
   try {
-    const report = await withProgress(work, async () => service.metrics.counts.prefetchBytes);
+    const report = await withProgress(work, async () => ({ ...service.metrics.counts }));
     stopping.signal.throwIfAborted();
     return report;
   } catch (error) {
@@ -162,12 +163,15 @@ async function runHere(
 
 async function withProgress<Result>(
   work: Promise<Result>,
-  fetchedBytes: () => Promise<number>,
+  counts: () => Promise<Counts>,
 ): Promise<Result> {
-  const first = fetchedBytes().catch(() => NaN);
+  const first = counts().catch(() => {});
   const show = async (): Promise<void> => {
-    const bytes = (await fetchedBytes().catch(() => NaN)) - (await first);
-    if (bytes >= 0) console.error(`Fetched ${formatBytes(bytes)}`);
+    const [before, now] = [await first, await counts().catch(() => {})];
+    if (!before || !now) return;
+    const minutes = (now.lowSeconds - before.lowSeconds) / 60;
+    const low = minutes > 0 ? `, and made ${minutes.toFixed(1)} min of low renditions` : '';
+    console.error(`Fetched ${formatBytes(now.prefetchBytes - before.prefetchBytes)}${low}`);
   };
   const timer = setInterval(() => void show(), PROGRESS_GAP_MS);
   return work.finally(() => clearInterval(timer));

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import type { Report } from '../admin/operations.js';
 import { usualBudget } from '../admin/warm-budget.js';
+import type { LowReport } from '../admin/warm-low.js';
 import { SeekcacheError } from '../common/errors.js';
 import { bitRate, byteSize, formatBytes } from '../common/units.js';
 import { momentsAt, readMoments } from './moments.js';
@@ -74,6 +75,11 @@ export function register(program: Command): void {
   });
 }
 
+function describeLow({ share, failure }: LowReport = { share: 0 }): string {
+  const made = share > 0 ? `. Low rendition: ${Math.floor(100 * share)}%` : '';
+  return failure ? `${made || '. No low rendition'}, because ${failure}` : made;
+}
+
 function describe({
   videos,
   fetchedBytes = 0,
@@ -81,10 +87,10 @@ function describe({
   plannedBytes,
   skipped,
 }: Report): string {
-  const lines = videos.map(({ name, cachedBytes, sizeBytes, moments = [] }) => {
+  const lines = videos.map(({ name, cachedBytes, sizeBytes, moments = [], low }) => {
     const ready = moments.filter(({ cached }) => cached).length;
     const about = moments.length > 0 ? `, and ${ready} of ${moments.length} moments` : '';
-    return `${name}: ${formatBytes(cachedBytes)} of ${formatBytes(sizeBytes)} cached${about}`;
+    return `${name}: ${formatBytes(cachedBytes)} of ${formatBytes(sizeBytes)} cached${about}${describeLow(low)}`;
   });
   const budget = `budget of ${formatBytes(budgetBytes)}`;
   if (plannedBytes !== undefined)

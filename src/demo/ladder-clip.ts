@@ -16,7 +16,7 @@ export function ladderClipsOf(folder: string, clips: readonly Clip[]): Clip[] {
   const source = clips.find(({ name }) => name === FILES[LADDER_CLIP]);
   const low = statSync(join(folder, FILES['ladder/sport_180p.mp4']), { throwIfNoEntry: false });
   if (!source || !low) return [];
-  const title = 'Football: HLS ladder';
+  const title = 'Football: low start';
   return [
     { ...source, name: LADDER_CLIP, title, isLadder: true, sizeBytes: source.sizeBytes + low.size },
   ];

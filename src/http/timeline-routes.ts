@@ -9,6 +9,7 @@ import { openDormant } from '../titles/openings.js';
 import type { IndexCache } from '../titles/index-cache.js';
 import type { Titles } from '../titles/titles.js';
 import type { SampleTable } from '../frames/sample-table.js';
+import type { LowRenditions, LowState } from '../packaging/low/low-renditions.js';
 import type { Packager } from '../packaging/packager.js';
 import { previewOf } from '../packaging/preview.js';
 import type { History } from '../storage/history.js';
@@ -28,6 +29,7 @@ export interface TimelineParts {
   readonly packager: Packager;
   readonly files: CachedFiles;
   readonly resolver: Resolver;
+  readonly lowRenditions: Pick<LowRenditions, 'stateOf'>;
   mayList(request: Request, name: string): boolean;
 }
 
@@ -36,6 +38,7 @@ export interface TimelineAnswer {
   readonly timeline: (Timeline & Partial<LadderTimeline>) | null;
   /** Why it never will be. */
   readonly indexFailure?: string | undefined;
+  readonly low?: LowState | undefined;
 }
 
 /** Bounds the work of one answer, as the number of cells bounds its size. */
@@ -79,7 +82,8 @@ export function timelineRoutes(parts: TimelineParts): Router {
     const timeline = file?.isIndexed
       ? timelineOf(file.video, coverageOf(file.video, table, cache.settings), history.of(file.name))
       : null;
-    response.json({ timeline, indexFailure: file?.indexFailure } satisfies TimelineAnswer);
+    const low = file?.isIndexed ? await parts.lowRenditions.stateOf(file) : undefined;
+    response.json({ timeline, indexFailure: file?.indexFailure, low } satisfies TimelineAnswer);
   });
 
   router.get('/api/timeline/frames', async (request, response) => {

@@ -166,6 +166,11 @@ export const SITE = {
     decimal(0.5, 60),
     LADDER_SEGMENT_SECONDS,
   ),
+  stream: option(
+    '',
+    'Viewers have the stream player, and warm has made the low renditions',
+    z.boolean(),
+  ),
   lowPrice: option('ms', 'The waiting that is as bad as a second on a lower one', decimal(0, 1e6)),
   segmentGops: option('M', 'GOPs in a segment, for papa', whole(1, 100_000)),
   prefixGops: option('N', 'GOPs in a prefix, for papa', whole(1, 100_000)),
@@ -233,9 +238,17 @@ const EXCLUDES: Partial<Record<Name, readonly string[]>> = {
   trace: ZIPF_NAMES,
   videos: Object.keys(LIBRARY),
   accessLog: ['trace', 'videos', 'preset', ...ZIPF_NAMES],
-  renditions: ['videos', 'accessLog', 'bitRate', 'foresight'],
+  renditions: ['videos', 'accessLog', 'bitRate', 'foresight', 'stream'],
   // The papers deliver bytes at once, and fetch nothing ahead.
-  preset: ['renditions', 'ladderSegment', 'lowPrice', 'warmRate', 'readAhead', 'socketBuffer'],
+  preset: [
+    'stream',
+    'renditions',
+    'ladderSegment',
+    'lowPrice',
+    'warmRate',
+    'readAhead',
+    'socketBuffer',
+  ],
 };
 const NEEDS: Partial<Record<Name, Name>> = {
   accessLog: 'origin',

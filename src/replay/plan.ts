@@ -69,6 +69,7 @@ export function modelOf(base: SiteModel, given: Options): SiteModel {
       maxEarlySeconds: given.maxEarly,
       msPerEarlySecond: rates?.msPerEarlySecond,
       msPerLowSecond: given.lowPrice ?? rates?.msPerLowSecond,
+      hasStreamPlayer: given.stream,
       ladder: given.renditions && { bytesPerSecond: given.renditions, segmentSeconds },
       segmentGops: given.segmentGops,
       prefixGops: given.prefixGops,

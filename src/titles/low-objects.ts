@@ -1,10 +1,11 @@
 // Where the cache keeps its own low renditions. Each is one sparse object in the ordinary store, with a
 // slot for each segment of its original. No address leads to it, so only its original's lookup finds it.
 import type { Cache } from '../cache/cache.js';
-import type { Ladder, Place, Segment, Track } from '../cache/ladder.js';
+import type { Place, Segment, Track } from '../cache/ladder.js';
 import type { Link } from '../cache/link.js';
 import type { Wanted } from '../cache/policy.js';
 import type { Outlasts, PrefetchResult } from '../cache/prefetcher.js';
+import { ladderWith } from '../cache/stream-start.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import { lowNameOf, type CachedFile, type LowLayout } from '../proxy/cached-file.js';
 import type { CachedFiles } from '../proxy/cached-files.js';
@@ -46,20 +47,9 @@ export class LowTrack implements Track {
     link: Link,
     private readonly objects: LowObjects,
   ) {
-    const { height, bytesPerSecond, original } = (this.layout = file.metadata.low!);
+    this.layout = file.metadata.low!;
     const starts = (this.starts = Float64Array.from(this.layout.starts));
-    // The original stays a file, which plain players read and the policy ranks as before.
-    const bytesOf = (segment: number): number => original.bytesPerSecond * this.secondsOf(segment);
-    const full = { starts, bytesOf, missingBytesOf: bytesOf };
-    const pictures = { ...full, checkWaitMsOf: () => 0, isFetchable: () => false };
-    const both = { family: '', sounds: [] };
-    const ladder: Ladder = {
-      ...{ name: file.name, link, durationSeconds: starts.at(-1)! },
-      renditions: [
-        { ...both, height, bandwidth: 8 * bytesPerSecond, pictures: this },
-        { ...both, height: original.height, bandwidth: 8 * original.bytesPerSecond, pictures },
-      ],
-    };
+    const ladder = ladderWith(this, { name: file.name, link }, this.layout, this.layout.original);
     const segments = { track: this, first: 0, count: starts.length - 1, rangeOf: this.slotOf };
     this.place = { ladder, segments };
   }
@@ -71,9 +61,10 @@ export class LowTrack implements Track {
 
   /** The share of the title that can be played. */
   get share(): number {
-    let seconds = 0;
-    for (let i = 0; i + 1 < this.starts.length; i++) if (this.has(i)) seconds += this.secondsOf(i);
-    return seconds / (this.starts.at(-1)! - this.starts[0]!);
+    let missing = 0;
+    for (let i = 0; i + 1 < this.starts.length; i++) if (!this.has(i)) missing += this.secondsOf(i);
+    if (this.file.present.totalBytes === 0) return 0;
+    return 1 - missing / (this.starts.at(-1)! - this.starts[0]!);
   }
 
   has(stretch: number): boolean {

@@ -5,7 +5,7 @@ import { get, poll, post } from './lib/api.js';
 import { Conditions } from './lib/conditions.js';
 import { Contender } from './lib/contender.js';
 import { create, find, setText, showProblem } from './lib/dom.js';
-import { askChoices, whyItLost, whyItStarted, type Contest } from './lib/explain.js';
+import { askChoices, LOW_START, whyItLost, whyItStarted, type Contest } from './lib/explain.js';
 import { formatBytes, formatMs, formatShare } from './lib/format.js';
 import { FrameView } from './lib/frame-view.js';
 import { drawCached, drawHeat } from './lib/lanes.js';
@@ -128,7 +128,8 @@ function showPlayback(): void {
 function showVerdict(): void {
   const { ours, theirs } = latest ?? {};
   const { policy, msPerEarlySecond } = state;
-  setText('#why', ours?.choices ? whyItStarted(ours.choices, ours.outcome.earlySeconds) : '');
+  const why = ours?.choices ? whyItStarted(ours.choices, ours.outcome.earlySeconds) : '';
+  setText('#why', ours?.outcome.lowSeconds ? LOW_START : why);
   setText('#lost', ours && theirs ? whyItLost(ours, theirs, policy, msPerEarlySecond) : '');
 }
 

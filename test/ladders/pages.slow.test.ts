@@ -29,7 +29,7 @@ describeInBrowser('ladders in the pages', () => {
     const page = await newPage();
     const errors = scriptErrorsOf(page);
     await page.goto(url);
-    await page.locator('#clips').selectOption({ label: 'Football: HLS ladder' });
+    await page.locator('#clips').selectOption({ label: 'Football: low start' });
     await page.locator('#seekcache-lane').getByText('of segments').waitFor();
     // Earlier viewers have left the top rendition at some places, so several are tried.
     const note = page.locator('#seekcache .start');

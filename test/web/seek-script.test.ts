@@ -9,10 +9,12 @@ import { describeInBrowser, newPage } from '../support/browser.js';
 const script = packagePath('dist/src/web/seekcache.js');
 const sport = packagePath('media/sport.mp4');
 
-test('the script is under 5 KB gzipped and imports nothing', () => {
+test('the script is under 5 KB gzipped and imports only the stream player, on demand', () => {
   const code = readFileSync(script);
   expect(gzipSync(code).length).toBeLessThan(5000);
-  expect(code.toString()).not.toMatch(/\bimport\s*[({"'*]/);
+  expect(code.toString().match(/\bimport\s*[({"'*][^)]*/g)).toEqual([
+    expect.stringMatching(/^import\(.*stream-player\.js/),
+  ]);
 });
 
 /**

@@ -1,14 +1,20 @@
 // What a file's own layout says about seeking in it.
-import { hasCode } from '../../common/errors.js';
+import { hasCode, SeekcacheError } from '../../common/errors.js';
 import { formatBytes } from '../../common/units.js';
 import { totalLength } from '../../frames/byte-range.js';
 import { openMap } from '../../frames/compact-map.js';
 import { meanBytesPerSecond, type SeekMap } from '../../frames/seek-map.js';
 import type { ByteSource } from '../../ingest/byte-source.js';
+import { workingFfmpegPath } from '../../ingest/ffmpeg-path.js';
+import type { Indexed } from '../../ingest/format.js';
 import { indexSource } from '../../ingest/index-file.js';
 import type { Input } from '../../inputs/inputs.js';
+import { describeTracks } from '../../packaging/descriptions.js';
+import { recipeFor } from '../../packaging/low/recipe.js';
+import { clusterPresentationOf } from '../../packaging/matroska/presentation.js';
+import { presentationOf } from '../../packaging/presentation.js';
 import type { Commands } from './commands.js';
-import { ok, problem, type Finding } from './finding.js';
+import { note, ok, problem, type Finding } from './finding.js';
 import { checkPlaylist, type ReadBeside } from './playlist-checks.js';
 
 /** A "2 s" GOP at 29.97 frames a second lasts 2.002 s. */
@@ -23,15 +29,17 @@ export async function* checkFile(
 ): AsyncGenerator<Finding> {
   if (/\.(m3u8|mpd)$/i.test(input.name)) return yield* checkPlaylist(source, readBeside);
   const { ingest } = commands;
-  let map: SeekMap;
+  let indexed: Indexed;
   try {
-    map = openMap((await indexSource(source, signal)).map);
+    indexed = await indexSource(source, signal);
   } catch (error) {
     if (!hasCode(error, 'not-indexable')) throw error;
     const message = `It cannot be indexed, so no seek starts early: ${error.message}.`;
     return yield problem('index', message, `Try a copy: ${ingest}`);
   }
+  const map = openMap(indexed.map);
   yield checkIndex(map, /\.(mkv|webm)$/i.test(input.name), commands);
+  yield checkLowRendition(input.name, indexed);
   yield checkGops(map, maxEarly, `${ingest} --short-gops ${Math.min(2, maxEarly || 2)}`);
   if (input.isLocal) return;
 
@@ -54,6 +62,24 @@ function checkIndex({ header, frames }: SeekMap, isMatroska: boolean, { warm }: 
     `Its index (${size}) is at the end of the file, so its first opening takes more round trips.`,
     `Move it in a copy, with ffmpeg -i IN -map 0 -c copy ${move}. Or fetch it ahead: ${warm}`,
   );
+}
+
+function checkLowRendition(name: string, { table }: Indexed): Finding {
+  try {
+    if (!table) throw new SeekcacheError('unsupported', 'its index does not list its frames');
+    const { height, bytesPerSecond, originalBytesPerSecond } = recipeFor(
+      table.clusters
+        ? clusterPresentationOf(name, table.clusters)
+        : presentationOf(table, describeTracks(name, table)),
+    );
+    workingFfmpegPath();
+    const percent = Math.ceil((100 * bytesPerSecond) / originalBytesPerSecond);
+    const low = `a low rendition of ${height} lines and up to ${percent}% of its bytes`;
+    return ok('low-rendition', `With the stream player, seeks can start on ${low}.`);
+  } catch (error) {
+    if (!hasCode(error, 'unsupported', 'unavailable', 'not-indexable')) throw error;
+    return note('low-rendition', `It gets no low rendition: ${error.message.replace(/\.$/, '')}.`);
+  }
 }
 
 function checkGops(map: SeekMap, maxEarly: number, copy: string): Finding {

@@ -124,7 +124,7 @@ export class LowRenditions implements LowMaker {
     const missing = [...low.starts.keys()].slice(0, -1).filter((stretch) => !low.has(stretch));
     const batches = batchesOf(low, missing);
     const made: number[] = [];
-    let isFull = false;
+    let [isFull, isDeclined] = [false, false];
     let dueMs = performance.now();
     const work = async (): Promise<void> => {
       for (let batch; !isFull && !this.#obstacleOf(file) && (batch = batches.shift());) {
@@ -134,6 +134,7 @@ export class LowRenditions implements LowMaker {
         if (pauseMs > 0) await sleep(pauseMs, undefined, { signal });
         const kept = await this.#make(order, batch, signal);
         made.push(...(kept ?? []));
+        isDeclined ||= !!kept && kept.length < batch.length;
         // Going on would only push out what has just been made.
         isFull ||= kept?.length === 0 || made.some((stretch) => !low.has(stretch));
       }
@@ -147,7 +148,9 @@ export class LowRenditions implements LowMaker {
       this.warming.delete(file);
     }
     const { share, failure } = await this.stateOf(file);
-    return { share, failure: failure ?? (isFull ? 'the cache has no room for more' : undefined) };
+    const cause =
+      isFull || isDeclined ? 'the cache has no room for more' : 'the rest was not encoded';
+    return { share, failure: failure ?? (share < 1 ? cause : undefined) };
   }
 
   mayFetch(low: LowTrack, stretch: number): boolean {

@@ -2,9 +2,8 @@
 import type { Cache } from '../../cache/cache.js';
 import { renditionsBelow, segmentAt, segmentCount, type Rendition } from '../../cache/ladder.js';
 import { lowPriceOf } from '../../cache/low-start.js';
-import { lowUntilSeconds } from '../../cache/stream-start.js';
+import { lowUntilSeconds, originalOf } from '../../cache/stream-start.js';
 import { hasCode } from '../../common/errors.js';
-import { meanBytesPerSecond, secondsAtByte } from '../../frames/seek-map.js';
 import type { CachedFile } from '../../proxy/cached-file.js';
 import type { CachedFiles } from '../../proxy/cached-files.js';
 import type { FileTrack } from '../../titles/ladders/file-track.js';
@@ -12,7 +11,7 @@ import type { LowObjects } from '../../titles/low-objects.js';
 import type { Packager } from '../packager.js';
 import { bytesOf, FragmentReader, type ReadFragment } from '../read-fragments.js';
 import type { LowRenditions } from './low-renditions.js';
-import { rangesOf, startsOf, stretchOf } from './source.js';
+import { startsOf, stretchOf } from './source.js';
 
 export interface LowStartsParts {
   readonly cache: Pick<Cache, 'policy' | 'settings'>;
@@ -53,14 +52,7 @@ export class LowStarts {
   async start(file: CachedFile, seconds: number): Promise<LowStart | undefined> {
     const { cache, packager, lowRenditions } = this.parts;
     const source = await packager.presentation(file);
-    const starts = Float64Array.from(startsOf(source.video));
-    const cachedUntilSeconds = (segment: number): number => {
-      const gap = file.present.firstGapFrom(rangesOf(source, [segment])[0]!.start);
-      return Math.max(starts[segment]!, secondsAtByte(file.video.map(), gap));
-    };
-    const { link } = file.video;
-    const bytesPerSecond = meanBytesPerSecond(file.video);
-    const original = { starts, link, bytesPerSecond, cachedUntilSeconds };
+    const original = originalOf(file.video, Float64Array.from(startsOf(source.video)));
     const untilSeconds = lowUntilSeconds(original, seconds, lowPriceOf(cache.settings));
     if (untilSeconds <= seconds) return undefined;
     const low = await this.#lowOf(file);

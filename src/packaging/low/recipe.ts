@@ -30,6 +30,16 @@ const rateOf = (track: Listing): number =>
   track.figure('mean rate', () => track.numbers().reduce((sum, n) => sum + track.bits(n), 0)) /
   track.endSeconds;
 
+function pictureRateFor(originalRate: number): number {
+  const { share, least, most } = PICTURE_RATE;
+  return Math.round(Math.max(least, Math.min(most, share * originalRate)));
+}
+
+/** For a film of which only the rate is known. */
+export function usualLowBytesPerSecond(originalBytesPerSecond: number): number {
+  return (pictureRateFor(8 * originalBytesPerSecond) + 2 * SOUND_RATE_PER_CHANNEL + BOX_RATE) / 8;
+}
+
 export function recipeFor({ video, audio: [sound] }: Stream): Recipe {
   const refuse = (cause: string): never => {
     throw new SeekcacheError('unsupported', cause);
@@ -41,8 +51,7 @@ export function recipeFor({ video, audio: [sound] }: Stream): Recipe {
     refuse('it has over 64 MiB between two keyframes');
   const ownSoundRate = sound ? rateOf(sound) : 0;
   const rate = rateOf(video) + ownSoundRate;
-  const { share, least, most } = PICTURE_RATE;
-  const pictureRate = Math.round(Math.max(least, Math.min(most, share * rate)));
+  const pictureRate = pictureRateFor(rate);
   const channels = sound?.description.codec === AAC_LC ? sound.description.entry.channels : 0;
   const shrunkRate = channels <= 2 ? channels * SOUND_RATE_PER_CHANNEL : 0;
   const soundRate = 1.5 * shrunkRate < ownSoundRate ? shrunkRate : 0;

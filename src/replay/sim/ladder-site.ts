@@ -1,4 +1,5 @@
 // A library whose titles are ladders, and players that take whole segments, as hls.js does.
+import type { Cache } from '../../cache/cache.js';
 import {
   segmentAt,
   segmentCount,
@@ -19,9 +20,36 @@ import { LinkReader, type ReaderParts } from './link-reader.js';
 import type { LadderModel, SiteModel } from './model.js';
 
 /** A rendition in one file, at a constant rate. */
-interface SimulatedTrack extends Track {
+export interface SimulatedTrack extends Track {
   video: Video;
   rangeOf(this: void, segment: number): ByteRange;
+}
+
+export function simulatedTrack(starts: Float64Array, bytesPerSecond: number): SimulatedTrack {
+  const byteAt = (segment: number): number =>
+    Math.floor(bytesPerSecond * starts[segment]!) + segment;
+  const rangeOf = (segment: number): ByteRange => ({
+    start: byteAt(segment),
+    end: byteAt(segment + 1),
+  });
+  const track: SimulatedTrack = {
+    ...{ starts, rangeOf, video: undefined! },
+    bytesOf: (segment) => lengthOf(rangeOf(segment)),
+    missingBytesOf: (segment) =>
+      lengthOf(rangeOf(segment)) - track.video.held.bytesWithin(rangeOf(segment)),
+    checkWaitMsOf: () => 0,
+    isFetchable: () => true,
+  };
+  return track;
+}
+
+/** Gives a track its file in the cache. */
+export function addTrack(cache: Cache, ladder: Ladder, track: SimulatedTrack, name: string): void {
+  const count = segmentCount(track);
+  const index = sliceIndex(track.rangeOf(count - 1).end);
+  const map = exactMap(index);
+  const place = { ladder, segments: { track, first: 0, count, rangeOf: track.rangeOf } };
+  track.video = cache.add({ name, link: ladder.link, place, map: () => map, index: () => index });
 }
 
 /** Viewers play the highest rendition that fits in this much of their part of the link. */
@@ -143,19 +171,7 @@ export class LadderSite {
     const renditions = bytesPerSecond
       .toSorted((a, b) => a - b)
       .map((rate) => {
-        const byteAt = (segment: number): number => Math.floor(rate * starts[segment]!) + segment;
-        const rangeOf = (segment: number): ByteRange => ({
-          start: byteAt(segment),
-          end: byteAt(segment + 1),
-        });
-        const pictures: SimulatedTrack = {
-          ...{ starts, rangeOf, video: undefined! },
-          bytesOf: (segment) => lengthOf(rangeOf(segment)),
-          missingBytesOf: (segment) =>
-            lengthOf(rangeOf(segment)) - pictures.video.held.bytesWithin(rangeOf(segment)),
-          checkWaitMsOf: () => 0,
-          isFetchable: () => true,
-        };
+        const pictures = simulatedTrack(starts, rate);
         return { height: 0, bandwidth: 8 * rate, family: '', pictures, sounds: [] };
       });
     const ladder = { name: source.name, link, durationSeconds, renditions };
@@ -164,11 +180,7 @@ export class LadderSite {
       return { video, range: rangeOf(number) };
     });
     for (const { pictures: track, bandwidth } of renditions) {
-      const index = sliceIndex(track.rangeOf(count - 1).end);
-      const map = exactMap(index);
-      const place = { ladder, segments: { track, first: 0, count, rangeOf: track.rangeOf } };
-      const name = `${source.name} ${bandwidth}`;
-      track.video = cache.add({ name, link, place, map: () => map, index: () => index });
+      addTrack(cache, ladder, track, `${source.name} ${bandwidth}`);
       this.#videos.push(track.video);
     }
     this.#ladders.set(source, ladder);

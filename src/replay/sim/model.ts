@@ -30,6 +30,8 @@ export interface SiteModel extends Omit<CacheSettings, 'capacityBytes'> {
   readonly socketBufferBytes: number;
   /** Set if the titles are HLS or DASH ladders, and not single files. */
   readonly ladder?: LadderModel | undefined;
+  /** Viewers have the stream player, and `warm` has made the low renditions. */
+  readonly hasStreamPlayer?: boolean | undefined;
   /** As `serve --pace`. */
   readonly pace: number;
   /** Viewers take these in turn. By default all have Chromium. */
@@ -91,6 +93,8 @@ export function describeModel({ link, delivery, warmUpShare, ...model }: SiteMod
   const warmUp = ` The first ${Math.round(100 * warmUpShare)}% of seeks are not measured.`;
   const low = model.ladder
     ? ` Titles have ${model.ladder.bytesPerSecond.length} renditions in ${model.ladder.segmentSeconds} s segments, and a second below the viewer's own costs ${Math.round(model.msPerLowSecond ?? DEFAULT_MS_PER_LOW_SECOND)} ms.`
-    : '';
+    : model.hasStreamPlayer
+      ? ' Seeks can start on low renditions that `warm` has made, whose traffic is not counted.'
+      : '';
   return `Simulated ${path}. ${early}${low}${warmUpShare > 0 ? warmUp : ''}`;
 }

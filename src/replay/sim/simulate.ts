@@ -5,6 +5,7 @@ import { Playhead } from '../playhead.js';
 import { successionOf } from '../workload/workload.js';
 import { Clock } from './clock.js';
 import { LadderSite } from './ladder-site.js';
+import { LowSite } from './low-site.js';
 import { Meter } from './meter.js';
 import { playAtOnce, playOverLink } from './players.js';
 import { prefetcherOn } from './prefetch.js';
@@ -34,6 +35,7 @@ export function simulate(run: Run): Measures {
   const isLinked = model.delivery === 'link';
   const prefetcher = prefetcherOn(parts, isLinked ? model.prefetchBytesPerSecond : 0);
   const ladders = model.ladder && new LadderSite(parts, model, model.ladder);
+  const lows = model.hasStreamPlayer && cache.policy.ladders ? new LowSite(cache) : undefined;
   const outcomes = new Outcomes();
   const { next, opens } = successionOf(seeks);
   const firstMeasured = Math.floor(model.warmUpShare * seeks.length);
@@ -72,7 +74,9 @@ export function simulate(run: Run): Measures {
     const video = site.open(source);
     const player = playerFor(session);
     const decision = cache.decideSeek(video, positionSeconds, player);
-    const startSeconds = model.lacksScript ? positionSeconds : decision.startSeconds;
+    const leastLowSeconds = lows?.seek(video, positionSeconds) ?? 0;
+    const startSeconds =
+      model.lacksScript || leastLowSeconds > 0 ? positionSeconds : decision.startSeconds;
     // Only the papers turn viewers away. The server gives them a stream of their own.
     if (!isLinked && cache.policy.isBlocked?.(video, startSeconds))
       return finish(number, 'blocked');
@@ -91,8 +95,16 @@ export function simulate(run: Run): Measures {
     const viewing = cache.start(video, session, told, start, undefined, player);
     const leave = (waitMs: number, stallMs: number): void => {
       cache.stop(viewing, endSeconds - startSeconds);
+      lows?.make(video, startSeconds, endSeconds);
       const earlySeconds = positionSeconds - startSeconds;
-      finish(number, { waitMs, stallMs, earlySeconds, isDelayed: waitMs > 0 });
+      const outcome = { waitMs, stallMs, earlySeconds, isDelayed: waitMs > 0 };
+      // The low rendition plays for as long as the original keeps the viewer waiting.
+      const lowSeconds = Math.min(
+        watchSeconds,
+        Math.max(leastLowSeconds, (waitMs + stallMs) / 1000),
+      );
+      const low = { waitMs: 0, stallMs: 0, earlySeconds, lowSeconds, isDelayed: false };
+      finish(number, leastLowSeconds > 0 ? low : outcome);
     };
     prefetcher.rouse();
     if (isLinked) {
@@ -127,7 +139,7 @@ export function simulate(run: Run): Measures {
     action();
     if (actions % PROGRESS_ACTIONS === 0) run.onProgress?.(doneCount / seeks.length);
   }
-  site.audit(ladders?.heldBytes);
+  site.audit((ladders ?? lows)?.heldBytes);
   const traffic = meter.traffic(cache.totals.evictions - evictionsBefore);
   return outcomes.measures(traffic, model.msPerEarlySecond, model.msPerLowSecond);
 }

@@ -1,16 +1,14 @@
 // One of the demo's two players. A browser keeps what it has loaded, which would soon make every
 // seek instant on both sides. So each seek gets a new element with a new URL: a "take". The next
 // take loads its header ahead of time, and the clock covers only the seek.
-import type Hls from 'hls.js';
-import { attach } from '../seekcache.js';
+import { attach, type Attachment } from '../seekcache.js';
 import { mediaPath } from './api.js';
 import { create, find, setText } from './dom.js';
 import type { Outcome } from './explain.js';
 import { describeStart, formatMs } from './format.js';
-import { loadHls, type HlsClass } from './load-hls.js';
 
 interface Take {
-  readonly hls: Hls | undefined;
+  readonly seeker: Attachment | undefined;
   readonly video: HTMLVideoElement;
   readonly loaded: Promise<void>;
   readonly ended: AbortController;
@@ -20,20 +18,12 @@ interface Take {
 const FULL_BAR_MS = 2000;
 /** Loading the next take any sooner would compete with the suffix, and cause stalls of our own. */
 const RESTOCK_AFTER_MS = 1500;
-const BUFFER_SECONDS = { spare: 1, playing: 10 };
-/** Each take is a viewer of the top rendition. The page's policy allows no worker from a blob. */
-const HLS_SETTINGS = {
-  startLevel: 1,
-  abrEwmaDefaultEstimate: 1e7,
-  maxMaxBufferLength: BUFFER_SECONDS.spare,
-  enableWorker: false,
-};
 
 export class Contender {
   readonly outcomes: Outcome[] = [];
   #name = '';
-  /** Set while the clip is a ladder. */
-  #Hls: HlsClass | undefined;
+  /** The clip has a low rendition, and this side the stream player. */
+  #isStream = false;
   /** The heights that have been shown since the latest seek. */
   #heights: number[] = [];
   #shown: Take | undefined;
@@ -54,8 +44,7 @@ export class Contender {
   /** Shows a clip's first picture. */
   async open(name: string, isLadder = false): Promise<void> {
     this.#name = name;
-    this.#Hls = isLadder ? await loadHls() : undefined;
-    if (this.#name !== name) return;
+    this.#isStream = isLadder && this.startsEarly;
     for (const take of [this.#running, this.#spare]) take?.ended.abort();
     this.#spare = undefined;
     this.#report('idle', '–', 'no seek yet');
@@ -75,8 +64,8 @@ export class Contender {
   /** Call it after `prepare`. Rejects with an AbortError if another seek overtakes it. */
   async seek(seconds: number): Promise<void> {
     const take = (this.#running = this.#nextTake());
-    const { video, ended, hls } = take;
-    if (hls) hls.config.maxMaxBufferLength = BUFFER_SECONDS.playing;
+    const { video, ended, seeker } = take;
+    const fullHeight = video.videoHeight;
     this.#spare = undefined;
     this.#freeze();
     let start = seconds;
@@ -92,11 +81,7 @@ export class Contender {
     tick();
     try {
       const started = until(take, 'seeked');
-      // The element is thrown away with its listeners, so nothing has to be detached.
-      if (this.startsEarly)
-        attach(video, { hls })
-          .seek(seconds)
-          .catch(() => {});
+      if (seeker) seeker.seek(seconds).catch(() => {});
       else video.currentTime = seconds;
       await started;
     } finally {
@@ -111,14 +96,14 @@ export class Contender {
     };
     let shownSeconds = start;
     video.ontimeupdate = () => {
-      if (video.videoHeight < (hls?.levels.at(-1)?.height ?? 0))
+      if (video.videoHeight < fullHeight)
         outcome.lowSeconds += Math.max(0, video.currentTime - shownSeconds);
       shownSeconds = video.currentTime;
     };
     this.outcomes.push(outcome);
-    this.#heights = hls ? [video.videoHeight] : [];
+    this.#heights = this.#isStream ? [video.videoHeight] : [];
     video.onresize = () => {
-      if (!hls || this.#heights.at(-1) === video.videoHeight) return;
+      if (!this.#isStream || this.#heights.at(-1) === video.videoHeight) return;
       this.#heights.push(video.videoHeight);
       this.#showOutcome(outcome);
     };
@@ -146,22 +131,20 @@ export class Contender {
     const ended = new AbortController();
     const path = `${this.base}${mediaPath(this.#name)}`;
     const query = `?take=${Math.random().toString(36).slice(2)}`;
-    const hls = this.#Hls && new this.#Hls(HLS_SETTINGS);
-    if (!hls) video.src = path + query;
-    hls?.loadSource(`${path.replace('media/', 'hls/')}/index.m3u8${query}`);
-    hls?.attachMedia(video);
+    video.src = path + query;
+    // The element is thrown away with its listeners, so nothing has to be detached.
+    const seeker = this.startsEarly ? attach(video, { stream: this.#isStream }) : undefined;
     video.className = 'spare';
     video.ariaHidden = 'true';
     find('.screen', this.root).prepend(video);
     ended.signal.onabort = () => {
-      hls?.destroy();
       video.removeAttribute('src');
       video.load();
       video.remove();
     };
-    const loaded = until({ video, ended }, hls ? 'loadeddata' : 'loadedmetadata');
+    const loaded = until({ video, ended }, this.#isStream ? 'loadeddata' : 'loadedmetadata');
     loaded.catch(() => {});
-    return { video, loaded, ended, hls };
+    return { video, loaded, ended, seeker };
   }
 
   /** Keeps the old picture up, and ends its download so that the seek has the link to itself. */

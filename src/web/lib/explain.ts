@@ -4,13 +4,16 @@ import { get } from './api.js';
 import { formatMs, formatSeconds } from './format.js';
 
 export interface Outcome {
-  /** Played below the top rendition of a ladder. */
+  /** Played on the low rendition. */
   lowSeconds?: number;
   readonly waitMs: number;
   readonly earlySeconds: number;
   /** Grows for as long as the seek plays. */
   stallMs: number;
 }
+
+export const LOW_START =
+  'Started at the exact place on the low rendition, which plays until the original catches up.';
 
 /** A smaller difference in cost is within the noise of a browser's timing. */
 const TIE_MS = 60;

@@ -5,9 +5,9 @@ import type { SeekChoices } from '../../http/seek-choices.js';
 import { attach } from '../seekcache.js';
 import { get, mediaPath, poll } from './api.js';
 import { find, setText, showProblem } from './dom.js';
-import { askChoices, whyItStarted } from './explain.js';
+import { askChoices, LOW_START, whyItStarted } from './explain.js';
 import { cutShort, explainFailure, refusalAt } from './failure.js';
-import { describeStart, formatMs } from './format.js';
+import { describeStart, formatMs, formatShare } from './format.js';
 import { FrameView } from './frame-view.js';
 import { drawCached, drawHeat } from './lanes.js';
 import { loadHls } from './load-hls.js';
@@ -28,11 +28,16 @@ interface Seek {
 export function openPlayer(name: string): Promise<unknown> {
   const video = find<HTMLVideoElement>('#player > video');
   const retry = find('#retry');
-  let seeker = attach(video, { src: mediaPath(name) });
+  const isPlaylist = /\.(m3u8|mpd)(\?|$)/i.test(name);
+  if (!isPlaylist) video.src = mediaPath(name);
+  let seeker = attach(video, { src: mediaPath(name), stream: true });
   let hls: Hls | undefined;
   let known: TimelineAnswer = { timeline: null };
   let seek: Seek | undefined;
   let hadLoaded = false;
+  let fullHeight = 0;
+  /** Where a seek last ended on the low rendition. */
+  let lowSeconds = NaN;
   /** The origin failed this element, which may be stuck on that request. */
   let isStuck = false;
 
@@ -60,10 +65,11 @@ export function openPlayer(name: string): Promise<unknown> {
     bar.showPosition(video.currentTime);
     showProblem();
     const waited = `Waited ${formatMs(performance.now() - beganMs)}`;
-    setText(
-      '#last-seek',
-      `${waited}, ${describeStart(earlySeconds)}${hls ? `, on ${video.videoHeight}p` : ''}`,
-    );
+    const isLow = !hls && video.videoHeight < fullHeight;
+    lowSeconds = isLow ? video.currentTime : NaN;
+    const height = hls || isLow ? `, on ${video.videoHeight}p` : '';
+    setText('#last-seek', `${waited}, ${describeStart(earlySeconds)}${height}`);
+    if (isLow) return setText('#why', LOW_START);
     const weighed = await choices;
     if (weighed && !seek) setText('#why', whyItStarted(weighed, earlySeconds));
   }
@@ -102,8 +108,8 @@ export function openPlayer(name: string): Promise<unknown> {
       (_, { fatal, error }) => fatal && fail(`${name} cannot be played: ${error.message}`),
     );
     hls.loadSource(mediaPath(name));
-    hls.attachMedia(video);
     seeker.detach();
+    hls.attachMedia(video);
     seeker = attach(video, { src: mediaPath(name), hls });
   }
 
@@ -114,13 +120,15 @@ export function openPlayer(name: string): Promise<unknown> {
   // The script moves a seek that is under way to an earlier start, and that is no new seek.
   video.onseeking = async () => {
     const [at, running] = [video.currentTime, seek];
+    // Nor is the one by which it sharpens a paused picture.
+    if (!running && at === lowSeconds) return;
     if (!running || at > running.target + 0.01) return begin(at);
     const start = (await running.choices)?.chosen.startSeconds ?? running.target;
     const isOwn = [start, running.target].some((seconds) => Math.abs(at - seconds) < 0.1);
     if (!isOwn && seek === running) begin(at);
   };
   video.onseeked = () => void finish();
-  video.onloadedmetadata = () => (hadLoaded = true);
+  video.onloadedmetadata = () => ([hadLoaded, fullHeight] = [true, video.videoHeight]);
   video.ondurationchange = () =>
     Number.isFinite(video.duration) && (bar.durationSeconds = video.duration);
   video.ontimeupdate = () => seek ?? bar.showPosition(video.currentTime);
@@ -137,13 +145,10 @@ export function openPlayer(name: string): Promise<unknown> {
   find('#player').hidden = false;
   showTitle(name);
   if (/\.m3u8(\?|$)/i.test(name)) playLadder().catch(showProblem);
-  else if (/\.mpd(\?|$)/i.test(name)) {
+  else if (isPlaylist) {
     showProblem(new Error('This page has no DASH player. It shows what is cached of the title.'));
     setTimeout(() => video.dispatchEvent(new Event('loadedmetadata')));
-  } else {
-    video.src = mediaPath(name);
-    addPreviews(bar, name);
-  }
+  } else addPreviews(bar, name);
 
   get<Moments>('api/moments', { video: name })
     .then(({ title, moments }) => {
@@ -153,9 +158,10 @@ export function openPlayer(name: string): Promise<unknown> {
     .catch((error) => video.error ?? showProblem(error));
 
   poll(async () => {
-    const { timeline, indexFailure } = (known = await get('api/timeline', { video: name }));
+    const { timeline, indexFailure, low } = (known = await get('api/timeline', { video: name }));
     const note = indexFailure && hadLoaded ? `No early start in this file: ${indexFailure}` : '';
     setText('#index-note', note);
+    setText('#low-note', low ? describeLow(low) : '');
     if (!timeline) return;
     drawHeat(find('#heat-lane'), timeline);
     drawCached(find('#cached-lane'), timeline);
@@ -165,6 +171,12 @@ export function openPlayer(name: string): Promise<unknown> {
   return new Promise((resolve) => {
     for (const type of ['loadedmetadata', 'error']) video.addEventListener(type, resolve);
   });
+}
+
+function describeLow({ share, failure }: NonNullable<TimelineAnswer['low']>): string {
+  if (share === 0 && failure) return `It has no low rendition, because ${failure}.`;
+  const stopped = failure ? ` No more is made, because ${failure}.` : '';
+  return `Seeks can start on a low rendition in ${formatShare(share)} of it.${stopped}`;
 }
 
 function showTitle(title: string): void {

@@ -56,8 +56,9 @@ export function takeOver(video: HTMLVideoElement, request: Request): Steering {
     if (!found || !window.MediaSource) return;
     const media = new MediaSource();
     const { signal } = (playing = new AbortController());
-    swap(URL.createObjectURL(media));
-    const blob = given;
+    const blob = URL.createObjectURL(media);
+    // The fragment may say where to play from.
+    swap(blob + new URL(file).hash);
     signal.onabort = () => URL.revokeObjectURL(blob);
     feed(found, media, signal).catch(() => signal.aborted || fallBack());
   }
