@@ -332,7 +332,7 @@ export class CachedFiles {
     const { name, metadata, usedMs } = file;
     metadata.link = snapshotOf(origin.link(name));
     // A copy is a link that no prefetcher serves.
-    const isOutOfReach = file.isGone || !file.source || metadata.denial;
+    const isOutOfReach = file.isGone || !(file.source || metadata.low) || metadata.denial;
     const source = {
       name,
       link: isOutOfReach ? metadata.link : origin.link(name),

@@ -153,7 +153,6 @@ test('seeks that find no stretch let the policy fetch some, in proportion', asyn
   await sleep(1000);
   expect((await stateOf(cache)).share).toBe(0);
   await ask(cache, 'seek', 20);
-
   await expect.poll(async () => (await stateOf(cache)).share).toBeGreaterThan(0);
   await sleep(1000);
   expect((await stateOf(cache)).share).toBeLessThan(0.5);

@@ -69,7 +69,6 @@ describeInBoth('the stream player', (open) => {
 
       const shown = ((await tab.run('shown')) as Shown[]).filter(({ seconds }) => seconds > 32);
       const back = shown.findIndex(({ height }) => height === 360);
-      if (process.env.DBG) console.log(shown.slice(back - 5, back + 8), await tab.run('events'));
       expect(shown[0]!.height).toBe(180);
       expect(shown[back]!.seconds).toBeLessThan(38);
       expect(shown.slice(back).every(({ height }) => height === 360)).toBe(true);
@@ -131,6 +130,11 @@ describeInBoth('the stream player', (open) => {
   test.each([
     ['without Media Source', 'window.MediaSource = undefined;'],
     [
+      'on a page that allows no blob',
+      `const meta = { httpEquiv: 'Content-Security-Policy', content: 'media-src http:' };
+      document.head.append(Object.assign(document.createElement('meta'), meta));`,
+    ],
+    [
       'that the cache refuses to stream',
       `window.fetch = async () => new Response('', { status: 415 });`,
     ],
@@ -151,12 +155,12 @@ describeInBoth('the stream player', (open) => {
       startSite({ 'a.mp4': film, 'b.mp4': film }),
     ]);
     const { until } = await openPage(tab, cache.url, cache.mediaUrl('a.mp4'));
-    await tab.run(`video.src = '${cache.mediaUrl('b.mp4')}', video.play()`);
-    await until(`video.currentSrc.startsWith('blob:') && video.currentTime > 0.2`);
+    await tab.run(`video.src = '${cache.mediaUrl('b.mp4')}#t=45', video.play()`);
+    await until(`video.currentSrc.startsWith('blob:') && video.currentTime > 45.2`);
     await tab.run('video.load(), video.play()');
     await tab.run('player.seek(30)');
     expect(await tab.run('video.currentSrc')).toMatch(/^blob:/);
     await tab.run('player.detach()');
-    await until(`video.currentSrc.endsWith('b.mp4') && video.currentTime > 30.3`);
+    await until(`video.currentSrc.includes('b.mp4') && video.currentTime > 30.3`);
   });
 });

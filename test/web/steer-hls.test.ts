@@ -10,7 +10,7 @@ function setUp() {
   }));
   const hls = Object.assign(new EventEmitter(), {
     ...{ levels, currentLevel: 1, autoLevelEnabled: true, minAutoLevel: 0 },
-    ...{ autoLevelCapping: -1, nextAutoLevel: 1 },
+    ...{ autoLevelCapping: -1, nextAutoLevel: 1, stopLoad: vi.fn(), startLoad: vi.fn() },
   });
   const steering = steerHls(hls as never);
   onTestFinished(() => steering.detach());
@@ -27,12 +27,13 @@ test.each([
   [990, 0],
 ])(
   'a low start in a segment of which %i of 1000 bytes have come drops it %i times',
-  (loaded, n) => {
-    const { tell, startLow } = setUp();
-    const abortRequests = vi.fn();
-    tell('hlsFragLoading', 1, 4, { stats: { loaded, total: loaded && 1000 }, abortRequests });
+  async (loaded, n) => {
+    const { hls, tell, startLow } = setUp();
+    tell('hlsFragLoading', 1, 4, { stats: { loaded, total: loaded && 1000 } });
     startLow();
-    expect(abortRequests).toHaveBeenCalledTimes(n);
+    await Promise.resolve();
+    expect(hls.stopLoad).toHaveBeenCalledTimes(n);
+    expect(hls.startLoad.mock.calls).toEqual(Array(n).fill([4.5]));
   },
 );
 

@@ -9,7 +9,6 @@ interface Fragment extends Span {
   readonly type: string;
   readonly level: number;
   readonly stats?: { readonly loaded: number; readonly total: number };
-  abortRequests?(): void;
 }
 
 type Listener = (event: string, data: { frag: Fragment; part?: Span | null }) => void;
@@ -31,6 +30,7 @@ export interface HlsPlayer {
   pauseBuffering(): void;
   resumeBuffering(): void;
   startLoad(position: number): void;
+  stopLoad(): void;
   // The library types its events by an enum, which a script of its own cannot name.
   on(event: never, listener: never): void;
   off(event: never, listener: never): void;
@@ -88,10 +88,11 @@ export function steerHls(hls: HlsPlayer): Steering {
   }
 
   /** hls.js waits for a segment that is on its way if the seek lands in it, however long that takes. */
-  function dropSlowLoad(low: number): void {
-    const { loaded = 0, total = 0 } = loading?.stats ?? {};
-    if (loading && loading.level > low && loaded <= NEARLY_LOADED * total)
-      loading.abortRequests?.();
+  function isLoadingSlowly(low: number, seconds: number): boolean {
+    if (!loading || loading.level <= low) return false;
+    const { start, duration, stats: { loaded = 0, total = 0 } = {} } = loading;
+    const isInside = seconds > start - DRIFT_SECONDS && seconds < start + duration + DRIFT_SECONDS;
+    return isInside && loaded <= NEARLY_LOADED * total;
   }
 
   function handBack(): void {
@@ -160,8 +161,11 @@ export function steerHls(hls: HlsPlayer): Steering {
       cap(low);
     }
     force(low);
-    if (found) dropSlowLoad(low);
-    if (held === 'loading' && found) hls.startLoad(start);
+    // Aborting only the request would leave it waiting for ever, if a part of the segment is being parsed.
+    if (found && (held === 'loading' || isLoadingSlowly(low, start))) {
+      hls.stopLoad();
+      queueMicrotask(() => hls.startLoad(start));
+    }
     return held === 'paused';
   }
 

@@ -15,7 +15,7 @@ export interface FeedParts extends StreamSetup {
 }
 
 /** Most viewers soon seek again, so the buffer grows with the time that this one has stayed. */
-const AHEAD_SECONDS = { least: 2, perSecond: 0.5, most: 30 };
+const AHEAD_SECONDS = { least: 1.5, perSecond: 0.5, most: 30 };
 /** The low rendition is topped up when less than this is left of it. */
 const LOW_AHEAD_SECONDS = 1.5;
 /** What its decoder has taken already cannot be replaced. */

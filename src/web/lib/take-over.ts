@@ -17,12 +17,12 @@ export function takeOver(video: HTMLVideoElement, request: Request): Steering {
   let player: Omit<Steering, 'source' | 'detach'> | undefined;
   let swaps = 0;
 
-  function swap(address: string): void {
+  function swap(address: string, fromSeconds = 0): void {
     const { currentTime, paused, playbackRate, ended } = video;
     swaps++;
     video.src = given = address;
     video.playbackRate = playbackRate;
-    if (currentTime) video.currentTime = currentTime;
+    if (currentTime || fromSeconds) video.currentTime = currentTime || fromSeconds;
     if (!paused && !ended) video.play().catch(() => {});
   }
 
@@ -57,8 +57,8 @@ export function takeOver(video: HTMLVideoElement, request: Request): Steering {
     const media = new MediaSource();
     const { signal } = (playing = new AbortController());
     const blob = URL.createObjectURL(media);
-    // The fragment may say where to play from.
-    swap(blob + new URL(file).hash);
+    const [, fromSeconds = 0] = /#t=(?:npt:)?([\d.]+)(,|$)/.exec(file) ?? [];
+    swap(blob, Number(fromSeconds));
     signal.onabort = () => URL.revokeObjectURL(blob);
     feed(found, media, signal).catch(() => signal.aborted || fallBack());
   }
@@ -77,6 +77,7 @@ export function takeOver(video: HTMLVideoElement, request: Request): Steering {
   video.play = () => {
     const before = swaps;
     return play.call(video).catch((error: unknown) => {
+      if (video.error) fallBack();
       if (before === swaps || video.paused) throw error;
       return video.play();
     });
