@@ -9,6 +9,7 @@ import { AdminClient } from '../../src/cli/admin-client.js';
 import type { ByteRange } from '../../src/frames/byte-range.js';
 import { gopAt, gopSeconds } from '../../src/frames/sample-table.js';
 import { exactMap } from '../../src/frames/table-map.js';
+import type { TimelineAnswer } from '../../src/http/timeline-routes.js';
 import { removeNginx, startNginxCache, startNginxOrigin } from '../nginx.js';
 import { AGENTS, type DriverName } from '../players/registry.js';
 import { startSeekcache, statsOf } from '../processes.js';
@@ -62,6 +63,10 @@ export async function warmed(
       prefetchBytes! + lowSeconds!;
     for (let before = -1, now; (now = work(await statsOf(server))) > before; before = now)
       await sleep(seeks === 'stream' ? 6000 : 2500);
+    for (const { name } of seeks === 'stream' ? scenario.videos : []) {
+      const { low } = (await (await fetch(`${server.url}/api/timeline?video=${name}`)).json()) as TimelineAnswer;
+      console.error(`${name} has ${Math.round(100 * (low?.share ?? 0))}% of its low rendition`);
+    }
     await server.stop();
   }
   await removeNginx(near);
@@ -75,7 +80,6 @@ async function warm(url: string, { videos }: Scenario): Promise<number> {
   const client = new AdminClient(url, TOKEN);
   const report = await client.json('/api/admin/warm', { videos: videos.map(({ name }) => name) });
   await client.close();
-  console.error(JSON.stringify(report));
   return report.fetchedBytes as number;
 }
 

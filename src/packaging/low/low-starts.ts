@@ -67,7 +67,9 @@ export class LowStarts {
     const ladder = (await this.parts.lowRenditions.find(file))?.place.ladder;
     if (!ladder) return;
     const seek = { seconds: Math.min(seconds, ladder.durationSeconds), isSteerable: true };
-    this.parts.cache.policy.ladders?.onSeek(ladder, { ...seek, own: ladder.renditions[1]! });
+    // The reads that follow are the file's, and its own viewing accounts for them.
+    const own = ladder.renditions[1]!;
+    this.parts.cache.policy.ladders?.onSeek(ladder, { ...seek, own, isBuffered: true });
   }
 
   async more(file: CachedFile, seconds: number): Promise<Uint8Array | undefined> {

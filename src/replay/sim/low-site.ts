@@ -26,7 +26,7 @@ export class LowSite {
     const { policy, settings } = this.cache;
     const { ladder, track } = this.#lows.get(video) ?? this.#add(video);
     if (seconds === 0) return 0;
-    policy.ladders!.onSeek(ladder, { seconds, own: ladder.renditions[1]!, isSteerable: true });
+    policy.ladders!.onSeek(ladder, { seconds, own: ladder.renditions[1]!, isSteerable: true, isBuffered: true });
     if (track.missingBytesOf(segmentAt(track, seconds)) > 0) return 0;
     return (
       lowUntilSeconds(originalOf(video, track.starts), seconds, lowPriceOf(settings)) - seconds
