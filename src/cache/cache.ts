@@ -173,6 +173,7 @@ export class Cache {
     startSeconds?: number,
     resumes?: Viewing,
     player?: PlayerProfile,
+    hasLowStart = false,
   ): Viewing {
     const viewing = {
       video,
@@ -184,7 +185,8 @@ export class Cache {
       player,
       isResumed: resumes !== undefined,
     };
-    if (this.#isManaged(video)) this.policy.onStart?.(viewing);
+    // A seek that the low rendition can start counts for that, and is no reason to keep a prefix.
+    if (this.#isManaged(video) && !hasLowStart) this.policy.onStart?.(viewing);
     return viewing;
   }
 

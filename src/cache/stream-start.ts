@@ -1,5 +1,6 @@
 // How the stream player begins a seek in a file. It starts on the low rendition, and can return to the
 // original anywhere in a GOP, by decoding the frames before that moment unseen.
+import type { Cache } from './cache.js';
 import { segmentAt, segmentCount, type Ladder, type Track } from './ladder.js';
 import { keyframeByte, meanBytesPerSecond, pointAt, secondsAtByte } from '../frames/seek-map.js';
 import type { Video } from './video.js';
@@ -49,6 +50,19 @@ export function ladderWith(
     pictures: i === 0 ? track : original,
   }));
   return { ...title, durationSeconds: starts.at(-1)!, renditions };
+}
+
+/** Tells the policy of a seek by the stream player. Returns whether `low` has that moment. */
+export function countLowSeek(cache: Cache, low: Video, target: number): boolean {
+  const { ladder, segments } = low.place!;
+  const seconds = Math.min(target, ladder.durationSeconds);
+  const stretch = segmentAt(segments!.track, seconds);
+  cache.policy.ladders!.onSeek(ladder, { seconds, own: ladder.renditions[1]!, isSteerable: true });
+  if (segments!.track.missingBytesOf(stretch) > 0) return false;
+  const viewing = cache.start(low, '', 0);
+  cache.read(viewing, segments!.rangeOf(stretch));
+  cache.stop(viewing, 0);
+  return true;
 }
 
 export function originalOf(video: Video, starts: Float64Array): Original {

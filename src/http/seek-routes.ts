@@ -56,11 +56,11 @@ export function seekRoutes(parts: SeekParts): Router {
     if (isStream && !state.isBuffered)
       file = await titles.openIndexed(wanted, { usage: options.usage });
     const low = isStream && !state.isBuffered ? await lowStarts.start(file, seconds) : undefined;
-    if (isStream) setImmediate(() => void lowStarts.count(file, seconds).catch(() => {}));
+    const hasLow = isStream && (await lowStarts.count(file, seconds));
     if (isStream) Object.assign(state, ownRenditionOf(file), { keepsRendition: !low });
     if (low) {
       if (siblings) seeks.seekLadder(siblings, seconds, client, { ...state, isBuffered: true });
-      else seeks.seek(titles.of(file), seconds, client, session, true);
+      else seeks.seek(titles.of(file), seconds, client, session, 'started');
       const { height, bandwidth } = low.rendition;
       const told = {
         start: seconds,
@@ -71,7 +71,13 @@ export function seekRoutes(parts: SeekParts): Router {
       return sendLow(response.set('Seekcache-Seek', JSON.stringify(told)), low.bytes);
     }
     if (siblings) return seekIn(siblings);
-    const decision = seeks.seek(titles.of(file), seconds, client, session);
+    const decision = seeks.seek(
+      titles.of(file),
+      seconds,
+      client,
+      session,
+      hasLow ? 'cached' : undefined,
+    );
     const waitMs = Math.max(decision.waitMs, lookup.checkWaitMs(opened.binding));
     answer(response, seconds, { ...decision, waitMs });
   });

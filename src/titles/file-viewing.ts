@@ -76,7 +76,15 @@ export class FileViewing extends OpenViewing {
     const map = file.video.map();
     const position = seek?.positionSeconds ?? guessPosition(map, this.firstByte);
     const { session } = this.who;
-    const viewing = cache.start(file.video, session, position, seek?.startSeconds, before, player);
+    const viewing = cache.start(
+      file.video,
+      session,
+      position,
+      seek?.startSeconds,
+      before,
+      player,
+      seek?.hasLowStart,
+    );
     this.viewing = viewing;
     file.metadata.isDormant = undefined;
     if (!before && this.#untold) cache.read(viewing, this.#untold);

@@ -41,6 +41,8 @@ export class LowTrack implements Track {
   readonly starts: Float64Array;
   readonly layout: LowLayout;
   readonly place: Place;
+  /** The bytes of the original that it takes to make one of its own again. */
+  readonly remakeFactor: number;
 
   constructor(
     readonly file: CachedFile,
@@ -49,6 +51,7 @@ export class LowTrack implements Track {
   ) {
     this.layout = file.metadata.low!;
     const starts = (this.starts = Float64Array.from(this.layout.starts));
+    this.remakeFactor = this.layout.original.bytesPerSecond / this.layout.bytesPerSecond;
     const ladder = ladderWith(this, { name: file.name, link }, this.layout, this.layout.original);
     const segments = { track: this, first: 0, count: starts.length - 1, rangeOf: this.slotOf };
     this.place = { ladder, segments };
@@ -186,7 +189,8 @@ export class LowObjects {
     const track = new LowTrack(file, origin.link(name), this);
     this.#tracks.set(file, track);
     // Whoever seeks in the title with the script may do so with the stream player.
-    cache.policy.ladders.add(track.place.ladder, history.of(name), undefined, track.jobFor);
+    const past = history.of(name).filter(({ isExact }) => !isExact);
+    cache.policy.ladders.add(track.place.ladder, past, undefined, track.jobFor);
     return track.place;
   }
 

@@ -81,10 +81,11 @@ export class Seeks {
     seconds: number,
     client: Client,
     session?: string,
-    isLow = false,
+    low?: 'started' | 'cached',
   ): SeekDecision {
     const { cache, files, viewings, onError } = this.parts;
     if (files.outdated.has(file)) files.renew(file);
+    const isLow = low === 'started';
     const decision = isLow
       ? { startSeconds: seconds, isCached: true, waitMs: 0, stallMs: 0 }
       : file.isIndexed
@@ -96,7 +97,7 @@ export class Seeks {
             stallMs: 0,
           };
     const { startSeconds } = decision;
-    const seek = { positionSeconds: seconds, startSeconds };
+    const seek = { positionSeconds: seconds, startSeconds, hasLowStart: !!low };
     const viewing = file.isIndexed ? viewings.seek(file, client, session, seek) : undefined;
     // After a low start, the player asks for the original once its viewer stays.
     if (isLow) this.parts.metrics.counts.lowStarts++;

@@ -2,7 +2,7 @@
 import type { Cache } from '../../cache/cache.js';
 import { renditionsBelow, segmentAt, segmentCount, type Rendition } from '../../cache/ladder.js';
 import { lowPriceOf } from '../../cache/low-start.js';
-import { lowUntilSeconds, originalOf } from '../../cache/stream-start.js';
+import { countLowSeek, lowUntilSeconds, originalOf } from '../../cache/stream-start.js';
 import { hasCode } from '../../common/errors.js';
 import type { CachedFile } from '../../proxy/cached-file.js';
 import type { CachedFiles } from '../../proxy/cached-files.js';
@@ -14,7 +14,7 @@ import type { LowRenditions } from './low-renditions.js';
 import { startsOf, stretchOf } from './source.js';
 
 export interface LowStartsParts {
-  readonly cache: Pick<Cache, 'policy' | 'settings'>;
+  readonly cache: Cache;
   readonly files: Pick<CachedFiles, 'get'>;
   readonly packager: Pick<Packager, 'presentation' | 'reader'>;
   readonly lows: Pick<LowObjects, 'read'>;
@@ -62,14 +62,10 @@ export class LowStarts {
     return undefined;
   }
 
-  /** Tells the policy that the stream player has sought here, which is what keeps the stretches. */
-  async count(file: CachedFile, seconds: number): Promise<void> {
-    const ladder = (await this.parts.lowRenditions.find(file))?.place.ladder;
-    if (!ladder) return;
-    const seek = { seconds: Math.min(seconds, ladder.durationSeconds), isSteerable: true };
-    // The reads that follow are the file's, and its own viewing accounts for them.
-    const own = ladder.renditions[1]!;
-    this.parts.cache.policy.ladders?.onSeek(ladder, { ...seek, own, isBuffered: true });
+  /** Counts a seek for the cache's own low rendition. Returns whether that has the moment. */
+  async count(file: CachedFile, seconds: number): Promise<boolean> {
+    const low = await this.parts.lowRenditions.find(file);
+    return !!low && countLowSeek(this.parts.cache, low.file.video, seconds);
   }
 
   async more(file: CachedFile, seconds: number): Promise<Uint8Array | undefined> {

@@ -36,6 +36,7 @@ export function simulate(run: Run): Measures {
   const prefetcher = prefetcherOn(parts, isLinked ? model.prefetchBytesPerSecond : 0);
   const ladders = model.ladder && new LadderSite(parts, model, model.ladder);
   const lows = model.hasStreamPlayer && cache.policy.ladders ? new LowSite(cache) : undefined;
+  for (const video of lows ? run.workload.videos : []) lows!.add(site.open(video));
   const outcomes = new Outcomes();
   const { next, opens } = successionOf(seeks);
   const firstMeasured = Math.floor(model.warmUpShare * seeks.length);
@@ -74,9 +75,9 @@ export function simulate(run: Run): Measures {
     const video = site.open(source);
     const player = playerFor(session);
     const decision = cache.decideSeek(video, positionSeconds, player);
-    const leastLowSeconds = lows?.seek(video, positionSeconds) ?? 0;
+    const leastLowSeconds = lows?.seek(video, positionSeconds);
     const startSeconds =
-      model.lacksScript || leastLowSeconds > 0 ? positionSeconds : decision.startSeconds;
+      model.lacksScript || leastLowSeconds ? positionSeconds : decision.startSeconds;
     // Only the papers turn viewers away. The server gives them a stream of their own.
     if (!isLinked && cache.policy.isBlocked?.(video, startSeconds))
       return finish(number, 'blocked');
@@ -92,7 +93,15 @@ export function simulate(run: Run): Measures {
     const [told, start] = model.lacksScript
       ? [guessPosition(video.map(), playhead.firstByte), undefined]
       : [positionSeconds, startSeconds];
-    const viewing = cache.start(video, session, told, start, undefined, player);
+    const viewing = cache.start(
+      video,
+      session,
+      told,
+      start,
+      undefined,
+      player,
+      leastLowSeconds !== undefined,
+    );
     const leave = (waitMs: number, stallMs: number): void => {
       cache.stop(viewing, endSeconds - startSeconds);
       lows?.make(video, startSeconds, endSeconds);
@@ -101,10 +110,10 @@ export function simulate(run: Run): Measures {
       // The low rendition plays for as long as the original keeps the viewer waiting.
       const lowSeconds = Math.min(
         watchSeconds,
-        Math.max(leastLowSeconds, (waitMs + stallMs) / 1000),
+        Math.max(leastLowSeconds ?? 0, (waitMs + stallMs) / 1000),
       );
       const low = { waitMs: 0, stallMs: 0, earlySeconds, lowSeconds, isDelayed: false };
-      finish(number, leastLowSeconds > 0 ? low : outcome);
+      finish(number, leastLowSeconds ? low : outcome);
     };
     prefetcher.rouse();
     if (isLinked) {
