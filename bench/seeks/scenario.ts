@@ -15,7 +15,7 @@ export interface Setup {
   readonly roundTripMs: number;
   readonly gopSeconds: number;
   readonly seeks: number;
-  readonly container: 'mp4' | 'mkv';
+  readonly container?: 'mp4' | 'mkv';
   /** Only this many of the workload's videos, those with most seeks. */
   readonly videos?: number | undefined;
   /** Times whole sessions, in which each seek plays as long as its viewer watched, up to this. */
@@ -62,7 +62,14 @@ const PLAY_ON_SECONDS = 1.2;
 
 /** Each of the workload's videos becomes a film of its length. */
 export async function scenarioOf(setup: Setup): Promise<Scenario> {
-  const { cacheShare, roundTripMs, gopSeconds, container, sessionSeconds, viewedMinutes } = setup;
+  const {
+    cacheShare,
+    roundTripMs,
+    gopSeconds,
+    container = 'mp4',
+    sessionSeconds,
+    viewedMinutes,
+  } = setup;
   const workload = busiestOf(workloadOf(setup.workload), setup.videos);
   const folder = scratchFolder();
   const films = new Map<LibraryVideo, LibraryVideo>();

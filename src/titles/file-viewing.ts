@@ -24,7 +24,10 @@ export interface FileViewingParts {
   readonly metrics: Metrics;
 }
 
-export type FileSeek = Pick<Viewing, 'positionSeconds' | 'startSeconds'>;
+export type FileSeek = Pick<Viewing, 'positionSeconds' | 'startSeconds'> & {
+  /** The low rendition has that moment, and the seek has been counted for it. */
+  readonly hasLowStart?: boolean;
+};
 
 /** How long after a seek's first read the question about it may come, if it waited for the index. */
 const LATE_QUESTION_MS = 5000;

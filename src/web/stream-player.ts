@@ -1,20 +1,11 @@
 // The stream player, which /seekcache.js loads for `{ stream: true }`. It feeds a Media Source with the
 // packager's segments, and begins a seek on the low rendition that came with the cache's answer.
 import type { StreamAnswer } from '../http/stream-routes.js';
-import { queryOf, type Located } from './lib/locate.js';
-import type { Course, Steering } from './lib/steering.js';
+import { queryOf } from './lib/locate.js';
+import type { Course } from './lib/steering.js';
 import { Feed } from './lib/stream-feed.js';
 import { StreamBuffer } from './lib/stream-buffer.js';
-import type { Request } from './lib/take-over.js';
-
-export interface StreamSetup {
-  readonly video: HTMLVideoElement;
-  readonly media: MediaSource;
-  readonly found: Located;
-  readonly request: Request;
-  readonly signal: AbortSignal;
-  fail(error: unknown): void;
-}
+import type { StreamPlayer, StreamSetup } from './lib/stream-setup.js';
 
 /** Seeks closer together than `gapMs` are a burst. Its end is awaited for a little more than the last gap. */
 const BURST = { gapMs: 800, patience: 1.5, leastMs: 250 };
@@ -38,8 +29,8 @@ function keepSize(video: HTMLVideoElement, signal: AbortSignal): void {
   signal.addEventListener('abort', () => Object.assign(style, Object.fromEntries(before)));
 }
 
-export async function playStream(setup: StreamSetup): Promise<Omit<Steering, 'source' | 'detach'>> {
-  const { video, media, found, request, signal, fail } = setup;
+export async function playStream(setup: StreamSetup): Promise<StreamPlayer> {
+  const { video, media, found, request, signal } = setup;
   while (video.preload === 'none' && video.paused && !signal.aborted)
     await new Promise((resolve) => setTimeout(resolve, 50));
   const get = async (url: string, own: AbortSignal): Promise<Response> => {
@@ -69,7 +60,7 @@ export async function playStream(setup: StreamSetup): Promise<Omit<Steering, 'so
     const dwellMs = isBurst ? Math.max(BURST.leastMs, BURST.patience * gapMs) : 0;
     feed?.stop();
     isHeld = false;
-    feed = new Feed({ ...setup, buffers, get, fail }, seconds, low, dwellMs);
+    feed = new Feed({ ...setup, buffers, get }, seconds, low, dwellMs);
   }
 
   function follow(): void {

@@ -158,6 +158,20 @@ test('seeks that find no stretch let the policy fetch some, in proportion', asyn
   expect((await stateOf(cache)).share).toBeLessThan(0.5);
 });
 
+test('warm gives way to a viewer, and then goes on', async () => {
+  const files = { [NAME]: await film(), 'b.mp4': await film() };
+  const { cache, origin, link, admin } = await startSite(files);
+  for (const name in files) await cache.seek(name, 0);
+  link.link = { roundTripMs: 0, bytesPerSecond: 2e6 };
+  const { carriedBytes } = link;
+  const warming = admin('warm', { videos: [NAME] });
+  await expect.poll(() => link.carriedBytes).toBeGreaterThan(carriedBytes + 300_000);
+  const asked = origin.requests.length;
+  await cache.read('b.mp4', 1_000_000, 1_200_000);
+  expect(origin.requests.slice(asked).filter(({ name }) => name === NAME).length).toBeLessThan(2);
+  expect((await warming).videos[0].low).toEqual({ share: 1 });
+});
+
 test('a cache that is too small says so, and does not make the rest again and again', async () => {
   const { cache, admin } = await startSite({ [NAME]: await film() }, { cacheSize: '100kB' });
   const [{ low }] = (await admin('warm', { videos: [NAME] })).videos;

@@ -16,6 +16,7 @@ import { Turns } from '../../ingest/turns.js';
 import type { CachedFile } from '../../proxy/cached-file.js';
 import type { Metrics } from '../../proxy/metrics.js';
 import type { Overload } from '../../proxy/overload.js';
+import type { Prefetchers } from '../../proxy/prefetchers.js';
 import type { LowMaker, LowObjects, LowTrack } from '../../titles/low-objects.js';
 import type { Packager } from '../packager.js';
 import { versionOf } from '../resource-names.js';
@@ -30,6 +31,7 @@ export interface LowRenditionsParts extends GatherParts {
   readonly packager: Pick<Packager, 'presentation'>;
   readonly overload: Pick<Overload, 'sheds'>;
   readonly metrics: Pick<Metrics, 'counts'>;
+  readonly prefetchers: Pick<Prefetchers, 'on'>;
   readonly isOn: boolean;
   readonly log: Logger;
   readonly signal: AbortSignal;
@@ -70,7 +72,7 @@ const ENCODERS = Math.min(4, availableParallelism());
 
 export class LowRenditions implements LowMaker {
   /** The titles that `warm` is working on. */
-  readonly warming = new Set<CachedFile>();
+  readonly #warming = new Set<CachedFile>();
   readonly #orders = new LRUCache<string, Order>(ORDERS);
   readonly #failures = new WeakMap<CachedFile, { cause: string; untilMs: number }>();
   readonly #encoders = new Turns(ENCODERS);
@@ -114,6 +116,7 @@ export class LowRenditions implements LowMaker {
     order.tried.delete(stretch);
     order.sweptBytes = -1;
     order.creditSeconds = Math.min(CREDIT_SECONDS.most, order.creditSeconds + CREDIT_SECONDS.miss);
+    this.parts.prefetchers.on(file.video.link).rouse();
   }
 
   /** Makes all that is missing. It stops once the cache keeps no more of it. */
@@ -139,14 +142,13 @@ export class LowRenditions implements LowMaker {
         isFull ||= kept?.length === 0 || made.some((stretch) => !low.has(stretch));
       }
     };
-    this.warming.add(file);
-    try {
-      const stop = (error: unknown): void =>
-        void (batches.splice(0), signal.aborted || fail(error));
-      await Promise.all(Array.from({ length: ENCODERS + 1 }, () => work().catch(stop)));
-    } finally {
-      this.warming.delete(file);
-    }
+    // One more than there are encoders, which fetches meanwhile. Without Range, reads must stay in order.
+    const workers = Array.from({ length: file.isRangeIgnored ? 1 : ENCODERS + 1 }, work);
+    this.#warming.add(file);
+    await Promise.all(workers).finally(() => {
+      batches.length = 0;
+      this.#warming.delete(file);
+    });
     const { share, failure } = await this.stateOf(file);
     const cause =
       isFull || isDeclined ? 'the cache has no room for more' : 'the rest was not encoded';
@@ -265,7 +267,7 @@ export class LowRenditions implements LowMaker {
     const { packager, overload, signal } = this.parts;
     const { file, tried } = order;
     if (file.isDiscarded) return void this.#orders.delete(file.name);
-    const isIdle = order.sweptBytes === file.receivedBytes || this.warming.has(file);
+    const isIdle = order.sweptBytes === file.receivedBytes || this.#warming.has(file);
     if (isIdle || this.#obstacleOf(file) || overload.sheds('background')) return;
     order.sweptBytes = file.receivedBytes;
     const [source, low] = [await packager.presentation(file), await this.#open(order)];
@@ -287,10 +289,6 @@ export class LowRenditions implements LowMaker {
     if (batches.length > 1) order.sweptBytes = -1;
     if (batch) await this.#make(order, batch, signal, () => true);
   }
-}
-
-function fail(error: unknown): never {
-  throw error;
 }
 
 /** Runs of stretches that follow one another, each short enough for one run of ffmpeg. */

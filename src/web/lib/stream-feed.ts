@@ -2,11 +2,11 @@
 // original from the moment that it can catch up.
 import { SWITCH } from '../../cache/stream-switch.js';
 import { FragmentReader, type ReadFragment } from '../../packaging/read-fragments.js';
-import type { StreamSetup } from '../stream-player.js';
 import { queryOf } from './locate.js';
 import { splice } from './splice.js';
 import type { Course } from './steering.js';
 import { HAIR_SECONDS, spansOf, type StreamBuffer } from './stream-buffer.js';
+import type { StreamSetup } from './stream-setup.js';
 
 export interface FeedParts extends StreamSetup {
   /** The pictures first. */
@@ -52,8 +52,10 @@ export class Feed {
     this.#lowEnd = start;
     this.#hasMoreLow = !!low?.bytes;
     this.#backAt = low?.bytes ? Infinity : start;
-    this.#run().catch((error: unknown) => this.#stopping.signal.aborted || parts.fail(error));
+    this.#run().catch(this.#fail);
   }
+
+  readonly #fail = (): unknown => this.#stopping.signal.aborted || this.parts.fail();
 
   /** Whether a seek to this moment needs nothing that is not on its way. */
   covers(seconds: number): boolean {
@@ -71,11 +73,9 @@ export class Feed {
 
   async #run(): Promise<void> {
     const { video, buffers } = this.parts;
-    const fail = (error: unknown): unknown =>
-      this.#stopping.signal.aborted || this.parts.fail(error);
-    for (const buffer of buffers) buffer.clear().catch(fail);
+    for (const buffer of buffers) buffer.clear().catch(this.#fail);
     if (this.low?.bytes) await this.#appendLow(this.low.bytes);
-    this.#watch().catch(fail);
+    this.#watch().catch(this.#fail);
     const dueMs = this.#begunMs + this.dwellMs;
     const from = (this.low?.until ?? this.start) + this.dwellMs / 1000;
     // A seek that has no picture yet cannot wait to see if another follows.
@@ -238,7 +238,7 @@ export class Feed {
     const needed = Math.max(back?.seconds ?? Infinity, video.paused ? this.#playhead() : soonest);
     if (!back || end <= needed || (end < needed + SWITCH.inHandSeconds && !isAll)) return undefined;
     this.#backAt = back.seconds;
-    if (isSpliced) buffers[0]!.clear(back.seconds).catch(() => {});
+    if (isSpliced) buffers[0]!.clear(back.seconds).catch(this.#fail);
     return back.fragments;
   }
 

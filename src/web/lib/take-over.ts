@@ -1,20 +1,17 @@
 // `{ stream: true }`: swaps an element's file for a Media Source at once, loads the stream player to
 // feed it, and swaps back on any failure.
-import type { playStream } from '../stream-player.js';
 import { locate, type Located } from './locate.js';
 import type { Steering } from './steering.js';
+import type { StreamPlayer, StreamSetup } from './stream-setup.js';
 
-/** Asks the cache about a video, with the viewer's login. */
-export type Request = (url: string, signal: AbortSignal) => Promise<Response>;
-
-export function takeOver(video: HTMLVideoElement, request: Request): Steering {
+export function takeOver(video: HTMLVideoElement, request: StreamSetup['request']): Steering {
   const listening = new AbortController();
   const { play } = video;
   let file = '';
   /** The last address that this script gave the element, until the element has begun to load it. */
   let given = '';
   let playing: AbortController | undefined;
-  let player: Omit<Steering, 'source' | 'detach'> | undefined;
+  let player: StreamPlayer | undefined;
   let swaps = 0;
 
   function swap(address: string, fromSeconds = 0): void {
@@ -40,7 +37,7 @@ export function takeOver(video: HTMLVideoElement, request: Request): Steering {
   async function feed(found: Located, media: MediaSource, signal: AbortSignal): Promise<void> {
     // The cache's own copy matches its routes, wherever this script was bundled.
     const loaded = (await import(`${found.server}assets/stream-player.js`)) as {
-      playStream: typeof playStream;
+      playStream(setup: StreamSetup): Promise<StreamPlayer>;
     };
     const fail = (): unknown => signal.aborted || fallBack();
     const own = await loaded.playStream({ video, media, found, request, signal, fail });
