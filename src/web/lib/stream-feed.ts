@@ -82,7 +82,9 @@ export class Feed {
     if (this.#bufferedUntil(this.start) > this.start)
       await this.#until(() => performance.now() >= dueMs);
     await this.#until(() => !this.#hasMoreLow || this.#lowEnd >= from || video.paused);
-    for (let seconds = Math.min(from, this.#lowEnd); ; seconds = this.#playhead()) {
+    // The segments' times are rounded, and a return at a keyframe must not fetch the GOP before it.
+    const first = this.low?.bytes ? Math.min(from, this.#lowEnd) + HAIR_SECONDS : this.start;
+    for (let seconds = first; ; seconds = this.#playhead()) {
       // A picture that stays must be the original's, so a pause turns to the playhead's segment.
       const isPaused = video.paused && this.#playhead() < this.#backAt;
       if (isPaused) [seconds, this.#backAt] = [this.#playhead(), Infinity];
