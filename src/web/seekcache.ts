@@ -163,9 +163,9 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
       current.onPicture = () => resolve(performance.now() - begunMs);
     });
     const isJump = stepSeconds >= LEAST_STEP_SECONDS && target > 0 && target !== video.duration;
-    if (!isJump || isBuffered(target)) move(current, target);
+    const isExact = isBuffered(target) && !steering?.isSlowAt?.(target);
+    if (!isJump || isExact) move(current, target);
     if (!isJump) return;
-    const isExact = isBuffered(target);
     // The element is there already, and its player would load the wrong rendition.
     if (!isExact && current.start !== undefined) steering?.hold();
     if (isDrag) {

@@ -51,6 +51,7 @@ export async function playStream(setup: StreamSetup): Promise<StreamPlayer> {
 
   let feed: Feed | undefined;
   let isHeld = false;
+  let hasLow = false;
   let lastSeekMs = -Infinity;
 
   function begin(seconds: number, low?: Course['low'], isSeek = true): void {
@@ -60,6 +61,7 @@ export async function playStream(setup: StreamSetup): Promise<StreamPlayer> {
     const dwellMs = isBurst ? Math.max(BURST.leastMs, BURST.patience * gapMs) : 0;
     feed?.stop();
     isHeld = false;
+    hasLow ||= !!low;
     feed = new Feed({ ...setup, buffers, get }, seconds, low, dwellMs);
   }
 
@@ -73,6 +75,7 @@ export async function playStream(setup: StreamSetup): Promise<StreamPlayer> {
 
   return {
     own: () => ({ height: title.height, bandwidth: 0, isFree: true, isStream: true }),
+    isSlowAt: (seconds) => hasLow && buffers[0]!.isSlowAt(seconds),
     hold() {
       isHeld = true;
       feed?.stop();

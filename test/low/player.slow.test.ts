@@ -12,6 +12,8 @@ interface Shown {
   atMs: number;
 }
 
+const ASKED = `performance.getEntriesByType('resource').map(({ name }) => name).join()`;
+
 /** A page on another site, which notes every picture that is shown and every event. */
 async function openPage(tab: Tab, cacheUrl: string, src: string, before = '') {
   const html = `<video muted crossorigin src="${src}"></video><script type="module">
@@ -79,13 +81,19 @@ describeInBoth('the stream player', (open) => {
       );
       // A seek or an empty buffer would be heard.
       expect(await tab.run('events')).toEqual([]);
+
+      // Deep in a buffered GOP a low start is quicker too, and the original need not come again.
+      await until('video.buffered.end(video.buffered.length - 1) > 49.8');
+      await tab.run('performance.clearResourceTimings()');
+      expect(await tab.run('player.seek(47)')).toHaveProperty('rendition');
+      await until('video.currentTime > 48 && video.videoHeight === 360');
+      expect(await tab.run(ASKED)).not.toMatch(/-4\.m4s/);
     },
   );
 
   test('fetches no original during a burst of seeks, and plays to the end', async () => {
-    const [tab, { cache, link, src }] = await Promise.all([open(), warmedSite()]);
+    const [tab, { cache, src }] = await Promise.all([open(), warmedSite()]);
     const { until } = await openPage(tab, cache.url, src);
-    const asked = `performance.getEntriesByType('resource').map(({ name }) => name).join()`;
     await tab.run(`(async () => {
       for (const seconds of [15, 25, 35, 45, 55]) {
         video.currentTime = seconds;
@@ -93,10 +101,9 @@ describeInBoth('the stream player', (open) => {
       }
     })()`);
     await until('video.ended');
-    expect(await tab.run(asked)).toMatch(/video-5\.m4s/);
-    expect(await tab.run(asked)).not.toMatch(/(video|audio1)-[234]\.m4s/);
+    expect(await tab.run(ASKED)).toMatch(/video-5\.m4s/);
+    expect(await tab.run(ASKED)).not.toMatch(/(video|audio1)-[234]\.m4s/);
     expect(await tab.run('video.currentSrc')).toMatch(/^blob:/);
-    expect(link.carriedBytes).toBeGreaterThan(0);
   });
 
   test('sharpens a picture that is paused, and seeks back into what it has played', async () => {

@@ -24,6 +24,8 @@ export interface Steering {
   own(): (NamedRendition & { readonly isFree: boolean; readonly isStream?: true }) | undefined;
   /** Where to put the element, so that the player loads the segment that the server has in mind. */
   landingFor?(seconds: number): number;
+  /** Whether a seek to this buffered moment had better be asked about all the same. */
+  isSlowAt?(seconds: number): boolean | undefined;
   /** Keeps the player from loading for a seek that is under way. */
   hold(): void;
   /** Ends a hold. Returns whether the element must seek again for the player to notice. */

@@ -10,6 +10,12 @@ export const HAIR_SECONDS = 0.002;
 /** Browsers report a range's edges a frame or two off. */
 const EDGE_SECONDS = 0.15;
 
+const KEPT_BYTES = { video: 48e6, audio: 4e6 };
+const SLOW_BYTES = 900_000;
+
+const sizeOf = (fragments: readonly ReadFragment[]): number =>
+  fragments.reduce((sum, { bytes }) => sum + bytes.length, 0);
+
 export function spansOf(ranges: TimeRanges): Span[] {
   return Array.from({ length: ranges.length }, (_, i) => [ranges.start(i), ranges.end(i)]);
 }
@@ -23,6 +29,8 @@ export class StreamBuffer {
   readonly starts: Float64Array;
   readonly #buffer: SourceBuffer;
   readonly #whole = new Map<number, Span>();
+  /** The latest segments as they came, so that one can follow the low rendition without being fetched again. */
+  readonly #kept = new Map<number, readonly ReadFragment[]>();
   #appended: Init | undefined;
   #work: Promise<unknown> = Promise.resolve();
 
@@ -41,6 +49,31 @@ export class StreamBuffer {
 
   segmentAt(seconds: number): number {
     return Math.max(0, Math.min(this.count - 1, floorIndex(this.starts, seconds)));
+  }
+
+  kept(segment: number): readonly ReadFragment[] | undefined {
+    return this.#kept.get(segment);
+  }
+
+  keep(segment: number, fragments: readonly ReadFragment[]): void {
+    this.#kept.delete(segment);
+    this.#kept.set(segment, fragments);
+    let bytes = [...this.#kept.values()].reduce((sum, own) => sum + sizeOf(own), 0);
+    for (const [oldest, own] of this.#kept) {
+      if (bytes <= KEPT_BYTES[this.init.kind]) break;
+      bytes -= sizeOf(own);
+      this.#kept.delete(oldest);
+    }
+  }
+
+  /** Whether decoding from the keyframe to this moment takes longer than a low start would. */
+  isSlowAt(seconds: number): boolean {
+    const fragments = this.kept(this.segmentAt(seconds)) ?? [];
+    return sizeOf(fragments.filter(({ endSeconds }) => endSeconds < seconds)) > SLOW_BYTES;
+  }
+
+  forgetWhole(segment: number): void {
+    this.#whole.delete(segment);
   }
 
   noteWhole(segment: number, span: Span): void {

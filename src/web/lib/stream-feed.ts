@@ -73,11 +73,19 @@ export class Feed {
 
   async #run(): Promise<void> {
     const { video, buffers } = this.parts;
+    const pictures = buffers[0]!;
+    const segment = pictures.segmentAt(this.start);
+    if (this.low?.bytes) pictures.forgetWhole(segment);
+    const isReplaced = this.#bufferedUntil(this.start) > this.start && !pictures.hasWhole(segment);
     for (const buffer of buffers) buffer.clear().catch(this.#fail);
-    if (this.low?.bytes) await this.#appendLow(this.low.bytes);
+    await (this.low?.bytes ? this.#appendLow(this.low.bytes) : pictures.settled());
+    this.#stopping.signal.throwIfAborted();
+    // The decoder may have begun on what has just been removed.
+    if (isReplaced) video.currentTime = this.start;
     this.#watch().catch(this.#fail);
     const dueMs = this.#begunMs + this.dwellMs;
-    const from = (this.low?.until ?? this.start) + this.dwellMs / 1000;
+    const until = pictures.kept(segment) ? undefined : this.low?.until;
+    const from = (until ?? this.start) + this.dwellMs / 1000;
     // A seek that has no picture yet cannot wait to see if another follows.
     if (this.#bufferedUntil(this.start) > this.start)
       await this.#until(() => performance.now() >= dueMs);
@@ -181,20 +189,37 @@ export class Feed {
     }
   }
 
-  async #load(buffer: StreamBuffer, segment: number, signal: AbortSignal): Promise<void> {
-    const { video, buffers, found, get } = this.parts;
-    const place = buffers.indexOf(buffer);
+  /** A segment's fragments as they come, and then whether that was all. */
+  async *#fetch(
+    buffer: StreamBuffer,
+    segment: number,
+    signal: AbortSignal,
+  ): AsyncGenerator<[readonly ReadFragment[], boolean]> {
+    const { found, get } = this.parts;
+    const kept = buffer.kept(segment);
+    if (kept) return yield [kept, true];
     const path = found.name.split('/').map(encodeURIComponent).join('/');
     const url = `${found.server}hls/${path}/${buffer.track.prefix}-${segment}.m4s${found.query}`;
     const body = (await get(url, signal)).body!.getReader();
     const reader = new FragmentReader(buffer.init);
+    const all: ReadFragment[] = [];
+    for (let chunk; (chunk = (await body.read()).value);) {
+      const fragments = reader.push(chunk);
+      all.push(...fragments);
+      yield [fragments, false];
+    }
+    buffer.keep(segment, all);
+    yield [[], true];
+  }
+
+  async #load(buffer: StreamBuffer, segment: number, signal: AbortSignal): Promise<void> {
+    const { video, buffers } = this.parts;
+    const place = buffers.indexOf(buffer);
     let held: ReadFragment[] = [];
     let [from, to, isWhole] = [Infinity, 0, true];
-    for (let isDone = false; !isDone;) {
-      const { value, done } = await body.read();
+    for await (const [fragments, isDone] of this.#fetch(buffer, segment, signal)) {
       signal.throwIfAborted();
-      isDone = done;
-      if (value) held = held.concat(reader.push(value));
+      held = held.concat(fragments);
       if (held.length === 0) continue;
       from = Math.min(from, ...held.map(({ startSeconds }) => startSeconds));
       to = Math.max(to, ...held.map(({ endSeconds }) => endSeconds));

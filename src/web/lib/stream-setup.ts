@@ -13,4 +13,4 @@ export interface StreamSetup {
   fail(this: void): void;
 }
 
-export type StreamPlayer = Pick<Steering, 'own' | 'hold' | 'steer'>;
+export type StreamPlayer = Pick<Steering, 'own' | 'isSlowAt' | 'hold' | 'steer'>;

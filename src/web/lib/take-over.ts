@@ -84,6 +84,7 @@ export function takeOver(video: HTMLVideoElement, request: StreamSetup['request'
   return {
     source: () => (playing ? file : undefined),
     own: () => player?.own(),
+    isSlowAt: (seconds) => player?.isSlowAt?.(seconds),
     hold: () => player?.hold(),
     steer: (course) => player?.steer(course) ?? false,
     detach() {
