@@ -64,7 +64,9 @@ export async function warmed(
     for (let before = -1, now; (now = work(await statsOf(server))) > before; before = now)
       await sleep(seeks === 'stream' ? 6000 : 2500);
     for (const { name } of seeks === 'stream' ? scenario.videos : []) {
-      const { low } = (await (await fetch(`${server.url}/api/timeline?video=${name}`)).json()) as TimelineAnswer;
+      const { low } = (await (
+        await fetch(`${server.url}/api/timeline?video=${name}`)
+      ).json()) as TimelineAnswer;
       console.error(`${name} has ${Math.round(100 * (low?.share ?? 0))}% of its low rendition`);
     }
     await server.stop();
