@@ -10,6 +10,7 @@ export interface LowReport {
 export interface LowParts {
   readonly cache: Cache;
   readonly lowRenditions: {
+    readonly isOn: boolean;
     warm(file: CachedFile, signal: AbortSignal, bytesPerSecond?: number): Promise<LowReport>;
     find(file: CachedFile): Promise<{ readonly file: CachedFile } | undefined>;
   };
@@ -17,6 +18,15 @@ export interface LowParts {
 
 /** Past this share of the cache, each low rendition would push out one that has just been made. */
 const MOST_SHARE = 0.9;
+
+/** For a dry run. */
+export function mostLowBytes(
+  { lowRenditions }: LowParts,
+  videos: readonly { sizeBytes: number; cachedBytes: number }[],
+): number {
+  const counted = lowRenditions.isOn ? videos : [];
+  return counted.reduce((sum, { sizeBytes, cachedBytes }) => sum + sizeBytes - cachedBytes, 0);
+}
 
 /** Makes low renditions in turn, and takes what they fetch from the budget. */
 export async function warmLows(

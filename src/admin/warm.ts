@@ -6,7 +6,7 @@ import type { Metrics } from '../proxy/metrics.js';
 import type { Prefetchers } from '../proxy/prefetchers.js';
 import { sizeOfTitle, type Title, type Titles } from '../titles/titles.js';
 import type { Ladder } from '../cache/ladder.js';
-import { warmLows, type LowParts, type LowReport } from './warm-low.js';
+import { mostLowBytes, warmLows, type LowParts, type LowReport } from './warm-low.js';
 import { countLadderMoment, missingAtMoments, startAtMoment } from './warm-ladder.js';
 import type { Origin } from '../upstream/origin.js';
 import type { History } from '../storage/history.js';
@@ -87,7 +87,12 @@ export async function warm(
   const { capacityBytes } = cache.settings;
   const { budgetBytes = usualBudget(capacityBytes, openings || request.moments.length > 0) } =
     request;
-  if (request.dryRun) return dryRun(parts, pending, { failed, budgetBytes }, openings);
+  if (request.dryRun) {
+    const report = await dryRun(parts, pending, { failed, budgetBytes }, openings);
+    const lowBytes = openings ? 0 : mostLowBytes(parts, report.videos);
+    const plannedBytes = Math.min(request.budgetBytes ?? Infinity, report.plannedBytes! + lowBytes);
+    return { ...report, plannedBytes };
+  }
 
   const offered: PrefetchJob[] = [];
   // Viewers go on fetching meanwhile, so the budget counts only what these videos have received.

@@ -91,8 +91,7 @@ export function lowUntilSeconds(original: Original, seconds: number, lowPrice: n
   const first = segmentAt(original, seconds);
   const neededUntil = Math.min(starts.at(-1)!, seconds + roundTripSeconds + 2 * inHandSeconds);
   const isAtHand = original.cachedUntilSeconds(first) >= neededUntil;
-  if (isAtHand && decodeMs(first, seconds) <= lowPrice * (leadSeconds + inHandSeconds))
-    return seconds;
+  if (isAtHand && decodeMs(first, seconds) <= lowPrice * leadSeconds) return seconds;
 
   for (let segment = first; segment < segmentCount(original); segment++) {
     const [start, end] = [starts[segment]!, starts[segment + 1]!];

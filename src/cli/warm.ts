@@ -96,7 +96,7 @@ function describe({
   if (plannedBytes !== undefined)
     return [
       ...lines,
-      `It would fetch up to about ${formatBytes(plannedBytes)}, within a ${budget}.`,
+      `It would fetch up to about ${formatBytes(plannedBytes)}, ${plannedBytes > budgetBytes ? 'most of it to make low renditions' : `within a ${budget}`}.`,
     ].join('\n');
   if (skipped) lines.push(`The ${budget} did not reach ${skipped} more. Raise it with --budget.`);
   return [...lines, `Fetched ${formatBytes(fetchedBytes)} in all.`].join('\n');

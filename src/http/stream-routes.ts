@@ -1,5 +1,6 @@
 // What the stream player asks for, beside /api/seek and the segments of /hls.
 import { Router, type Response } from 'express';
+import { meanBytesPerSecond } from '../frames/seek-map.js';
 import type { LowRenditions } from '../packaging/low/low-renditions.js';
 import type { LowStarts } from '../packaging/low/low-starts.js';
 import { initOf, startsOf } from '../packaging/low/source.js';
@@ -14,7 +15,7 @@ export interface StreamParts {
   readonly titles: Pick<Titles, 'openIndexed'>;
   readonly packager: Pick<Packager, 'presentation'>;
   readonly lowRenditions: Pick<LowRenditions, 'ask'>;
-  readonly lowStarts: Pick<LowStarts, 'more'>;
+  readonly lowStarts: Pick<LowStarts, 'more' | 'hasAny'>;
 }
 
 export interface StreamTrack {
@@ -30,6 +31,9 @@ export interface StreamAnswer {
   /** The pictures, then the first sound if there is one. */
   readonly tracks: readonly StreamTrack[];
   readonly height: number;
+  readonly bytesPerSecond: number;
+  /** Some seeks can start on a low rendition already. */
+  readonly hasLow: boolean;
   /** The file has sound that a stream cannot carry. */
   readonly lacksSound: boolean;
 }
@@ -54,6 +58,8 @@ export function streamRoutes(parts: StreamParts): Router {
       response.set('Cache-Control', 'no-store').json({
         tracks: [video, ...audio.slice(0, 1)].map(describe),
         height: video.description.entry.height,
+        bytesPerSecond: meanBytesPerSecond(file.video),
+        hasLow: await lowStarts.hasAny(file),
         lacksSound: leftOut.some((sentence) => sentence.startsWith('Audio track 1 ')),
       } satisfies StreamAnswer);
       void lowRenditions.ask(file).catch(() => {});

@@ -10,6 +10,9 @@ import type { StreamPlayer, StreamSetup } from './lib/stream-setup.js';
 /** Seeks closer together than `gapMs` are a burst. Its end is awaited for a little more than the last gap. */
 const BURST = { gapMs: 800, patience: 1.5, leastMs: 250 };
 
+/** Decoding this much, from a keyframe up to the target, takes longer than a low start does. */
+const SLOW_BYTES = 550_000;
+
 function event(target: EventTarget, type: string, signal: AbortSignal): Promise<unknown> {
   return new Promise((resolve) => target.addEventListener(type, resolve, { once: true, signal }));
 }
@@ -51,7 +54,7 @@ export async function playStream(setup: StreamSetup): Promise<StreamPlayer> {
 
   let feed: Feed | undefined;
   let isHeld = false;
-  let hasLow = false;
+  let { hasLow } = title;
   let lastSeekMs = -Infinity;
 
   function begin(seconds: number, low?: Course['low'], isSeek = true): void {
@@ -75,7 +78,10 @@ export async function playStream(setup: StreamSetup): Promise<StreamPlayer> {
 
   return {
     own: () => ({ height: title.height, bandwidth: 0, isFree: true, isStream: true }),
-    isSlowAt: (seconds) => hasLow && buffers[0]!.isSlowAt(seconds),
+    isSlowAt(seconds) {
+      const keyframeSeconds = buffers[0]!.starts[buffers[0]!.segmentAt(seconds)]!;
+      return hasLow && (seconds - keyframeSeconds) * title.bytesPerSecond > SLOW_BYTES;
+    },
     hold() {
       isHeld = true;
       feed?.stop();

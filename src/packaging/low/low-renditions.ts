@@ -83,6 +83,10 @@ export class LowRenditions implements LowMaker {
     void this.#sweepOn();
   }
 
+  get isOn(): boolean {
+    return this.parts.isOn;
+  }
+
   find(file: CachedFile): Promise<LowTrack | undefined> {
     return this.parts.lows.find(file, versionOf(file));
   }

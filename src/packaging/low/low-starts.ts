@@ -68,6 +68,11 @@ export class LowStarts {
     return !!low && countLowSeek(this.parts.cache, low.file.video, seconds);
   }
 
+  async hasAny(file: CachedFile): Promise<boolean> {
+    const { pictures } = (await this.#lowOf(file))?.rendition ?? {};
+    return !!pictures?.starts.subarray(1).some((_, i) => pictures.missingBytesOf(i) === 0);
+  }
+
   async more(file: CachedFile, seconds: number): Promise<Uint8Array | undefined> {
     const low = await this.#lowOf(file);
     return low && readFrom(low, seconds, LENGTH_SECONDS.more);

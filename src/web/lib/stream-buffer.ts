@@ -11,7 +11,6 @@ export const HAIR_SECONDS = 0.002;
 const EDGE_SECONDS = 0.15;
 
 const KEPT_BYTES = { video: 48e6, audio: 4e6 };
-const SLOW_BYTES = 900_000;
 
 const sizeOf = (fragments: readonly ReadFragment[]): number =>
   fragments.reduce((sum, { bytes }) => sum + bytes.length, 0);
@@ -64,12 +63,6 @@ export class StreamBuffer {
       bytes -= sizeOf(own);
       this.#kept.delete(oldest);
     }
-  }
-
-  /** Whether decoding from the keyframe to this moment takes longer than a low start would. */
-  isSlowAt(seconds: number): boolean {
-    const fragments = this.kept(this.segmentAt(seconds)) ?? [];
-    return sizeOf(fragments.filter(({ endSeconds }) => endSeconds < seconds)) > SLOW_BYTES;
   }
 
   forgetWhole(segment: number): void {
