@@ -8,13 +8,15 @@ import type { Clip } from './clips.js';
 export const LADDER_PATTERN = '(?<=^ladder/sport)_\\d+p';
 export const LADDER_CLIP = 'ladder/sport_360p.mp4';
 
+export const LOW_CLIP = 'ladder/sport_180p.mp4';
+
 /** The sibling has no video's extension, so that the folder still lists three videos. */
-const FILES = { [LADDER_CLIP]: 'sport.mp4', 'ladder/sport_180p.mp4': 'sport.low-rendition' };
+const FILES = { [LADDER_CLIP]: 'sport.mp4', [LOW_CLIP]: 'sport.low-rendition' };
 
 /** None if the folder lacks one of its files. */
 export function ladderClipsOf(folder: string, clips: readonly Clip[]): Clip[] {
   const source = clips.find(({ name }) => name === FILES[LADDER_CLIP]);
-  const low = statSync(join(folder, FILES['ladder/sport_180p.mp4']), { throwIfNoEntry: false });
+  const low = statSync(join(folder, FILES[LOW_CLIP]), { throwIfNoEntry: false });
   if (!source || !low) return [];
   const title = 'Football: low start';
   return [

@@ -126,6 +126,12 @@ export class Side {
     await readAll(this.parts.readers.read(file, { start: 0, end: openingBytes(file) }));
   }
 
+  /** Offers the policy a whole file. */
+  async offer(video: string): Promise<void> {
+    const file = await this.parts.titles.openIndexed(video);
+    await readAll(this.parts.readers.read(file, { start: 0, end: file.sizeBytes }));
+  }
+
   /** Fetches all that the policy wants now. */
   async prefetch(signal: AbortSignal): Promise<void> {
     this.parts.cache.update();

@@ -5,7 +5,7 @@ import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
 import { DEFAULT_POLICY, parsePolicy, POLICIES } from '../policies/registry.js';
 import type { Clip } from './clips.js';
 import { crowdOf, type PlayableClip } from './crowd.js';
-import { LADDER_PATTERN } from './ladder-clip.js';
+import { LADDER_PATTERN, LOW_CLIP } from './ladder-clip.js';
 import { makeScratch, removeScratch } from './scratch.js';
 import { Side } from './side.js';
 
@@ -202,6 +202,7 @@ export class Stage {
     const warm = async (side: Side): Promise<void> => {
       for (const { name } of this.#clips) await side.index(name);
       for (const visit of visits) await side.watch(visit);
+      if (side.startsEarly && ladders.length > 0) await side.offer(LOW_CLIP);
       await side.prefetch(this.#stopping.signal);
       await side.readOpening(this.#clips[0]!.name);
     };
