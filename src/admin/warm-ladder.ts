@@ -1,5 +1,5 @@
 import type { Cache } from '../cache/cache.js';
-import type { Ladder } from '../cache/ladder.js';
+import { segmentCount, type Ladder } from '../cache/ladder.js';
 import { decideLadderStart, type LadderStart } from '../cache/low-start.js';
 import type { PrefetchJob } from '../cache/prefetcher.js';
 import { jobFor } from '../titles/ladders/file-track.js';
@@ -15,6 +15,14 @@ export function startAtMoment(cache: Core, ladder: Ladder, seconds: number): Lad
 export function countLadderMoment(cache: Core, ladder: Ladder, seconds: number): void {
   const own = ladder.renditions.at(-1)!;
   cache.policy.ladders?.onSeek(ladder, { seconds, own, isSteerable: true });
+}
+
+/** All that the lowest rendition lacks. */
+export function missingOfLowest({ renditions }: Ladder): PrefetchJob[] {
+  const track = renditions[0]!.pictures;
+  return Array.from({ length: segmentCount(track) }, (_, number) => ({ track, number }))
+    .filter(({ number }) => track.missingBytesOf(number) > 0 && track.isFetchable(number))
+    .map(jobFor);
 }
 
 /** What the first picture at each of these moments still lacks. */

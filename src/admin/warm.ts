@@ -7,7 +7,12 @@ import type { Prefetchers } from '../proxy/prefetchers.js';
 import { sizeOfTitle, type Title, type Titles } from '../titles/titles.js';
 import type { Ladder } from '../cache/ladder.js';
 import { mostLowBytes, warmLows, type LowParts, type LowReport } from './warm-low.js';
-import { countLadderMoment, missingAtMoments, startAtMoment } from './warm-ladder.js';
+import {
+  countLadderMoment,
+  missingAtMoments,
+  missingOfLowest,
+  startAtMoment,
+} from './warm-ladder.js';
 import type { Origin } from '../upstream/origin.js';
 import type { History } from '../storage/history.js';
 import { messageOf, SeekcacheError } from '../common/errors.js';
@@ -163,6 +168,13 @@ export async function warm(
   // A low rendition takes a read of its whole video, which only a budget that was given forbids.
   const lowBudget = { bytes: (request.budgetBytes ?? Infinity) - spentBytes, bytesPerSecond };
   const lows = await warmLows(parts, openings ? [] : [...opened.keys()], lowBudget, signal);
+  // A file's smallest sibling is its low rendition.
+  for (const [ladder, { title }] of openings ? [] : ladders) {
+    const jobs = title.renditions[0].isPlaylist ? [] : missingOfLowest(ladder);
+    if (bytesOf(jobs) >= Math.min(capacityBytes, lowBudget.bytes)) continue;
+    const options = { offered: jobs, bytesPerSecond, mostBytes: 0 };
+    lowBudget.bytes -= (await prefetchers.drain(signal, options)).bytes;
+  }
   if (request.budgetBytes) spentBytes = request.budgetBytes - lowBudget.bytes;
   cache.update();
   const failures = new Map<CachedFile, unknown>();

@@ -32,3 +32,13 @@ export async function startSite(files: Record<string, Buffer>, given: GivenSetti
   const slow = () => (link.link = { roundTripMs: 300, bytesPerSecond: 1e6 });
   return { origin, link, cache, settings, admin, slow };
 }
+
+type Cache = { url: string };
+
+export const NAME = 'talk.mp4';
+export const film = (extension?: string) => makeFilm(9, 3, extension);
+
+export const ask = (cache: Cache, route: string, t: number, name = NAME, init?: RequestInit) =>
+  fetch(`${cache.url}/api/${route}?video=${name}&t=${t}&rendition=low`, init);
+export const stateOf = async (cache: Cache, name = NAME): Promise<any> =>
+  ((await (await fetch(`${cache.url}/api/timeline?video=${name}`)).json()) as any).low;

@@ -24,6 +24,8 @@ const LEAD_FRAMES = 10;
 const NEEDS_SPLICE = /Chrome\//.test(navigator.userAgent);
 const HOLE_SECONDS = 0.5;
 const TICK_MS = 50;
+/** A low start that has shown nothing by then is not going to. */
+const START_MS = 1000;
 const STUCK_TICKS = 10;
 
 const last = <Item>(items: readonly Item[]): Item | undefined => items[items.length - 1];
@@ -225,6 +227,7 @@ export class Feed {
       to = Math.max(to, ...held.map(({ endSeconds }) => endSeconds));
       let ready: readonly ReadFragment[] | undefined = held;
       const isReturn = place === 0 && this.#backAt === Infinity;
+      if (isReturn && !NEEDS_SPLICE) await this.#until(() => this.#isUnderWay(), signal);
       const isStill = video.paused && !video.ended;
       if (isReturn) ready = this.#return(held, to, isDone);
       // Sound that is about to be played stays as it is.
@@ -277,6 +280,13 @@ export class Feed {
       await buffer.forgetOutside(this.#playhead(), last(fragments)!.endSeconds);
       await buffer.append(fragments);
     }
+  }
+
+  /** Until then, replacing the frames at the playhead would undo the low start. */
+  #isUnderWay(): boolean {
+    const { seeking, paused } = this.parts.video;
+    const hasMoved = paused || this.#playhead() > this.start + SWITCH.inHandSeconds;
+    return (!seeking && hasMoved) || performance.now() - this.#begunMs > START_MS;
   }
 
   /** The element may not have been moved yet. */
