@@ -3,7 +3,7 @@
 import type { StreamAnswer } from '../http/stream-routes.js';
 import { queryOf } from './lib/locate.js';
 import type { Course } from './lib/steering.js';
-import { Feed } from './lib/stream-feed.js';
+import { Feed, HOLE_SECONDS } from './lib/stream-feed.js';
 import { StreamBuffer } from './lib/stream-buffer.js';
 import type { StreamPlayer, StreamSetup } from './lib/stream-setup.js';
 
@@ -45,6 +45,8 @@ export async function playStream(setup: StreamSetup): Promise<StreamPlayer> {
     await get(`${found.server}api/stream?${queryOf(found)}`, signal)
   ).json()) as StreamAnswer;
   if (title.lacksSound) throw new Error('A stream cannot carry its sound.');
+  if (title.tracks.some(({ starts }) => starts[0]! > HOLE_SECONDS))
+    throw new Error('A stream cannot play the time before its first picture.');
   if (media.readyState !== 'open') await event(media, 'sourceopen', signal);
   media.duration = Math.max(...title.tracks.map(({ starts }) => starts[starts.length - 1]!));
   const buffers = title.tracks.map((track) => new StreamBuffer(media, track));

@@ -22,11 +22,14 @@ const LOW_AHEAD_SECONDS = 1.5;
 const LEAD_FRAMES = 10;
 /** Other browsers go back to the keyframe by themselves when the frames at the playhead are replaced. */
 const NEEDS_SPLICE = /Chrome\//.test(navigator.userAgent);
-const HOLE_SECONDS = 0.5;
+/** A longer hole in the buffer is not stepped over. */
+export const HOLE_SECONDS = 0.5;
 const TICK_MS = 50;
 /** A low start that has shown nothing by then is not going to. */
 const START_MS = 1000;
 const STUCK_TICKS = 10;
+/** A browser that has had the frames for this long and shows none is given the file. */
+const LOST_TICKS = 100;
 
 const last = <Item>(items: readonly Item[]): Item | undefined => items[items.length - 1];
 
@@ -42,6 +45,7 @@ export class Feed {
   #hasMoreLow: boolean;
   #hasPlayed = false;
   #stuckTicks = 0;
+  #lostTicks = 0;
   #loading = new AbortController();
 
   constructor(
@@ -148,7 +152,10 @@ export class Feed {
     // A decoder whose frames were replaced under it waits for the next keyframe.
     const isFed = isStuck && !seeking && this.#bufferedUntil(seconds) > seconds + 2 * HOLE_SECONDS;
     this.#stuckTicks = isFed ? this.#stuckTicks + 1 : 0;
-    if (this.#stuckTicks > STUCK_TICKS) video.currentTime = seconds;
+    const isPassed = isStuck && Math.min(...this.#reached) > seconds + 2 * HOLE_SECONDS;
+    this.#lostTicks = isPassed && !isFed && seconds >= this.start ? this.#lostTicks + 1 : 0;
+    if (this.#lostTicks > LOST_TICKS) this.#fail();
+    else if (this.#stuckTicks > STUCK_TICKS) video.currentTime = seconds;
     else if (isStuck && next - seconds < HOLE_SECONDS && Math.min(...this.#reached) > next)
       video.currentTime = next + HAIR_SECONDS;
   }
