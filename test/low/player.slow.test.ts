@@ -83,11 +83,10 @@ describeInBoth('the stream player', (open) => {
       expect(await tab.run('events')).toEqual([]);
 
       // Deep in a buffered GOP a low start is quicker too, and the original need not come again.
-      await until('video.buffered.end(video.buffered.length - 1) > 49.8');
       await tab.run('performance.clearResourceTimings()');
-      expect(await tab.run('player.seek(47)')).toHaveProperty('rendition');
-      await until('video.currentTime > 48 && video.videoHeight === 360');
-      expect(await tab.run(ASKED)).not.toMatch(/-4\.m4s/);
+      expect(await tab.run('player.seek(36)')).toHaveProperty('rendition');
+      await until('video.currentTime > 37 && video.videoHeight === 360');
+      expect(await tab.run(ASKED)).not.toMatch(/-3\.m4s/);
     },
   );
 
@@ -137,9 +136,9 @@ describeInBoth('the stream player', (open) => {
   test.each([
     ['without Media Source', 'window.MediaSource = undefined;'],
     [
-      'on a page that allows no blob',
-      `const meta = { httpEquiv: 'Content-Security-Policy', content: 'media-src http:' };
-      document.head.append(Object.assign(document.createElement('meta'), meta));`,
+      'whose stream the browser will not load',
+      `const make = URL.createObjectURL;
+      URL.createObjectURL = (media) => { const url = make(media); URL.revokeObjectURL(url); return url; };`,
     ],
     [
       'that the cache refuses to stream',
