@@ -56,8 +56,12 @@ export function register(program: Command): void {
       const most = formatBytes(
         budgetBytes ?? usualBudget(capacityBytes, openings || moments.length > 0),
       );
-      if (!dryRun && !options.json)
-        console.log(`Fetching at most ${most}, for a cache of ${formatBytes(capacityBytes)}.`);
+      if (dryRun || options.json) return;
+      console.log(`Fetching at most ${most}, for a cache of ${formatBytes(capacityBytes)}.`);
+      if (!openings && !budgetBytes)
+        console.log(
+          'A video that gets a low rendition is also read once, and not kept. --budget limits that too.',
+        );
     };
     const report = await operate(
       'warm',

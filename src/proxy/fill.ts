@@ -11,6 +11,8 @@ export interface Subscriber {
   readonly viewing?: Viewing | undefined;
   /** A prefetch for one viewer's next seek. */
   readonly isGuess?: boolean | undefined;
+  /** It has no use for the bytes once it has them, so they are cached only if someone else joins. */
+  readonly isPassing?: boolean | undefined;
   /** A viewer who has so much in hand that prefetches need not make way. */
   readonly canWait?: boolean | undefined;
   /** For a prefetch: whether it goes on when this viewing asks the origin for something. */

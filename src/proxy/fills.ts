@@ -268,6 +268,7 @@ export class Fills {
 
   #admitted({ file, subscribers, isBackground }: FileFill, range: ByteRange): ByteRange[] {
     const { cache } = this.parts;
+    if (isBackground && [...subscribers].some(({ isPassing }) => isPassing)) return [];
     const isWanted =
       file.metadata.isPinned || file.isPlaylist || (isBackground && subscribers.size > 0);
     if (isWanted || !this.#isChoosy(lengthOf(range))) return [range];

@@ -43,6 +43,12 @@ test('warm gives way to a viewer, and then goes on', async () => {
   expect((await warming).videos[0].low).toEqual({ share: 1 });
 });
 
+test('what warm reads to make it does not fill the cache', async () => {
+  const { cache, admin } = await startSite({ [NAME]: await film() }, { cacheSize: '2MB' });
+  expect((await admin('warm', { videos: [NAME] })).videos[0].low).toEqual({ share: 1 });
+  expect((await cache.stats()).usedBytes).toBeLessThan(800_000);
+});
+
 test('a cache that is too small says so, and does not make the rest again and again', async () => {
   const { cache, admin } = await startSite({ [NAME]: await film() }, { cacheSize: '100kB' });
   const [{ low }] = (await admin('warm', { videos: [NAME] })).videos;

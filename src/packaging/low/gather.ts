@@ -1,5 +1,5 @@
-// Reads the stretches that are to be encoded. Each byte is fetched once, whether or not the policy keeps
-// it, and in the background.
+// Reads the stretches that are to be encoded. Each byte is fetched once and in the background, and is not
+// cached.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Outlasts } from '../../cache/prefetcher.js';
 import { lengthOf, type ByteRange } from '../../frames/byte-range.js';
@@ -41,7 +41,11 @@ async function readWhole(
       await sleep(BUSY_PAUSE_MS, undefined, { signal });
     const reader = readers.read(file, rest, { signal });
     try {
-      for await (const chunk of Object.assign(reader, { isBackground: true, outlasts }))
+      for await (const chunk of Object.assign(reader, {
+        isBackground: true,
+        isPassing: true,
+        outlasts,
+      }))
         at += chunk.copy(data, at - range.start);
     } catch (error) {
       if (signal.aborted || (error as Error).name !== 'AbortError') throw error;
