@@ -13,9 +13,13 @@ import { peerToken } from '../auth/access.js';
 import { withoutKeys } from '../upstream/http-client.js';
 
 /** The origin or origins that the settings name. */
-export function originOf(settings: Settings): Origin {
-  const plain = settings.origin ? open(settings.origin, settings, settings.atRoot) : undefined;
-  const named = [...settings.origins].map(([name, own]) => [name, open(own.origin!, own)] as const);
+export function originOf(settings: Settings, onRequest?: () => void): Origin {
+  const plain = settings.origin
+    ? open(settings.origin, { ...settings, onRequest }, settings.atRoot)
+    : undefined;
+  const named = [...settings.origins].map(
+    ([name, own]) => [name, open(own.origin!, { ...own, onRequest })] as const,
+  );
   if (named.length > 0) return new NamedOrigins(new Map(named), plain);
   if (plain) return plain;
   throw new SeekcacheError('bad-input', 'Say where the videos are: --origin URL or --origin DIR.');
@@ -27,7 +31,10 @@ export function upstreamOf(
   settings: Settings,
   mark: LoopMark,
   log: Logger,
-  mayCopy: (peer: string, path: string) => boolean,
+  {
+    mayCopy,
+    onRequest,
+  }: { mayCopy(this: void, peer: string, path: string): boolean; onRequest(this: void): void },
 ): Origin {
   const { linkSecret, password } = settings;
   const token = linkSecret ? peerToken(linkSecret) : password;
@@ -36,6 +43,7 @@ export function upstreamOf(
     new Peer(url, {
       ...linkOptions(settings),
       headers,
+      onRequest,
       patienceMs,
       credentials: token ? () => ({ authorization: `Bearer ${token}` }) : undefined,
       onChange(peer, cause) {
@@ -62,7 +70,11 @@ export function withNames(origin: Origin, { origins }: Settings): OriginSet {
   return { origin, nameOf };
 }
 
-function open(address: string, settings: OriginSettings, isAtRoot = false): Origin {
+function open(
+  address: string,
+  settings: OriginSettings & Pick<HttpOriginOptions, 'onRequest'>,
+  isAtRoot = false,
+): Origin {
   const { originHeader, originConnections } = settings;
   const credentials = (): Record<string, string> => originHeader ?? {};
   const hasKey = Object.keys(withoutKeys(credentials())).length < Object.keys(credentials()).length;

@@ -15,6 +15,7 @@ export function clientOf(request: IncomingMessage & { ip?: string | undefined })
     address: request.ip ?? request.socket.remoteAddress ?? '',
     agent,
     report: cmcdOf(request),
+    askedMs: performance.now(),
   };
 }
 

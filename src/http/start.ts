@@ -33,6 +33,7 @@ import { ownAdminToken } from '../admin/token.js';
 import { Orders } from '../admin/orders.js';
 import { withoutTokens } from '../upstream/names.js';
 import { Packager } from '../packaging/packager.js';
+import { Metrics } from '../proxy/metrics.js';
 
 /** Parts to use in place of those the settings name. */
 export interface Overrides {
@@ -90,8 +91,12 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
   const log = overrides.log ?? createLog(settings.logLevel);
   const mark = new LoopMark();
   const mayCopy = (peer: string, path: string): boolean => admin.group.mayCopy(peer, path);
-  const originsOf = (given: Settings): OriginSet =>
-    withNames(upstreamOf(overrides.origin ?? originOf(given), given, mark, log, mayCopy), given);
+  const metrics = new Metrics();
+  const onRequest = (): void => void metrics.counts.originRequests++;
+  const originsOf = (given: Settings): OriginSet => {
+    const own = overrides.origin ?? originOf(given, onRequest);
+    return withNames(upstreamOf(own, given, mark, log, { mayCopy, onRequest }), given);
+  };
   const { authorize } = overrides;
   const hasLogins = Boolean(settings.authorize ?? authorize);
   const options = liveOptionsOf(settings, hasLogins);
@@ -105,6 +110,7 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
   const service: Service = await startService({
     ...options,
     policy,
+    metrics,
     origin,
     hasLogins: settings.authorize === 'origin',
     loginMs: 1000 * settings.authorizeTtl,
@@ -123,7 +129,7 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
     isPinned: (name) => orders.pinOf(name)?.isOn === true,
     mayPinsOverflow: overrides.isOffline,
   });
-  const { files, metrics } = service;
+  const { files } = service;
   let ownToken: string | undefined;
   const withToken = (given: Settings): Settings => {
     const warn = (error: unknown): void =>
@@ -134,6 +140,8 @@ export async function openCache(first: Settings, overrides: Overrides = {}): Pro
     };
   };
   let guarded = withToken(settings);
+  // Over HTTP, the client counts, since one read may take several requests.
+  origin.onAsk = (path) => void ((overrides.origin || origin.isLocal(path)) && onRequest());
   origin.onRead = (read) => metrics.emit('originRead', read);
   metrics.on('originRead', logOutages(log));
   const stats = { ...service, policy: settings.policy };

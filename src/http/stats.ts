@@ -2,6 +2,8 @@
 import type { Cache } from '../cache/cache.js';
 import type { Metrics } from '../proxy/metrics.js';
 import type { BlockStore } from '../storage/block-store.js';
+import type { CachedFiles } from '../proxy/cached-files.js';
+import type { Titles } from '../titles/titles.js';
 
 export interface StatsParts {
   readonly policy: string;
@@ -9,7 +11,8 @@ export interface StatsParts {
   readonly cache: Pick<Cache, 'settings' | 'storedBytes' | 'totals'>;
   readonly store: BlockStore;
   readonly indexes: { readonly memoryBytes: number };
-  readonly files: { readonly size: number; readonly pinnedBytes: number };
+  readonly files: Pick<CachedFiles, 'size' | 'pinnedBytes' | 'loaded'>;
+  readonly titles: Pick<Titles, 'isListable'>;
   readonly fills: { readonly runningCount: number };
   readonly overload: { readonly readers: number; readonly heldBytes: number };
 }
@@ -23,6 +26,10 @@ export const GAUGES = {
   memoryBytes: ['Media in memory', (s) => s.store.memoryBytes + s.overload.heldBytes],
   indexBytes: ['Seek maps and sample tables in memory', (s) => s.indexes.memoryBytes],
   videos: ['Files the cache knows', (s) => s.files.size],
+  titles: [
+    'Titles of which the cache has a file in memory',
+    (s) => [...s.files.loaded()].filter(({ name }) => s.titles.isListable(name)).length,
+  ],
   readers: ['Reads under way', (s) => s.overload.readers],
   fetches: ['Origin requests under way', (s) => s.fills.runningCount],
 } satisfies Record<string, [help: string, read: (parts: StatsParts) => number]>;

@@ -29,14 +29,21 @@ export interface Usage {
   originMs: number;
 }
 
-/** Counts the time that some work takes as a wait for the origin. */
+/** How many pieces of work each request is waiting for, and since when. */
+const waits = new WeakMap<Usage, { count: number; sinceMs: number }>();
+
+/** Counts the time that some work takes as a wait for the origin. Waits that overlap count once. */
 export function waitingForOrigin<Result>(
   usage: Usage | undefined,
   work: Promise<Result>,
 ): Promise<Result> {
   if (!usage) return work;
-  const startedMs = performance.now();
-  return work.finally(() => (usage.originMs += performance.now() - startedMs));
+  const wait = waits.get(usage) ?? { count: 0, sinceMs: 0 };
+  waits.set(usage, wait);
+  if (wait.count++ === 0) wait.sinceMs = performance.now();
+  return work.finally(() => {
+    if (--wait.count === 0) usage.originMs += performance.now() - wait.sinceMs;
+  });
 }
 
 interface Events {

@@ -163,7 +163,6 @@ export class Opener {
 
   #read(address: Address, range: ByteRange, options: ReadOptions): Promise<OriginAnswer> {
     const { counts } = this.parts.metrics;
-    counts.originRequests++;
     return this.parts.origin.read(address.name, range, {
       ...options,
       spelling: address,

@@ -22,7 +22,7 @@ import { Ladders, type LadderSettings } from '../titles/ladders/ladders.js';
 import { Members } from '../titles/ladders/members.js';
 import { LowObjects } from '../titles/low-objects.js';
 import { Lookup } from './lookup.js';
-import { Metrics } from './metrics.js';
+import type { Metrics } from './metrics.js';
 import { OrdinaryCache } from '../titles/ordinary-cache.js';
 import { Prefetchers } from './prefetchers.js';
 import { Readers } from './readers.js';
@@ -58,6 +58,7 @@ export interface ServiceOptions extends FreshnessSettings, LadderSettings {
   readonly warmBytesPerSecond: number | undefined;
   readonly warmDailyBytes?: number | undefined;
   readonly seekLimit: number;
+  readonly metrics: Metrics;
   readonly log: Logger;
   /** Such a title is not fetched for nobody, or it would return to the disk after a purge. */
   readonly isBlocked: (name: string) => boolean;
@@ -78,10 +79,9 @@ const ERROR_LOG_GAP_MS = 10_000;
 
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- it would list the parts twice
 export async function startService(options: ServiceOptions) {
-  const { origin, dataFolder, log, isBlocked, isPinned } = options;
+  const { origin, metrics, dataFolder, log, isBlocked, isPinned } = options;
   const stopping = new AbortController();
   const { signal } = stopping;
-  const metrics = new Metrics();
   const plan = planDisk(options.cache.capacityBytes);
   const onError = throttled(log, 'Prefetch paused');
 

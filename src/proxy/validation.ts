@@ -156,7 +156,7 @@ export class Validation {
     options: ReadOptions,
     isSame?: (body: Body) => Promise<boolean>,
   ): Promise<OriginAnswer> {
-    const { origin, store, metrics, settings } = this.parts;
+    const { origin, store, settings } = this.parts;
     const { address, file } = binding;
     const known = file.metadata.info;
     const askedMs = Date.now();
@@ -166,7 +166,6 @@ export class Validation {
       throw options.signal?.aborted ? error : this.#noteFailure(binding, error);
     };
     try {
-      if (range.end > 0) metrics.counts.originRequests++;
       const answer = await origin.read(address.name, range, {
         ...options,
         spelling: address,

@@ -91,6 +91,8 @@ export class FileViewing extends OpenViewing {
     this.viewing = viewing;
     file.metadata.isDormant = undefined;
     if (!before && this.#untold) cache.read(viewing, this.#untold);
+    // Until its index has come, its first bytes stand for the picture.
+    if (!before && !file.isSettled) this.pictureByte = this.firstByte + 1;
     if (!file.isIndexed || (before && this.firstReadMs !== undefined)) return;
     const neededAt = (seconds: number, blockBytes: number): ByteRange[] =>
       bytesToPlay(map, pointAt(map, seconds), seconds + player.startSeconds, blockBytes);

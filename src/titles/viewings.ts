@@ -229,7 +229,7 @@ export class Viewings {
     open.isUnderWay ||= isPlaying;
     open.openReads++;
     const onSent = read.join(open);
-    if (onSent) open.firstReadMs ??= performance.now();
+    if (onSent) open.firstReadMs ??= client.askedMs ?? performance.now();
     const sent = (end: number): void => {
       if (!onSent) return;
       onSent(end);

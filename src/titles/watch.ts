@@ -12,6 +12,8 @@ export interface Client {
   readonly address: string;
   readonly agent: string;
   readonly report?: PlayerReport | undefined;
+  /** When its request came, by `performance.now`. */
+  readonly askedMs?: number;
 }
 
 /** What a player says with one request, as CMCD's `sid`, `bl`, `su` and `nor`. */

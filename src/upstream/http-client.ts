@@ -16,6 +16,8 @@ export interface HttpResponse extends Dispatcher.ResponseData {
 export interface HttpClientOptions {
   /** For connecting, for the answer's headers, and for each silence in its body. */
   readonly timeoutMs?: number | undefined;
+  /** Told of every request, retries and redirects included. */
+  readonly onRequest?: (() => void) | undefined;
   /** Pass by the proxy that the environment names. */
   readonly isDirect?: boolean | undefined;
   /** Headers that prove who asks. They are sent to the first host only, never after a redirect. */
@@ -100,6 +102,7 @@ export class HttpClient {
     url: URL,
     options: Pick<Dispatcher.RequestOptions, 'method' | 'headers' | 'body'> & SendOptions,
   ): Promise<HttpResponse> {
+    this.options.onRequest?.();
     const response = await request(url, {
       headersTimeout: this.timeoutMs,
       bodyTimeout: this.timeoutMs,

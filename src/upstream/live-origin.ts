@@ -33,6 +33,7 @@ const RETIRE_MS = 5 * 60_000;
 
 /** The origins that the settings name now. A reload replaces them, and reads under way go on. */
 export class LiveOrigin implements Origin {
+  onAsk: (path: string) => void = () => {};
   onRead: (read: OriginRead) => void = () => {};
   readonly #retired = new Map<Origin, NodeJS.Timeout>();
 
@@ -72,6 +73,7 @@ export class LiveOrigin implements Origin {
   async read(path: string, range: ByteRange, options: ReadOptions = {}): Promise<OriginAnswer> {
     const origin = this.current.nameOf(path);
     const startedMs = performance.now();
+    if (range.end > 0) this.onAsk(path);
     const report = (
       answerMs: number | undefined,
       receivedBytes: number,

@@ -64,6 +64,7 @@ export class S3Origin extends HttpOrigin {
     this.source = { kind: 'bucket', exclude: options.exclude, ready: bucket.keys.ready, list };
     this.#documents = new HttpClient({
       timeoutMs: options.timeoutMs,
+      onRequest: options.onRequest,
       credentials,
       mendCredentials,
     });

@@ -16,8 +16,6 @@ import { Pager } from './lib/pager.js';
 import { showSimulated } from './lib/simulated.js';
 
 type Stats = Record<
-  | 'seeks'
-  | 'cachedSeeks'
   | 'hitBytes'
   | 'missBytes'
   | 'originBytes'
@@ -26,7 +24,7 @@ type Stats = Record<
   | 'originErrors'
   | 'usedBytes'
   | 'capacityBytes'
-  | 'videos',
+  | 'titles',
   number
 > &
   Record<
@@ -62,7 +60,8 @@ function showTile(id: string, figure: string, detail: string): void {
 }
 
 function showTiles(stats: Stats): void {
-  const { seeks, hitBytes, missBytes } = stats;
+  const { hitBytes, missBytes } = stats;
+  const { seeks, atOnce } = stats.comparison;
   showTile(
     'wait',
     orDash(stats.p50WaitMs, formatMs),
@@ -75,7 +74,7 @@ function showTiles(stats: Stats): void {
   );
   showTile(
     'seeks',
-    orDash(seeks ? stats.cachedSeeks / seeks : null, formatShare),
+    orDash(seeks ? atOnce / seeks : null, formatShare),
     `${counted(seeks, 'seek')}, mean early start ${orDash(stats.meanEarlySeconds, formatSeconds)}`,
   );
   showTile(
@@ -91,7 +90,7 @@ function showTiles(stats: Stats): void {
   showTile(
     'used',
     formatBytes(stats.usedBytes),
-    `of ${formatBytes(stats.capacityBytes)}, ${counted(stats.videos, 'file')}, ${stats.policy}`,
+    `of ${formatBytes(stats.capacityBytes)}, ${counted(stats.titles, 'title')}, ${stats.policy}`,
   );
 }
 
