@@ -8,6 +8,8 @@ import type { Link } from './link.js';
 export interface Track {
   /** When each segment begins on the player's timeline, and when the last ends. */
   readonly starts: Float64Array;
+  /** For one that the cache makes itself: the origin's bytes that it takes to get one of its own back. */
+  readonly remakeFactor?: number;
   /** An estimate, until the segment has been fetched. */
   bytesOf(segment: number): number;
   missingBytesOf(segment: number): number;

@@ -135,6 +135,7 @@ export async function startService(options: ServiceOptions) {
   const viewings: Viewings = new Viewings({
     ...{ ...base, ordinary },
     readAhead: (segments, stop) => ladders.segments.readAhead(segments, stop),
+    onViewing: (link) => prefetchers.on(link).rouse(),
     onStart: (ladder, segments) => renewal.noteUse(ladder, segments),
   });
   const members = new Members({ ...base, isPinned, files: () => files });

@@ -23,6 +23,7 @@ import {
 } from './ladder-viewing.js';
 import { SeekAllowance } from './seek-allowance.js';
 import type { Announcement, Client, OpenViewing, Read, Watch, Who } from './watch.js';
+import type { Link } from '../cache/link.js';
 
 export interface ViewingsParts extends FileViewingParts, Omit<LadderViewingParts, 'cache'> {
   readonly history: History;
@@ -268,6 +269,9 @@ export class Viewings {
     if (!open.isCounted) players[name] = (players[name] ?? 0) + 1;
     open.isCounted = true;
     open.count();
+    this.parts.onViewing(
+      open.title instanceof CachedFile ? open.title.video.link : open.title.link,
+    );
     this.#record(open);
   }
 

@@ -29,6 +29,9 @@ export class Market {
   readonly #parts = new Heap<Part>();
   #hand: Iterator<Part> | undefined;
   #owedSteps = 0;
+  /** The low renditions that the cache has made, and their mean heat when it was last worked out. */
+  readonly #made = new Set<TrackPlan>();
+  #madeHeat: number | undefined;
 
   constructor(
     private readonly context: PolicyContext,
@@ -53,6 +56,7 @@ export class Market {
   }
 
   forget(plan: TrackPlan): void {
+    this.#made.delete(plan);
     for (const part of plan.parts.values()) this.#parts.delete(part);
   }
 
@@ -144,7 +148,7 @@ export class Market {
       const next = (this.#hand ??= this.#parts.items()).next();
       if (!next.done) this.#rekey(next.value);
       else {
-        this.#hand = undefined;
+        this.#hand = this.#madeHeat = undefined;
         this.recency.refresh();
       }
     }
@@ -152,6 +156,7 @@ export class Market {
 
   scale(factor: number): void {
     this.evictedValue *= factor;
+    this.#madeHeat = undefined;
     this.#parts.scale(factor);
   }
 
@@ -196,9 +201,22 @@ export class Market {
       recency.landings.shares[0]! * (value - watchValue) + recency.reads.shares[0]! * watchValue;
     const byHeat =
       believed * (recency.visits.shares[0]! + recency.outlookOf(heat.stamp).visits / heat.weight);
-    if (stamp === NEVER) return byHeat;
+    const kept = Math.max(byHeat, value * this.#remakeWeightOf(plan));
+    if (stamp === NEVER) return kept;
     const { landings, passes } = this.recency.outlookOf(stamp);
-    return byHeat + cover * landings + plan.watchMsPerByte * passes;
+    return kept + cover * landings + plan.watchMsPerByte * passes;
+  }
+
+  /**
+   * A made stretch comes back only by a read of its original, so it cannot be fetched once its title
+   * turns out to be wanted. It counts that many times over, and as if its title were an average one.
+   */
+  #remakeWeightOf(plan: TrackPlan): number {
+    const { remakeFactor } = plan.places;
+    if (!remakeFactor) return 0;
+    const all = this.#made.add(plan);
+    this.#madeHeat ??= [...all].reduce((sum, { heat }) => sum + heat.weight, 0) / all.size;
+    return remakeFactor * Math.max(1, this.#madeHeat / plan.heat.weight);
   }
 
   /** In the weight of a seek now, so that values do not seem to grow as heat ages. */

@@ -23,6 +23,7 @@ export interface Places {
   readonly bytesPerSecond: number;
   /** False if it cannot be known where seeks begin in it. */
   readonly mayPrefetch: boolean;
+  readonly remakeFactor?: number | undefined;
   region(number: number, link: Link, player: PlayerProfile): Region;
   /** What lies outside all regions: that which every viewer needs, and the rest. */
   header(): [ByteRange[], ByteRange[]];
@@ -120,6 +121,10 @@ export class SegmentPlaces implements Places {
     const { starts } = this.track;
     const middle = segmentCount(this.track) >> 1;
     return this.track.bytesOf(middle) / Math.max(0.1, starts[middle + 1]! - starts[middle]!);
+  }
+
+  get remakeFactor(): number | undefined {
+    return this.track.remakeFactor;
   }
 
   setFile(video: Video, isKnown: boolean): void {
