@@ -37,6 +37,7 @@ import { timelineRoutes } from './timeline-routes.js';
 import { guardTitles } from './title-routes.js';
 import { waitRoute } from './wait-route.js';
 import { Overloaded } from '../proxy/overload.js';
+import { SegmentPreviews } from '../packaging/segment-preview.js';
 
 /** What else players on other sites use. */
 const PLAYER_ROUTES = [
@@ -83,6 +84,7 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
     gate,
     addresses,
     isStaff,
+    segmentPreviews: new SegmentPreviews(service),
     hasLogins,
     lowStarts: new LowStarts({ ...service, ...lasting }),
     sendTimeoutMs: 1000 * settings.sendTimeout,

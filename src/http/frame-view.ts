@@ -8,6 +8,9 @@ import { shownSeconds, type SampleTable } from '../frames/sample-table.js';
 import { keyframeByte, pointAt, secondsAtByte, type SeekMap } from '../frames/seek-map.js';
 import type { Span } from './timeline.js';
 import { frameTypeOf } from '../frames/frame-list.js';
+import { segmentAt, segmentsWithin, type Ladder } from '../cache/ladder.js';
+import { originalNameOf } from '../proxy/cached-file.js';
+import type { FileTrack } from '../titles/ladders/file-track.js';
 
 export type FrameType = 'I' | 'P' | 'B';
 
@@ -45,6 +48,8 @@ export interface FrameWindow {
   readonly fromSeconds: number;
   readonly toSeconds: number;
   readonly durationSeconds: number;
+  /** Set if the cells are the segments of a ladder's rendition of this height. */
+  readonly segmentHeight?: number;
   /** In the order that they are shown. */
   readonly cells: readonly Cell[];
   readonly evictions: number;
@@ -61,7 +66,8 @@ const JUST_NOW_MS = 2000;
 
 type Place = Pick<Cell, 'seconds' | 'type' | 'startsGop'> & { readonly range: ByteRange };
 
-/** An index tells the order of frames, not their coding: a B-frame is shown before one decoded earlier. */
+/** A cell before the policy has been asked about it. A segment's file may not be in memory. */
+type Spot = Place & Pick<Cell, 'sizeBytes' | 'cachedShare'> & { readonly video: Video | undefined };
 
 function framesIn(table: SampleTable, map: SeekMap, [from, to]: Span): Place[] {
   const { video, gopStarts } = table;
@@ -94,11 +100,18 @@ function gopsIn(map: SeekMap, [from, to]: Span): Place[] {
 }
 
 function pieceOf(
-  own: Video,
+  own: Video | Ladder,
   table: SampleTable | undefined,
   { video, range, worth }: Appraisal,
 ): Piece {
   const sizeBytes = lengthOf(range);
+  if (video.place) {
+    const { ladder, segments } = video.place;
+    const [number] = segments ? segmentsWithin(segments, range) : [];
+    const seconds = number === undefined ? 0 : segments!.track.starts[number]!;
+    const other = ladder !== own && video !== own && { video: originalNameOf(ladder.name) };
+    return { sizeBytes, worth, place: { ...other, seconds, isHeader: number === undefined } };
+  }
   const map = video.map();
   const isHeader = range.end <= map.frames.start || range.start >= map.frames.end;
   if (video !== own) {
@@ -136,21 +149,74 @@ export function frameWindowOf(cache: Appraiser, video: Video, query: FrameQuery)
   const mayFit = ((span[1] - span[0]) * map.frameCount) / durationSeconds <= 2 * MAX_CELLS;
   const frames = table && mayFit ? framesIn(table, map, span) : [];
   const places = frames.length > 0 && frames.length <= MAX_CELLS ? frames : gopsIn(map, span);
-  const whole = {
-    start: Math.min(...places.map(({ range }) => range.start)),
-    end: Math.max(...places.map(({ range }) => range.end)),
+  const spots = places.map((place): Spot => {
+    const sizeBytes = lengthOf(place.range);
+    return {
+      ...place,
+      video,
+      sizeBytes,
+      cachedShare: video.held.bytesWithin(place.range) / (sizeBytes || 1),
+    };
+  });
+  const isCutShort = places !== frames && places.length === MAX_CELLS;
+  return {
+    fromSeconds: span[0],
+    toSeconds: isCutShort ? map.pointSeconds(pointAt(map, span[0]) + MAX_CELLS) : span[1],
+    durationSeconds,
+    ...judged(cache, spots, prefixes, (piece) => pieceOf(video, table, piece)),
   };
+}
 
+/** The segments of the rendition that has most cached in the span, or else of the lowest. */
+export function segmentWindowOf(
+  cache: Appraiser,
+  ladder: Ladder,
+  [from, to]: Span,
+  videoOf: (name: string) => Video | undefined,
+): FrameWindow {
+  const all = ladder.renditions.map(({ pictures, height }) => {
+    const track = pictures as FileTrack;
+    const first = segmentAt(track, from);
+    const count = Math.max(1, Math.min(MAX_CELLS, segmentAt(track, to - 1e-3) + 1 - first));
+    const spots = Array.from({ length: count }, (_, i): Spot => {
+      const [number, sizeBytes] = [first + i, track.bytesOf(first + i)];
+      return {
+        ...{ seconds: track.starts[number]!, range: track.rangeOf(number), startsGop: true },
+        ...{ sizeBytes, cachedShare: 1 - track.missingBytesOf(number) / (sizeBytes || 1) },
+        video: videoOf(track.nameOf(number)),
+      };
+    });
+    const bytes = spots.reduce((sum, spot) => sum + spot.cachedShare * spot.sizeBytes, 0);
+    return { height, spots, bytes, toSeconds: track.starts[first + count]! };
+  });
+  const { height, spots, toSeconds } = all.reduce((a, b) => (b.bytes > a.bytes ? b : a));
+  return {
+    ...{ fromSeconds: spots[0]!.seconds, toSeconds, durationSeconds: ladder.durationSeconds },
+    segmentHeight: height,
+    ...judged(cache, spots, [], (piece) => pieceOf(ladder, undefined, piece)),
+  };
+}
+
+function judged(
+  cache: Appraiser,
+  spots: readonly Spot[],
+  prefixes: readonly Span[],
+  describe: (piece: Appraisal) => Piece,
+): Pick<FrameWindow, 'cells' | 'evictions' | 'evicted' | 'next'> {
   const next = cache.policy.nextToLeave?.(MAX_PIECES);
   const evicted = cache.recentEvictions();
-  const meets = (range: ByteRange) => (piece: Appraisal) =>
-    piece.video === video && piece.range.start < range.end && range.start < piece.range.end;
-  const left = evicted.filter((piece) => meets(whole)(piece) && piece.ageMs < JUST_NOW_MS);
-  const appraised = cache.appraise(video, whole);
-  const cells = places.map(({ range, ...place }): Cell => {
-    const cachedShare = video.held.bytesWithin(range) / (lengthOf(range) || 1);
-    const own = appraised.filter(meets(range));
-    const held = own.filter((piece) => video.held.bytesWithin(overlapOf(piece.range, range)) > 0);
+  const left = evicted.filter(({ ageMs }) => ageMs < JUST_NOW_MS);
+  const appraised = [...new Set(spots.flatMap(({ video }) => video ?? []))].flatMap((video) => {
+    const edges = spots.flatMap(({ video: own, range }) =>
+      own === video ? [range.start, range.end] : [],
+    );
+    return cache.appraise(video, { start: Math.min(...edges), end: Math.max(...edges) });
+  });
+  const cells = spots.map(({ range, video, ...place }): Cell => {
+    const meets = (piece: Appraisal): boolean =>
+      piece.video === video && piece.range.start < range.end && range.start < piece.range.end;
+    const own = appraised.filter(meets);
+    const held = own.filter((piece) => video!.held.bytesWithin(overlapOf(piece.range, range)) > 0);
     // A frame goes with the least of its parts, and a GOP stays for the best of its own.
     const ranked = (held.length > 0 ? held : own).sort((a, b) => a.worth!.value - b.worth!.value);
     const worth = ranked.at(place.type ? 0 : -1)?.worth;
@@ -160,22 +226,16 @@ export function frameWindowOf(cache: Appraiser, video: Video, query: FrameQuery)
         : worth.measure === 'weighted-waiting-time';
     return {
       ...place,
-      sizeBytes: lengthOf(range),
-      cachedShare,
       isPrefix: isPrefix && place.type !== undefined,
       worth,
-      hasLeft: cachedShare === 0 && left.some(meets(range)),
-      isNext: cachedShare > 0 && (next?.some(meets(range)) ?? false),
+      hasLeft: place.cachedShare === 0 && left.some(meets),
+      isNext: place.cachedShare > 0 && (next?.some(meets) ?? false),
     };
   });
-  const describe = (piece: Appraisal): Piece => pieceOf(video, table, piece);
-  const isCutShort = places !== frames && places.length === MAX_CELLS;
+  const { evictions } = cache.totals;
   return {
-    fromSeconds: span[0],
-    toSeconds: isCutShort ? map.pointSeconds(pointAt(map, span[0]) + MAX_CELLS) : span[1],
-    durationSeconds,
     cells,
-    evictions: cache.totals.evictions,
+    evictions,
     evicted: evicted.slice(0, MAX_PIECES).map(describe),
     next: next?.map(describe),
   };

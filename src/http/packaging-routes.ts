@@ -40,10 +40,12 @@ import { sendSubtitles } from './send-subtitles.js';
 import { LRUCache } from 'lru-cache';
 import type { Handler } from './chain.js';
 import { sendWhole } from './send-body.js';
+import type { SegmentPreviews } from '../packaging/segment-preview.js';
 
 export interface PackagingParts extends SegmentParts {
   readonly titles: Pick<Titles, 'find' | 'openIndexed' | 'siblingsOf'>;
   readonly sidecars: Sidecars;
+  readonly segmentPreviews: SegmentPreviews;
 }
 
 const writeManifest: typeof mainPlaylist = (stream, links, _detail, siblings) =>
@@ -56,17 +58,19 @@ const FORMATS = {
 /** Every line of a playlist repeats the query. */
 const MAX_QUERY_LENGTH = 1024;
 
-export function previewRoute({ titles, packager }: PackagingParts): Router {
+export function previewRoute({ titles, packager, segmentPreviews }: PackagingParts): Router {
   const router = Router();
   router.get('/api/preview', async (request, response) => {
     const wanted = wantedBy(request);
     const { name } = wanted.address;
     const seconds = querySeconds(request);
-    const known = (await titles.find(wanted))?.renditions[0];
+    const { ladder, renditions: [known] = [] } = (await titles.find(wanted)) ?? {};
     // Opening it is how a refusal or a deletion at the origin is noticed.
     const file =
       known?.isIndexed && (await titles.openIndexed(wanted, { usage: usageOf(response) }));
-    const preview = file && (await previewOf(packager, file, seconds));
+    const preview = file
+      ? await previewOf(packager, file, seconds)
+      : ladder && known?.isPlaylist && (await segmentPreviews.at(ladder, seconds));
     if (!preview) {
       throw new SeekcacheError('not-found', `No keyframe of ${name} near ${seconds} s is cached.`);
     }

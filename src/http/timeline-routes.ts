@@ -13,12 +13,19 @@ import type { LowRenditions, LowState } from '../packaging/low/low-renditions.js
 import type { Packager } from '../packaging/packager.js';
 import { previewOf } from '../packaging/preview.js';
 import type { History } from '../storage/history.js';
-import { frameWindowOf, type Appraiser, type Piece } from './frame-view.js';
+import {
+  frameWindowOf,
+  segmentWindowOf,
+  type Appraiser,
+  type FrameWindow,
+  type Piece,
+} from './frame-view.js';
 import type { Gate } from '../auth/gate.js';
 import { querySeconds, queryText, wantedBy, signalOf } from './request.js';
 import { ladderTimelineOf, type LadderTimeline } from './ladder-timeline.js';
 import { choicesOf } from './seek-choices.js';
 import { coverageOf, timelineOf, type Span, type Timeline } from './timeline.js';
+import type { SegmentPreviews } from '../packaging/segment-preview.js';
 
 export interface TimelineParts {
   readonly gate: Pick<Gate, 'visible'>;
@@ -27,6 +34,7 @@ export interface TimelineParts {
   readonly indexes: Pick<IndexCache, 'loadTable'>;
   readonly history: Pick<History, 'of'>;
   readonly packager: Packager;
+  readonly segmentPreviews: SegmentPreviews;
   readonly files: CachedFiles;
   readonly resolver: Resolver;
   readonly lowRenditions: Pick<LowRenditions, 'stateOf'>;
@@ -88,11 +96,15 @@ export function timelineRoutes(parts: TimelineParts): Router {
 
   router.get('/api/timeline/frames', async (request, response) => {
     const span = spanOf(request);
-    const file = await known(request);
-    if (!file?.isIndexed) return void response.json({ window: null });
-    const table = await tableOf(file);
-    const { prefixes } = coverageOf(file.video, table, cache.settings);
-    const window = frameWindowOf(cache, file.video, { span, table, prefixes });
+    const { ladder, renditions: [file] = [] } = (await titles.find(wantedBy(request))) ?? {};
+    let window: FrameWindow;
+    if (file?.isIndexed) {
+      const table = await tableOf(file);
+      const { prefixes } = coverageOf(file.video, table, cache.settings);
+      window = frameWindowOf(cache, file.video, { span, table, prefixes });
+    } else if (ladder) {
+      window = segmentWindowOf(cache, ladder, span, (name) => parts.files.peek(name)?.video);
+    } else return void response.json({ window: null });
     const { evicted, next } = window;
     const names = new Set([...evicted, ...(next ?? [])].flatMap(({ place }) => place?.video ?? []));
     const shown = [...names].filter((name) => parts.mayList(request, name));
@@ -116,19 +128,15 @@ export function timelineRoutes(parts: TimelineParts): Router {
     const options = { signal: signalOf(response) };
     await openDormant(parts, wantedBy(request), options);
     const { ladder, renditions } = await titles.open(wantedBy(request), options);
-    // Segments are not looked into, so a playlist has a length and no picture.
-    if (ladder && renditions[0].isPlaylist)
-      return void response
-        .set('Seekcache-Duration', String(ladder.durationSeconds))
-        .status(204)
-        .end();
-    const file = await titles.openIndexed(wantedBy(request), options);
-    const { durationSeconds } = file.video;
-    const poster = await previewOf(packager, file, POSTER_SHARE * durationSeconds, true).catch(
-      (error: unknown) => {
-        if (!hasCode(error, 'not-indexable', 'unsupported')) throw error;
-      },
-    );
+    const segmented = renditions[0].isPlaylist ? ladder : undefined;
+    const file = segmented ? undefined : await titles.openIndexed(wantedBy(request), options);
+    const { durationSeconds } = segmented ?? file!.video;
+    const seconds = POSTER_SHARE * durationSeconds;
+    const poster = segmented
+      ? await parts.segmentPreviews.at(segmented, seconds, true)
+      : await previewOf(packager, file!, seconds, true).catch((error: unknown) => {
+          if (!hasCode(error, 'not-indexable', 'unsupported')) throw error;
+        });
     response.set({
       'Cache-Control': 'private, max-age=300',
       'Seekcache-Duration': String(durationSeconds),

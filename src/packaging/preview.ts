@@ -25,7 +25,7 @@ export interface Preview {
 type StartPoints = Pick<SeekMap, 'pointCount' | 'pointSeconds'>;
 
 /** A picture from further away would mislead. The moment's own GOP is always near enough. */
-const NEAR_SECONDS = 10;
+export const NEAR_SECONDS = 10;
 
 /** The start points that may stand for a moment, nearest first. */
 function pointsNear(map: StartPoints, seconds: number): number[] {

@@ -84,6 +84,7 @@ export interface LowLayout {
 
 /** No path may hold a control character, so no request can name a low rendition. */
 export const lowNameOf = (name: string): string => `${name}\tlow`;
+export const originalNameOf = (name: string): string => name.split(lowNameOf(''))[0]!;
 export const isLowName = (name: string): boolean => name.endsWith(lowNameOf(''));
 
 export interface Answer extends ByteRange {

@@ -28,6 +28,8 @@ import type { Link } from '../cache/link.js';
 export interface ViewingsParts extends FileViewingParts, Omit<LadderViewingParts, 'cache'> {
   readonly history: History;
   readonly allowance: SeekAllowance;
+  /** The policy may now want something else of this origin. */
+  onViewing(link: Link): void;
 }
 
 export interface ReadKind {

@@ -74,6 +74,8 @@ test.skipIf(isSkipped)(
     };
     await Promise.all(Array.from({ length: 4 }, viewer));
     const cold = new Set(origin.requests.map(({ name }) => name));
+    // A viewer who reaches a video's end has its folder listed, for the next episode.
+    cold.delete('talks/');
     expect(cold).toEqual(new Set(names.filter((name) => owners.get(name) === 1)));
 
     expect(await cluster.stop()).toBe(0);

@@ -56,6 +56,8 @@ export class FileTrack implements Track {
   readonly starts: Float64Array;
   /** Its files, each of which holds one segment or several in a row. */
   readonly names: NameList;
+  /** Its first initialisation segment, if it has one. */
+  header: { readonly name: string; readonly range: ByteRange } | undefined;
   /** How long the latest of its files may be served after a check. */
   lifetimeMs = Infinity;
   /** The latest of its files has no address without a token or a login. */

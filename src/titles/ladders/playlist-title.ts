@@ -40,6 +40,7 @@ interface Named {
   readonly segments: SegmentList;
   readonly headers: string[];
   readonly isPlayed: boolean;
+  header?: FileTrack['header'];
   endSeconds: number;
 }
 
@@ -92,6 +93,7 @@ export async function playlistTitle(entry: ReadListing, reader: TitleReader): Pr
   async function fill(track: ListedTrack, from: ReadListing, into: Named): Promise<void> {
     for (const { address, range } of track.headers) {
       into.headers.push(from.addresses.nameOf(address));
+      into.header ??= { name: into.headers.at(-1)!, range: range ?? { start: 0, end: Infinity } };
       if (into.isPlayed) reader.onHeader(into.headers.at(-1)!, range);
     }
     for (const run of track.runs) await follow(run, from, into);
@@ -117,6 +119,7 @@ export async function playlistTitle(entry: ReadListing, reader: TitleReader): Pr
         const owner = entry.renditions.find(({ pictures }) => pictures === track);
         const rate = track.bitsPerSecond ?? owner?.bandwidth ?? SOUND_BITS_PER_SECOND;
         tracks.set(track, new FileTrack(named.segments, named.endSeconds, rate, reader));
+        tracks.get(track)!.header = named.header;
       }
     } catch (error) {
       if (played.has(track) && !hasCode(error, 'not-indexable', 'not-found')) throw error;

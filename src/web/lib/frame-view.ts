@@ -11,8 +11,13 @@ const PIXELS_PER_SECOND = 9 * 25;
 const LETTER_PIXELS = 7;
 const MAX_TIME_LABELS = 8;
 
-function describeCell(cell: Cell): string {
-  const kind = cell.type ? `${cell.type}-frame` : 'GOP';
+function wholeOf({ segmentHeight }: FrameWindow): string {
+  if (segmentHeight === undefined) return 'GOP';
+  return segmentHeight > 0 ? `${segmentHeight}p segment` : 'segment';
+}
+
+function describeCell(cell: Cell, window: FrameWindow): string {
+  const kind = cell.type ? `${cell.type}-frame` : wholeOf(window);
   const share = cell.cachedShare;
   const held = share === 0 ? 'not cached' : share === 1 ? 'cached' : `${formatShare(share)} cached`;
   const role = cell.type && share > 0 ? (cell.isPrefix ? 'prefix' : 'suffix') : '';
@@ -103,6 +108,8 @@ export class FrameView {
     const { window } = await get<{ window: FrameWindow | null }>('api/timeline/frames', query);
     if (mine !== this.#turn || video !== this.#video) return;
     find('#frames').hidden = !window;
+    // A few seconds would show one segment.
+    if (window?.segmentHeight !== undefined && !this.#shown) this.#spanSeconds = 128;
     if (window) this.#draw((this.#shown = window));
   }
 
@@ -145,8 +152,8 @@ export class FrameView {
     this.#chart.children[place]!.classList.add('chosen');
     this.#chart.setAttribute('aria-valuemax', String(this.#shown!.cells.length - 1));
     this.#chart.setAttribute('aria-valuenow', String(place));
-    this.#chart.setAttribute('aria-valuetext', describeCell(cell));
-    setText('#frame-note', describeCell(cell));
+    this.#chart.setAttribute('aria-valuetext', describeCell(cell, this.#shown!));
+    setText('#frame-note', describeCell(cell, this.#shown!));
   }
 
   #draw(window: FrameWindow): void {
@@ -177,7 +184,7 @@ export class FrameView {
     this.#chart.replaceChildren(...columns);
     this.#choose(this.#chosenPlace());
 
-    const what = counted(cells.length, cells[0]?.type ? 'frame' : 'GOP');
+    const what = counted(cells.length, cells[0]?.type ? 'frame' : wholeOf(window));
     setText('#frame-range', `${formatMoment(fromSeconds)} to ${formatMoment(toSeconds)}, ${what}`);
     const scales = [...mostValues].map(([unit, value]) => `${formatValue(value)} ${unit}`);
     setText('#worth-scale', scales.length > 0 ? `worth, up to ${scales.join(' or ')}` : '');

@@ -148,7 +148,8 @@ export function openPlayer(name: string): Promise<unknown> {
   else if (isPlaylist) {
     showProblem(new Error('This page has no DASH player. It shows what is cached of the title.'));
     setTimeout(() => video.dispatchEvent(new Event('loadedmetadata')));
-  } else addPreviews(bar, name);
+  }
+  addPreviews(bar, name);
 
   get<Moments>('api/moments', { video: name })
     .then(({ title, moments }) => {

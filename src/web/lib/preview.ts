@@ -5,7 +5,8 @@ import type { SeekBar } from './seek-bar.js';
 /** The pointer has to rest this long before the origin is troubled for that spot. */
 const HINT_AFTER_MS = 150;
 const RETRY_MS = 700;
-const MAX_RETRIES = 3;
+/** A slow origin may take this many times as long. */
+const MAX_RETRIES = 20;
 
 /** Over the seek bar, shows the nearest cached keyframe and has the cache prefetch that spot. */
 export function addPreviews(bar: SeekBar, video: string): void {
@@ -44,7 +45,7 @@ export function addPreviews(bar: SeekBar, video: string): void {
   function retry(left: number): void {
     timer = window.setTimeout(() => {
       void load();
-      if (left > 1) retry(left - 1);
+      if (left > 1 && (picture.hidden || left > MAX_RETRIES - 3)) retry(left - 1);
     }, RETRY_MS);
   }
 
