@@ -26,6 +26,7 @@ import { ladderTimelineOf, type LadderTimeline } from './ladder-timeline.js';
 import { choicesOf } from './seek-choices.js';
 import { coverageOf, timelineOf, type Span, type Timeline } from './timeline.js';
 import type { SegmentPreviews } from '../packaging/segment-preview.js';
+import { isTruncation } from '../ingest/limits.js';
 
 export interface TimelineParts {
   readonly gate: Pick<Gate, 'visible'>;
@@ -44,6 +45,9 @@ export interface TimelineParts {
 export interface TimelineAnswer {
   /** Null until the video is indexed. */
   readonly timeline: (Timeline & Partial<LadderTimeline>) | null;
+  readonly isEncrypted?: boolean | undefined;
+  /** How the file ends, if that is before it should. */
+  readonly truncation?: string | undefined;
   /** Why it never will be. */
   readonly indexFailure?: string | undefined;
   readonly low?: LowState | undefined;
@@ -91,7 +95,14 @@ export function timelineRoutes(parts: TimelineParts): Router {
       ? timelineOf(file.video, coverageOf(file.video, table, cache.settings), history.of(file.name))
       : null;
     const low = file?.isIndexed ? await parts.lowRenditions.stateOf(file) : undefined;
-    response.json({ timeline, indexFailure: file?.indexFailure, low } satisfies TimelineAnswer);
+    const { isEncrypted, flaw } = table ?? {};
+    const faults = { isEncrypted, truncation: isTruncation(flaw) ? flaw : undefined };
+    response.json({
+      timeline,
+      indexFailure: file?.indexFailure,
+      ...faults,
+      low,
+    } satisfies TimelineAnswer);
   });
 
   router.get('/api/timeline/frames', async (request, response) => {

@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { startDemo } from '../../src/demo/demo.js';
 import { openSampleSurvey } from '../../survey/sample-survey.js';
-import { makeClip } from '../support/clips.js';
+import { subtitled } from '../packaging/subtitled.js';
+import { makeClip, makeMedia } from '../support/clips.js';
 import { startOrigin } from '../support/origin.js';
 import { noise, startCache } from '../support/server.js';
 import { tempDir } from '../support/temp-dir.js';
@@ -56,6 +57,43 @@ describeInBoth('the library', (open) => {
     await tab.shows('#last-seek', /^Waited/);
     expect(await tab.read('video', 'currentTime')).toBeCloseTo(150, -1);
     expect(await tab.read('#problem')).toBe('');
+  });
+
+  test('offers subtitles and sounds, and names what cannot be played', async () => {
+    const folder = tempDir();
+    const sounds = '-map 0:v -map 0:a -map 0:a -map 0:a -map 0:s -c copy -c:a:2 ac3'.split(' ');
+    const names = ['eng', 'fre', 'ita'].flatMap((code, i) => [
+      `-metadata:s:a:${i}`,
+      `language=${code}`,
+    ]);
+    copyFileSync(
+      await makeMedia(['-i', await subtitled('mp4'), ...sounds, ...names], 'mp4'),
+      join(folder, 'a.mp4'),
+    );
+    const key = '00112233445566778899aabbccddeeff';
+    const cipher = `-c copy -encryption_scheme cenc-aes-ctr -encryption_key ${key} -encryption_kid ${key}`;
+    copyFileSync(
+      await makeMedia(['-i', await makeClip(), ...cipher.split(' ')], 'mp4'),
+      join(folder, 'locked.mp4'),
+    );
+    const [{ url }, tab] = await Promise.all([startCache({ origin: folder }), open()]);
+    await tab.goto(`${url}/library?video=a.mp4`);
+    await tab.shows('#track-note', /cannot play the sound “Italian.*ac-3/);
+    await tab.shows('#sound', /English.*French/);
+    await tab.run('document.querySelector("video").currentTime = 4');
+    await tab.run(
+      '{ const list = document.querySelector("#subtitles"); list.selectedIndex = 1; list.onchange(); }',
+    );
+    const showing =
+      '[...document.querySelector("video").textTracks].find(({ mode }) => mode === "showing")';
+    await expect
+      .poll(() => tab.run(`[...(${showing}?.cues ?? [])].map(({ text }) => text).join()`))
+      .toContain('Grüße');
+    expect(await tab.read('video', 'currentTime')).toBeCloseTo(4, 0);
+
+    await tab.goto(`${url}/library?video=locked.mp4`);
+    await tab.shows('#problem', /it is encrypted/);
+    expect(await tab.read('#retry', 'hidden')).toBe(true);
   });
 
   test("says what is a file's fault, and Back returns to the same page of videos", async () => {

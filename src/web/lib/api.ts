@@ -24,6 +24,10 @@ export function mediaPath(name: string): string {
   return `media/${path!.split('/').map(encodeURIComponent).join('/')}${query}`;
 }
 
+export function streamPath(name: string): string {
+  return mediaPath(name).replace(/^media(.*?)(\?|$)/s, 'hls$1/index.m3u8$2');
+}
+
 /** Repeats while the page is in view, one run at a time. A failure shows until a run succeeds. */
 export function poll(work: () => Promise<void>, pauseMs: number): void {
   let hasFailed = false;

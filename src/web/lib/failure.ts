@@ -31,21 +31,32 @@ export function cutShort(
   return `${name} is cut short: its pictures end at ${end}, so there is none at ${asked}.`;
 }
 
+export const encrypted = (name: string): string =>
+  `${name} cannot be played: it is encrypted, and this page has no key.`;
+
+/** Trying again is no use if the failure `isLasting`. */
 export async function explainFailure(
   name: string,
   error: MediaError | null,
   seconds: number,
   hadLoaded: boolean,
-): Promise<string> {
+): Promise<{ message: string; isLasting?: boolean }> {
+  const lasting = (message: string): { message: string; isLasting: boolean } => ({
+    message,
+    isLasting: true,
+  });
   const refusal = await refusalAt(name, seconds);
-  if (refusal) return refusal;
+  if (refusal) return { message: refusal };
   const answer = await get<TimelineAnswer>('api/timeline', { video: name, wait: 'index' });
-  if (answer.indexFailure && !hadLoaded) return `${name} cannot be played: ${answer.indexFailure}.`;
+  if (answer.isEncrypted) return lasting(encrypted(name));
+  if (answer.indexFailure && !hadLoaded)
+    return lasting(`${name} cannot be played: ${answer.indexFailure}.`);
   const isDecoding = error?.code === MediaError.MEDIA_ERR_DECODE;
   const at = formatClock(seconds);
   const otherwise = isDecoding
     ? `${name} is damaged near ${at}, or this browser cannot decode that part.`
     : `The origin did not deliver the part at ${at}. It answers again now.`;
-  if (!hadLoaded) return `This browser cannot play ${name}. Other players may.`;
-  return cutShort(name, answer, seconds + END_SLACK_SECONDS + 1) ?? otherwise;
+  if (!hadLoaded) return lasting(`This browser cannot play ${name}. Other players may.`);
+  const cut = cutShort(name, answer, seconds + END_SLACK_SECONDS + 1);
+  return cut ? lasting(cut) : { message: otherwise };
 }

@@ -7,6 +7,7 @@ import { formatCount } from './format.js';
 export class Pager {
   #page: number;
   #turn = 0;
+  #hasFailed = false;
 
   constructor(
     private readonly size: number,
@@ -30,8 +31,13 @@ export class Pager {
     const mine = ++this.#turn;
     const offset = (this.#page - 1) * this.size;
     const query = { ...this.query, offset: String(offset), limit: String(this.size) };
-    const page = await get<VideoPage>('api/videos', query);
+    const page = await get<VideoPage>('api/videos', query).catch((error: unknown) => {
+      this.#hasFailed = true;
+      throw error;
+    });
     if (mine !== this.#turn) return;
+    if (this.#hasFailed) showProblem();
+    this.#hasFailed = false;
     if (offset > 0 && offset >= page.total) return this.#move(Math.ceil(page.total / this.size));
     const end = offset + page.videos.length + (page.folders?.length ?? 0);
     const range = `${formatCount(offset + 1)}–${formatCount(end)} of ${formatCount(page.total)}`;

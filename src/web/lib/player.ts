@@ -3,16 +3,17 @@ import type { TimelineAnswer } from '../../http/timeline-routes.js';
 import type { Moments } from '../../http/moments.js';
 import type { SeekChoices } from '../../http/seek-choices.js';
 import { attach } from '../seekcache.js';
-import { get, mediaPath, poll } from './api.js';
+import { get, mediaPath, poll, streamPath } from './api.js';
 import { find, setText, showProblem } from './dom.js';
 import { askChoices, LOW_START, whyItStarted } from './explain.js';
-import { cutShort, explainFailure, refusalAt } from './failure.js';
+import { cutShort, encrypted, explainFailure, refusalAt } from './failure.js';
 import { describeStart, formatMs, formatShare } from './format.js';
 import { FrameView } from './frame-view.js';
 import { drawCached, drawHeat } from './lanes.js';
 import { loadHls } from './load-hls.js';
 import { addPreviews } from './preview.js';
 import { SeekBar } from './seek-bar.js';
+import { offerTracks, type Choice } from './tracks.js';
 
 const POLL_MS = 1000;
 /** Browsers retry a failing server for half a minute in silence, so a long wait is looked into. */
@@ -32,6 +33,9 @@ export function openPlayer(name: string): Promise<unknown> {
   if (!isPlaylist) video.src = mediaPath(name);
   let seeker = attach(video, { src: mediaPath(name), stream: true });
   let hls: Hls | undefined;
+  let streaming: Promise<void> | undefined;
+  let choice: Choice | undefined;
+  const playlist = isPlaylist ? mediaPath(name) : streamPath(name);
   let known: TimelineAnswer = { timeline: null };
   let seek: Seek | undefined;
   let hadLoaded = false;
@@ -98,19 +102,34 @@ export function openPlayer(name: string): Promise<unknown> {
     seeker.seek(seconds).then(finish, () => {});
   }
 
-  async function playLadder(): Promise<void> {
+  /** For a ladder, and for a file whose other tracks are wanted. */
+  async function playHls(): Promise<void> {
     const Player = await loadHls();
-    if (!Player.isSupported()) return void (video.src = mediaPath(name));
+    const { currentTime: startPosition, paused } = video;
+    if (!Player.isSupported()) return void (video.src = playlist);
     // The page's policy allows no worker from a blob.
-    hls = new Player({ enableWorker: false });
-    hls.on(
-      Player.Events.ERROR,
-      (_, { fatal, error }) => fatal && fail(`${name} cannot be played: ${error.message}`),
-    );
-    hls.loadSource(mediaPath(name));
+    hls = new Player({ enableWorker: false, startPosition: startPosition || -1 });
+    hls.on(Player.Events.ERROR, (_, { fatal, error }) => {
+      if (fatal)
+        void refusalAt(name, 0).then((cause) =>
+          fail(cause ?? `${name} cannot be played: ${error.message}`, video.currentTime),
+        );
+    });
+    hls.on(Player.Events.MANIFEST_PARSED, applyChoice);
+    hls.on(Player.Events.SUBTITLE_TRACKS_UPDATED, applyChoice);
+    hls.loadSource(playlist);
     seeker.detach();
     hls.attachMedia(video);
-    seeker = attach(video, { src: mediaPath(name), hls });
+    seeker = attach(video, { src: playlist, hls });
+    if (!paused) video.play().catch(() => {});
+  }
+
+  function applyChoice(): void {
+    if (!hls || !choice) return;
+    const { sound, subtitles } = choice;
+    const track = hls.allAudioTracks.find((one) => one.name === sound);
+    if (track && hls.audioTracks[hls.audioTrack]?.name !== sound) hls.setAudioOption(track);
+    hls.subtitleTrack = hls.subtitleTracks.findIndex((one) => one.name === subtitles);
   }
 
   const bar = new SeekBar(seekTo);
@@ -127,6 +146,8 @@ export function openPlayer(name: string): Promise<unknown> {
     const isOwn = [start, running.target].some((seconds) => Math.abs(at - seconds) < 0.1);
     if (!isOwn && seek === running) begin(at);
   };
+  video.onended = () =>
+    known.truncation && fail(`${name} ends here, before it should: ${known.truncation}.`);
   video.onseeked = () => void finish();
   video.onloadedmetadata = () => ([hadLoaded, fullHeight] = [true, video.videoHeight]);
   video.ondurationchange = () =>
@@ -134,9 +155,9 @@ export function openPlayer(name: string): Promise<unknown> {
   video.ontimeupdate = () => seek ?? bar.showPosition(video.currentTime);
   video.onerror = () => {
     const [seconds, failed] = [seek?.target ?? video.currentTime, video.error];
-    explainFailure(name, failed, seconds, hadLoaded).then((message) => {
+    explainFailure(name, failed, seconds, hadLoaded).then(({ message, isLasting }) => {
       if (video.error !== failed) return;
-      fail(message, seconds);
+      fail(message, isLasting ? undefined : seconds);
       // Its own controls are dead until it loads again.
       if (video.readyState > 0 && seconds > 0) video.load();
     }, showProblem);
@@ -144,12 +165,19 @@ export function openPlayer(name: string): Promise<unknown> {
 
   find('#player').hidden = false;
   showTitle(name);
-  if (/\.m3u8(\?|$)/i.test(name)) playLadder().catch(showProblem);
+  if (/\.m3u8(\?|$)/i.test(name)) streaming = playHls().catch(showProblem);
   else if (isPlaylist) {
     showProblem(new Error('This page has no DASH player. It shows what is cached of the title.'));
     setTimeout(() => video.dispatchEvent(new Event('loadedmetadata')));
   }
   addPreviews(bar, name);
+  const choose = (chosen: Choice): void => {
+    choice = chosen;
+    void (streaming ??= playHls().catch(showProblem)).then(applyChoice);
+  };
+  // After the first picture, which has the same slow link to come over.
+  const offer = (): void => void offerTracks(playlist, choose).catch(() => {});
+  video.addEventListener('loadedmetadata', offer, { once: true });
 
   get<Moments>('api/moments', { video: name })
     .then(({ title, moments }) => {
@@ -161,6 +189,7 @@ export function openPlayer(name: string): Promise<unknown> {
   poll(async () => {
     const { timeline, indexFailure, low } = (known = await get('api/timeline', { video: name }));
     const note = indexFailure && hadLoaded ? `No early start in this file: ${indexFailure}` : '';
+    if (known.isEncrypted) fail(encrypted(name));
     setText('#index-note', note);
     setText('#low-note', low ? describeLow(low) : '');
     if (!timeline) return;
