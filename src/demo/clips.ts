@@ -27,6 +27,7 @@ export async function readClips(folder: string, warn: (message: string) => void)
     const { title = name, synthetic = false, moments = [] } = about ?? {};
     clips[name === FIRST_CLIP ? 'unshift' : 'push']({ name, title, synthetic, moments, sizeBytes });
   }
-  if (clips.length === 0) throw new SeekcacheError('not-found', `${folder} holds no videos.`);
+  if (clips.length === 0)
+    throw new SeekcacheError('not-found', `${folder} holds no MP4 or MOV files.`);
   return clips;
 }

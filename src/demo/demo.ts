@@ -14,6 +14,8 @@ import { Stage, type SideName } from './stage.js';
 export interface DemoOptions {
   readonly clipsFolder: string;
   readonly dataFolder: string;
+  /** The one to begin with. It may be a file. */
+  readonly policy?: string | undefined;
   readonly host: string;
   /** The first that is free is used. */
   readonly ports: readonly number[];
@@ -30,7 +32,7 @@ export interface Demo {
 
 /** An origin, two caches behind slow links, the page that compares them, and the survey. */
 export async function startDemo(options: DemoOptions): Promise<Demo> {
-  const { clipsFolder, dataFolder, host, warn } = options;
+  const { clipsFolder, dataFolder, policy, host, warn } = options;
   const parts: { close(): unknown }[] = [];
   const own = <Part extends { close(): unknown }>(part: Part): Part => {
     parts.push(part);
@@ -48,7 +50,7 @@ export async function startDemo(options: DemoOptions): Promise<Demo> {
     );
     const origin = own(await listen(files, '127.0.0.1', 0));
     const originPort = (origin.server.address() as AddressInfo).port;
-    const stage = own(await Stage.open({ originPort, dataFolder, clips, warn }));
+    const stage = own(await Stage.open({ originPort, dataFolder, clips, policy, warn }));
     const survey = own(await options.openSurvey());
     const app = express()
       .disable('x-powered-by')

@@ -42,6 +42,8 @@ export interface StageOptions {
   readonly originPort: number;
   readonly dataFolder: string;
   readonly clips: readonly Clip[];
+  /** The one to begin with. It may be a file. */
+  readonly policy?: string | undefined;
   warn(message: string): void;
 }
 
@@ -80,16 +82,19 @@ export class Stage {
 
   static async open(options: StageOptions): Promise<Stage> {
     const stage = new Stage(options);
-    await stage.restart(DEFAULT_POLICY);
+    await stage.restart(options.policy ?? DEFAULT_POLICY);
     return stage;
   }
 
   get state(): StageState {
+    const { policy: first = DEFAULT_POLICY } = this.options;
+    const isListed = POLICIES.some(({ name }) => name === first);
+    const given = isListed ? [] : [{ name: first, summary: 'As given with --policy' }];
     return {
       clips: this.#clips,
       link: this.#link,
       policy: this.#policy,
-      policies: POLICIES.map(({ name, summary }) => ({ name, summary })),
+      policies: [...given, ...POLICIES].map(({ name, summary }) => ({ name, summary })),
       startsEarly: this.sides.seekcache.startsEarly,
       starts: this.#starts,
       cacheShare: this.#cacheShare,
@@ -107,7 +112,8 @@ export class Stage {
 
   /** Replaces both caches with new ones, which the same earlier viewers have used. */
   restart(policy: string, cacheShare = this.#cacheShare): Promise<void> {
-    parsePolicy(policy);
+    // The page may name no file but the one that the command did.
+    if (policy !== this.options.policy) parsePolicy(policy);
     return this.#alone(async () => {
       const scratch = makeScratch(this.options.dataFolder);
       const opened: Partial<Sides> = {};

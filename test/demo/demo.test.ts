@@ -23,7 +23,7 @@ async function control(url: string, name: string, body: unknown, headers = {}) {
   return { status: answer.statusCode, ...((await answer.body.json()) as any) };
 }
 
-test("the demo takes a user's clips and a free port, and guards its controls", async () => {
+test("the demo takes a user's clips, a policy and a free port, and guards its controls", async () => {
   const [clipsFolder, dataFolder] = [tempDir(), tempDir()];
   copyFileSync(await makeClip({ seconds: 30 }), join(clipsFolder, 'my clip.MP4'));
   writeFileSync(join(clipsFolder, 'my clip.moments.json'), '{');
@@ -31,11 +31,17 @@ test("the demo takes a user's clips and a free port, and guards its controls", a
   // No process has this id, so it is what a killed demo left.
   mkdirSync(join(dataFolder, 'demo-99999999-abcdef'));
   const taken = Number(new URL((await startOrigin()).url).port);
+  const policy = join(tempDir(), 'nothing.mjs');
+  writeFileSync(
+    policy,
+    'export default () => ({ add() {}, forget() {}, admit() {}, evict() {} });',
+  );
   const warnings: string[] = [];
   const warn = (message: string) => warnings.push(message);
   const { url, close } = await startDemo({
     clipsFolder,
     dataFolder,
+    policy,
     host: '127.0.0.1',
     ports: [taken, 0],
     openSurvey: () => openSampleSurvey(clipsFolder, dataFolder, warn),
@@ -48,6 +54,12 @@ test("the demo takes a user's clips and a free port, and guards its controls", a
     expect.stringContaining('The survey is off'),
   ]);
   expect((await json(`${url}/survey/`)).error).toContain('sport.mp4');
+
+  expect(await json(`${url}/api/stats`)).toMatchObject({ policy, usedBytes: 0 });
+  expect((await json(`${url}/demo/state`)).policies[0].name).toBe(policy);
+  // The page can choose the command's file again, and no other.
+  copyFileSync(policy, `${policy}.mjs`);
+  expect((await control(url, 'policy', { policy: `${policy}.mjs` })).status).toBe(400);
 
   const link = { roundTripMs: 100, bytesPerSecond: 500_000 };
   const strangers = [
