@@ -152,19 +152,24 @@ async function lock(data: string): Promise<DataFolder> {
 }
 
 function checkDatabase(path: string, newestFormat: number): void {
-  let db;
+  const refuse = (cause: string): never => {
+    throw new SeekcacheError('bad-input', `Cannot restore ${path}: ${cause}.`);
+  };
+  const remedy = 'The backup may have been interrupted. Use an earlier one, or make it again';
+  if (!existsSync(path)) refuse(`it is missing. ${remedy}`);
+  let db, format, isWhole;
   try {
     db = openSqlite(path, { fileMustExist: true });
-    const format = db.pragma('user_version', { simple: true }) as number;
-    if (format > newestFormat) throw new Error('it is from a newer seekcache');
-    if (format < 1 || db.pragma('quick_check(1)', { simple: true }) !== 'ok') {
-      throw new Error('it is damaged');
-    }
+    format = db.pragma('user_version', { simple: true }) as number;
+    isWhole = format >= 1 && db.pragma('quick_check(1)', { simple: true }) === 'ok';
   } catch (error) {
-    throw new SeekcacheError('bad-input', `Cannot restore ${path}: ${messageOf(error)}.`);
+    const isDamage = /^SQLITE_(CORRUPT|NOTADB)/.test(String((error as { code?: string }).code));
+    if (!isDamage) refuse(messageOf(error));
   } finally {
     db?.close();
   }
+  if (format! > newestFormat) refuse('it is from a newer seekcache');
+  if (!isWhole) refuse(`it is cut short or damaged. ${remedy}`);
 }
 
 /** The file that was there is kept beside it, with the time in its name. */

@@ -1,4 +1,4 @@
-import { copyFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { packagePath } from '../../src/common/package-path.js';
@@ -49,11 +49,18 @@ test('a backup of running servers brings back popularity, pins, blocks and answe
   expect([answers.length > 0, ratings(restored)]).toEqual([true, answers]);
   restored.close();
 
-  writeFileSync(join(backup, 'popularity.sqlite'), 'cut short');
-  expect(await restore(tempDir())).toMatchObject({
-    code: 2,
-    stderr: expect.stringContaining('Cannot restore'),
-  });
+  const popularity = join(backup, 'popularity.sqlite');
+  const whole = readFileSync(popularity);
+  for (const part of [whole.subarray(0, whole.length / 2), 'cut short', '', undefined]) {
+    if (part === undefined) rmSync(popularity);
+    else writeFileSync(popularity, part);
+    expect(await restore(tempDir())).toMatchObject({
+      code: 2,
+      stderr: expect.stringMatching(
+        /Cannot restore .* (damaged|missing)\. The backup may have been/,
+      ),
+    });
+  }
 });
 
 test('each command also works on a data folder that no server has', async () => {
