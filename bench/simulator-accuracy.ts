@@ -5,6 +5,7 @@ import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
 import { TYPICAL_LINK } from '../src/cache/link.js';
 import { SlowLink } from '../src/demo/slow-link.js';
+import { parsePolicy } from '../src/policies/registry.js';
 import { compare } from '../src/replay/live/compare.js';
 import { libraryAt, LIVE_IDLE_SECONDS, replay } from '../src/replay/live/replay.js';
 import { Target } from '../src/replay/live/target.js';
@@ -45,7 +46,7 @@ async function run(policy: string): Promise<string> {
       workload: { name: 'Zipf', videos: 3, libraryBytes: totalBytes, seeks: zipf.requests },
       method: describeModel(SERVER_MODEL),
       seeds: [seed],
-      ...compare(await replay(target, workload), workload, SERVER_MODEL),
+      ...compare(await replay(target, workload), workload, SERVER_MODEL, parsePolicy(policy)),
     });
   } finally {
     await target.close();

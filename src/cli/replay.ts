@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { SeekcacheError } from '../common/errors.js';
-import { compare } from '../replay/live/compare.js';
+import { compare, policyToCompare } from '../replay/live/compare.js';
 import { libraryAt, LIVE_IDLE_SECONDS, LIVE_ZIPF, replay } from '../replay/live/replay.js';
 import { Target } from '../replay/live/target.js';
 import { OUTPUT, SITE, WORKLOAD, ZIPF, type Options } from '../replay/options.js';
@@ -46,6 +46,10 @@ async function run(target: Target, given: Given, progress: Reporter): Promise<Re
       "--compare needs a seekcache's /api/stats at the target.",
     );
   }
+  if (given.policy && (!given.compare || given.policy.length > 1)) {
+    throw new SeekcacheError('bad-input', '--policy takes one policy, and needs --compare.');
+  }
+  const policy = given.compare ? policyToCompare(stats!.policy, given.policy?.[0]) : undefined;
   if (given.compare && stats!.hitBytes + stats!.missBytes + stats!.usedBytes > 0) {
     progress.say('The server has been in use, and the simulation starts from an empty cache.');
   }
@@ -64,7 +68,7 @@ async function run(target: Target, given: Given, progress: Reporter): Promise<Re
     workload: describe(workload, given.trace ?? 'Zipf'),
     method: given.compare ? `${method} ${describeModel(model)}` : method,
     seeds: [given.seed ?? 1],
-    ...(given.compare ? compare(measured, workload, model) : { runs: [measured] }),
+    ...(policy ? compare(measured, workload, model, policy) : { runs: [measured] }),
   };
   await saveReports(results, given, model, progress);
   return results;
@@ -76,7 +80,8 @@ export function register(program: Command): void {
     .description('Send a trace or a Zipf workload to a running server, and measure it')
     .requiredOption('--target <url>', 'The server, with its videos below /media/')
     .option('--videos <path...>', 'Videos, most popular first. By default those it lists')
-    .option('--compare', "Also simulate the run, with the server's link as given here");
+    .option('--compare', "Also simulate the run, with the server's link as given here")
+    .option('--policy <file>', "For --compare, your copy of the server's policy file");
   const { warmUp, readAhead, roundTrip, originRate, warmRate, socketBuffer } = SITE;
   const groups = {
     Workload: { ...WORKLOAD, warmUp, readAhead },

@@ -45,6 +45,25 @@ test("replay reports the server's own counts, beside a simulation", async () => 
   expect(await cache.stats()).toMatchObject({ seeks: 2, cachedSeeks: 1 });
 });
 
+test("a server's own policy is simulated from the user's copy, never from the name that it gives", async () => {
+  const policy = join(tempDir(), 'nothing.mjs');
+  writeFileSync(
+    policy,
+    'export default () => ({ add() {}, forget() {}, admit() {}, evict() {} });',
+  );
+  const origin = await startOrigin({ 'a.mp4': clip });
+  const cache = await startCache({ origin: origin.url, policy });
+  const flags = '--videos a.mp4 --requests 2 --watch 0 --gap 0 --compare --json'.split(' ');
+  const replayWith = (...more: string[]) =>
+    runCli(['replay', '--target', cache.url, ...flags, ...more]);
+  expect(await replayWith()).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('with --policy'),
+  });
+  const { runs } = JSON.parse((await replayWith('--policy', policy)).stdout);
+  expect(runs[1]).toMatchObject({ policy, variant: 'simulated', delayedStartRatio: 1 });
+});
+
 test('a plain web server is measured too, with open-ended reads', async () => {
   const origin = await startOrigin({ 'media/a.mp4': clip });
   const done: number[] = [];

@@ -1,3 +1,6 @@
+import type { PolicyFactory } from '../../cache/policy.js';
+import { SeekcacheError } from '../../common/errors.js';
+import { isOwnPolicy, loadPolicy, type PolicySource } from '../../policies/load.js';
 import { parsePolicy } from '../../policies/registry.js';
 import type { Measures } from '../measures.js';
 import type { ResultRow, Results } from '../results.js';
@@ -12,18 +15,26 @@ const COMPARED: readonly (keyof Measures)[] = [
   'originBytes',
 ];
 
+/** A file that the server names is never run, since the name came over the network. */
+export function policyToCompare(served: string, given: PolicySource | undefined): PolicyFactory {
+  if (given !== undefined) return loadPolicy(given);
+  if (!isOwnPolicy(served)) return parsePolicy(served);
+  const problem = `The server runs a policy from a file, ${JSON.stringify(served)}`;
+  throw new SeekcacheError('bad-input', `${problem}. Give your copy of it with --policy.`);
+}
+
 /** Simulates what a seekcache was measured doing, from a cache of headers alone, and says how far off it is. */
 export function compare(
   measured: ResultRow,
   workload: Workload,
   model: SiteModel,
+  policy: PolicyFactory,
 ): Pick<Results, 'runs' | 'simulationError'> {
-  const [policy, capacityBytes] = [parsePolicy(measured.policy), measured.cacheBytes!];
   const simulated = simulate({
     workload,
     model: { ...model, startsIndexed: true },
     policy,
-    capacityBytes,
+    capacityBytes: measured.cacheBytes!,
     seed: 1,
   });
   const errorOf = (key: keyof Measures): number | null =>
