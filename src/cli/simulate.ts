@@ -71,13 +71,18 @@ function listing(title: string, items: readonly { name: string; summary: string 
   return `\n${title}\n${items.map(({ name, summary }) => `  ${name.padEnd(13)}${summary}`).join('\n')}`;
 }
 
+const PRESET_LINES = PRESETS.flatMap(({ name, summary, sweeps }) => [
+  { name, summary },
+  ...(sweeps ? [{ name: '', summary: `Sweeps: ${Object.keys(sweeps).join(', ')}` }] : []),
+]);
+
 export function register(program: Command): void {
   const command = program
     .command('simulate')
     .description(
       'Compare policies and cache sizes on an access log, a trace, a Zipf workload or a preset',
     )
-    .addHelpText('after', `${listing('Policies:', POLICIES)}\n${listing('Presets:', PRESETS)}`)
+    .addHelpText('after', `${listing('Policies:', POLICIES)}\n${listing('Presets:', PRESET_LINES)}`)
     .action((flags: Flags) => printResults(flags, runSimulation));
   addFlags(command, OPTION_GROUPS, DEFAULT_ZIPF);
 }

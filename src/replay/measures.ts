@@ -22,6 +22,8 @@ export interface Measures {
   readonly prefetchBytes: number | null;
   readonly peakBytesPerSecond: number | null;
   readonly replacements: number | null;
+  /** How many videos had something cached, on average over time. Only some presets count them. */
+  readonly cachedVideos?: number;
 }
 
 /** What one viewer met with. */

@@ -77,6 +77,7 @@ const cacheSize = z.coerce.string().transform((value, context): CacheSize => {
 
 const EXPERIMENT = {
   preset: option('name', "A paper's experiment, from the list below", text),
+  sweep: option('name', "One of the preset's further experiments", text),
   policy: list('a,b', 'Policies, as name:option=value or a module', policy, 'seek-cost,lru'),
   cache: list('sizes', 'Shares of the library, or sizes', cacheSize, '5%,10%,20%'),
   seeds: option('n', 'Run this many seeds, for 95% intervals', whole(1, 1000), 1),
@@ -254,6 +255,7 @@ const NEEDS: Partial<Record<Name, Name>> = {
   accessLog: 'origin',
   origin: 'accessLog',
   figures: 'preset',
+  sweep: 'preset',
 };
 
 /** Leaves out what was not given, so that it does not hide a default. */
@@ -287,8 +289,9 @@ export function readOptions(written: object): Options {
     if (needed && !given[needed]) throw mistake(`${flagOf(name)} needs ${flagOf(needed)}`);
   }
   if (given.preset) {
-    const { name, refuses = [] } = findPreset(given.preset);
-    refuse(given, refuses, `--preset ${name}, whose experiment has no such setting`);
+    const { name, refuses = [] } = findPreset(given.preset, given.sweep);
+    const sweep = given.sweep ? ` --sweep ${given.sweep}` : '';
+    refuse(given, refuses, `--preset ${name}${sweep}, whose experiment has no such setting`);
     if (given.videos && !given.trace) refuse(given, ['bitRate', 'gop'], '--videos');
   }
   return given;

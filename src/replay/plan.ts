@@ -33,8 +33,8 @@ export interface Plan {
   readonly videos?: readonly LibraryVideo[] | undefined;
 }
 
-export function presetOf({ preset }: Options): typeof PLAIN {
-  return preset === undefined ? PLAIN : findPreset(preset);
+export function presetOf({ preset, sweep }: Options): typeof PLAIN {
+  return preset === undefined ? PLAIN : findPreset(preset, sweep);
 }
 
 export function encodingOf(given: Options): Encoding {

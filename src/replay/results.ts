@@ -90,7 +90,7 @@ export function nameOf({ policy, variant }: Label): string {
 export function overSeeds(runs: readonly Measures[]): Measures & Pick<ResultRow, 'intervals'> {
   const [first] = runs as [Measures];
   if (runs.length === 1) return first;
-  const means: Record<keyof Measures, number | null> = { ...first };
+  const means: Partial<Record<keyof Measures, number | null>> = { ...first };
   const intervals: ResultRow['intervals'] = {};
   for (const key of Object.keys(first) as (keyof Measures)[]) {
     const { mean, low, high } = meanInterval(runs.map((run) => run[key]!));

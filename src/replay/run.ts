@@ -25,7 +25,8 @@ const NOT_FOR_ONE_RUN = [
 export type Simulated = { readonly [Name in keyof Measures]: NonNullable<Measures[Name]> };
 
 function sizesOf(given: Options, wantsSizing: boolean): CacheSize[] {
-  const { cacheShares, figureShares = cacheShares } = presetOf(given);
+  const { cacheShares, figureShares = cacheShares, cacheBytes } = presetOf(given);
+  if (cacheBytes) return given.cache ?? [{ bytes: cacheBytes }];
   const usual = given.instant === undefined ? cacheShares : cacheShares.slice(-1);
   const shares = wantsSizing ? SWEEP_SHARES : given.figures ? figureShares : usual;
   return given.cache ?? shares.map((share) => ({ share }));

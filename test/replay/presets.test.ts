@@ -101,7 +101,7 @@ test.each([
 
 test.each([
   ['lru', 'The tree needs a policy with caches A and B'],
-  ['lrlfu:prefix-share=0.5', 'The tree sets prefix-share'],
+  ['lrlfu:prefix-share=0.5', 'This experiment sets prefix-share'],
 ])('lrlfu-tree refuses %s', async (policy, message) => {
   const flags = '--preset lrlfu-tree --requests 10 --video-count 5 --policy';
   const { code, stderr } = await runCli(['simulate', ...flags.split(' '), policy]);
@@ -139,6 +139,38 @@ test.each(['papa', 'lazy-web', 'mirror', 'lrlfu', 'lrlfu-tree', 'cdc'])(
     expect(ignored).toEqual([]);
   },
 );
+
+test('a sweep varies one thing, refuses the flag for it, and has figures of its own', async () => {
+  const figures = tempDir();
+  const base = { preset: 'lrlfu', policy: 'lrlfu,lru', requests: 150, duration: 600, threads: 1 };
+  const few = { ...base, videoCount: 30, sweep: 'prefix' };
+  const { runs } = await simulate({ ...few, cache: '20%', figures });
+  const delayed = (policy: string) =>
+    runs.filter((run) => run.policy === policy).map((run) => run.delayedStartRatio);
+  // More room for prefixes delays fewer starts, and means nothing to a policy without it.
+  expect(delayed('lrlfu').at(-1)).toBeLessThan(delayed('lrlfu')[0]!);
+  expect(new Set(delayed('lru')).size).toBe(1);
+  expect(
+    readdirSync(figures)
+      .join(' ')
+      .match(/2\.\d+/g),
+  ).toEqual(['2.12', '2.6', '2.8']);
+  await expect(simulate({ ...few, sweep: 'videos' })).rejects.toThrow('--video-count cannot be');
+  await expect(simulate({ ...few, sweep: 'nope' })).rejects.toThrow('It has: segment, videos');
+});
+
+test('lazy segmentation counts the videos that a cache holds something of', async () => {
+  const few = { videoCount: 10, duration: 120, requests: 200, gap: 200, threads: 1 };
+  const { runs } = await simulate({
+    preset: 'lazy-web',
+    policy: 'whole-file',
+    cache: '35%',
+    ...few,
+  });
+  // Three whole videos fit, and the first few requests fill the cache.
+  expect(runs[0]!.cachedVideos).toBeGreaterThan(2.5);
+  expect(runs[0]!.cachedVideos).toBeLessThanOrEqual(3);
+});
 
 test("figures have the paper's numbers, labels and points, and a line for any other policy", async () => {
   const figures = join(tempDir(), 'figures');

@@ -1,7 +1,8 @@
 // The three synthetic workloads of Chen, Shen, Wee and Zhang. The paper gives each library's size
 // and range of lengths, from which its bit rate follows.
 import { PAPER_MODEL } from '../sim/model.js';
-import type { Figure, Preset } from './preset.js';
+import { simulate } from '../sim/simulate.js';
+import type { Figure, Preset, Variant } from './preset.js';
 import { THESIS } from './thesis.js';
 
 interface Library {
@@ -9,6 +10,32 @@ interface Library {
   readonly minDurationSeconds: number;
   readonly maxDurationSeconds: number;
 }
+
+/** What the other policies reserve for beginnings. */
+const RESERVED_SHARE = 0.1;
+
+function figuresOf(number: number, published?: Figure['published']): Figure[] {
+  return [
+    { number: `${number}(a)`, measure: 'byteHitRatio', axisTitle: 'Byte hit ratio', published },
+    {
+      number: `${number}(b)`,
+      measure: 'delayedStartRatio',
+      axisTitle: 'Delayed start request ratio',
+    },
+    {
+      number: `${number}(c)`,
+      measure: 'cachedVideos',
+      axisTitle: 'Average number of cached objects',
+    },
+  ];
+}
+
+const SMALLER_LAZY: Variant = {
+  simulate(run, policy) {
+    const share = /^lazy(:|$)/i.test(String(policy)) ? 1 - RESERVED_SHARE : 1;
+    return simulate({ ...run, capacityBytes: Math.floor(share * run.capacityBytes) });
+  },
+};
 
 function presetOf(
   name: string,
@@ -24,21 +51,21 @@ function presetOf(
     summary,
     policies: ['lazy', 'exponential', 'uniform:segment=1kB', 'uniform'],
     cacheShares: [0.1, 0.2, 0.3],
-    figures: [
-      { number: `${figure}(a)`, measure: 'byteHitRatio', axisTitle: 'Byte hit ratio', published },
-      {
-        number: `${figure}(b)`,
-        measure: 'delayedStartRatio',
-        axisTitle: 'Delayed start request ratio',
+    figures: figuresOf(figure, published),
+    sweeps: {
+      reserve: { variants: [SMALLER_LAZY], figures: figuresOf(figure + 4) },
+      utility: {
+        policies: ['lazy', 'lazy:p1=2', 'lazy:p2=2', 'lazy:p3=2'],
+        figures: figuresOf(figure + 12),
       },
-    ],
+    },
     labels: () => ({
       lazy: 'Lazy segmentation',
       exponential: 'Exponential segmentation',
       'uniform:segment=1kB': 'Uniform segmentation (1K)',
       uniform: 'Uniform segmentation (1M)',
     }),
-    model: PAPER_MODEL,
+    model: { ...PAPER_MODEL, countsVideos: true },
     encoding: { ...THESIS.encoding, bitsPerSecond: (8 * libraryBytes) / seconds },
     zipf: { ...zipf, jumps: 0, watchSeconds: Infinity },
   };

@@ -3,19 +3,21 @@
 import { SeekcacheError } from '../../common/errors.js';
 import { lengthOf, overlapOf, totalLength } from '../../frames/byte-range.js';
 import { isOwnPolicy, type PolicySource } from '../../policies/load.js';
-import { parsePolicy } from '../../policies/registry.js';
 import { Outcomes, type Measures } from '../measures.js';
 import { Clock } from '../sim/clock.js';
 import { Meter } from '../sim/meter.js';
 import { readAtOnce } from '../sim/players.js';
-import type { Run } from '../sim/simulate.js';
+import { simulate, type Run } from '../sim/simulate.js';
 import { Site } from '../sim/site.js';
 import type { Seek } from '../workload/workload.js';
-import type { Figure, Preset, Variant } from './preset.js';
-import { THESIS } from './thesis.js';
+import type { Preset, Sweep, Variant } from './preset.js';
+import { varying, withOption } from './sweep.js';
+import { SKEWS, THESIS, thesisFigures } from './thesis.js';
 
 /** The proxies of type A together: 3 × 40,000 blocks, beside 1,080,000 in the proxy of type B. */
 const PREFIX_SHARE = 0.1;
+/** In thousands of blocks. */
+const PARENT_SIZE = 1080;
 /** The 32 blocks that a proxy of type A keeps of a video. */
 const PREFIX_SECONDS = 32 * 1.8;
 const PROGRESS_SEEKS = 2000;
@@ -31,16 +33,17 @@ class Tree {
     private readonly run: Run,
     private readonly policy: PolicySource,
     private readonly cooperates: boolean,
+    parentSize: number,
   ) {
     const siteOf = (prefixShare: number, share: number): Site =>
       new Site(this.#clock, {
         ...run,
-        policy: isOwnPolicy(policy) ? run.policy : withPrefixShare(policy as string, prefixShare),
+        policy: isOwnPolicy(policy) ? run.policy : withPrefixShare(policy, prefixShare),
         capacityBytes: Math.floor(share * run.capacityBytes),
       });
     const length = 1 + run.workload.seeks.reduce((most, s) => Math.max(most, s.community ?? 0), 0);
     this.#leaves = Array.from({ length }, () => siteOf(1, PREFIX_SHARE / length));
-    this.#parent = siteOf(0, 1 - PREFIX_SHARE);
+    this.#parent = siteOf(0, (1 - PREFIX_SHARE) * (parentSize / PARENT_SIZE));
   }
 
   measure(): Measures {
@@ -103,33 +106,53 @@ class Tree {
   }
 }
 
-function withPrefixShare(policy: string, share: number): Run['policy'] {
-  if (policy.includes(':prefix-share=')) {
-    throw new SeekcacheError(
-      'bad-input',
-      'The tree sets prefix-share for each proxy. Leave it out.',
-    );
-  }
-  try {
-    return parsePolicy(`${policy}:prefix-share=${share}`);
-  } catch {
-    const problem = `The tree needs a policy with caches A and B, such as lrlfu, and not ${policy}.`;
-    throw new SeekcacheError('bad-input', problem);
-  }
+function withPrefixShare(policy: PolicySource, share: number): Run['policy'] {
+  const found = withOption(policy, 'prefix-share', share);
+  if (found) return found;
+  const problem = `The tree needs a policy with caches A and B, such as lrlfu, and not ${String(policy)}.`;
+  throw new SeekcacheError('bad-input', problem);
 }
 
-function variant(name: string, communityShift: number, cooperates: boolean): Variant {
+function tree(cooperates = false, parentSize = PARENT_SIZE): Pick<Variant, 'simulate'> {
+  return { simulate: (run, policy) => new Tree(run, policy, cooperates, parentSize).measure() };
+}
+
+/** Each value of H without help from siblings, and with it. */
+function acrossH(values: readonly number[]): Variant[] {
+  return values.flatMap((communityShift) =>
+    [undefined, 'siblings'].flatMap((line) =>
+      varying('H', [communityShift], () => ({ line, zipf: { communityShift }, ...tree(!!line) })),
+    ),
+  );
+}
+
+const FIGURES_OF_H = thesisFigures(['3.5', '3.6', '3.7'], 'H', {
+  'Pyramid in LRLFU': [
+    [0, 0.69],
+    [2000, 0.61],
+  ],
+});
+
+/** `evenSize` is where the tree has the byte hits of lone proxies. */
+function acrossParent(
+  number: string,
+  communityShift: number,
+  evenSize: number,
+  full: number,
+): Sweep {
   return {
-    name,
-    zipf: { communityShift },
-    simulate: (run, policy) => new Tree(run, policy, cooperates).measure(),
+    variants: varying('B', [180, 380, 680, PARENT_SIZE, 1480], (size) => ({
+      zipf: { communityShift },
+      ...tree(false, size),
+    })),
+    figures: thesisFigures([number], 'Cache of proxy B (thousand blocks)', {
+      'Pyramid in LRLFU': [
+        [evenSize, 0.51],
+        [PARENT_SIZE, full],
+      ],
+    }),
   };
 }
-
-const across: Figure['across'] = {
-  title: 'H',
-  placeOf: (name) => ({ x: Number.parseInt(name.slice(2)), line: name.replace(/^H=\d+/, '') }),
-};
 
 export const lrlfuTree: Preset = {
   ...THESIS,
@@ -137,27 +160,7 @@ export const lrlfuTree: Preset = {
   summary: 'Three prefix proxies under one parent, with and without help from siblings',
   policies: ['lrlfu'],
   cacheShares: [0.3],
-  figures: [
-    {
-      number: '3.5',
-      measure: 'byteHitRatio',
-      axisTitle: 'Byte-hit ratio',
-      across,
-      published: {
-        'Pyramid in LRLFU': [
-          [0, 0.69],
-          [2000, 0.61],
-        ],
-      },
-    },
-    {
-      number: '3.6',
-      measure: 'delayedStartRatio',
-      axisTitle: 'Fraction of requests with delayed starts',
-      across,
-    },
-    { number: '3.7', measure: 'replacements', axisTitle: 'Segment replacements', across },
-  ],
+  figures: FIGURES_OF_H,
   refuses: ['originRate', 'gop', 'maxEarly', 'model', 'communityShift'],
   model: {
     ...THESIS.model,
@@ -165,10 +168,28 @@ export const lrlfuTree: Preset = {
     describeWait: ({ roundTripMs }) => `A delayed start waits one round trip of ${roundTripMs} ms`,
   },
   zipf: { ...THESIS.zipf, requests: 300_000, communities: 3 },
-  variants: [
-    variant('H=0', 0, false),
-    variant('H=0, siblings', 0, true),
-    variant('H=2000', 2000, false),
-    variant('H=2000, siblings', 2000, true),
-  ],
+  variants: acrossH([0, 2000]),
+  sweeps: {
+    shift: { variants: acrossH([0, 100, 250, 500, 1000, 2000]), figures: FIGURES_OF_H },
+    parent: acrossParent('3.4', 0, 380, 0.69),
+    'parent-unlike': acrossParent('3.8', 2000, 680, 0.61),
+    skew: {
+      refuses: ['zipf', 'communities', 'trace'],
+      variants: [
+        ...[0, 2000].flatMap((communityShift) =>
+          varying('s', SKEWS, (s) => ({
+            line: `H=${communityShift}`,
+            zipf: { zipf: 1 - s, communityShift },
+            ...tree(),
+          })),
+        ),
+        ...varying('s', SKEWS, (s) => ({
+          line: 'lone proxy',
+          zipf: { ...THESIS.zipf, zipf: 1 - s, communities: 1 },
+          simulate: (run) => simulate({ ...run, capacityBytes: Math.floor(run.capacityBytes / 3) }),
+        })),
+      ],
+      figures: thesisFigures(['3.9'], 'Zipf parameter s'),
+    },
+  },
 };

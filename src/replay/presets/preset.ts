@@ -9,7 +9,10 @@ import type { ZipfOptions } from '../workload/zipf.js';
 /** One arm of an experiment. Every policy and cache size is run in each. */
 export interface Variant {
   /** Shown beside the policy's name. */
-  readonly name: string;
+  readonly name?: string;
+  /** Where it lies in a figure that runs across variants, and what sets its line apart. */
+  readonly x?: number;
+  readonly line?: string;
   readonly zipf?: Partial<ZipfOptions>;
   readonly model?: Partial<SiteModel>;
   /** Replaces `simulate`, for a site that is more than one cache. */
@@ -24,14 +27,14 @@ export interface Figure {
   readonly axisTitle: string;
   /** The preset's policies that the paper leaves out of this one. */
   readonly omits?: readonly string[];
-  /** In place of the cache's size: where a variant lies, and what sets its line apart. */
-  readonly across?: {
-    readonly title: string;
-    placeOf(variant: string): { x: number; line: string };
-  };
+  /** The title of the variants' `x`, which then takes the place of the cache's size. */
+  readonly across?: string;
   /** The points that the paper's text gives, as [x, y] by their line's label. */
   readonly published?: Readonly<Record<string, readonly (readonly [number, number])[]>>;
 }
+
+/** A further experiment of a paper, as what it changes in the preset. */
+export type Sweep = Partial<Preset> & Pick<Preset, 'figures'>;
 
 /** A paper's experiment. An option either overrides its part of it, or is in `refuses`. */
 export interface Preset {
@@ -42,6 +45,8 @@ export interface Preset {
   readonly policies: readonly string[];
   /** Of the library's size. */
   readonly cacheShares: readonly number[];
+  /** In their place, where the library's size varies and the cache's does not. */
+  readonly cacheBytes?: number;
   /** For `--figures`, where a line needs more points than those. */
   readonly figureShares?: readonly number[];
   readonly figures: readonly Figure[];
@@ -53,6 +58,8 @@ export interface Preset {
   readonly encoding: Encoding;
   readonly zipf: Partial<ZipfOptions>;
   readonly variants?: readonly Variant[];
+  /** By their names after `--sweep`. */
+  readonly sweeps?: Readonly<Record<string, Sweep>>;
   /** Replaces the Zipf generator, for a library or requests that it cannot express. */
   workload?(
     zipf: ZipfOptions,

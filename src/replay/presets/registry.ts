@@ -19,9 +19,21 @@ export const PRESETS: readonly Preset[] = [
   cdcSingle,
 ];
 
-export function findPreset(name: string): Preset {
+export function findPreset(name: string, sweep?: string): Preset {
   const preset = PRESETS.find((candidate) => candidate.name === name.toLowerCase());
-  if (preset) return preset;
-  const names = PRESETS.map((candidate) => candidate.name).join(', ');
-  throw new SeekcacheError('bad-input', `Unknown preset "${name}". Choose from: ${names}.`);
+  if (!preset) {
+    const names = PRESETS.map((candidate) => candidate.name).join(', ');
+    throw new SeekcacheError('bad-input', `Unknown preset "${name}". Choose from: ${names}.`);
+  }
+  if (sweep === undefined) return preset;
+  const { sweeps = {}, refuses = [] } = preset;
+  if (!Object.hasOwn(sweeps, sweep)) {
+    const problem = `The preset ${preset.name} has no sweep "${sweep}"`;
+    const names = Object.keys(sweeps).join(', ') || 'none';
+    throw new SeekcacheError('bad-input', `${problem}. It has: ${names}.`);
+  }
+  const own = sweeps[sweep]!;
+  // A figure across variants has one cache size.
+  const figureShares = own.figures[0]!.across ? undefined : preset.figureShares;
+  return { ...preset, figureShares, ...own, refuses: [...refuses, ...(own.refuses ?? [])] };
 }

@@ -1,6 +1,7 @@
+import { formatBytes } from '../../common/units.js';
 import { groupBy } from '../../stats/group-by.js';
 import { INK, renderSvg } from '../../stats/svg.js';
-import type { Figure } from '../presets/preset.js';
+import type { Figure, Variant } from '../presets/preset.js';
 import { nameOf, type ResultRow } from '../results.js';
 import { COLUMNS, percent, type Column } from './columns.js';
 
@@ -146,22 +147,27 @@ export function drawFigure(
   { number, measure, axisTitle, omits, across, published = {} }: Figure,
   runs: readonly ResultRow[],
   labels: Readonly<Record<string, string>>,
+  variants: readonly Variant[] = [],
 ): string {
   const column = COLUMNS.find(({ key }) => key === measure)!;
-  const hasSizes = new Set(runs.map((run) => run.cacheShare)).size > 1;
-  const labelOf = ({ policy, variant, cacheShare }: ResultRow): string => {
-    const label = Object.hasOwn(labels, policy) ? labels[policy]! : policy;
-    if (!across) return nameOf({ policy: label, variant });
-    return label + across.placeOf(variant!).line + (hasSizes ? `, ${percent(cacheShare!)}` : '');
+  const variantOf = (run: ResultRow): Variant => variants.find(({ name }) => name === run.variant)!;
+  // Where the library's size varies, only the way in which a cache's size was given stays the same.
+  const [sizes] = [
+    runs.map((run) => percent(run.cacheShare!)),
+    runs.map((run) => formatBytes(run.cacheBytes!)),
+  ].sort((a, b) => new Set(a).size - new Set(b).size) as [string[]];
+  const labelOf = (run: ResultRow): string => {
+    const label = Object.hasOwn(labels, run.policy) ? labels[run.policy]! : run.policy;
+    if (!across) return nameOf({ policy: label, variant: run.variant });
+    const size = new Set(sizes).size > 1 && sizes[runs.indexOf(run)];
+    return [label, variantOf(run).line, size].filter(Boolean).join(', ');
   };
   const shown = runs.filter(({ policy }) => !omits?.includes(policy));
   const series = groupBy(shown.length > 0 ? shown : runs, labelOf);
-  const axis = across && {
-    ...across,
-    of: (run: ResultRow) => across.placeOf(run.variant!).x,
-    format: String,
-  };
-  const option = lines(series, column, axis ?? CACHE_SIZE);
+  const axis: Across = across
+    ? { title: across, of: (run) => variantOf(run).x!, format: String }
+    : CACHE_SIZE;
+  const option = lines(series, column, axis);
   const points = [...series.keys()].flatMap((label, at) => {
     const { color, symbol } = styleOf(at);
     const itemStyle = { color: 'none', borderColor: color, borderWidth: 1.5, opacity: 1 };

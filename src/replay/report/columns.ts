@@ -34,6 +34,7 @@ export const COLUMNS: readonly Column[] = [
   { key: 'prefetchBytes', title: 'Prefetch', format: formatBytes, isOptional: true },
   { key: 'peakBytesPerSecond', title: 'Peak (Mbit/s)', format: megabits },
   { key: 'replacements', title: 'Replaced', format: whole },
+  { key: 'cachedVideos', title: 'Cached videos', format: whole, isOptional: true },
   { key: 'blockedRatio', title: 'Blocked', format: ratio, isOptional: true },
 ];
 
@@ -49,7 +50,7 @@ export function cellsOf(runs: readonly ResultRow[]): { head: string[]; rows: str
   const columns = columnsOf(runs);
   const cell = (run: ResultRow, { key, format }: Column): string => {
     const [value, interval] = [run[key], run.intervals?.[key]];
-    if (value === null) return '–';
+    if (value === null || value === undefined) return '–';
     return interval ? `${format(value)}\n±${format(interval.high - value)}` : format(value);
   };
   return {

@@ -72,7 +72,7 @@ export function serveCommand({ policy, cacheBytes }: ResultRow, given: Options):
 
 export async function saveReports(
   results: Results,
-  { csv, html, figures, preset }: Options,
+  { csv, html, figures, preset, sweep }: Options,
   model: SiteModel,
   reporter: Reporter,
 ): Promise<void> {
@@ -81,9 +81,9 @@ export async function saveReports(
   if (html) write(html, (await import('./html.js')).formatHtml(results), reporter);
   if (!figures) return;
   const { drawFigure } = await import('./charts.js');
-  const paper = findPreset(preset!);
+  const paper = findPreset(preset!, sweep);
   for (const figure of paper.figures) {
     const path = join(figures, `${paper.name}-figure-${figure.number.replace(/[()]/g, '')}.svg`);
-    write(path, drawFigure(figure, results.runs, paper.labels(model)), reporter);
+    write(path, drawFigure(figure, results.runs, paper.labels(model), paper.variants), reporter);
   }
 }

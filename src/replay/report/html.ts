@@ -27,6 +27,7 @@ const MEANINGS: Partial<Record<keyof Measures, string>> = {
   prefetchBytes: 'What the cache fetches before anyone asks for it.',
   peakBytesPerSecond: 'The rate of origin traffic in its busiest ten seconds.',
   replacements: 'How many ranges of bytes are evicted to make room.',
+  cachedVideos: 'How many videos have something in the cache, on average.',
   blockedRatio: 'The share of viewers who are turned away.',
 };
 

@@ -48,6 +48,8 @@ export interface SiteModel extends Omit<CacheSettings, 'capacityBytes'> {
   readonly startsIndexed?: boolean;
   /** A policy that ranks by popularity is told of every seek beforehand, and learns no more. */
   readonly hasForesight?: boolean;
+  /** The figures include `cachedVideos`, which takes a look at every video. */
+  readonly countsVideos?: boolean;
   /** The link of a video that has none of its own, if it is not `link`. */
   linkOf?(index: SampleTable): Link;
   /** Says how a wait is reckoned, if it is not by the usual estimate. */

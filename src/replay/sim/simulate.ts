@@ -137,11 +137,16 @@ export function simulate(run: Run): Measures {
     if (dueCount < seeks.length) clock.at(1000 * seeks[dueCount]!.timeSeconds, comeDue);
   }
 
+  const census = { videoMs: 0, ms: 0 };
   clock.at(0, comeDue);
   for (let actions = 1, updatedMs = 0; doneCount < seeks.length; actions++) {
     const action = clock.next();
     if (!action || clock.nowMs === Infinity) throw new Error('A simulated viewer waits for ever.');
     if (clock.nowMs >= updatedMs + UPDATE_MS) {
+      if (model.countsVideos && dueCount > firstMeasured && dueCount < seeks.length) {
+        census.videoMs += site.cachedVideos * (clock.nowMs - updatedMs);
+        census.ms += clock.nowMs - updatedMs;
+      }
       updatedMs = clock.nowMs;
       cache.update();
     }
@@ -150,5 +155,7 @@ export function simulate(run: Run): Measures {
   }
   site.audit((ladders ?? lows)?.heldBytes);
   const traffic = meter.traffic(cache.totals.evictions - evictionsBefore);
-  return outcomes.measures(traffic, model.msPerEarlySecond, model.msPerLowSecond);
+  const measures = outcomes.measures(traffic, model.msPerEarlySecond, model.msPerLowSecond);
+  if (!model.countsVideos) return measures;
+  return { ...measures, cachedVideos: census.ms ? census.videoMs / census.ms : site.cachedVideos };
 }

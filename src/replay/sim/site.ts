@@ -74,6 +74,12 @@ export class Site {
     for (const [video, past] of pasts) this.#add(video, past);
   }
 
+  get cachedVideos(): number {
+    let count = 0;
+    for (const { held } of this.#videos.values()) if (held.totalBytes > 0) count++;
+    return count;
+  }
+
   knows(video: LibraryVideo): boolean {
     return this.#videos.has(video);
   }
