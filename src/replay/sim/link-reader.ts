@@ -2,7 +2,7 @@ import type { Cache } from '../../cache/cache.js';
 import { Cursor } from '../../cache/cursor.js';
 import type { FetchNeed } from '../../cache/fetch-plan.js';
 import { inFlightBytes } from '../../cache/link.js';
-import { allowanceOf } from '../../cache/pace.js';
+import { allowanceOf, type Allowance } from '../../cache/pace.js';
 import type { Viewing } from '../../cache/video.js';
 import type { ByteRange } from '../../frames/byte-range.js';
 import type { Clock } from './clock.js';
@@ -32,6 +32,8 @@ export class LinkReader extends Cursor<Transfer> implements Holder {
   #announced: number;
   readonly #pipeBytes: number;
   #firstSentMs: number | undefined;
+  /** It holds for a whole step, in which a reader plans many times. */
+  #allowance: Allowance = { endByte: 0, untilMs: 0 };
   readonly #resume = (): void => this.notify();
 
   constructor(
@@ -113,7 +115,10 @@ export class LinkReader extends Cursor<Transfer> implements Holder {
     const { clock } = this.parts;
     const { viewing, range: whole } = this;
     const fromMs = this.#firstSentMs ?? clock.nowMs;
-    const { endByte, untilMs } = allowanceOf(viewing, whole, this.pace, clock.nowMs - fromMs);
+    const playedMs = clock.nowMs - fromMs;
+    if (playedMs >= this.#allowance.untilMs)
+      this.#allowance = allowanceOf(viewing, whole, this.pace, playedMs);
+    const { endByte, untilMs } = this.#allowance;
     if (endByte < whole.end) clock.at(fromMs + untilMs + 1, this.#resume);
     const wanted = { start: this.at, end: Math.min(whole.end, endByte) };
     // Hearing of the read, the policy may have evicted bytes that were to go next.
