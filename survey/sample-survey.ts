@@ -2,12 +2,15 @@ import { Router } from 'express';
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { openSurvey, type Survey } from './app.js';
-import { SAMPLE_CLIPS } from './study/load.js';
+import { PAPER_STUDY, SAMPLE_CLIPS } from './study/load.js';
 import { hasCode, messageOf, SeekcacheError } from '../src/common/errors.js';
 
 type SampleSurvey = Omit<Survey, 'study'>;
 
-/** The default study on the sample clips that are there. If they make none, its pages say so. */
+/**
+ * The paper's study, which needs no encoding at start-up, on the sample clips that are there. If they
+ * make none, its pages say so.
+ */
 export async function openSampleSurvey(
   clipsFolder: string,
   dataDir: string,
@@ -24,7 +27,7 @@ export async function openSampleSurvey(
   const defaultClips = SAMPLE_CLIPS.map((name) => resolve(clipsFolder, name)).filter(existsSync);
   if (defaultClips.length === 0) return turnOff(`It needs one of ${SAMPLE_CLIPS.join(', ')}.`);
   try {
-    return await openSurvey({ dataDir, defaultClips, isSample: true });
+    return await openSurvey({ dataDir, studyPath: PAPER_STUDY, defaultClips, isSample: true });
   } catch (error) {
     if (!hasCode(error, 'bad-input')) throw error;
     return turnOff(messageOf(error));

@@ -45,7 +45,7 @@ function announce({ urls, study, resultsPath }: RunningSurvey, options: Serving)
     // A token that the user chose may be a secret that does not belong in logs.
     `Results, for you only: ${url}/${options.adminToken === undefined ? resultsPath : 'results'}`,
     `Study ${study.id}; answers are kept in ${options.data}`,
-    !options.study && 'To ask about picture quality too, start from: seekcache survey template',
+    !options.study && "This is the default study. The PAPA paper's test alone is --study papa",
   ];
   console.log(lines.filter(Boolean).join('\n'));
 }
@@ -146,7 +146,10 @@ export function register(program: Command): void {
     );
 
   addSettings(subcommand('serve', 'Run a study'), ['port', 'host'], { port: DEFAULT_PORT })
-    .option('--study <file>', "A study in YAML or JSON (default: the PAPA paper's)")
+    .option(
+      '--study <file>',
+      "A study in YAML or JSON, or papa for that paper's test (default: it, and low starts)",
+    )
     .option('--lab', 'Let participants follow one another at one computer')
     .addOption(
       new Option(

@@ -20,6 +20,7 @@ const USUAL_H264_PROFILES = [66, 77, 88, 100];
 
 interface Video {
   readonly bytes: Buffer;
+  readonly index: SampleTable;
   /** When its last picture ends. */
   readonly endSeconds: number;
 }
@@ -86,10 +87,8 @@ export class ClipLoader {
     this.videos.set(clip.sha256, video.bytes);
     if (!this.file.conditions.some(({ lowSeconds }) => lowSeconds > 0)) return clip;
 
-    const recipe = sha256(`${clip.sha256} ${this.file.lowHeight}`);
-    const lowPath = entry.lowFile
-      ? resolve(this.folders.study, entry.lowFile)
-      : await this.#makeLowRendition(path, recipe);
+    const made = entry.lowFile ? undefined : await this.#makeLowRendition(path, video, clip.sha256);
+    const lowPath = made?.path ?? resolve(this.folders.study, entry.lowFile!);
     const low = await this.#read(lowPath).catch((error: unknown) => {
       throw new Error(`its lower rendition: ${messageOf(error)}`);
     });
@@ -98,7 +97,7 @@ export class ClipLoader {
       const [own, other] = [video, low].map(({ endSeconds }) => endSeconds.toFixed(1));
       throw new Error(`it lasts ${own} s and its lower rendition ${other} s. They must match`);
     }
-    const id = entry.lowFile ? sha256(low.bytes) : recipe;
+    const id = made?.id ?? sha256(low.bytes);
     this.videos.set(id, low.bytes);
     return { ...clip, low: { id, sizeBytes: low.bytes.length } };
   }
@@ -121,7 +120,7 @@ export class ClipLoader {
     const { video, durationSeconds } = index;
     const lastSeconds = shownSeconds(video, video.sizes.length);
     const endsEarly = lastSeconds < durationSeconds - SLACK_SECONDS;
-    return { bytes, endSeconds: endsEarly ? lastSeconds : durationSeconds };
+    return { bytes, index, endSeconds: endsEarly ? lastSeconds : durationSeconds };
   }
 
   async #usableMoments(entry: ClipEntry, path: string, endSeconds: number): Promise<Moment[]> {
@@ -150,19 +149,24 @@ export class ClipLoader {
     return moments;
   }
 
-  /** A quarter of the height is about where the lowest rendition of a usual ladder lies. */
-  async #makeLowRendition(path: string, recipe: string): Promise<string> {
-    const made = join(this.folders.lowRenditions, `${recipe}.mp4`);
-    if (existsSync(made)) return made;
-    this.warn(`Making a lower rendition of ${path}. It is kept for the next start.`);
-    const { runFfmpeg } = await import('../../src/ingest/ffmpeg.js');
-    const draft = `${made}.${process.pid}.mp4`;
-    await mkdir(this.folders.lowRenditions, { recursive: true });
-    const height = `2*ceil(${this.file.lowHeight ?? 'ih/4'}/2)`;
-    const options = `-map 0:v:0 -vf scale=-2:${height} -c:v libx264 -preset veryfast -crf 28 -pix_fmt yuv420p -g 25`;
+  async #makeLowRendition(
+    path: string,
+    { bytes, index }: Video,
+    hash: string,
+  ): Promise<{ id: string; path: string }> {
+    const { cacheRendition, scaledCopy } = await import('./low-renditions.js');
+    const { lowHeight } = this.file;
+    const draft = join(this.folders.lowRenditions, `${hash}.${process.pid}.mp4`);
     try {
-      await runFfmpeg({ path, demuxer: 'mov', outputOptions: options.split(' '), output: draft });
-      await rename(draft, made);
+      const maker =
+        lowHeight === 'cache' ? cacheRendition(path, bytes, index) : scaledCopy(path, lowHeight);
+      const id = sha256(`${hash} ${maker.recipe}`);
+      const made = { id, path: join(this.folders.lowRenditions, `${id}.mp4`) };
+      if (existsSync(made.path)) return made;
+      this.warn(`Making a lower rendition of ${path}. It is kept for the next start.`);
+      await mkdir(this.folders.lowRenditions, { recursive: true });
+      await maker.write(draft);
+      await rename(draft, made.path);
       return made;
     } catch (error) {
       throw new Error(`give it a lowFile, since none could be made: ${messageOf(error)}`, {

@@ -1,20 +1,25 @@
+import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { messageOf, SeekcacheError } from '../../src/common/errors.js';
 import { packagePath } from '../../src/common/package-path.js';
+import { workingFfmpegPath } from '../../src/ingest/ffmpeg-path.js';
 import { isMapping, readYaml, type YamlFile } from '../../src/tables/read-yaml.js';
 import { checked } from '../../src/tables/schema.js';
 import { ClipLoader } from './clips.js';
-import { firstRepeat, studySchema, type StudyFile } from './schema.js';
+import { DEFAULT_STUDY, firstRepeat, studySchema, type StudyFile } from './schema.js';
 import { designIdOf, type Clip, type Study } from './study.js';
 import type { Word } from './wording.js';
 
 export const SAMPLE_CLIPS = ['sport.mp4', 'news.mp4', 'movie.mp4'];
 
+/** In place of a file, this names the PAPA paper's own test. */
+export const PAPER_STUDY = 'papa';
+
 export interface StudySource {
   /** Lower renditions that had to be made are kept in this folder. */
   readonly dataDir: string;
-  /** A study file. Without one it is the PAPA paper's test. */
+  /** A study file, or `PAPER_STUDY`. Without it, the default study. */
   readonly studyPath?: string;
   /** The files for a study that names none, in place of the three samples. */
   readonly defaultClips?: string[];
@@ -66,6 +71,17 @@ function withBestInUse(
   return { ...value, scale: assumed };
 }
 
+/** Without ffmpeg no low rendition can be made, which leaves the paper's test. */
+function defaultStudy(warn: (message: string) => void): object {
+  try {
+    workingFfmpegPath();
+    return DEFAULT_STUDY;
+  } catch (error) {
+    warn(`The study has no low starts. ${messageOf(error)}`);
+    return {};
+  }
+}
+
 /** Reads and checks a study file with its clips. */
 export async function loadStudy({
   dataDir,
@@ -74,11 +90,15 @@ export async function loadStudy({
   scalesInUse = [],
   warn = (): void => {},
 }: StudySource): Promise<LoadedStudy> {
-  const source = studyPath ?? 'The default study';
+  const isPaper = studyPath === PAPER_STUDY && !existsSync(studyPath);
+  const source = isPaper ? "The paper's study" : (studyPath ?? 'The default study');
   const refuse = (problem: string): SeekcacheError =>
     new SeekcacheError('bad-input', `${source} is not valid. ${problem.replace(/\.$/, '')}.`);
-  const { value, lineOf }: Partial<YamlFile> =
-    studyPath === undefined ? { value: {} } : readYaml(studyPath);
+  const { value, lineOf }: Partial<YamlFile> = isPaper
+    ? { value: {} }
+    : studyPath === undefined
+      ? { value: defaultStudy(warn) }
+      : readYaml(studyPath);
   if (!isMapping(value)) throw refuse('It holds no settings, such as "conditions:"');
   const file = checked(studySchema, withBestInUse(value, scalesInUse, warn), source, lineOf);
   warningsAbout(file).forEach((warning) => warn(warning));

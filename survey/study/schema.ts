@@ -47,6 +47,13 @@ const DEFAULT_CONDITIONS = {
   pairs: [...each('earlySeconds', 3, 5, 8), ...each('lowSeconds', 4, 6, 10)],
 };
 
+/** The study without a file: the paper's test, and the low starts that the cache makes. */
+export const DEFAULT_STUDY = {
+  conditions: [...DEFAULT_CONDITIONS.ratings, ...each('lowSeconds', 3, 6)],
+  lowHeight: 'cache',
+  practiceTrials: 3,
+};
+
 /** A first label that leaves no doubt that the scale starts at its best. */
 const PRAISE = /^(very )?(comfortable|good|excellent|fine|perfect|imperceptible|not annoying)$/i;
 
@@ -164,7 +171,9 @@ export const studySchema = mapping({
   method: oneOf('ratings', 'pairs').default('ratings'),
   clips: list(clipSchema, 20).optional(),
   conditions: list(conditionSchema, 50).optional(),
-  lowHeight: whole(16, 2160).optional(),
+  lowHeight: z
+    .union([oneOf('cache'), whole(16, 2160)], 'give cache, or a height from 16 to 2160')
+    .optional(),
   pairs: whole(2, 200).default(12),
   scale: scaleSchema.prefault({}),
   wording: wordingSchema.prefault({}),

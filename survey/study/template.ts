@@ -30,6 +30,8 @@ export function studyTemplate(method: StudyFile['method']): string {
 language: en
 method: ${method}
 ${DESIGNS[method]}
+# A low start shows the pictures that the cache makes. A number here is the height of a plain copy.
+lowHeight: cache
 
 # Without clips, the three samples are used.
 # clips:

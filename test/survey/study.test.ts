@@ -22,8 +22,8 @@ const clip = async (changes = {}) => ({
   ...changes,
 });
 
-test("the default study is the paper's, with a hidden reference", async () => {
-  const study = await load();
+test("the study named papa is the paper's, with a hidden reference", async () => {
+  const study = await load('papa');
   expect(study.clips.map(({ name }) => name)).toEqual(['sport', 'news', 'movie']);
   expect(study.conditions.map(conditionName).join(' ')).toBe(
     'reference delay-1s delay-3s delay-5s early-5s early-10s early-15s',
@@ -37,7 +37,7 @@ test("the default study is the paper's, with a hidden reference", async () => {
 });
 
 test('a plan has practice first, then each clip in each condition once, in its own order', async () => {
-  const study = await load();
+  const study = await load('papa');
   const all = study.clips.flatMap(({ name }) => study.conditions.map((c) => stimulusName(name, c)));
   const orders = new Set();
   for (let seed = 0; seed < 50; seed++) {
