@@ -1,3 +1,4 @@
+import { DEFAULT_MS_PER_LOW_SECOND } from '../cache/low-start.js';
 import type { PlayableClip } from '../demo/crowd.js';
 import type { StageState } from '../demo/stage.js';
 import type { TimelineAnswer } from '../http/timeline-routes.js';
@@ -5,7 +6,13 @@ import { get, poll, post } from './lib/api.js';
 import { Conditions } from './lib/conditions.js';
 import { Contender } from './lib/contender.js';
 import { create, find, setText, showProblem } from './lib/dom.js';
-import { askChoices, LOW_START, whyItLost, whyItStarted, type Contest } from './lib/explain.js';
+import {
+  askChoices,
+  whyItLost,
+  whyItStarted,
+  whyLadderStarted,
+  type Contest,
+} from './lib/explain.js';
 import { formatBytes, formatMs, formatShare } from './lib/format.js';
 import { FrameView } from './lib/frame-view.js';
 import { drawCached, drawHeat } from './lib/lanes.js';
@@ -55,6 +62,9 @@ function openClip(chosen: PlayableClip): void {
   const highlights = clip.moments.filter(({ seconds }) => seconds > 0);
   bar.showMoments(highlights);
   find('#highlight').hidden = highlights.length === 0;
+  // A ladder's lane draws its lowest rendition as a file's does its prefixes.
+  setText('#seekcache-lane .prefix', clip.isLadder ? 'low rendition' : 'prefix');
+  setText('#seekcache-lane .suffix', clip.isLadder ? 'original only' : 'suffix');
   setText('#synthetic', clip.synthetic ? 'This clip is synthetic: a script drew it.' : '');
   loadPlayers();
 }
@@ -66,6 +76,7 @@ async function seekBoth(asked: number): Promise<void> {
   isSeeking = true;
   isPaused = false;
   showProblem();
+  for (const side of both) side.showLoading();
   try {
     await opened.catch(() => {});
     if (mine !== turn) return;
@@ -78,7 +89,7 @@ async function seekBoth(asked: number): Promise<void> {
     showVerdict();
     await Promise.all(
       both.map(async (side) => {
-        await side.seek(seconds);
+        await side.seek(seconds, ours?.chosen.startSeconds);
         if (isPaused) side.video?.pause();
         else play(side);
       }),
@@ -128,8 +139,8 @@ function showPlayback(): void {
 function showVerdict(): void {
   const { ours, theirs } = latest ?? {};
   const { policy, msPerEarlySecond } = state;
-  const why = ours?.choices ? whyItStarted(ours.choices, ours.outcome.earlySeconds) : '';
-  setText('#why', ours?.outcome.lowSeconds ? LOW_START : why);
+  const why = ours?.choices ? whyItStarted(ours.choices, ours.outcome.earlySeconds, policy) : '';
+  setText('#why', ours && clip.isLadder ? whyLadderStarted(ours.outcome) : why);
   setText('#lost', ours && theirs ? whyItLost(ours, theirs, policy, msPerEarlySecond) : '');
 }
 
@@ -154,6 +165,7 @@ function showState(next: StageState): void {
   setText('#fact-link', formatMs(link.roundTripMs));
   setText('#fact-viewers', String(state.earlierViewers));
   setText('#fact-early', formatMs(state.msPerEarlySecond));
+  setText('#fact-low', formatMs(DEFAULT_MS_PER_LOW_SECOND));
   setText('#policy-name', state.policy);
   find<HTMLFieldSetElement>('#transport').disabled = state.isBusy;
   find('#replay').ariaDisabled = String(state.isBusy);

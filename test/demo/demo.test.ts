@@ -146,6 +146,27 @@ describeInBrowser('seekcache demo', () => {
     // On each side: the opening, one for each seek, and the next.
     await expect.poll(() => takes.size).toBe(8);
 
+    // papa starts a seek at its segment, which would be behind the picture that a short step leaves.
+    await page.locator('#policy').selectOption('papa');
+    await expect.poll(seekCounts, { timeout: 30_000 }).toEqual(['0', '0']);
+    const seekTo = async (seconds: number, count: string) => {
+      await page.getByRole('slider', { name: 'Seek' }).fill(String(seconds));
+      await expect.poll(seekCounts, { timeout: 30_000 }).toEqual([count, count]);
+      return page.evaluate<number>(
+        '{ const video = document.querySelector("#seekcache video:not(.spare)"); video.pause(); video.currentTime }',
+      );
+    };
+    const shownSeconds = await seekTo(100, '1');
+    await seekTo(Math.round(10 * shownSeconds + 15) / 10, '2');
+    expect(await page.locator('#seekcache .start').textContent()).toMatch(/^(exact|started 0)/);
+
+    await page.locator('#clips').selectOption({ index: 3 });
+    await page
+      .locator('#seekcache-lane')
+      .getByText(/180p \d+%, 360p \d+%/)
+      .waitFor();
+    expect(await page.locator('#policy').isVisible()).toBe(true);
+
     // The clip may have ended by now, and then no button says Pause.
     await page.evaluate('document.querySelectorAll("video").forEach((video) => video.pause())');
     await expectAccessible(page);

@@ -26,6 +26,7 @@ export class Contender {
   #isStream = false;
   /** The heights that have been shown since the latest seek. */
   #heights: number[] = [];
+  #shownSeconds = 0;
   #shown: Take | undefined;
   #running: Take | undefined;
   #spare: Take | undefined;
@@ -54,23 +55,34 @@ export class Contender {
     await this.prepare();
   }
 
+  /** A seek has to wait for its take, which on a slow link can be seconds. */
+  showLoading(): void {
+    if (!this.#spare?.video.readyState) this.#report('waiting', '–', 'loading the clip…');
+  }
+
   /** Lets go of the link, and resolves when the next seek can begin. */
   prepare(): Promise<void> {
     if (this.#running !== this.#shown) this.#running?.ended.abort();
     this.video?.pause();
+    this.#shownSeconds = this.video?.currentTime ?? this.#shownSeconds;
     return this.#nextTake().loaded;
   }
 
   /** Call it after `prepare`. Rejects with an AbortError if another seek overtakes it. */
-  async seek(seconds: number): Promise<void> {
+  async seek(seconds: number, advisedSeconds = seconds): Promise<void> {
     const take = (this.#running = this.#nextTake());
     const { video, ended, seeker } = take;
     const fullHeight = video.videoHeight;
+    // A new element is at the clip's start, so the script would take any step for a long one. Its rule
+    // is applied here instead: a seek gives up at most half of its step.
+    const isExact = seconds - advisedSeconds > Math.abs(seconds - this.#shownSeconds) / 2;
+    if (isExact) seeker?.detach();
     this.#spare = undefined;
     this.#freeze();
-    let start = seconds;
+    let [start, askMs] = [seconds, 0];
     // Seeking happens in mid-play. A paused element would drop its download after the first picture.
     const play = (): void => {
+      askMs = performance.now() - startedMs;
       start = video.currentTime;
       video.play().catch(() => {});
     };
@@ -81,7 +93,7 @@ export class Contender {
     tick();
     try {
       const started = until(take, 'seeked');
-      if (seeker) seeker.seek(seconds).catch(() => {});
+      if (seeker && !isExact) seeker.seek(seconds).catch(() => {});
       else video.currentTime = seconds;
       await started;
     } finally {
@@ -90,6 +102,7 @@ export class Contender {
     const earlySeconds = Math.max(0, seconds - start);
     const outcome = {
       waitMs: performance.now() - startedMs,
+      askMs,
       earlySeconds,
       stallMs: 0,
       lowSeconds: 0,

@@ -1,4 +1,5 @@
 // The strips of a timeline. Each is an SVG path stretched over the width of the seek bar.
+import type { LadderTimeline } from '../../http/ladder-timeline.js';
 import type { Span, Timeline } from '../../http/timeline.js';
 import { find, setText } from './dom.js';
 import { counted, formatBytes, formatShare } from './format.js';
@@ -36,7 +37,7 @@ export function drawHeat(lane: Element, { heat, seeks }: Timeline): void {
 /** A cache of plain slices knows nothing of prefixes and segments, so none are drawn for it. */
 export function drawCached(
   lane: Element,
-  timeline: Timeline & { renditions?: unknown },
+  timeline: Timeline & Partial<LadderTimeline>,
   isSliced = false,
 ): void {
   const { durationSeconds, cached, prefixes, segmentStarts } = timeline;
@@ -47,9 +48,7 @@ export function drawCached(
     : { segments, suffixes: boxes(cached), prefixes: boxes(prefixes) };
   draw(lane, durationSeconds, paths);
   const share = formatShare(timeline.cachedFrames / timeline.frames);
-  setText(
-    '.lane-note',
-    `${share} of ${timeline.renditions ? 'segments' : 'frames'}, ${formatBytes(timeline.cachedBytes)}`,
-    lane,
-  );
+  const each = timeline.renditions?.map((one) => `${one.height}p ${formatShare(one.cachedShare)}`);
+  const what = each ? `segments (${each.join(', ')})` : 'frames';
+  setText('.lane-note', `${share} of ${what}, ${formatBytes(timeline.cachedBytes)}`, lane);
 }

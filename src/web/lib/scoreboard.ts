@@ -1,5 +1,4 @@
-import { DEFAULT_MS_PER_LOW_SECOND } from '../../cache/low-start.js';
-import type { Outcome } from './explain.js';
+import { costOf, type Outcome } from './explain.js';
 import { setText } from './dom.js';
 import { formatMs, formatSeconds } from './format.js';
 
@@ -9,18 +8,14 @@ export function showScore(
   outcomes: readonly Outcome[],
   msPerEarlySecond: number,
 ): void {
-  const mean = (key: keyof Outcome): number =>
-    outcomes.reduce((sum, outcome) => sum + (outcome[key] ?? 0), 0) / outcomes.length;
+  const mean = (of: (outcome: Outcome) => number): number =>
+    outcomes.reduce((sum, outcome) => sum + of(outcome), 0) / outcomes.length;
   const cells = [
-    formatMs(mean('waitMs')),
-    formatMs(mean('stallMs')),
-    formatSeconds(mean('earlySeconds')),
-    formatMs(
-      mean('waitMs') +
-        mean('stallMs') +
-        msPerEarlySecond * mean('earlySeconds') +
-        DEFAULT_MS_PER_LOW_SECOND * mean('lowSeconds'),
-    ),
+    formatMs(mean(({ waitMs }) => waitMs)),
+    formatMs(mean(({ stallMs }) => stallMs)),
+    formatSeconds(mean(({ earlySeconds }) => earlySeconds)),
+    formatSeconds(mean(({ lowSeconds }) => lowSeconds)),
+    formatMs(mean((outcome) => costOf(outcome, msPerEarlySecond))),
   ];
   for (const [i, text] of [String(outcomes.length), ...cells].entries()) {
     setText(`td:nth-of-type(${i + 1})`, outcomes.length > 0 || i === 0 ? text : '–', row);
