@@ -1,3 +1,4 @@
+import { statSync } from 'node:fs';
 import { messageOf, SeekcacheError } from '../common/errors.js';
 import { DirectoryOrigin } from '../upstream/directory-origin.js';
 import { Lister } from '../upstream/listing/lister.js';
@@ -18,6 +19,9 @@ const FIRST_CLIP = 'sport.mp4';
 
 /** The videos in a folder. A bad moments file is reported, and its clip goes without. */
 export async function readClips(folder: string, warn: (message: string) => void): Promise<Clip[]> {
+  if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) {
+    throw new SeekcacheError('bad-input', `${folder} is not a folder of clips.`);
+  }
   const origin = new DirectoryOrigin(folder);
   const clips: Clip[] = [];
   for await (const { path: name } of new Lister(origin).walk()) {

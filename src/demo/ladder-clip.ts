@@ -6,7 +6,7 @@ import type { Clip } from './clips.js';
 
 /** For --ladder. It matches no clip that a user drops in. */
 export const LADDER_PATTERN = '(?<=^ladder/sport)_\\d+p';
-export const LADDER_CLIP = 'ladder/sport_360p.mp4';
+const LADDER_CLIP = 'ladder/sport_360p.mp4';
 
 export const LOW_CLIP = 'ladder/sport_180p.mp4';
 

@@ -1,17 +1,9 @@
 import type { Express } from 'express';
-import type { Logger } from 'pino';
-import type { Cache } from '../cache/cache.js';
 import type { Link } from '../cache/link.js';
 import { bytesToPlay } from '../cache/playback.js';
 import { messageOf } from '../common/errors.js';
 import type { CachedFile } from '../proxy/cached-file.js';
-import type { CachedFiles } from '../proxy/cached-files.js';
-import type { Metrics } from '../proxy/metrics.js';
-import type { Prefetchers } from '../proxy/prefetchers.js';
-import type { Readers } from '../proxy/readers.js';
-import type { Seeks } from '../titles/seeks.js';
-import type { Titles } from '../titles/titles.js';
-import type { Viewings } from '../titles/viewings.js';
+import type { Service } from '../proxy/service.js';
 import { pointAt } from '../frames/seek-map.js';
 import { openOrigin } from '../upstream/open-origin.js';
 import { readAll } from '../upstream/origin.js';
@@ -26,28 +18,14 @@ const OPEN_LINK: Link = { roundTripMs: 0, bytesPerSecond: Infinity };
 /** Keeps simulated viewers quick when someone drops in a clip with a high bit rate. */
 const MAX_VISIT_BYTES = 2_000_000;
 
-interface SideParts {
-  readonly cache: Pick<Cache, 'settings' | 'update' | 'shrink'>;
-  readonly files: Pick<CachedFiles, 'get'>;
-  readonly titles: Pick<Titles, 'of' | 'openIndexed' | 'ladderOf'>;
-  readonly seeks: Pick<Seeks, 'seek' | 'seekLadder'>;
-  readonly viewings: Pick<Viewings, 'watch'>;
-  readonly readers: Pick<Readers, 'read'>;
-  readonly prefetchers: Pick<Prefetchers, 'drain'>;
-  readonly metrics: Pick<Metrics, 'recentWaitsMs' | 'simulatedSeeks'>;
-  readonly log: Pick<Logger, 'warn'>;
-  close(): Promise<void>;
-}
-
 /** One of the demo's two caches, behind a slow link of its own. */
 export class Side {
   #visitors = 0;
 
   private constructor(
     readonly app: Express,
-    /** Whether its policy ever moves a seek. */
-    readonly startsEarly: boolean,
-    private readonly parts: SideParts,
+    private readonly parts: Service,
+    private readonly closeCache: () => Promise<void>,
     private readonly slow: SlowLink,
   ) {}
 
@@ -59,13 +37,16 @@ export class Side {
     const origin = openOrigin(await slow.listen(), { fixedLink: link });
     try {
       const { app, service, close } = await openCache(settings, { origin });
-      const { cache, files, titles, seeks, viewings, readers, prefetchers, metrics, log } = service;
-      const parts = { cache, files, titles, seeks, viewings, readers, prefetchers, metrics, log };
-      return new Side(app, cache.policy.chooseStart !== undefined, { ...parts, close }, slow);
+      return new Side(app, service, close, slow);
     } catch (error) {
       await slow.close();
       throw error;
     }
+  }
+
+  /** Whether its policy ever moves a seek. */
+  get startsEarly(): boolean {
+    return this.parts.cache.policy.chooseStart !== undefined;
   }
 
   get msPerEarlySecond(): number {
@@ -141,7 +122,7 @@ export class Side {
   }
 
   async close(): Promise<void> {
-    await this.parts.close();
+    await this.closeCache();
     await this.slow.close();
   }
 }

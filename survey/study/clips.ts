@@ -1,4 +1,5 @@
 // Whatever would stop a participant in a trial is found here, and told to the researcher.
+import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { mkdir, readFile, rename, rm, stat } from 'node:fs/promises';
 import { join, parse as parsePath, resolve } from 'node:path';
@@ -104,7 +105,8 @@ export class ClipLoader {
 
   async #read(path: string): Promise<Video> {
     if (!existsSync(path)) throw new Error(`there is no file ${path}`);
-    if ((this.#roomBytes -= (await stat(path)).size) < 0) {
+    const { size } = await stat(path);
+    if ((this.#roomBytes -= size) < 0) {
       throw new Error(`the clips together are over the limit of ${MAX_MEGABYTES} MB`);
     }
     const bytes = await readFile(path);
@@ -156,7 +158,7 @@ export class ClipLoader {
   ): Promise<{ id: string; path: string }> {
     const { cacheRendition, scaledCopy } = await import('./low-renditions.js');
     const { lowHeight } = this.file;
-    const draft = join(this.folders.lowRenditions, `${hash}.${process.pid}.mp4`);
+    const draft = join(this.folders.lowRenditions, `${randomUUID()}.mp4`);
     try {
       const maker =
         lowHeight === 'cache' ? cacheRendition(path, bytes, index) : scaledCopy(path, lowHeight);

@@ -108,14 +108,13 @@ export async function loadStudy({
     lowRenditions: join(dataDir, 'survey-clips'),
   };
   const loader = new ClipLoader(file, folders, warn);
-  const clips: Clip[] = [];
-  for (const [at, entry] of (file.clips ?? defaultClips.map((file) => ({ file }))).entries()) {
-    clips.push(
-      await loader.load(entry).catch((error: unknown) => {
-        throw refuse(`clips[${at}] (${entry.file}): ${messageOf(error)}`);
-      }),
-    );
-  }
+  const entries = file.clips ?? defaultClips.map((file) => ({ file }));
+  // Together, since each encoder uses one core.
+  const loaded = await Promise.allSettled(entries.map((entry) => loader.load(entry)));
+  const clips = loaded.map((result, at): Clip => {
+    if (result.status === 'fulfilled') return result.value;
+    throw refuse(`clips[${at}] (${entries[at]!.file}): ${messageOf(result.reason)}`);
+  });
   const twice = firstRepeat(clips.map(({ name }) => name));
   if (twice) throw refuse(`clips: two are named "${twice}". Give each its own name`);
 
