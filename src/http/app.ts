@@ -38,6 +38,7 @@ import { guardTitles } from './title-routes.js';
 import { waitRoute } from './wait-route.js';
 import { Overloaded } from '../proxy/overload.js';
 import { SegmentPreviews } from '../packaging/segment-preview.js';
+import { CANCELLED } from '../proxy/fills.js';
 
 /** What else players on other sites use. */
 const PLAYER_ROUTES = [
@@ -196,7 +197,7 @@ function reportTo(log: Logger): Report {
     // Siblings ask for what is not cached all day long.
     if (error instanceof SeekcacheError && error.code === 'not-cached') return;
     // A log line for each viewer who is turned away would add to the overload.
-    if (isOutage(error) || error instanceof Overloaded) return;
+    if (isOutage(error) || error instanceof Overloaded || error === CANCELLED) return;
     if (error instanceof SeekcacheError) log.warn({ path, code: error.code }, error.message);
     else log.error({ path, err: error }, 'Request failed');
   };

@@ -10,6 +10,7 @@ import type { Listing } from '../packaging/stream.js';
 import type { Titles } from '../titles/titles.js';
 import { usageOf } from './outcome.js';
 import { querySeconds, signalOf, viaOf, wantedBy } from './request.js';
+import { SeekcacheError } from '../common/errors.js';
 
 export interface StreamParts {
   readonly titles: Pick<Titles, 'openIndexed'>;
@@ -48,6 +49,12 @@ export function streamRoutes(parts: StreamParts): Router {
     .get('/api/stream', async (request, response) => {
       const options = { signal: signalOf(response), via: viaOf(request), usage: usageOf(response) };
       const file = await titles.openIndexed(wantedBy(request), { ...options, isOpening: true });
+      // As a stream it would seem to be a whole, shorter video, and could not grow.
+      if (file.metadata.cutShortMs)
+        throw new SeekcacheError(
+          'unsupported',
+          `${file.name} is cut short, so it plays as a file.`,
+        );
       const { video, audio, leftOut } = await packager.presentation(file, options);
       const describe = (track: Listing): StreamTrack => ({
         prefix: `${versionOf(file)}-${track.name}`,

@@ -78,8 +78,8 @@ describeInBoth('the library', (open) => {
     );
     const [{ url }, tab] = await Promise.all([startCache({ origin: folder }), open()]);
     await tab.goto(`${url}/library?video=a.mp4`);
-    await tab.shows('#track-note', /cannot play the sound “Italian.*ac-3/);
-    await tab.shows('#sound', /English.*French/);
+    await tab.shows('#track-note', /cannot play the sound “.*\(it\)”.*ac-3/);
+    await tab.shows('#sound', /\(en\).*\(fr\)/);
     await tab.run('document.querySelector("video").currentTime = 4');
     await tab.run(
       '{ const list = document.querySelector("#subtitles"); list.selectedIndex = 1; list.onchange(); }',

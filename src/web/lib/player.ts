@@ -33,6 +33,10 @@ export function openPlayer(name: string): Promise<unknown> {
   if (!isPlaylist) video.src = mediaPath(name);
   let seeker = attach(video, { src: mediaPath(name), stream: true });
   let hls: Hls | undefined;
+  const policy = get<{ policy: string }>('api/stats').then(
+    (stats) => stats.policy,
+    () => undefined,
+  );
   let streaming: Promise<void> | undefined;
   let choice: Choice | undefined;
   const playlist = isPlaylist ? mediaPath(name) : streamPath(name);
@@ -75,7 +79,7 @@ export function openPlayer(name: string): Promise<unknown> {
     setText('#last-seek', `${waited}, ${describeStart(earlySeconds)}${height}`);
     if (isLow) return setText('#why', LOW_START);
     const weighed = await choices;
-    if (weighed && !seek) setText('#why', whyItStarted(weighed, earlySeconds));
+    if (weighed && !seek) setText('#why', whyItStarted(weighed, earlySeconds, await policy));
   }
 
   function fail(message: string, retrySeconds?: number): void {
@@ -115,8 +119,8 @@ export function openPlayer(name: string): Promise<unknown> {
           fail(cause ?? `${name} cannot be played: ${error.message}`, video.currentTime),
         );
     });
-    hls.on(Player.Events.MANIFEST_PARSED, applyChoice);
-    hls.on(Player.Events.SUBTITLE_TRACKS_UPDATED, applyChoice);
+    // Before this, hls.js would put its own default in the place of the choice.
+    hls.once(Player.Events.FRAG_BUFFERED, applyChoice);
     hls.loadSource(playlist);
     seeker.detach();
     hls.attachMedia(video);
