@@ -1,4 +1,4 @@
-// The figures under "Measurements" in docs/replay.md that are about sizing a cache.
+// Times the sizing of a cache. docs/replay.md lists the tasks under "Checking the simulator".
 // Usage: sizing.js lectures | long-lectures | trace | log | read-back TRACE...
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, statSync, writeFileSync } from 'node:fs';
