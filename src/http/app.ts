@@ -85,7 +85,7 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
     gate,
     addresses,
     isStaff,
-    segmentPreviews: new SegmentPreviews(service),
+    segmentPreviews: new SegmentPreviews({ ...service, gate }),
     hasLogins,
     lowStarts: new LowStarts({ ...service, ...lasting }),
     sendTimeoutMs: 1000 * settings.sendTimeout,
@@ -98,9 +98,10 @@ export function createRoutes(service: Service, settings: Settings, lasting: Last
   const rewritesPlaylists = settings.rewritePlaylists === true;
   const media = chain([
     offerWebDav,
-    cors,
     refuseLoops(mark),
+    // Pages of other sites may play what they can name, but may not list the library.
     shareRoute(parts, settings),
+    cors,
     gate.guard(addresses.ofMedia),
     ...(linkSecret ? [carryLinks(settings.atRoot === true)] : []),
     mediaRoute({ ...parts, passing, pace, rewritesPlaylists, followNext: followNext(parts) }),

@@ -6,6 +6,7 @@ import type { Lister } from '../upstream/listing/lister.js';
 import { isTitleName } from '../upstream/listing/shown.js';
 import { isFolder, type Entry } from '../upstream/listing/source.js';
 import type { Requester } from '../upstream/requester.js';
+import { hasCode, HttpError, SeekcacheError } from '../common/errors.js';
 
 export interface FolderParts extends Pick<
   Entrance,
@@ -31,13 +32,14 @@ export function loginFor(
 
 /**
  * Those of the entries that the viewer may fetch, and the folders that hold any. If logins leave
- * nothing, it fails with the first refusal, which may be what makes a player ask for a password.
+ * nothing, it fails as the first refusal did, which may be what makes a player ask for a password.
  */
 export async function visibleAmong(
   parts: FolderParts,
   request: IncomingMessage,
   entries: readonly Entry[],
   requester: Requester | undefined,
+  enough = Infinity,
 ): Promise<Entry[]> {
   const { gate, addresses, lister } = parts;
   const isChecked = parts.hasLogins && !parts.isStaff(request);
@@ -59,12 +61,26 @@ export async function visibleAmong(
     return false;
   };
   const turns = new Turns(ASKED_AT_ONCE);
-  const verdicts = await Promise.all(
-    entries.map(({ path }) =>
-      turns.run(() => (isFolder(path) ? mayEnter(path).catch(() => false) : mayFetch(path))),
-    ),
-  );
+  let found = 0;
+  const isVisible = async ({ path }: Entry): Promise<boolean> => {
+    if (found >= enough || request.socket.destroyed) return false;
+    const isOpen = await (isFolder(path) ? mayEnter(path).catch(() => false) : mayFetch(path));
+    if (isOpen) found++;
+    return isOpen;
+  };
+  const verdicts = await Promise.all(entries.map((one) => turns.run(() => isVisible(one))));
   const visible = entries.filter((_entry, at) => verdicts[at]);
-  if (isChecked && visible.length === 0 && refusals[0]) throw refusals[0];
+  if (isChecked && visible.length === 0 && refusals[0]) throw nameless(refusals[0]);
   return visible;
+}
+
+/** A title's refusal names it, also in the address of a login page, and the viewer must not learn names. */
+function nameless(refusal: Error): Error {
+  const challenge = refusal instanceof HttpError && refusal.headers['WWW-Authenticate'];
+  const message = 'Nothing in this folder is open to you.';
+  if (challenge)
+    return new HttpError('unauthorized', message, 401, { 'WWW-Authenticate': challenge });
+  const { code } = refusal as SeekcacheError;
+  const isNo = hasCode(refusal, 'unauthorized', 'forbidden', 'not-found');
+  return new SeekcacheError(code, isNo ? message : 'The login could not be checked.');
 }

@@ -126,9 +126,11 @@ export function libraryRoutes(parts: LibraryParts): Router {
     const page = isByFolder && (await folderPage(parts, request, response, [offset, limit]));
     if (page) return void response.json(page);
     const isShown = (name: string): boolean => mayList(parts, request, name);
+    // The whole list is made with the cache's own login, which may open more than the viewer's.
+    const mayWalk = !loginFor(parts, request, response, '');
     const { names: all, isComplete } =
       order === 'name'
-        ? await list.find(search, isShown)
+        ? await list.find(search, isShown, mayWalk)
         : {
             names: (await history.busiest())
               .map(titles.listedNameOf)

@@ -60,7 +60,8 @@ export function shareRoute(parts: ShareParts, settings: LoginSettings): Handler 
     if (!file && depth === 'infinity') return send(response, 403, XML, FINITE_DEPTH);
     if (!file) refuseBlocked(parts, folder);
     const listed = file ? [file] : await lister.mediaIn(folder, { requester });
-    const visible = await visibleAmong(parts, request, listed, requester);
+    const enough = depth === '0' ? 1 : Infinity;
+    const visible = await visibleAmong(parts, request, listed, requester, enough);
     const shown = file || depth === '1' ? visible : [];
     const entries = await sizes.complete(requester ? shown : shown.map(withKnownSize), requester);
     if (file && entries.length === 0) throw notFound(name);

@@ -41,8 +41,9 @@ export class VideoList {
   async find(
     search: string,
     isShown: (name: string) => boolean,
+    mayWalk = true,
   ): Promise<{ names: string[]; isComplete: boolean }> {
-    if (steadyNowMs() >= this.#staleAtMs) {
+    if (mayWalk && steadyNowMs() >= this.#staleAtMs) {
       const loading = (this.#loading ??= this.#load().finally(() => (this.#loading = undefined)));
       if (this.#listed)
         await within(
@@ -53,7 +54,7 @@ export class VideoList {
       // A web server that is down still has the videos that are cached.
       else await (this.lister.hasStores ? loading : loading.catch(() => {}));
     }
-    const isComplete = this.lister.hasStores || Boolean(this.#listed?.length);
+    const isComplete = mayWalk && (this.lister.hasStores || Boolean(this.#listed?.length));
     const words = fold(search).split(/\s+/);
     const names = (isComplete ? this.#listed! : await this.#knownNames())
       .filter(

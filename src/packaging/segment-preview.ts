@@ -11,10 +11,14 @@ import type { Resolver } from '../proxy/resolver.js';
 import type { FileTrack } from '../titles/ladders/file-track.js';
 import { readAll } from '../upstream/origin.js';
 import { NEAR_SECONDS, type Preview } from './preview.js';
+import type { Gate } from '../auth/gate.js';
+import { parentOf } from '../upstream/listing/source.js';
+import { splitName } from '../upstream/names.js';
 
 export interface SegmentPreviewParts {
   readonly resolver: Pick<Resolver, 'open'>;
   readonly readers: Readers;
+  readonly gate: Pick<Gate, 'isPersonal'>;
 }
 
 /** A keyframe lies within this much of its segment's start. */
@@ -46,6 +50,10 @@ export class SegmentPreviews {
       : undefined;
     const { track, number } = cached.sort((a, b) => distance(a) - distance(b))[0] ?? own ?? {};
     if (!track || number === undefined) return undefined;
+    // The viewer has been admitted to the playlist, which may name anybody's files.
+    const folder = this.parts.gate.isPersonal ? parentOf(splitName(ladder.name).path) : '';
+    const names = [track.nameOf(number), track.header?.name ?? folder];
+    if (!names.every((name) => name.startsWith(folder))) return undefined;
     const mp4 = await this.#stillOf(track, number).catch((error: unknown) => {
       // It is encrypted, guarded or missing, or there is no ffmpeg.
       if (!(error instanceof SeekcacheError)) throw error;
@@ -85,7 +93,7 @@ export class SegmentPreviews {
     const { resolver, readers } = this.parts;
     const range = { start: whole.start, end: Math.min(whole.end, whole.start + HEAD_BYTES) };
     const { file } = await resolver.open(name, { range, isBackground: true });
-    // The viewer has been admitted to the playlist alone, so the file must be open to all.
+    // It is read without the viewer's login, so the origin must give it to all.
     if (!file.home || !file.stored) throw new SeekcacheError('forbidden', `${name} is not shared.`);
     const own = {
       start: Math.min(range.start, file.sizeBytes),

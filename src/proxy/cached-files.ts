@@ -347,7 +347,9 @@ export class CachedFiles {
     if (file.isIndexed) learnt ??= history.learnt(name);
     this.#adding = file;
     try {
-      file.video = cache.add(source, [...file.present], past, metadata.isPinned, learnt);
+      // The policy must not take a file that only passes through for the stored one of its name.
+      const isApart = metadata.isPinned || !file.stored;
+      file.video = cache.add(source, [...file.present], past, isApart, learnt);
     } finally {
       this.#adding = undefined;
     }

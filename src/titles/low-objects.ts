@@ -115,6 +115,8 @@ export class LowObjects {
 
   /** The low rendition of that version of a file. One of another version goes. */
   async find(original: CachedFile, version: string): Promise<LowTrack | undefined> {
+    // One viewer's own copy of a title has no claim on what was made from everybody's.
+    if (!original.stored) return undefined;
     const files = this.parts.files();
     const file = original.isDiscarded ? undefined : await files.load(lowNameOf(original.name));
     if (file && file.metadata.low?.version !== version) files.discard(file);
@@ -124,7 +126,7 @@ export class LowObjects {
   /** It begins empty. Undefined if the cache can take no more files. */
   async open(original: CachedFile, layout: LowLayout): Promise<LowTrack | undefined> {
     const found = await this.find(original, layout.version);
-    if (found || original.isDiscarded) return found;
+    if (found || original.isDiscarded || !original.stored) return found;
     const files = this.parts.files();
     const { location, checkedMs } = original.metadata;
     const info = { sizeBytes: slotStart(layout, layout.starts.length - 1), etag: '"low"' };

@@ -2,7 +2,8 @@ import { execFileSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 import { startOrigin } from '../support/origin.js';
 import { startCache } from '../support/server.js';
-import { packaged, PACKAGINGS, type Packaging } from './support.js';
+import { serve } from '../storage/support.js';
+import { mediaPlaylist, packaged, PACKAGINGS, type Packaging } from './support.js';
 
 function pictureBytesOf(mp4: ArrayBuffer) {
   const args = '-v error -i pipe: -f rawvideo -pix_fmt gray pipe:'.split(' ');
@@ -34,3 +35,22 @@ test.each(Object.keys(PACKAGINGS) as Packaging[])(
     expect(cached[0].worth.measure).toBe('saved-ms-per-megabyte');
   },
 );
+
+test("a playlist gives no picture of a file in somebody else's folder", async () => {
+  const { files } = await packaged(Object.keys(PACKAGINGS)[0] as Packaging);
+  const segment = Object.entries(files).find(([name]) => name.endsWith('.ts'))![1];
+  const origin = await startOrigin({
+    'ann/0.ts': segment,
+    'bob/0.ts': segment,
+    'ann/own.m3u8': mediaPlaylist(['0.ts']),
+    'ann/other.m3u8': mediaPlaylist(['../bob/0.ts']),
+  });
+  const authorize = await serve(({ headers }, response) =>
+    response.writeHead(String(headers['seekcache-title']).startsWith('ann/') ? 200 : 403).end(),
+  );
+  const { url } = await startCache({ origin: origin.url, authorize });
+  const typeOf = async (name: string) =>
+    (await fetch(`${url}/api/timeline/poster?video=ann/${name}.m3u8`)).headers.get('content-type');
+  expect(await typeOf('own')).toBe('video/mp4');
+  expect(await typeOf('other')).not.toBe('video/mp4');
+});

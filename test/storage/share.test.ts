@@ -237,7 +237,30 @@ test('a listing leaves out what is blocked, and what the login service refuses t
   expect(await namesAt(`${media}ann/`, basic('ann:'))).toEqual(['a.mp4']);
   for (const path of ['bob/', 'bob/a.mp4'])
     expect((await propfind(media + path, basic('ann:'))).status).toBe(403);
-  expect((await fetch(`${media}bob/`, { headers: basic('ann:') })).status).toBe(403);
+  const refused = await fetch(`${media}bob/`, { headers: basic('ann:') });
+  expect(refused.status).toBe(403);
+  expect(await refused.text()).not.toContain('a.mp4');
+});
+
+test('a page of another site may read a video, but not a listing', async () => {
+  const { url } = await startCache({ origin: folderOf({ 'a.mp4': VIDEO }) });
+  const allowed = async (path: string) =>
+    (await fetch(`${url}/media/${path}`)).headers.get('access-control-allow-origin');
+  expect([await allowed('a.mp4'), await allowed('')]).toEqual(['*', null]);
+});
+
+test("a search does not show what only the cache's own login may list", async () => {
+  const origin = await startOrigin({ '': VIDEO, 'secret.mp4': VIDEO });
+  origin.behave = ({ request, response }) =>
+    request.headers.authorization === 'Bearer own'
+      ? response.writeHead(200, { 'content-type': 'text/html' }).end('<a href="secret.mp4">')
+      : response.writeHead(403).end();
+  const originHeader = ['Authorization: Bearer own'];
+  const cache = await startCache({ origin: origin.url, authorize: 'origin', originHeader });
+  const search = async (headers: Record<string, string>) =>
+    (await fetch(`${cache.url}/api/videos?search=sec`, { headers })).text();
+  expect(await search(AS_ADMIN)).toContain('secret.mp4');
+  expect(await search(basic('ann:'))).not.toContain('secret.mp4');
 });
 
 test('where the origin knows the viewers, each gets the listing that it gives them', async () => {

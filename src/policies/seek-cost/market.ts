@@ -91,6 +91,11 @@ export class Market {
         this.context.drop(video, range, this.#worthOf(value));
     if (plan.leased.totalBytes === 0) this.evictedValue = value;
     this.file(part);
+    if (plan.places.sharesBytes)
+      for (const side of [-1, 1]) {
+        const beside = plan.parts.get(part.number + side);
+        if (beside && !this.#parts.has(beside)) this.#rekey(beside);
+      }
     return part;
   }
 
@@ -115,7 +120,9 @@ export class Market {
       const isHeld = ranked.ranges(place).some((range) => plan.places.holds(range));
       worths[place] = isHeld ? this.#valueOf(plan, stakeOf(plan, ranked, place)) : Infinity;
     };
-    if (part.stakes.length === 0 || this.recency.clock - ranked.valuedAt > this.#roundBytes) {
+    const isDue =
+      part.stakes.length === 0 || this.recency.clock - ranked.valuedAt > this.#roundBytes;
+    if (isDue) {
       for (let place = 0; place < worths.length; place++) revalue(place);
       ranked.valuedAt = this.recency.clock;
     }
@@ -136,6 +143,8 @@ export class Market {
       return { part, ranked, place, value };
     }
     part.stakes = [];
+    // Bytes that a segment shared become its own when its neighbour leaves.
+    if (!isDue) return this.file(part);
     this.#parts.delete(part);
     return undefined;
   }

@@ -24,6 +24,8 @@ export interface Places {
   /** False if it cannot be known where seeks begin in it. */
   readonly mayPrefetch: boolean;
   readonly remakeFactor?: number | undefined;
+  /** Whether a place may hold bytes that are also those of the next. */
+  readonly sharesBytes?: boolean;
   region(number: number, link: Link, player: PlayerProfile): Region;
   /** What lies outside all regions: that which every viewer needs, and the rest. */
   header(): [ByteRange[], ByteRange[]];
@@ -106,6 +108,7 @@ export class FilePlaces implements Places {
 export class SegmentPlaces implements Places {
   readonly cuts: Cuts;
   readonly mayPrefetch = true;
+  sharesBytes = false;
   /** The file of each segment, while the policy knows it. */
   readonly #files = new Map<number, Video>();
 
@@ -128,8 +131,9 @@ export class SegmentPlaces implements Places {
   }
 
   setFile(video: Video, isKnown: boolean): void {
-    const { first, count } = video.place!.segments!;
+    const { first, count, rangeOf } = video.place!.segments!;
     for (let number = first; number < first + count; number++) {
+      this.sharesBytes ||= number > first && rangeOf(number - 1).end > rangeOf(number).start;
       if (isKnown) this.#files.set(number, video);
       else if (this.#files.get(number) === video) this.#files.delete(number);
     }

@@ -163,6 +163,7 @@ export class FileTrack implements Track {
   }
 
   noteLoaded(position: number, file: CachedFile): void {
+    if (!file.stored && this.#loaded.has(position)) return;
     this.noteUnloaded(position, file.metadata, 0);
     if (file.stored) this.#loaded.set(position, file);
   }

@@ -25,7 +25,7 @@ const LINKS: Record<string, string> = { a: 'href', video: 'src', source: 'src', 
 
 export class WebListing implements ListingSource {
   readonly kind = 'web';
-  #lacksWebDav = false;
+  #hasWebDav: boolean | undefined;
 
   constructor(
     private readonly server: WebServer,
@@ -44,15 +44,22 @@ export class WebListing implements ListingSource {
   }
 
   async #byWebDav(folder: string, send: Send): Promise<Entry[] | undefined> {
-    if (this.#lacksWebDav) return undefined;
+    if (this.#hasWebDav === false) return undefined;
     // A server that knows no PROPFIND may answer anything, or hang up.
     const response = await send('PROPFIND', folder, { depth: '1' }).catch((error: unknown) => {
-      if (!hasCode(error, 'origin-failed', 'forbidden', 'unauthorized')) throw error;
+      if (this.#hasWebDav || !hasCode(error, 'origin-failed', 'forbidden', 'unauthorized'))
+        throw error;
     });
     if (response?.statusCode !== 207) {
-      this.#lacksWebDav = [405, 501].includes(response?.statusCode ?? 0);
-      return void (response && discard(response));
+      const status = response?.statusCode ?? 0;
+      if (response) discard(response);
+      // A share's passing failure must not be taken for a folder that has gone.
+      if (this.#hasWebDav && (status >= 500 || status === 429))
+        throw explainStatus(status, folder || '/');
+      if ([405, 501].includes(status)) this.#hasWebDav ??= false;
+      return undefined;
     }
+    this.#hasWebDav = true;
     const found = resourcesIn((await bytesOf(response)).toString());
     const pathsOf = (href: string): string =>
       unescape(URL.parse(href, response.url.href)?.pathname ?? '');
