@@ -11,14 +11,13 @@ import type { Resolver } from '../proxy/resolver.js';
 import type { FileTrack } from '../titles/ladders/file-track.js';
 import { readAll } from '../upstream/origin.js';
 import { NEAR_SECONDS, type Preview } from './preview.js';
-import type { Gate } from '../auth/gate.js';
 import { parentOf } from '../upstream/listing/source.js';
 import { splitName } from '../upstream/names.js';
 
 export interface SegmentPreviewParts {
   readonly resolver: Pick<Resolver, 'open'>;
   readonly readers: Readers;
-  readonly gate: Pick<Gate, 'isPersonal'>;
+  readonly gate: { readonly isPersonal: boolean };
 }
 
 /** A keyframe lies within this much of its segment's start. */
