@@ -18,17 +18,30 @@ const forNode = { ...common, platform: 'node', target: 'node20' };
 const modules = scripts.filter((file) => !file.includes('/web/'));
 const withLibraries = modules.filter((file) => /^(src|survey)\//.test(file)).filter(importsInlined);
 
+const forBrowsers = { ...common, bundle: true, minify: true, metafile: true, target: 'es2020' };
+const [script, forBundlers] = ['src/web/seekcache.ts', 'src/web/player.ts'];
+// Only the script that is served leaves its adapters out, and loads them from the cache.
+const adaptersOnDemand = {
+  name: 'adapters on demand',
+  setup: ({ onResolve }) =>
+    onResolve({ filter: /\/adapters\.js$/ }, () => ({
+      path: './assets/adapters.js',
+      external: true,
+    })),
+};
+
 const results = await Promise.all([
   build({ ...forNode, ...inlining, entryPoints: withLibraries }),
   build({ ...forNode, entryPoints: modules.filter((file) => !withLibraries.includes(file)) }),
   build({
-    ...common,
-    entryPoints: scripts.filter((file) => /\/web\/[^/]+$/.test(file)),
-    bundle: true,
-    minify: true,
-    metafile: true,
-    target: 'es2020',
+    ...forBrowsers,
+    entryPoints: scripts.filter(
+      (file) => /\/web\/[^/]+$/.test(file) && ![script, forBundlers].includes(file),
+    ),
   }),
+  build({ ...forBrowsers, entryPoints: [script], plugins: [adaptersOnDemand] }),
+  // Minifying would drop the comments that keep a bundler from looking for the stream player.
+  build({ ...forBrowsers, entryPoints: [forBundlers], minify: false }),
 ]);
 
 // A running server may be reading dist/, so a file is replaced whole and only when it differs.

@@ -72,7 +72,7 @@ export function privateLibrary(settings: LoginSettings): Router {
         ['/api/seek', '/api/hint', '/api/wait', '/api/preview', '/api/stream', '/api/low'],
         admit,
       )
-      .use(['/api/stats', '/api/admin'], admit)
+      .use(['/api/cached', '/api/stats', '/api/admin'], admit)
       .use(['/api', '/library', '/dashboard'], needsToken)
       .get('/', needsToken)
   );

@@ -14,6 +14,8 @@ import { meanBytesPerSecond } from '../frames/seek-map.js';
 export interface PrefetchJob extends Wanted {
   /** A spot that a viewer may be about to seek to. It stays at hand even if the policy declines it. */
   readonly isHint?: boolean;
+  /** Aborts when the hint is taken back. */
+  readonly signal?: AbortSignal | undefined;
   /** It is for one viewer's next seek. */
   readonly isGuess?: boolean;
 }
@@ -110,8 +112,15 @@ export class Prefetcher {
   }
 
   /** Asks for these bytes ahead of all else. The latest hints win. */
-  hint(jobs: readonly Wanted[]): void {
-    this.#hints = [...jobs.map((job) => ({ ...job, isHint: true })), ...this.#hints];
+  hint(jobs: readonly Wanted[], signal?: AbortSignal): void {
+    const hints = jobs.map((job) => ({ ...job, isHint: true, signal }));
+    // Its seek is a moment away, so like a guess it does not wait for the batch that is running.
+    if (this.mayGuess && !this.isLinkTaken)
+      return this.#takeTime(
+        this.parts.clock.nowMs,
+        this.#fetchAffordable(hints, () => {}),
+      );
+    this.#hints = [...hints, ...this.#hints];
     this.#hints.splice(MAX_HINTS);
     if (this.#state !== 'fetching' && this.#bytesPerSecond > 0) this.#stepAfter(0);
   }
@@ -169,7 +178,9 @@ export class Prefetcher {
   ): number {
     const isRoomy = this.#gate.stateAt(this.parts.clock.nowMs) === 'roomy';
     const outlasts: Outlasts = (viewing) => isRoomy || (!!beside && viewing === beside);
-    const queue = jobs.flatMap((job) => this.parts.plan(job).map((range) => ({ ...job, range })));
+    const queue = jobs
+      .filter(({ signal }) => !signal?.aborted)
+      .flatMap((job) => this.parts.plan(job).map((range) => ({ ...job, range })));
     const plannedBytes = queue.reduce((sum, { range }) => sum + lengthOf(range), 0);
     const all = { bytes: 0, isKept: false, isCut: false, failure: undefined as unknown };
     let running = 0;

@@ -33,7 +33,7 @@ export interface AddressParts {
 const OWN_KEYS: Record<RouteKind, RegExp> = {
   media: /^CMCD$/,
   stream: /^(CMCD|parts|_HLS_\w+)$/,
-  api: /^(CMCD|video|t|ms|session|bandwidth|height|rendition|buffered)$/,
+  api: /^(CMCD|video|t|ms|session|bandwidth|height|rendition|buffered|begun|cancel)$/,
 };
 const PAGE_ROUTE = /\/(timeline|videos)(\/|$)/i;
 const PAGE_KEYS = /^(from|to|wait|offset|limit|order|search|folder)$/;

@@ -44,11 +44,13 @@ import { CANCELLED } from '../proxy/fills.js';
 const PLAYER_ROUTES = [
   '/api/seek',
   '/api/hint',
+  '/api/cached',
   '/api/wait',
   '/api/preview',
   '/api/stream',
   '/api/low',
   '/seekcache.js',
+  '/assets/adapters.js',
   '/assets/stream-player.js',
 ];
 

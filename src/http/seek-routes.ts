@@ -18,12 +18,15 @@ export interface SeekParts {
   readonly indexer: Pick<Indexer, 'settleSoon'>;
   readonly titles: Titles;
   readonly seeks: Seeks;
-  readonly lowStarts: Pick<LowStarts, 'start' | 'count'>;
+  readonly lowStarts: Pick<LowStarts, 'start' | 'count' | 'hasAny'>;
 }
 
 const MAX_SESSION_LENGTH = 64;
 
-/** `/api/seek` says where a seek starts. `/api/hint` prefetches for one that may come. */
+/**
+ * `/api/seek` says where a seek starts, and `/api/cached` where there is no need to ask. `/api/hint`
+ * prefetches for a seek that may come.
+ */
 export function seekRoutes(parts: SeekParts): Router {
   const { lookup, resolver, indexer, titles, seeks, lowStarts } = parts;
   const router = Router();
@@ -31,11 +34,11 @@ export function seekRoutes(parts: SeekParts): Router {
   router.get('/api/seek', async (request, response) => {
     const wanted = wantedBy(request);
     const seconds = querySeconds(request);
-    const session = queryText(request, 'session')?.slice(0, MAX_SESSION_LENGTH);
     const { client } = wanted;
     // The answer holds none of the origin's bytes. The request for them will share the check.
     const options = { mayBeStale: true, usage: usageOf(response) };
-    const state = { ...stateOf(request), session };
+    const state = stateOf(request);
+    const { session } = state;
     const seekIn = (ladder: Ladder): void => {
       const start = seeks.seekLadder(ladder, seconds, client, state);
       const { low } = start;
@@ -85,9 +88,25 @@ export function seekRoutes(parts: SeekParts): Router {
   router.get('/api/hint', async (request, response) => {
     const wanted = wantedBy(request);
     const seconds = querySeconds(request);
+    const state = stateOf(request);
     const title = await titles.find(wanted);
-    if (title) seeks.hint(title, seconds, wanted.client);
+    // The stream player would start on the low rendition, and leave the original's start unused.
+    const startsLow =
+      title &&
+      queryText(request, 'rendition') === 'low' &&
+      (await lowStarts.hasAny(title.renditions[0]));
+    seeks.cancelHint(wanted.client, state);
+    if (title && !startsLow && queryText(request, 'cancel') !== '1')
+      seeks.hint(title, seconds, wanted.client, state);
     response.set('Cache-Control', 'no-store').status(204).end();
+  });
+
+  router.get('/api/cached', async (request, response) => {
+    const wanted = wantedBy(request);
+    const state = stateOf(request);
+    const title = await titles.find(wanted);
+    const spans = title ? seeks.cachedStarts(title, wanted.client, state) : [];
+    response.set('Cache-Control', 'no-store').json({ spans });
   });
 
   return router;
@@ -107,11 +126,13 @@ function stateOf(request: Request): PlayerState {
   if (bandwidth && !/^\d{1,12}(\.\d+)?$/.test(bandwidth))
     throw new SeekcacheError('bad-input', '"bandwidth" must be a number of bits per second.');
   return {
+    session: queryText(request, 'session')?.slice(0, MAX_SESSION_LENGTH),
     bandwidth: Number(bandwidth) || undefined,
     height: Number(queryText(request, 'height')) || undefined,
     // The script, which always names a session, gives no bandwidth for a player that it cannot steer.
     keepsRendition:
       queryText(request, 'rendition') === 'keep' || (!bandwidth && !!queryText(request, 'session')),
     isBuffered: queryText(request, 'buffered') === '1',
+    hasBegun: queryText(request, 'begun') === '1',
   };
 }

@@ -94,7 +94,7 @@ export class Prefetchers {
       plan: (job) => (job.segment ? [job.range] : this.#plan(job)),
       fetch: (job, outlasts, done) =>
         job.segment
-          ? void this.parts.segments.prefetch(job.segment, outlasts).then(done)
+          ? void this.parts.segments.prefetch(job.segment, outlasts, job.signal).then(done)
           : this.#fetch(job, outlasts, done),
       onError,
     });
@@ -272,6 +272,11 @@ export class Prefetchers {
     };
     const fill = fills.start(file, job.range, subscriber);
     if (job.isHint) fills.linger(fill, HINT_LINGER_MS);
+    job.signal?.addEventListener('abort', () => {
+      if (fill.isOver) return;
+      fills.linger(fill, 0);
+      void finish();
+    });
   }
 }
 

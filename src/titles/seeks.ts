@@ -1,6 +1,13 @@
+import { LRUCache } from 'lru-cache';
 import type { Cache, SeekDecision } from '../cache/cache.js';
 import { renditionNear, type Ladder } from '../cache/ladder.js';
-import { decideLadderStart, segmentsAhead, type LadderStart } from '../cache/low-start.js';
+import {
+  decideLadderStart,
+  estimateLadderStart,
+  segmentsAhead,
+  type LadderStart,
+  type Viewer,
+} from '../cache/low-start.js';
 import { prefixAt } from '../cache/seek.js';
 import type { Viewing } from '../cache/video.js';
 import type { CachedFile } from '../proxy/cached-file.js';
@@ -8,6 +15,7 @@ import type { Fills } from '../proxy/fills.js';
 import { jobFor } from './ladders/file-track.js';
 import type { Metrics } from '../proxy/metrics.js';
 import type { Prefetchers } from '../proxy/prefetchers.js';
+import { fileStarts, ladderStarts, type Span } from './cached-starts.js';
 import type { Title } from './titles.js';
 import type { Viewings } from './viewings.js';
 import type { Client } from './watch.js';
@@ -36,23 +44,32 @@ export interface PlayerState {
   readonly keepsRendition?: boolean | undefined;
   /** It has the moment in its buffer, so nothing needs fetching. */
   readonly isBuffered?: boolean | undefined;
+  /** It took the moment to be cached, and is loading it on its own rendition. */
+  readonly hasBegun?: boolean | undefined;
 }
 
 /** A player that has not come for the bytes by then had them already, or has moved on. */
 const PATIENCE_MS = 300;
+const MAX_POINTERS = 1000;
+
+const pointerOf = ({ address }: Client, { session }: PlayerState): string =>
+  `${address} ${session}`;
 
 /** Answers the players that ask where to start. */
 export class Seeks {
+  /** Each player's latest hint. */
+  readonly #hints = new LRUCache<string, AbortController>({ max: MAX_POINTERS });
+
   constructor(private readonly parts: SeeksParts) {}
 
   /** Decides where a seek in a ladder starts and on which rendition, and counts it. */
   seekLadder(ladder: Ladder, seconds: number, client: Client, state: PlayerState): LadderStart {
     const { cache, viewings, prefetchers, overload, metrics } = this.parts;
-    const { session, bandwidth, height, keepsRendition, isBuffered } = state;
-    const known = viewings.viewerOf(ladder, client);
-    const own = bandwidth ? renditionNear(ladder, bandwidth, height) : known.own;
-    const isSteerable = !keepsRendition;
-    const start = decideLadderStart(cache, ladder, { ...known, own, isSteerable }, seconds);
+    const { session, isBuffered, hasBegun } = state;
+    const viewer = this.#viewerOf(ladder, client, state);
+    const { own, isSteerable } = viewer;
+    const begun = hasBegun ? estimateLadderStart(ladder.link, viewer, seconds) : undefined;
+    const start = begun?.isCached ? begun : decideLadderStart(cache, ladder, viewer, seconds);
     const { startSeconds } = start;
     const asked = { seconds: Math.min(seconds, ladder.durationSeconds), own, isSteerable };
     const seek = viewings.seekLadder(
@@ -107,14 +124,22 @@ export class Seeks {
   }
 
   /** Prefetches what a seek to this moment would need, within the prefetch budget. */
-  hint({ renditions: [file], ladder }: Title, seconds: number, client: Client): void {
+  hint(
+    { renditions: [file], ladder }: Title,
+    seconds: number,
+    client: Client,
+    state: PlayerState = {},
+  ): void {
     const { cache, viewings, prefetchers, overload } = this.parts;
     if (overload.sheds('background')) return;
+    const hinted = new AbortController();
+    const { signal } = hinted;
+    if (state.session) this.#hints.set(pointerOf(client, state), hinted);
     if (ladder) {
-      const viewer = { ...viewings.viewerOf(ladder, client), isSteerable: true };
+      const viewer = this.#viewerOf(ladder, client, state);
       const { track, number } = decideLadderStart(cache, ladder, viewer, seconds).segments[0]!;
       if (track.missingBytesOf(number) > 0 && track.isFetchable(number))
-        prefetchers.on(ladder.link).hint([jobFor({ track, number })]);
+        prefetchers.on(ladder.link).hint([jobFor({ track, number })], signal);
       return;
     }
     if (!file.isIndexed || !file.stored) return;
@@ -126,7 +151,30 @@ export class Seeks {
       cache.settings.blockBytes,
       player,
     );
-    prefetchers.on(video.link).hint(prefix.map((range) => ({ video, range })));
+    prefetchers.on(video.link).hint(
+      prefix.map((range) => ({ video, range })),
+      signal,
+    );
+  }
+
+  /** The pointer has moved on. What has arrived stays, and so does what a viewer is reading. */
+  cancelHint(client: Client, state: PlayerState): void {
+    this.#hints.get(pointerOf(client, state))?.abort();
+  }
+
+  /** Where this player can start at once and play on, so that it need not wait for advice. */
+  cachedStarts({ renditions: [file], ladder }: Title, client: Client, state: PlayerState): Span[] {
+    // A player that names no rendition of a file with siblings is playing that file.
+    if (ladder && (state.bandwidth || file.isPlaylist))
+      return ladderStarts(ladder.link, this.#viewerOf(ladder, client, state));
+    return file.isIndexed ? fileStarts(file.video, this.parts.viewings.playerOf(file, client)) : [];
+  }
+
+  #viewerOf(ladder: Ladder, client: Client, state: PlayerState): Viewer {
+    const { bandwidth, height, keepsRendition } = state;
+    const known = this.parts.viewings.viewerOf(ladder, client);
+    const own = bandwidth ? renditionNear(ladder, bandwidth, height) : known.own;
+    return { ...known, own, isSteerable: !keepsRendition };
   }
 
   #tally(seconds: number, { startSeconds, isCached }: SeekDecision, isCounted: boolean): void {

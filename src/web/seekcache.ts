@@ -1,27 +1,13 @@
-// `/seekcache.js`: adds early and low starts to a <video>. docs/player.md describes its rules.
-import { locate, locatePlaylist, queryOf } from './lib/locate.js';
-import { steerHls, type HlsPlayer } from './lib/steer-hls.js';
-import { steerShaka, type ShakaPlayer } from './lib/steer-shaka.js';
-import type { Course, NamedRendition } from './lib/steering.js';
+// `/seekcache.js` and `seekcache/player`: adds early and low starts to a <video>.
+// docs/player.md describes its rules.
+import { CacheApi } from './lib/cache-api.js';
+import { pointerHints } from './lib/hints.js';
+import type { AttachOptions } from './lib/options.js';
+import type { VideojsPlayer } from './lib/steer-videojs.js';
+import type { Course, NamedRendition, Steering } from './lib/steering.js';
 import { takeOver } from './lib/take-over.js';
 
-export interface AttachOptions {
-  /** Plays the element's file as a stream, so that seeks can start on the cache's low rendition. */
-  readonly stream?: boolean;
-  /** The playlist's address, for players whose element shows only a blob. */
-  readonly src?: string;
-  /** The page's hls.js or Shaka instance, so that a seek can begin on a lower rendition. */
-  readonly hls?: HlsPlayer | undefined;
-  readonly shaka?: ShakaPlayer | undefined;
-  /** How long the server may take to name a start before the seek goes ahead without it. */
-  readonly timeoutMs?: number;
-  /** As for `fetch`. By default the element's `crossorigin` and the server's answer decide. */
-  readonly credentials?: RequestCredentials;
-  /** For a player that sends a token, such as `Authorization`. */
-  readonly headers?: HeadersInit | (() => HeadersInit);
-  /** False keeps the script from telling the server how long each seek took. */
-  readonly reportWaits?: boolean;
-}
+export type { AttachOptions, NamedRendition };
 
 export interface SeekResult {
   /** Where playback starts, in seconds. */
@@ -35,6 +21,8 @@ export interface SeekResult {
 export interface Attachment {
   /** A seek that a later one overtakes resolves with it, and gives that one's start. */
   seek(seconds: number): Promise<SeekResult>;
+  /** The viewer points at this moment, so the cache may fetch its start. `null` takes that back. */
+  hint(seconds: number | null): void;
   detach(): void;
 }
 
@@ -46,95 +34,62 @@ interface Job {
   low?: Course['low'];
 }
 
-interface Answer {
-  readonly start: unknown;
-  readonly rendition?: NamedRendition;
-  readonly renditionUntil: number;
-}
-
-const TIMEOUT_MS = 750;
 /** Seeks closer together than this are a drag, and only the last is worth asking about. */
 const DRAG_MS = 120;
+/** A seek that needs no advice is reported after this, so that the player gets the open connection. */
+const HEAD_START_MS = 50;
+/** An element says where it is at least this often. */
+const TIMEUPDATE_SECONDS = 0.25;
 /** Frame steps and a player's own nudges are no seeks to the server. */
 const LEAST_STEP_SECONDS = 1;
 const SAME_SECONDS = 0.001;
 /** An element also has no source for a moment before it tries its first or its next. */
 const NO_SOURCE_MS = 200;
 
+const pause = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
+
 export function attach(video: HTMLVideoElement, options: AttachOptions = {}): Attachment {
-  const session = Math.random().toString(36).slice(2);
   const listening = new AbortController();
   const waiters: { done(start: number, low?: Course['low']): void; fail(error: Error): void }[] =
     [];
-  const { hls, shaka } = options;
   let job: Job | undefined;
   let shownSeconds = video.currentTime;
   /** The last position this script moved to, or has already dealt with. */
   let ownSeconds = NaN;
   let lastSeekMs = -Infinity;
-  let needsCookies = false;
-  const steering = hls
-    ? steerHls(hls)
-    : shaka
-      ? steerShaka(shaka, video)
-      : options.stream
-        ? takeOver(video, (url, signal) => ask(url, 'GET', signal))
-        : undefined;
-
-  /**
-   * A plain element sends another site its cookies. A script may only if that site allows it, which
-   * a public one does not. So they go along once a request without them has been refused.
-   */
-  async function ask(
-    url: string,
-    method = 'GET',
-    signal = AbortSignal.timeout(options.timeoutMs ?? TIMEOUT_MS),
-  ): Promise<Response> {
-    const headers = typeof options.headers === 'function' ? options.headers() : options.headers;
-    for (;;) {
-      const sendsCookies = needsCookies || video.crossOrigin === 'use-credentials';
-      const credentials = options.credentials ?? (sendsCookies ? 'include' : 'same-origin');
-      // A look in the browser's cache would only add to the wait.
-      const init = { signal, headers, credentials, cache: 'no-store', redirect: 'manual' } as const;
-      const response = await fetch(url, { ...init, method });
-      const isRefused = [0, 401, 403].includes(response.status);
-      if (!isRefused || sendsCookies || options.credentials || video.crossOrigin) return response;
-      needsCookies = true;
-    }
-  }
-
-  async function askStart(
-    seconds: number,
-    isExact: boolean,
-    waited: Promise<number>,
-  ): Promise<Course> {
-    try {
-      const source = options.src ?? steering?.source() ?? (video.src || video.currentSrc);
-      const found = source.startsWith('blob:') ? locatePlaylist() : locate(source);
-      if (!found) return { start: seconds };
-      const query = queryOf(found, seconds);
-      query.set('session', session);
-      const own = steering?.own();
-      if (own) query.set('bandwidth', String(own.bandwidth));
-      if (own) query.set('height', String(own.height));
-      if (own && !own.isFree) query.set('rendition', 'keep');
-      if (own?.isStream) query.set('rendition', 'low');
-      if (own && isExact) query.set('buffered', '1');
-      const response = await ask(`${found.server}api/seek?${query}`);
-      const told = response.headers.get('Seekcache-Seek');
-      const bytes = told ? await response.arrayBuffer() : undefined;
-      const answer = JSON.parse(told ?? (await response.text())) as Answer;
-      const { start, rendition, renditionUntil: until } = answer;
-      const report = (ms: number): unknown =>
-        document.hidden || ask(`${found.server}api/wait?${query}&ms=${Math.round(ms)}`, 'POST');
-      if (response.ok && options.reportWaits !== false) waited.then(report).catch(() => {});
-      const isEarly = typeof start === 'number' && start >= 0 && start < seconds;
-      const low = own?.isFree && rendition ? { ...rendition, until, bytes } : undefined;
-      return { start: isEarly ? start : seconds, low };
-    } catch {
-      return { start: seconds };
-    }
-  }
+  const { signal } = listening;
+  const isAdaptive = options.hls ?? options.shaka ?? options.dash;
+  // video.js leaves its player on the element that it wraps around the video.
+  const wrapper = video.closest<Element & { player?: VideojsPlayer }>('.video-js');
+  const videojs = options.videojs ?? (options.src ? undefined : wrapper?.player);
+  let adapter: Steering | undefined;
+  const steering = (): Steering | undefined => (stream?.source() ? stream : adapter);
+  const api = new CacheApi(video, options, steering, signal);
+  const stream =
+    options.stream && !isAdaptive
+      ? takeOver(
+          video,
+          (url, own) => api.request(url, 'GET', own),
+          (url) => api.locate(url),
+        )
+      : undefined;
+  /** Without its adapter, a player still seeks. */
+  let loading =
+    (isAdaptive || videojs) &&
+    import('./adapters.js')
+      .then(({ adapterFor }) => {
+        if (!signal.aborted) adapter = adapterFor(video, { ...options, videojs });
+        api.refresh();
+      })
+      .catch(() => {})
+      .finally(() => (loading = undefined));
+  const hints = pointerHints(video, options.seekBar, signal, {
+    isReady(seconds) {
+      api.refresh();
+      return isBuffered(seconds) || api.isCached(seconds);
+    },
+    send: (seconds, isCancelled) => api.hint(seconds, isCancelled),
+  });
 
   function isBuffered(seconds: number): boolean {
     const { buffered } = video;
@@ -145,8 +100,8 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
   }
 
   function move(current: Job, start: number, course?: Course): void {
-    const mustSeekAgain = steering?.steer(course);
-    const landing = (course && !course.low && steering?.landingFor?.(start)) || start;
+    const mustSeekAgain = steering()?.steer(course);
+    const landing = (course && !course.low && steering()?.landingFor?.(start)) || start;
     if (current.start === landing && !mustSeekAgain) return;
     current.start = start;
     video.currentTime = landing;
@@ -163,20 +118,30 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
       current.onPicture = () => resolve(performance.now() - begunMs);
     });
     const isJump = stepSeconds >= LEAST_STEP_SECONDS && target > 0 && target !== video.duration;
-    const isExact = isBuffered(target) && !steering?.isSlowAt?.(target);
-    if (!isJump || isExact) move(current, target);
+    const isSlow = steering()?.isSlowAt?.(target);
+    const isExact = !isSlow && isBuffered(target);
+    const isBegun = isJump && !isExact && !isSlow && api.isCached(target);
+    if (!isJump || isExact || isBegun)
+      move(current, target, isBegun ? { start: target } : undefined);
     if (!isJump) return;
+    hints.onSeek(target);
     // The element is there already, and its player would load the wrong rendition.
-    if (!isExact && current.start !== undefined) steering?.hold();
-    if (isDrag) {
-      await new Promise((resolve) => setTimeout(resolve, DRAG_MS));
-      if (lastSeekMs !== begunMs) return;
+    if (!isExact && !isBegun && current.start !== undefined) steering()?.hold?.();
+    if (isDrag || isBegun) {
+      await pause(isDrag ? DRAG_MS : HEAD_START_MS);
+      if (isDrag && lastSeekMs !== begunMs) return;
     }
-    // A buffered seek is still reported: the cache learns from it where people go.
-    const course = await askStart(target, isExact, waited);
+    if (loading) await Promise.race([loading, pause(api.timeoutMs)]);
+    // Every seek is reported: the cache learns from it where people go.
+    const course = await api.askStart(target, isExact ? 'buffered' : isBegun && 'begun', waited);
     if (job !== current || isExact) return;
     // Giving up at most half of a step means that repeated steps always get somewhere.
-    const start = target - course.start <= stepSeconds / 2 ? course.start : target;
+    const isNear = target - course.start <= stepSeconds / 2;
+    // The picture has moved on since the element last said where it was.
+    const playedSeconds = video.paused ? 0 : TIMEUPDATE_SECONDS * video.playbackRate;
+    const isBehind = target > shownSeconds && course.start < shownSeconds + playedSeconds;
+    const start = isNear && !isBehind ? course.start : target;
+    if (isBegun && start === target && !course.low) return;
     current.low = course.low;
     move(current, start, { ...course, start });
   }
@@ -205,13 +170,13 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
     if (start === undefined) return;
     job?.onPicture?.();
     job = undefined;
-    steering?.steer();
+    steering()?.steer();
     for (const waiter of waiters.splice(0)) waiter.done(start, low);
   }
 
   function onError(): void {
     job = undefined;
-    steering?.steer();
+    steering()?.steer();
     const error = new Error(
       `The video cannot be played: ${video.error?.message ?? 'no source works'}`,
     );
@@ -233,24 +198,24 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
 
   function release(): void {
     job = undefined;
-    steering?.steer();
+    steering()?.steer();
     for (const waiter of waiters.splice(0)) waiter.done(video.currentTime);
   }
 
   const on = (type: string, listener: () => void): void =>
-    video.addEventListener(type, listener, { signal: listening.signal });
+    video.addEventListener(type, listener, { signal });
   on('seeking', onSeeking);
   for (const type of ['seeked', 'loadeddata', 'canplay']) on(type, onPicture);
   on('timeupdate', () => video.seeking || (shownSeconds = video.currentTime));
   on('error', onError);
-  video.addEventListener('error', checkSources, { signal: listening.signal, capture: true });
+  video.addEventListener('error', checkSources, { signal, capture: true });
   on('emptied', onEmptied);
 
   return {
     seek: (seconds) =>
       new Promise((resolve, fail) => {
         if (!Number.isFinite(seconds)) throw new TypeError('seek() takes a number of seconds.');
-        if (listening.signal.aborted) throw new Error('seek() was called after detach().');
+        if (signal.aborted) throw new Error('seek() was called after detach().');
         const calledMs = performance.now();
         waiters.push({
           done(start, low) {
@@ -270,11 +235,22 @@ export function attach(video: HTMLVideoElement, options: AttachOptions = {}): At
         const target = Math.max(0, Math.min(seconds, video.duration || Infinity));
         void run({ target }, Math.abs(target - (video.readyState ? shownSeconds : 0)));
       }),
+    hint: hints.point,
     detach() {
       listening.abort();
       if (job) move(job, job.start ?? job.target);
       release();
-      steering?.detach();
+      adapter?.detach();
+      stream?.detach();
     },
   };
+}
+
+/** For `videojs.registerPlugin('seekcache', videojsPlugin)`. It detaches when the player is disposed. */
+export function videojsPlugin(this: VideojsPlayer, options: AttachOptions = {}): Attachment {
+  const root = this.el();
+  const seekBar = root.querySelector('.vjs-progress-holder');
+  const attachment = attach(root.querySelector('video')!, { seekBar, ...options, videojs: this });
+  this.on('dispose', attachment.detach);
+  return attachment;
 }

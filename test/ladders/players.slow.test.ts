@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { expect, test } from 'vitest';
+import { packagePath } from '../../src/common/package-path.js';
 import { describeInBrowser, newPage } from '../support/browser.js';
 import { clipOf, packaged, startLadder, type Packaging } from './support.js';
 
@@ -31,12 +32,33 @@ const PLAYERS = {
   'video.js': {
     script: require.resolve('video.js/dist/video.min.js'),
     start: `videojs.Vhs.GOAL_BUFFER_LENGTH = videojs.Vhs.MAX_GOAL_BUFFER_LENGTH = 6;
-      videojs(video, { html5: { vhs: { bandwidth: 1e8, limitRenditionByPlayerDimensions: false } } }).src({ src, type: 'application/x-mpegURL' });
-      options = { src };`,
+      const player = videojs(video, { html5: { vhs: { bandwidth: 1e8, limitRenditionByPlayerDimensions: false, useNetworkInformationApi: false } } });
+      player.src(src);
+      options = window.isHandedOver === false ? { src } : { videojs: player };
+      const vhs = () => player.tech(true).vhs;
+      isFree = () => {
+        const { selectPlaylist, bandwidth } = vhs();
+        vhs().bandwidth = 1;
+        const { height } = selectPlaylist().attributes.RESOLUTION;
+        vhs().bandwidth = bandwidth;
+        return height === 90;
+      };
+      choose = () => vhs().representations().forEach((one) => one.enabled(one.height === 180));`,
+  },
+  'dash.js': {
+    script: packagePath('node_modules/dashjs/dist/modern/umd/dash.all.min.js'),
+    start: `const player = dashjs.MediaPlayer().create();
+      const buffer = { bufferTimeDefault: 6, bufferTimeAtTopQuality: 6 };
+      player.updateSettings({ streaming: { buffer, abr: { initialBitrate: { video: 1e5 } } } });
+      player.initialize(video, src, true);
+      options = { dash: player };
+      const abr = () => player.getSettings().streaming.abr;
+      isFree = () => abr().autoSwitchBitrate.video && abr().maxBitrate.video === -1;
+      choose = () => player.updateSettings({ streaming: { abr: { autoSwitchBitrate: { video: false } } } });`,
   },
 };
 
-async function open(player: keyof typeof PLAYERS, packaging: Packaging | 'siblings') {
+async function open(player: keyof typeof PLAYERS, packaging: Packaging | 'siblings', first = '') {
   const [low, high] = await Promise.all([clipOf(90, 40), clipOf(180, 400)]);
   const { files, entry } =
     packaging === 'siblings'
@@ -56,6 +78,7 @@ async function open(player: keyof typeof PLAYERS, packaging: Packaging | 'siblin
     const src = '${packaging === 'siblings' ? `${url}/hls/${entry}/index.m3u8` : site.cache.mediaUrl(entry)}';
     video = document.body.appendChild(document.createElement('video'));
     video.muted = true;
+    ${first}
     ${PLAYERS[player].start}
     const { attach } = await import('/seekcache.js');
     early = attach(video, { ...options, timeoutMs: 60000 });
@@ -88,6 +111,9 @@ describeInBrowser('the low start', () => {
     ['hls.js', 'siblings'],
     ['Shaka', 'DASH with sidx'],
     ['Shaka', 'fMP4 with separate sound'],
+    ['video.js', 'MPEG-TS'],
+    ['video.js', 'DASH without a timeline'],
+    ['dash.js', 'DASH without a timeline'],
   ] as const)('%s begins low in %s, and goes back', async (player, packaging) => {
     const { page, heightsAfter } = await open(player, packaging);
     expect(await heightsAfter('result = early.seek(45.5)', 45.5)).toEqual([90, 180]);
@@ -96,12 +122,18 @@ describeInBrowser('the low start', () => {
     await page.waitForFunction('isFree()');
   });
 
-  test.each(['hls.js', 'Shaka'] as const)('%s keeps a viewer’s own choice', async (player) => {
-    const { page, heightsAfter } = await open(player, 'fMP4 with separate sound');
-    await page.evaluate('choose()');
-    expect(await heightsAfter('early.seek(45.5)', 45.5)).toEqual([180]);
-    expect(await page.evaluate('isFree()')).toBe(false);
-  });
+  test.each(['hls.js', 'Shaka', 'video.js', 'dash.js'] as const)(
+    '%s keeps a viewer’s own choice',
+    async (player) => {
+      const { page, heightsAfter } = await open(
+        player,
+        player === 'dash.js' ? 'DASH without a timeline' : 'fMP4 with separate sound',
+      );
+      await page.evaluate('choose()');
+      expect(await heightsAfter('early.seek(45.5)', 45.5)).toEqual([180]);
+      expect(await page.evaluate('isFree()')).toBe(false);
+    },
+  );
 
   test('Shaka begins with the segment that a seek lands in, not with the one before', async () => {
     const { page, heightsAfter } = await open('Shaka', 'MPEG-TS');
@@ -112,8 +144,8 @@ describeInBrowser('the low start', () => {
     expect(await page.evaluate('early.detach(), tolerance()')).toBe(2);
   });
 
-  test('video.js starts early', async () => {
-    const { page, cache } = await open('video.js', 'MPEG-TS');
+  test('a player that is named only by its playlist starts early', async () => {
+    const { page, cache } = await open('video.js', 'MPEG-TS', 'isHandedOver = false;');
     const headers = { 'CDN-Loop': 'edge; purpose=background' };
     await (await fetch(cache.mediaUrl('film/r1_20.ts'), { headers })).arrayBuffer();
     const { start } = await page.evaluate<{ start: number }>('early.seek(42.2)');

@@ -13,6 +13,7 @@ const ROUTES = [
   '/dash/V/manifest.mpd',
   '/api/seek?video=V&t=3',
   '/api/hint?video=V&t=3',
+  '/api/cached?video=V',
   '/api/timeline?video=V',
 ];
 

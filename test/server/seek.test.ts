@@ -210,6 +210,30 @@ test('a hint fetches its spot even when the policy wants nothing', async () => {
   await expect.poll(() => cache.service.cache.decideSeek(file.video, 25).isCached).toBe(true);
 });
 
+test('a hint that is taken back hangs up on the origin, and neither counts as a seek', async () => {
+  const { cache, origin } = await setUp({ warmRate: '80Mbit', policy: 'lru' });
+  await expect.poll(() => origin.open).toBe(0);
+  origin.hold();
+  const hint = `${cache.url}/api/hint?video=a.mp4&t=25&session=s`;
+  await fetch(hint);
+  await expect.poll(() => origin.open).toBeGreaterThan(0);
+  await fetch(`${hint}&cancel=1`);
+  await expect.poll(() => origin.open, { timeout: 5000 }).toBe(0);
+  expect(await cache.stats()).toMatchObject({ seeks: 0 });
+});
+
+test('the starts that are listed as cached are exact, and need nothing from the origin', async () => {
+  const { cache, play } = await setUp();
+  await play(20, 'a.mp4', 800_000);
+  const listed = async (): Promise<[number, number][]> =>
+    ((await (await fetch(`${cache.url}/api/cached?video=a.mp4`)).json()) as any).spans;
+  const covers = async (t: number) => (await listed()).some(([from, to]) => from <= t && t < to);
+  await expect.poll(() => covers(22)).toBe(true);
+  expect([await covers(15), await covers(35)]).toEqual([false, false]);
+  for (const t of (await listed()).flat())
+    expect(await cache.seek('a.mp4', t)).toMatchObject({ start: t, cached: true });
+});
+
 test('a recording is a trace without addresses', async () => {
   const record = join(tempDir(), 'live.csv');
   const { cache, play } = await setUp({ record });

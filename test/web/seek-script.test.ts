@@ -9,11 +9,12 @@ import { describeInBrowser, newPage } from '../support/browser.js';
 const script = packagePath('dist/src/web/seekcache.js');
 const sport = packagePath('media/sport.mp4');
 
-test('the script is under 5 KB gzipped and imports only the stream player, on demand', () => {
+test('the script is under 5 KB gzipped and imports only the stream player and the adapters, on demand', () => {
   const code = readFileSync(script);
   expect(gzipSync(code).length).toBeLessThan(5000);
   expect(code.toString().match(/\bimport\s*[({"'*][^)]*/g)).toEqual([
     expect.stringMatching(/^import\(.*stream-player\.js/),
+    'import("./assets/adapters.js"',
   ]);
 });
 
@@ -21,9 +22,15 @@ test('the script is under 5 KB gzipped and imports only the stream player, on de
  * A page whose API starts every seek 4 s early. `buffered` is what the script is told the browser
  * holds, because a browser loads a small clip from loopback at once.
  */
-async function open({ src = '/cdn/media/a%20b/media/%23%C3%A9.mp4?sig=x%2By', buffered = 0 } = {}) {
+async function open({
+  src = '/cdn/media/a%20b/media/%23%C3%A9.mp4?sig=x%2By',
+  buffered = 0,
+  cached = [] as number[][],
+} = {}) {
   const api = {
     asked: [] as Record<string, any>[],
+    hints: [] as string[],
+    cached,
     answer: (t: number, response: express.Response): unknown => response.json({ start: t - 4 }),
   };
   const app = express()
@@ -32,6 +39,11 @@ async function open({ src = '/cdn/media/a%20b/media/%23%C3%A9.mp4?sig=x%2By', bu
     .get('/cdn/api/seek', (request, response) => {
       api.asked.push({ ...request.query });
       api.answer(Number(request.query.t), response);
+    })
+    .get('/cdn/api/cached', (_request, response) => void response.json({ spans: api.cached }))
+    .get('/cdn/api/hint', ({ query }, response) => {
+      api.hints.push(`${query.cancel ? 'cancel' : 'fetch'} ${Math.round(Number(query.t))}`);
+      response.sendStatus(204);
     })
     .get('/gone.mp4', (_request, response) => void response.sendStatus(404))
     .use('/cdn', (_request, response) => response.sendFile(sport, { dotfiles: 'allow' }));
@@ -50,6 +62,9 @@ async function open({ src = '/cdn/media/a%20b/media/%23%C3%A9.mp4?sig=x%2By', bu
     video.src = ${JSON.stringify(src)};
     await once('loadeddata');
     window.player = attach(video, { timeoutMs: 60000 });`);
+  await page.waitForFunction(
+    `performance.getEntriesByType('resource').some(({ name }) => name.includes('api/cached'))`,
+  );
   return { api, run, page };
 }
 
@@ -137,6 +152,48 @@ describeInBrowser('/seekcache.js', () => {
     expect(await run('return video.currentTime')).toBe(100);
   });
 
+  test('does not wait for an answer where the start is cached, and still reports the seek', async () => {
+    const { api, run } = await open({ cached: [[50, 70]] });
+    api.answer = () => {};
+    expect((await run('return player.seek(60)')).start).toBe(60);
+    await expect.poll(() => api.asked.map(({ t }) => t)).toEqual(['60']);
+    await run('void player.seek(100)');
+    await expect.poll(() => api.asked.length).toBe(2);
+    expect(await run('return video.currentTime')).toBe(60);
+  });
+
+  test('never lands a forward seek behind the picture, which moves on while it asks', async () => {
+    const { api, run } = await open();
+    let answer!: () => void;
+    api.answer = (t, response) => (answer = () => response.json({ start: t - 4 }));
+    await run('window.result = player.seek(9); video.playbackRate = 4; await video.play()');
+    await expect.poll(() => run('return video.currentTime > 5.5 && !video.pause()')).toBe(true);
+    answer();
+    expect((await run('return result')).start).toBe(9);
+  });
+
+  test('hints where the pointer rests, cancels when it moves on, and stops if that is in vain', async () => {
+    const { api, run, page } = await open({ cached: [[0, 20]] });
+    // One pixel is one second.
+    await run(`
+      const seekBar = document.body.appendChild(document.createElement('div'));
+      seekBar.style.cssText = 'position: fixed; inset: 0; width: 150px; height: 20px';
+      player.detach();
+      player = attach(video, { seekBar });`);
+    const rest = async (x: number) => {
+      await page.mouse.move(x, 10);
+      await run('await new Promise((done) => setTimeout(done, 200))');
+    };
+    await rest(200);
+    await rest(10);
+    await run('for (const seconds of [30, 35, 40]) player.hint(seconds); player.hint(null)');
+    for (const x of [50, 60, 70, 80]) await rest(x);
+    await page.mouse.down();
+    const inVain = [50, 60, 70].flatMap((t) => [`fetch ${t}`, `cancel ${t}`]);
+    await expect.poll(() => api.hints).toEqual([...inVain, 'fetch 80']);
+    expect(api.asked).toEqual([]);
+  });
+
   test('follows a change of source, a playlist, and detach', async () => {
     const { api, run } = await open();
     const changed = await run('video.src = "/cdn/media/next.mp4"; return player.seek(40)');
@@ -150,9 +207,17 @@ describeInBrowser('/seekcache.js', () => {
       await once('loadeddata');
       player = attach(video, { timeoutMs: 60000 });
       await player.seek(120);
+      performance.setResourceTimingBufferSize(0);
+      await (await fetch('/cdn/hls/later.mp4/index.m3u8')).blob();
+      await player.seek(60);
       player.detach();
       video.currentTime = 20;
       await once('seeked');`);
-    expect(api.asked.map(({ video }) => video)).toEqual(['next.mp4', 'given.mp4', 'seen.mp4']);
+    expect(api.asked.map(({ video }) => video)).toEqual([
+      'next.mp4',
+      'given.mp4',
+      'seen.mp4',
+      'later.mp4',
+    ]);
   });
 });

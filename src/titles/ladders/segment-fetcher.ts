@@ -27,7 +27,11 @@ export class SegmentFetcher {
   constructor(private readonly parts: SegmentFetcherParts) {}
 
   /** For the prefetcher. It gives way to viewers. */
-  async prefetch(segment: Segment, outlasts: Outlasts): Promise<PrefetchResult> {
+  async prefetch(
+    segment: Segment,
+    outlasts: Outlasts,
+    signal?: AbortSignal,
+  ): Promise<PrefetchResult> {
     if (segment.track instanceof LowTrack) return segment.track.prefetch(segment.number, outlasts);
     const track = segment.track as FileTrack;
     const missingBytes = track.missingBytesOf(segment.number);
@@ -35,13 +39,14 @@ export class SegmentFetcher {
     let failure: unknown;
     try {
       cursor = await this.#open(segment, this.parts.signal, outlasts);
-      await cursor?.until(0);
+      const cancelled = new Promise((resolve) => signal?.addEventListener('abort', resolve));
+      if (!signal?.aborted) await Promise.race([cursor?.until(0), cancelled]);
       failure = cursor?.fills.find((fill) => fill.failure && !fill.isCancelled)?.failure;
     } catch (error) {
       failure = error;
     }
     const { fills = [] } = cursor ?? {};
-    const isCut = cursor?.isCut || fills.some((fill) => fill.failure);
+    const isCut = signal?.aborted || cursor?.isCut || fills.some((fill) => fill.failure);
     const isKept = track.missingBytesOf(segment.number) < (isCut ? missingBytes : 1);
     const bytes = fills.reduce((sum, { start, arrived }) => sum + arrived - start, 0);
     cursor?.release();

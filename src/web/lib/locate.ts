@@ -9,12 +9,23 @@ export interface Located {
 const ROUTE = /^(.*?\/)(?:media\/(.+)|hls\/(.+)\/index\.m3u8|dash\/(.+)\/manifest\.mpd)$/;
 
 /** Finds the server and the video's path in the address of a file or a playlist. */
-export function locate(address: string): Located | undefined {
+export function locate(address: string, server?: string): Located | undefined {
+  try {
+    return parse(address, server);
+  } catch {
+    return undefined;
+  }
+}
+
+function parse(address: string, server?: string): Located | undefined {
   const url = new URL(address, document.baseURI);
   if (!url.protocol.startsWith('http')) return undefined;
   const bare = url.origin + url.pathname;
-  // A mount prefix and a video's path can both hold "/media/". This script's own address decides.
-  const home = import.meta.url.replace(/\/[^/]*$/, '');
+  // A mount prefix and a video's path can both hold "/media/". The server's address decides,
+  // or else this script's own, which a bundler may have dropped.
+  const home = server
+    ? new URL(server, document.baseURI).href.replace(/\/$/, '')
+    : (import.meta.url ?? '').replace(/\/[^/]*$/, '');
   const root = home.replace(/_seekcache$/, '');
   if (root !== home && bare.startsWith(root) && !bare.startsWith(`${home}/`)) {
     const name = decodeURIComponent(bare.slice(root.length));
@@ -37,12 +48,19 @@ export function queryOf({ name, query }: Located, seconds?: number): URLSearchPa
   return all;
 }
 
-/** hls.js and dash.js hide their source behind a blob. The playlist loaded last is the best guess. */
-export function locatePlaylist(): Located | undefined {
-  return performance
-    .getEntriesByType('resource')
-    .filter(({ name }) => /\.(m3u8|mpd)(\?|$)/.test(name))
-    .map(({ name }) => locate(name))
-    .filter(Boolean)
-    .pop();
+/**
+ * A player that the page has not handed over hides its source behind a blob. The playlist loaded last
+ * is then the best guess. An observer goes on where the page's own list of requests is full.
+ */
+export function watchPlaylists(signal: AbortSignal, server?: string): () => Located | undefined {
+  let last: Located | undefined;
+  const note = (entries: PerformanceEntry[]): Located | undefined => {
+    for (const { name } of entries)
+      if (/\.(m3u8|mpd)(\?|$)/.test(name)) last = locate(name, server) ?? last;
+    return last;
+  };
+  const observer = new PerformanceObserver((list) => note(list.getEntries()));
+  observer.observe({ type: 'resource', buffered: true });
+  signal.addEventListener('abort', () => observer.disconnect());
+  return () => note(observer.takeRecords());
 }

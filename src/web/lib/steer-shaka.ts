@@ -1,11 +1,5 @@
-import {
-  DRIFT_SECONDS,
-  GIVE_UP_MS,
-  nearest,
-  type Course,
-  type NamedRendition,
-  type Steering,
-} from './steering.js';
+import { steerLadder, type Choice } from './steer-ladder.js';
+import type { Course, Steering } from './steering.js';
 
 interface Variant {
   readonly id: number;
@@ -20,6 +14,12 @@ interface Variant {
 interface Bounds {
   readonly minBandwidth: number;
   readonly maxBandwidth: number;
+}
+
+interface Appended {
+  readonly start: number;
+  readonly end: number;
+  readonly contentType: string;
 }
 
 type Filter = (type: number) => Promise<void> | undefined;
@@ -47,18 +47,23 @@ const RESEEK_MS = 100;
 /** By default Shaka begins a seek with the segment that is this far before it, in case times drift. */
 const USUAL_TOLERANCE_SECONDS = 2;
 
-function describe({ height, videoBandwidth, bandwidth }: Variant): NamedRendition {
-  return { height: height ?? 0, bandwidth: videoBandwidth || bandwidth };
+type Track = Choice & { readonly variant: Variant };
+
+function trackOf(variant: Variant): Track {
+  const { id, height, videoBandwidth, bandwidth } = variant;
+  return { id, height: height ?? 0, bandwidth: videoBandwidth || bandwidth, variant };
 }
 
 export function steerShaka(player: ShakaPlayer, video: HTMLVideoElement): Steering {
-  let active:
-    { start: number; until: number; own: Variant; bounds: Bounds; hasBegun?: boolean } | undefined;
-  let timer: ReturnType<typeof setTimeout> | undefined;
+  let pagesBounds: Bounds | undefined;
   let release: (() => void) | undefined;
 
-  const isFree = (): boolean => player.getConfiguration().abr.enabled;
-  const current = (): Variant | undefined => player.getVariantTracks().find((one) => one.active);
+  const bounds = (): Bounds => player.getConfiguration().abr.restrictions;
+  const current = (): Track | undefined =>
+    player
+      .getVariantTracks()
+      .filter(({ active }) => active)
+      .map(trackOf)[0];
 
   /** A page that has chosen a tolerance of its own keeps it. Returns whether it changed. */
   function replaceTolerance(from: number, to: number): boolean {
@@ -69,58 +74,44 @@ export function steerShaka(player: ShakaPlayer, video: HTMLVideoElement): Steeri
   // The server has chosen the start by the segment that it lies in, and the one before may be a miss.
   const isTightened = replaceTolerance(USUAL_TOLERANCE_SECONDS, 0);
 
-  /** Adaptation stays on, so that a viewer who turns it off can be told from this script. */
-  function narrowTo(variant: Variant): void {
-    const { bandwidth } = variant;
-    player.configure({
-      abr: { restrictions: { minBandwidth: bandwidth, maxBandwidth: bandwidth } },
-    });
-    if (current()?.id !== variant.id) player.selectVariantTrack(variant as never);
-  }
-
-  function handBack(): void {
-    clearTimeout(timer);
-    const restrictions = active?.bounds;
-    active = undefined;
-    // A player that has been destroyed has no network.
-    if (restrictions && player.getNetworkingEngine()) player.configure({ abr: { restrictions } });
-  }
-
-  function onAppended(event: Event): void {
-    const { start, end, contentType } = event as Event &
-      Record<'start' | 'end', number> & {
-        contentType: string;
-      };
-    if (!active || contentType !== 'video' || !end) return;
-    if (!isFree()) return handBack();
-    active.hasBegun ||= start <= active.start + DRIFT_SECONDS && end > active.start;
-    if (!active.hasBegun || end < active.until - DRIFT_SECONDS) return;
-    if (current()?.id !== active.own.id) narrowTo(active.own);
-    else if (end > active.until + DRIFT_SECONDS) handBack();
-  }
-  const listeners = Object.entries({ segmentappended: onAppended, unloading: handBack });
+  const steering = steerLadder<Track>({
+    source: () => player.getAssetUri() ?? undefined,
+    current,
+    below: ({ variant: own }) =>
+      player
+        .getVariantTracks()
+        .filter(({ language, label }) => language === own.language && label === own.label)
+        .filter(({ bandwidth }) => bandwidth >= bounds().minBandwidth && bandwidth < own.bandwidth)
+        // Of those with the same pictures, the one with the smallest sound.
+        .sort((a, b) => a.bandwidth - b.bandwidth)
+        .map(trackOf),
+    isFree: () => player.getConfiguration().abr.enabled,
+    // Adaptation stays on, so that a viewer who turns it off can be told from this script.
+    pin({ id, variant }) {
+      const { minBandwidth, maxBandwidth } = bounds();
+      pagesBounds ??= { minBandwidth, maxBandwidth };
+      const restrictions = { minBandwidth: variant.bandwidth, maxBandwidth: variant.bandwidth };
+      player.configure({ abr: { restrictions } });
+      if (current()?.id !== id) player.selectVariantTrack(variant as never);
+    },
+    unpin() {
+      // A player that has been destroyed has no network.
+      if (player.getNetworkingEngine()) player.configure({ abr: { restrictions: pagesBounds } });
+      pagesBounds = undefined;
+    },
+  });
+  const listeners = Object.entries({
+    unloading: steering.handBack,
+    segmentappended(event: Event) {
+      const { start, end, contentType } = event as Event & Appended;
+      if (contentType === 'video' && end) steering.onLoaded(start, end);
+    },
+  });
   for (const [type, listener] of listeners) player.addEventListener(type, listener);
 
   function steer(course?: Course): boolean {
-    const own = active?.own ?? current();
     const before = current();
-    if (course && own && isFree()) {
-      const { minBandwidth, maxBandwidth } =
-        active?.bounds ?? player.getConfiguration().abr.restrictions;
-      const allowed = player
-        .getVariantTracks()
-        .filter(({ language, label }) => language === own.language && label === own.label)
-        .filter(({ bandwidth }) => bandwidth >= minBandwidth && bandwidth < own.bandwidth)
-        // Of those with the same pictures, the one with the smallest sound.
-        .sort((a, b) => a.bandwidth - b.bandwidth);
-      const low = course.low && nearest(allowed, course.low, describe);
-      const { start } = course;
-      const bounds = { minBandwidth, maxBandwidth };
-      active = { start, until: low ? course.low!.until : start, own, bounds };
-      clearTimeout(timer);
-      timer = setTimeout(handBack, GIVE_UP_MS);
-      narrowTo(low ?? own);
-    } else if (course) handBack();
+    steering.steer(course);
     const go = release;
     release = undefined;
     const mustSeekAgain = !!go && current()?.id !== before?.id;
@@ -135,11 +126,7 @@ export function steerShaka(player: ShakaPlayer, video: HTMLVideoElement): Steeri
   }
 
   return {
-    source: () => player.getAssetUri() ?? undefined,
-    own() {
-      const own = (isFree() && active?.own) || current();
-      return own && { ...describe(own), isFree: isFree() };
-    },
+    ...steering,
     hold() {
       const network = player.getNetworkingEngine();
       if (release || !network) return;
@@ -151,7 +138,7 @@ export function steerShaka(player: ShakaPlayer, video: HTMLVideoElement): Steeri
     steer,
     detach() {
       steer();
-      handBack();
+      steering.handBack();
       if (isTightened && player.getNetworkingEngine()) replaceTolerance(0, USUAL_TOLERANCE_SECONDS);
       for (const [type, listener] of listeners) player.removeEventListener(type, listener);
     },

@@ -26,8 +26,8 @@ export interface Steering {
   landingFor?(seconds: number): number;
   /** Whether a seek to this buffered moment had better be asked about all the same. */
   isSlowAt?(seconds: number): boolean | undefined;
-  /** Keeps the player from loading for a seek that is under way. */
-  hold(): void;
+  /** Keeps the player from loading for a seek that is under way. Without it, `steer` drops that. */
+  hold?(): void;
   /** Ends a hold. Returns whether the element must seek again for the player to notice. */
   steer(course?: Course): boolean;
   detach(): void;

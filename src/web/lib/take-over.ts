@@ -1,13 +1,20 @@
 // `{ stream: true }`: swaps an element's file for a Media Source at once, loads the stream player to
 // feed it, and swaps back on any failure.
-import { locate, type Located } from './locate.js';
+import type { Located } from './locate.js';
 import type { Steering } from './steering.js';
 import type { StreamPlayer, StreamSetup } from './stream-setup.js';
 
-export function takeOver(video: HTMLVideoElement, request: StreamSetup['request']): Steering {
+export function takeOver(
+  video: HTMLVideoElement,
+  request: StreamSetup['request'],
+  locate: (address: string) => Located | undefined,
+): Steering {
   const listening = new AbortController();
   const { play } = video;
   let file = '';
+  let blob = '';
+  /** The first <source> when the file was found, if it came from one. */
+  let child: string | undefined;
   /** The last address that this script gave the element, until the element has begun to load it. */
   let given = '';
   let playing: AbortController | undefined;
@@ -29,14 +36,16 @@ export function takeOver(video: HTMLVideoElement, request: StreamSetup['request'
   }
 
   function fallBack(): void {
-    const isOurs = playing && video.src.startsWith('blob:');
+    const isOurs = playing && video.src === blob;
     stop();
     if (isOurs) swap(file);
   }
 
   async function feed(found: Located, media: MediaSource, signal: AbortSignal): Promise<void> {
     // The cache's own copy matches its routes, wherever this script was bundled.
-    const loaded = (await import(`${found.server}assets/stream-player.js`)) as {
+    const loaded = (await import(
+      /* webpackIgnore: true */ /* @vite-ignore */ `${found.server}assets/stream-player.js`
+    )) as {
       playStream(setup: StreamSetup): Promise<StreamPlayer>;
     };
     const fail = (): unknown => signal.aborted || fallBack();
@@ -45,18 +54,29 @@ export function takeOver(video: HTMLVideoElement, request: StreamSetup['request'
   }
 
   function begin(): void {
-    // The page has called load() on the stream, or has set another source.
-    if (!playing || !video.src.startsWith('blob:'))
-      file = video.src || video.currentSrc || (video.querySelector('source')?.src ?? '');
+    const first = video.querySelector('source')?.src;
+    const isOurs = playing && video.src === blob;
+    if ((isOurs || video.src === file) && child !== undefined && child !== first) {
+      // The page has changed its <source>, which the address that this script set would hide.
+      child = undefined;
+      stop();
+      video.removeAttribute('src');
+      return video.load();
+    }
+    // Otherwise the page has only called load() on the stream.
+    if (!isOurs) {
+      child = video.src ? undefined : first;
+      file = video.src || video.currentSrc || (first ?? '');
+    }
     stop();
     const found = file && !/\.(m3u8|mpd)(\?|$)/i.test(file) && locate(file);
     if (!found || !window.MediaSource) return;
     const media = new MediaSource();
     const { signal } = (playing = new AbortController());
-    const blob = URL.createObjectURL(media);
+    const address = (blob = URL.createObjectURL(media));
     const [, fromSeconds = 0] = /#t=(?:npt:)?([\d.]+)(,|$)/.exec(file) ?? [];
     swap(blob, Number(fromSeconds));
-    signal.onabort = () => URL.revokeObjectURL(blob);
+    signal.onabort = () => URL.revokeObjectURL(address);
     feed(found, media, signal).catch(() => signal.aborted || fallBack());
   }
 
@@ -85,7 +105,7 @@ export function takeOver(video: HTMLVideoElement, request: StreamSetup['request'
     source: () => (playing ? file : undefined),
     own: () => player?.own(),
     isSlowAt: (seconds) => player?.isSlowAt?.(seconds),
-    hold: () => player?.hold(),
+    hold: () => player?.hold?.(),
     steer: (course) => player?.steer(course) ?? false,
     detach() {
       listening.abort();
