@@ -10,7 +10,7 @@ import { Film, type Packaging } from './ladders/film.js';
 import { CONTESTANTS, openLane, timeLane } from './ladders/lane.js';
 import type { ContestantName, Scenario, Seek } from './ladders/lane.js';
 import { startOrigin, startSite } from './ladders/servers.js';
-import type { Timing } from './ladders/timing.js';
+import { LIBRARIES, type Timing } from './ladders/timing.js';
 import { scratchFolder } from './processes.js';
 import { sideBySide, USUAL_LANES } from './side-by-side.js';
 import { markdownTable, type Row } from './table.js';
@@ -23,6 +23,9 @@ interface Options {
   readonly segment: string;
   readonly container: Packaging['container'];
   readonly library: Scenario['library'];
+  readonly warm: Scenario['warmth'];
+  readonly pointing: string;
+  readonly viewerRoundTrip: string;
   readonly seeks: string;
   readonly limit: string;
   readonly lanes: string;
@@ -46,7 +49,7 @@ function split(seeks: readonly Seek[], count: number): Pick<Scenario, 'warmUp' |
   return { warmUp: seeks.slice(0, half), timed };
 }
 
-function rowOf(name: string, timings: readonly Timing[]): Row {
+function rowOf(name: string, timings: readonly Timing[], originBytes: number): Row {
   const meanOf = (key: keyof Timing): number => mean(timings.map((timing) => timing[key]!));
   const share = (isSo: (timing: Timing) => boolean): string =>
     `${Math.round((100 * timings.filter(isSo).length) / timings.length)}%`;
@@ -68,10 +71,13 @@ function rowOf(name: string, timings: readonly Timing[]): Row {
     'Back in 8 s': share(({ backMs }) => backMs !== null && backMs <= 8000),
     'Own lines': meanOf('ownHeight'),
     'Cost (ms)': meanOf('waitMs') + meanOf('stallMs') + pricedMs,
+    'Origin (MB)': originBytes / 1e6,
   };
 }
 
 async function run(options: Options): Promise<void> {
+  if (options.library === 'dash.js' && options.container !== 'dash')
+    throw new Error('dash.js needs --container dash.');
   const segmentSeconds = Number(options.segment) as Packaging['segmentSeconds'];
   const film = await Film.make({ container: options.container, segmentSeconds });
   const { videos, seeks } = workloadOf(options.workload);
@@ -83,17 +89,22 @@ async function run(options: Options): Promise<void> {
   });
   const scenario: Scenario = {
     ...{ film, durations, library: options.library, siteUrl: site.url },
+    warmth: options.warm,
+    pointingMs: Number(options.pointing),
+    viewerRoundTripMs: Number(options.viewerRoundTrip),
     ...split(rows, Number(options.seeks)),
     cacheBytes: Math.round((Number(options.cache) / 100) * libraryBytes),
     originPort: Number(new URL(origin.url).port),
   };
   const setup = [workloadName(options.workload), options.cache, segmentSeconds, options.container];
+  if (options.warm !== 'workload') setup.push(options.warm, options.seeks);
   const folder = options.keep ?? scratchFolder();
   const folderOf = (name: string): string =>
     join(folder, [...setup, name].join('-').replace(/\W+/g, '-'));
   for (const name of options.contestant)
     await (await openLane(name, scenario, folderOf(name))).close();
   const browser = await launchChromium();
+  const originBytes = new Map<ContestantName, number>();
   const time = async (name: ContestantName, _number: number, place: number): Promise<Timing[]> => {
     const own: Timing[] = [];
     const copy = scratchFolder();
@@ -104,6 +115,7 @@ async function run(options: Options): Promise<void> {
     await timeLane(lane, scenario, browser, (timing) => own.push(timing), signal)
       .catch((error: unknown) => console.error(`${name}: ${String(error)}`))
       .finally(() => lane.close());
+    originBytes.set(name, lane.link.carriedBytes);
     return own;
   };
   const timings = await sideBySide(options.contestant, Number(options.lanes), time).finally(() =>
@@ -112,7 +124,7 @@ async function run(options: Options): Promise<void> {
   // All are judged on the seeks that all have made.
   const count = Math.min(...timings.map(({ length }) => length));
   const table = options.contestant.map(
-    (name, i) => count && rowOf(name, timings[i]!.slice(0, count)),
+    (name, i) => count && rowOf(name, timings[i]!.slice(0, count), originBytes.get(name)!),
   );
   console.log(
     `${setup.join(', ')}, ${options.library}\n\n${markdownTable(table.filter((row) => row !== 0) as Row[])}`,
@@ -126,8 +138,15 @@ await new Command('npm run bench:ladders --')
   .addOption(new Option('--contestant <name...>').choices(names).default(names))
   .option('--cache <percent>', 'of the bytes of all renditions', '10')
   .addOption(new Option('--segment <seconds>').choices(['2', '4', '6']).default('4'))
-  .addOption(new Option('--container <kind>').choices(['ts', 'm4s']).default('ts'))
-  .addOption(new Option('--library <name>').choices(['hls.js', 'shaka']).default('hls.js'))
+  .addOption(new Option('--container <kind>').choices(['ts', 'm4s', 'dash']).default('ts'))
+  .addOption(new Option('--library <name>').choices(LIBRARIES).default('hls.js'))
+  .addOption(
+    new Option('--warm <with>', 'what the caches hold')
+      .choices(['workload', 'targets', 'none'])
+      .default('workload'),
+  )
+  .option('--pointing <ms>', 'the pointer is on the seek bar for this long before a seek', '0')
+  .option('--viewer-round-trip <ms>', 'between the viewer and the cache', '0')
   .option('--seeks <n>', 'how many are timed', '36')
   .option('--lanes <n>', 'the most contestants that play at once', String(USUAL_LANES))
   .option('--limit <seconds>', 'no seek is begun after this long', '3600')

@@ -8,7 +8,8 @@ import { ffmpegPath } from '../../src/ingest/ffmpeg-path.js';
 import { FILM_FOLDER } from '../film.js';
 
 export interface Packaging {
-  readonly container: 'ts' | 'm4s';
+  /** The first two are HLS. `dash` is fMP4 with the sound apart. */
+  readonly container: 'ts' | 'm4s' | 'dash';
   readonly segmentSeconds: 2 | 4 | 6;
 }
 
@@ -23,6 +24,8 @@ export const RENDITIONS = [
 const LOOP_SECONDS = 48;
 const SOUND_KBPS = 48;
 const PACKET_BYTES = 188;
+/** In DASH, the sound is numbered as one more rendition. */
+const SOUND = RENDITIONS.length;
 
 async function made(name: string, args: (draft: string) => string): Promise<string> {
   const folder = join(FILM_FOLDER, name);
@@ -57,18 +60,21 @@ export class Film {
   static async make(packaging: Packaging): Promise<Film> {
     const { container, segmentSeconds } = packaging;
     const [segments, inits]: [Buffer[][], Buffer[]] = [[], []];
-    for (const rendition of RENDITIONS) {
+    const isDash = container === 'dash';
+    const ending = container === 'ts' ? 'ts' : 'm4s';
+    for (const [i, rendition] of [...RENDITIONS, ...(isDash ? [RENDITIONS[0]] : [])].entries()) {
+      const only = isDash ? (i === SOUND ? '-vn' : '-an') : '';
       const source = await encoded(rendition);
       const folder = await made(
-        `ladder-${rendition.height}-${segmentSeconds}-${container}`,
-        (draft) => `-i ${source}/loop.mp4 -c copy -f hls -hls_time ${segmentSeconds}
+        `ladder-${rendition.height}-${segmentSeconds}-${container}${only}`,
+        (draft) => `-i ${source}/loop.mp4 ${only} -c copy -f hls -hls_time ${segmentSeconds}
           -hls_playlist_type vod -hls_segment_type ${container === 'ts' ? 'mpegts' : 'fmp4'}
           ${draft}/s.m3u8`,
       );
       const read = (name: string): Buffer => readFileSync(join(folder, name));
       const length = LOOP_SECONDS / segmentSeconds;
-      segments.push(Array.from({ length }, (_, i) => read(`s${i}.${container}`)));
-      if (container === 'm4s') inits.push(read('init.mp4'));
+      segments.push(Array.from({ length }, (_, i) => read(`s${i}.${ending}`)));
+      if (container !== 'ts') inits.push(read('init.mp4'));
     }
     return new Film(packaging, segments, inits);
   }
@@ -91,13 +97,48 @@ export class Film {
   }
 
   nameOf(rendition: number, number: number): string {
-    return `r${rendition}_${number}.${this.packaging.container}`;
+    return `r${rendition}_${number}.${this.packaging.container === 'ts' ? 'ts' : 'm4s'}`;
+  }
+
+  get entry(): string {
+    return this.packaging.container === 'dash' ? 'main.mpd' : 'main.m3u8';
+  }
+
+  /** What a player reads before any segment. */
+  get openingNames(): string[] {
+    const endings = { ts: ['m3u8'], m4s: ['m3u8', 'mp4'], dash: ['mp4'] }[this.packaging.container];
+    return [this.entry, ...endings.flatMap((end) => this.segments.map((_, r) => `r${r}.${end}`))];
+  }
+
+  /** A segment's pictures and sound. */
+  namesOf(rendition: number, number: number): string[] {
+    const tracks = this.packaging.container === 'dash' ? [rendition, SOUND] : [rendition];
+    return tracks.map((track) => this.nameOf(track, number));
+  }
+
+  #manifest(seconds: number): string {
+    const { segmentSeconds } = this.packaging;
+    const set = (kind: string, representations: string[]): string =>
+      `<AdaptationSet contentType="${kind}" mimeType="${kind}/mp4" segmentAlignment="true">
+        <SegmentTemplate timescale="1" duration="${segmentSeconds}" startNumber="0"
+          initialization="r$RepresentationID$.mp4" media="r$RepresentationID$_$Number$.m4s"/>
+        ${representations.map((one) => `<Representation ${one}/>`).join('')}</AdaptationSet>`;
+    const pictures = RENDITIONS.map(
+      ({ height, bandwidth }, i) =>
+        `id="${i}" codecs="avc1.64001f" bandwidth="${bandwidth}" width="${(16 * height) / 9}" height="${height}"`,
+    );
+    const sound = `id="${SOUND}" codecs="mp4a.40.2" bandwidth="${1000 * SOUND_KBPS}" audioSamplingRate="48000"`;
+    return `<?xml version="1.0"?><MPD xmlns="urn:mpeg:dash:schema:mpd:2011" type="static"
+      profiles="urn:mpeg:dash:profile:isoff-live:2011" minBufferTime="PT${segmentSeconds}S"
+      mediaPresentationDuration="PT${segmentSeconds * this.countOf(seconds)}S">
+      <Period start="PT0S">${set('video', pictures)}${set('audio', [sound])}</Period></MPD>`;
   }
 
   /** One of the files of a title this long. */
   file(name: string, seconds: number): Buffer | undefined {
     const { container, segmentSeconds } = this.packaging;
     const text = (...lines: string[]): Buffer => Buffer.from(`#EXTM3U\n${lines.join('\n')}\n`);
+    if (name === 'main.mpd') return Buffer.from(this.#manifest(seconds));
     if (name === 'main.m3u8') {
       const variants = RENDITIONS.map(({ height, bandwidth }, i) => {
         const picture = `RESOLUTION=${(16 * height) / 9}x${height},CODECS="avc1.64001f,mp4a.40.2"`;
@@ -105,7 +146,7 @@ export class Film {
       });
       return text('#EXT-X-INDEPENDENT-SEGMENTS', ...variants);
     }
-    const [, digit, number, ending] = /^r([0-3])(?:_(\d+))?\.(\w+)$/.exec(name) ?? [];
+    const [, digit, number, ending] = /^r([0-4])(?:_(\d+))?\.(\w+)$/.exec(name) ?? [];
     const rendition = Number(digit);
     if (ending === 'mp4') return this.inits[rendition];
     if (ending === 'm3u8') {
@@ -121,7 +162,7 @@ export class Film {
     const data = Buffer.from(own[Number(number) % own.length]!);
     const laterSeconds = LOOP_SECONDS * Math.floor(Number(number) / own.length);
     if (container === 'ts') delayPackets(data, laterSeconds);
-    else delayFragments(data, this.inits[rendition]!, laterSeconds);
+    else delayFragments(data, this.inits[rendition]!, laterSeconds, container === 'dash' ? 1 : 2);
     return data;
   }
 }
@@ -144,8 +185,8 @@ function delayPackets(data: Buffer, seconds: number): void {
 }
 
 /** ffmpeg writes one `moof`, with the tracks in the order of the init segment. */
-function delayFragments(data: Buffer, init: Buffer, seconds: number): void {
-  for (let track = 0, [header, time] = [0, 0]; track < 2; track++) {
+function delayFragments(data: Buffer, init: Buffer, seconds: number, tracks: number): void {
+  for (let track = 0, [header, time] = [0, 0]; track < tracks; track++) {
     header = init.indexOf('mdhd', header + 1);
     time = data.indexOf('tfdt', time + 1);
     const ticks = BigInt(seconds * init.readUInt32BE(header + 16));

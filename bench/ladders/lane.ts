@@ -33,6 +33,11 @@ export interface Scenario {
   readonly durations: readonly number[];
   readonly cacheBytes: number;
   readonly library: Opening['library'];
+  readonly pointingMs: number;
+  /** Between the viewer and the cache. */
+  readonly viewerRoundTripMs: number;
+  /** What the caches hold: what the workload has left, the targets of the timed seeks, or nothing. */
+  readonly warmth: 'workload' | 'targets' | 'none';
   readonly warmUp: readonly Seek[];
   /** Runs of seeks that follow each other in one title. */
   readonly timed: readonly (readonly Seek[])[];
@@ -51,6 +56,8 @@ export interface Lane {
 const TOP = RENDITIONS.length - 1;
 /** Longer viewings would only flush nginx's cache, so cutting them short favours it. */
 const LONGEST_WATCH_SECONDS = 30;
+/** No seek is timed this near the end. */
+const END_SECONDS = 20;
 const READ_AHEAD_SECONDS = 4;
 /** The latest viewings are played in full, until they have read this many caches' worth. */
 const TURNOVERS = 1.5;
@@ -78,9 +85,11 @@ export async function openLane(
     'round-trip': TYPICAL_LINK.roundTripMs,
     'origin-rate': 8 * TYPICAL_LINK.bytesPerSecond,
   };
-  if (!isWarm && kind !== 'none') {
-    const warming = (await start({ ...known, 'warm-rate': '10Gbit', 'seek-limit': 100_000 }))!;
-    await warm(name, warming, scenario);
+  if (!isWarm && kind !== 'none' && scenario.warmth !== 'none') {
+    const isTargets = scenario.warmth === 'targets';
+    const rate = isTargets ? 0 : '10Gbit';
+    const warming = (await start({ ...known, 'warm-rate': rate, 'seek-limit': 100_000 }))!;
+    await (isTargets ? warmTargets(warming, scenario) : warm(name, warming, scenario));
     // nginx trims its cache some seconds after it has outgrown it.
     await (kind === 'nginx' ? sleep(12_000) : untilIdle(warming, 'prefetchBytes'));
     await warming.stop();
@@ -89,13 +98,32 @@ export async function openLane(
   link.link = TYPICAL_LINK;
   link.carriedBytes = 0;
   const cache = await start();
-  const close = async (): Promise<void> => void (await Promise.all([cache?.stop(), link.close()]));
-  return { name, url: cache ? `${cache.url}/media` : origin, link, close };
+  const home = cache?.url ?? origin;
+  const { viewerRoundTripMs: roundTripMs } = scenario;
+  const lastMile = roundTripMs
+    ? new SlowLink(Number(new URL(home).port), { roundTripMs, bytesPerSecond: Infinity })
+    : undefined;
+  const url = ((await lastMile?.listen()) ?? home) + (cache ? '/media' : '');
+  const close = async (): Promise<void> =>
+    void (await Promise.all([lastMile?.close(), cache?.stop(), link.close()]));
+  return { name, url, link, close };
 }
 
 async function untilIdle(cache: Running, count: string): Promise<void> {
   for (let before = -1, now; (now = (await statsOf(cache))[count]!) > before; before = now)
     await sleep(3000);
+}
+
+/** Reads the first seconds of every timed seek in every rendition, whichever the player is on. */
+async function warmTargets(cache: Running, { film, timed, durations }: Scenario): Promise<void> {
+  for (const { title, positionSeconds } of timed.flat()) {
+    const first = film.countOf(Math.min(positionSeconds, durations[title]! - END_SECONDS));
+    const names = [0, 1, 2].flatMap((later) =>
+      RENDITIONS.flatMap((_, r) => film.namesOf(r, first + later)),
+    );
+    for (const name of [...film.openingNames, ...names])
+      await (await fetch(`${cache.url}/media/${title}/${name}`)).arrayBuffer();
+  }
 }
 
 /** Viewers of the top rendition. Of the earlier ones, which nginx would have forgotten, only the seeks are made. */
@@ -138,26 +166,20 @@ async function warm(name: ContestantName, cache: Running, scenario: Scenario): P
     const get = (file: string, range?: string): Promise<string> =>
       ask(`/media/${title}/${file}`, range);
     if (!opened.has(`${session} ${title}`)) {
-      const inits = film.packaging.container === 'm4s' ? ['mp4'] : [];
-      const own = ['m3u8', ...inits].flatMap((ending) =>
-        RENDITIONS.map((_, r) => `r${r}.${ending}`),
-      );
-      for (const file of ['main.m3u8', ...own]) await get(file);
+      for (const file of film.openingNames) await get(file);
       if (seconds === 0) await get(film.nameOf(0, 0));
     }
     opened.add(`${session} ${title}`);
     let until = isScripted && seconds > 0 ? lowUntil(film, seconds, bandwidth) : 0;
     if (until && kind === 'seekcache') {
-      const query = `video=${title}/main.m3u8&t=${seconds}&bandwidth=${bandwidth}&buffered=1`;
+      const query = `video=${title}/${film.entry}&t=${seconds}&bandwidth=${bandwidth}&buffered=1`;
       until =
         (JSON.parse(await ask(`/api/seek?${query}`)) as Record<string, number>).renditionUntil ?? 0;
       if (!isInFull) continue;
     }
     for (const number of numbersOf(seek).slice(0, isInFull ? undefined : 1))
-      await get(
-        film.nameOf(number * segmentSeconds < until ? 0 : TOP, number),
-        isInFull ? undefined : 'bytes=0-0',
-      );
+      for (const file of film.namesOf(number * segmentSeconds < until ? 0 : TOP, number))
+        await get(file, isInFull ? undefined : 'bytes=0-0');
   }
   await client.close();
 }
@@ -173,7 +195,7 @@ export async function timeLane(
   signal: AbortSignal,
 ): Promise<void> {
   const { cache, isScripted } = CONTESTANTS[lane.name];
-  const { library, siteUrl, durations } = scenario;
+  const { library, siteUrl, durations, film, pointingMs } = scenario;
   for (const [i, run] of scenario.timed.entries()) {
     if (signal.aborted) return;
     const { title } = run[0]!;
@@ -182,19 +204,20 @@ export async function timeLane(
       viewport: { width: 200, height: 120 },
     });
     await page.goto(`${siteUrl}/player.html`);
-    const url = `${lane.url}/${title}/main.m3u8`;
+    const url = `${lane.url}/${title}/${film.entry}`;
     const home = cache === 'seekcache' ? new URL(url).origin : siteUrl;
-    const script = { url: `${home}/seekcache.js`, src: `${home}/media/${title}/main.m3u8` };
+    const script = { url: `${home}/seekcache.js`, src: `${home}/media/${title}/${film.entry}` };
     const opening = {
       url,
       library,
+      pointingMs,
       topHeight: RENDITIONS[TOP]!.height,
       script: isScripted ? script : undefined,
     };
     await page.evaluate((given) => player.open(given), opening);
     for (const { positionSeconds } of run) {
       if (signal.aborted) break;
-      const seconds = Math.min(positionSeconds, durations[title]! - 20);
+      const seconds = Math.min(positionSeconds, durations[title]! - END_SECONDS);
       onTiming(await page.evaluate((given) => player.time(given), seconds));
     }
     await page.context().close();

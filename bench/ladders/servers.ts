@@ -1,4 +1,5 @@
 // The origin, and the site that the player's page comes from.
+import { extname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import express from 'express';
 import { fetchMs, TYPICAL_LINK } from '../../src/cache/link.js';
@@ -8,6 +9,11 @@ import { listen } from '../../src/http/listen.js';
 import { RENDITIONS, type Film } from './film.js';
 
 type Listening = Awaited<ReturnType<typeof listen>>;
+
+const PLAYLIST_TYPES: Record<string, string> = {
+  '.m3u8': 'application/vnd.apple.mpegurl',
+  '.mpd': 'application/dash+xml',
+};
 
 /** Title N is below /N/. Its files may be kept for ten minutes. */
 export function startOrigin(film: Film, durations: readonly number[]): Promise<Listening> {
@@ -19,7 +25,7 @@ export function startOrigin(film: Film, durations: readonly number[]): Promise<L
       const own = {
         ETag: `"${data.length}"`,
         'Cache-Control': 'max-age=600',
-        'Content-Type': name.endsWith('.m3u8') ? 'application/vnd.apple.mpegurl' : 'video/mp2t',
+        'Content-Type': PLAYLIST_TYPES[extname(name)] ?? 'video/mp2t',
         'Access-Control-Allow-Origin': '*',
       };
       if (headers['if-none-match'] === own.ETag) return void response.writeHead(304, own).end();
@@ -51,7 +57,8 @@ export function startSite(film: Film): Promise<Listening> {
   const site = express()
     .use(express.static(fileURLToPath(new URL('web', import.meta.url))))
     .use(express.static(packagePath('dist/src/web')))
-    .use(express.static(packagePath('node_modules/shaka-player/dist')))
+    .use('/assets', express.static(packagePath('dist/src/web')))
+    .use(express.static(packagePath('node_modules')))
     .get('/api/seek', ({ query }, response) => {
       const [start, bandwidth] = [Number(query.t), Number(query.bandwidth)];
       const low = { rendition: lowest, renditionUntil: lowUntil(film, start, bandwidth) };

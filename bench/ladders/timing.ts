@@ -9,9 +9,13 @@ export interface Timing {
   readonly ownHeight: number;
 }
 
+export const LIBRARIES = ['hls.js', 'shaka', 'video.js', 'dash.js'] as const;
+
 export interface Opening {
   readonly url: string;
-  readonly library: 'hls.js' | 'shaka';
+  readonly library: (typeof LIBRARIES)[number];
+  /** How long the pointer is on the seek bar before each seek. */
+  readonly pointingMs: number;
   /** The script's address, and the playlist's as the script is told it. */
   readonly script?: { readonly url: string; readonly src: string } | undefined;
   readonly topHeight: number;

@@ -5,7 +5,20 @@ import type { Opening, Player, Timing } from '../timing.js';
 declare const shaka: {
   Player: new () => Record<'attach' | 'load', (given: unknown) => Promise<void>>;
 };
+declare const videojs: (video: Element, options: object) => { src(url: string): void };
+declare const dashjs: {
+  MediaPlayer(): { create(): { initialize(video: Element, url: string, plays: boolean): void } };
+};
 
+const SCRIPTS = {
+  shaka: 'shaka-player/dist/shaka-player.compiled.js',
+  'video.js': 'video.js/dist/video.min.js',
+  'dash.js': 'dashjs/dist/modern/umd/dash.all.min.js',
+};
+/** The median time for which people hold the button. */
+const PRESS_MS = 135;
+
+const seekBar = document.querySelector('hr')!;
 const video = document.querySelector('video')!;
 const POLL_MS = 10;
 const CLIMB_MS = 12_000;
@@ -15,10 +28,11 @@ const PLAY_SECONDS = { least: 4.5, most: 9 };
 
 let seekTo = (seconds: number): unknown => (video.currentTime = seconds);
 let ownHeight = 0;
+let pointingMs = 0;
 
 const pause = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
 
-/** Both have their default settings. */
+/** All have their default settings. */
 async function startLibrary({ url, library }: Opening): Promise<object> {
   if (library === 'hls.js') {
     const hls = new Hls();
@@ -26,25 +40,46 @@ async function startLibrary({ url, library }: Opening): Promise<object> {
     hls.attachMedia(video);
     return { hls };
   }
-  const script = Object.assign(document.createElement('script'), {
-    src: 'shaka-player.compiled.js',
-  });
+  const script = Object.assign(document.createElement('script'), { src: SCRIPTS[library] });
   await new Promise((resolve) => (document.head.appendChild(script).onload = resolve));
+  if (library === 'video.js') {
+    // It plays no rendition that is much larger than itself.
+    const player = videojs(video, { width: 960, height: 540 });
+    video.style.cssText = 'width: 160px; height: 90px';
+    player.src(url);
+    return { videojs: player };
+  }
+  if (library === 'dash.js') {
+    const dash = dashjs.MediaPlayer().create();
+    dash.initialize(video, url, true);
+    return { dash };
+  }
   const player = new shaka.Player();
   await player.attach(video);
   await player.load(url);
   return { shaka: player };
 }
 
+/** The pointer rests, and is pressed for the last of its time. */
+async function pointAt(seconds: number): Promise<void> {
+  const { left, width } = seekBar.getBoundingClientRect();
+  const clientX = left + (width * seconds) / video.duration;
+  seekBar.dispatchEvent(new PointerEvent('pointermove', { clientX }));
+  await pause(pointingMs - PRESS_MS);
+  seekBar.dispatchEvent(new PointerEvent('pointerdown', { clientX, buttons: 1 }));
+  await pause(Math.min(pointingMs, PRESS_MS));
+}
+
 const player: Player = {
   async open(opening) {
     const { script, topHeight } = opening;
+    ({ pointingMs } = opening);
     const library = await startLibrary(opening);
     if (script) {
       const { attach } = (await import(script.url)) as {
         attach(element: HTMLVideoElement, options: object): { seek: typeof seekTo };
       };
-      seekTo = attach(video, { src: script.src, ...library }).seek;
+      seekTo = attach(video, { src: script.src, seekBar, ...library }).seek;
     }
     // Shaka pauses the element once as it starts.
     while (video.paused || video.currentTime === 0)
@@ -58,6 +93,7 @@ const player: Player = {
   },
 
   async time(seconds): Promise<Timing> {
+    if (pointingMs) await pointAt(seconds);
     ownHeight = video.videoHeight;
     const seen = { pictureMs: 0, backMs: 0, startSeconds: NaN, lowSeconds: 0, atSeconds: NaN };
     let isOver = false;
