@@ -5,7 +5,7 @@ import { fetchMs, type Link } from '../cache/link.js';
 import { SEGMENT_LEAD_SECONDS, soundFor, type Viewer } from '../cache/low-start.js';
 import { leastPrefixSeconds } from '../cache/playback.js';
 import type { PlayerProfile } from '../cache/players.js';
-import { missingToPlay } from '../cache/seek.js';
+import { estimateStart } from '../cache/seek.js';
 import type { Video } from '../cache/video.js';
 import { keyframeByte, pointAt, pointAtByte, secondsAtByte } from '../frames/seek-map.js';
 
@@ -13,7 +13,8 @@ import { keyframeByte, pointAt, pointAtByte, secondsAtByte } from '../frames/see
 export type Span = [number, number];
 
 /** The longest are kept, so that an answer stays within a few kilobytes. */
-const MAX_SPANS = 400;
+const MAX_SPANS = 200;
+const BACK_OFF_SECONDS = [0, 0.25, 0.5, 1, 2, 4];
 
 function compact(spans: readonly Span[]): Span[] {
   return spans
@@ -24,7 +25,7 @@ function compact(spans: readonly Span[]): Span[] {
     .sort((a, b) => a[0] - b[0]);
 }
 
-export function fileStarts(video: Video, player: PlayerProfile): Span[] {
+export function fileStarts(video: Video, blockBytes: number, player: PlayerProfile): Span[] {
   const map = video.map();
   const leadSeconds = leastPrefixSeconds(map, video.link, player);
   const spans = [...video.held].map(({ start, end }): Span => {
@@ -35,9 +36,17 @@ export function fileStarts(video: Video, player: PlayerProfile): Span[] {
     const isToEnd = heldSeconds >= map.durationSeconds;
     return [map.pointSeconds(first), isToEnd ? heldSeconds : heldSeconds - leadSeconds];
   });
-  // The sound may lie elsewhere in the file.
-  const canStart = (seconds: number): boolean => missingToPlay(video, seconds, 0, 1) === 0;
-  return compact(spans).filter((span) => span.every(canStart));
+  const isSmooth = (seconds: number): boolean => {
+    const { waitMs, stallMs } = estimateStart(video, seconds, blockBytes, video.link, player);
+    return waitMs + stallMs === 0;
+  };
+  // Those are bounds: the link may be slow to catch up, and the sound may lie elsewhere in the file.
+  return compact(spans).flatMap(([from, to]): Span[] => {
+    const last = BACK_OFF_SECONDS.map((seconds) => to - seconds).find(
+      (at) => at > from && isSmooth(at),
+    );
+    return last ? [[from, Number(last.toFixed(2))]] : [];
+  });
 }
 
 export function ladderStarts(link: Link, { own, sound }: Viewer): Span[] {

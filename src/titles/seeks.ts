@@ -167,7 +167,9 @@ export class Seeks {
     // A player that names no rendition of a file with siblings is playing that file.
     if (ladder && (state.bandwidth || file.isPlaylist))
       return ladderStarts(ladder.link, this.#viewerOf(ladder, client, state));
-    return file.isIndexed ? fileStarts(file.video, this.parts.viewings.playerOf(file, client)) : [];
+    const { cache, viewings } = this.parts;
+    if (!file.isIndexed) return [];
+    return fileStarts(file.video, cache.settings.blockBytes, viewings.playerOf(file, client));
   }
 
   #viewerOf(ladder: Ladder, client: Client, state: PlayerState): Viewer {

@@ -7,6 +7,7 @@ interface Page {
   goto(url: string): Promise<unknown>;
   evaluate(script: string): Promise<any>;
   focus(selector: string): Promise<void>;
+  mouse: { move(x: number, y: number): Promise<void>; down(): Promise<void>; up(): Promise<void> };
   keyboard: { press(key: any): Promise<void> };
 }
 
@@ -21,6 +22,15 @@ function tabOf(page: Page) {
     run: (script: string) => page.evaluate(script),
     shows: (selector: string, text: string | RegExp) =>
       expect.poll(async () => (await read(selector)) ?? '', { interval: 100 }).toMatch(text),
+    mouse: page.mouse,
+    /** Moves the pointer to this share of an element's width. */
+    async point(selector: string, share: number) {
+      const box = await page.evaluate(`${of(selector)}.getBoundingClientRect().toJSON()`);
+      await page.mouse.move(
+        Math.round(box.x + share * box.width),
+        Math.round(box.y + box.height / 2),
+      );
+    },
     async press(selector: string, ...keys: string[]) {
       await page.focus(selector);
       for (const key of keys) await page.keyboard.press(key);

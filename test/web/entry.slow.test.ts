@@ -69,12 +69,9 @@ describeInBoth('a bundle of seekcache/player', (open) => {
     await expect.poll(() => tab.run('video.readyState')).toBeGreaterThan(1);
     expect((await tab.run('player.seek(60)')).start).toBeGreaterThan(54);
     expect(await tab.run('video.src')).toMatch(/^blob:/);
-    await expect.poll(cache.stats).toMatchObject({ seeks: 1 });
-    const seconds = await tab.run('video.duration');
+    await expect.poll(() => cache.service.metrics.counts.seeks).toBe(1);
     await tab.run(`video.firstChild.src = '${cache.url}/sport.mp4'; video.load()`);
-    await expect
-      .poll(() => tab.run(`video.src.startsWith('blob:') && Math.round(video.duration)`))
-      .toBe(150);
-    expect(Math.round(seconds)).not.toBe(150);
+    const streamed = `performance.getEntriesByType('resource').map(({ name }) => name).join()`;
+    await expect.poll(() => tab.run(streamed)).toContain('/hls/sport.mp4/');
   });
 });
