@@ -55,6 +55,11 @@ export function launchFirefox(): Promise<Browser> {
     timeout: 90_000,
     // Release builds ignore `services.settings.server` without this.
     env: { ...process.env, MOZ_REMOTE_SETTINGS_DEVTOOLS: '1', MOZ_CRASHREPORTER_DISABLE: '1' },
-    extraPrefsFirefox: { ...NO_BACKGROUND_NETWORKING, 'media.autoplay.default': 0 },
+    extraPrefsFirefox: {
+      ...NO_BACKGROUND_NETWORKING,
+      'media.autoplay.default': 0,
+      // Its button lies over a small player's seek bar, and takes the press.
+      'media.videocontrols.picture-in-picture.enabled': false,
+    },
   });
 }

@@ -135,6 +135,17 @@ describeInBrowser('the low start', () => {
     },
   );
 
+  test('video.js begins low though the low playlist is late, and its own segment never comes', async () => {
+    const { page } = await open('video.js', 'MPEG-TS');
+    const asked = page.waitForRequest(/r1_22\.ts/);
+    await page.route(/r1_22\.ts/, () => {});
+    await page.route(/r0_\.m3u8/, (route) => asked.then(() => route.continue()));
+    const { waitMs } = await page.evaluate<{ waitMs: number }>('early.seek(45.5)');
+    expect(await page.evaluate('video.videoHeight')).toBe(90);
+    // Left alone, it gives up on that segment after 3 s.
+    expect(waitMs).toBeLessThan(2900);
+  });
+
   test('Shaka begins with the segment that a seek lands in, not with the one before', async () => {
     const { page, heightsAfter } = await open('Shaka', 'MPEG-TS');
     const asked: string[] = [];

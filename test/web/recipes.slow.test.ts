@@ -64,8 +64,6 @@ describeInBoth('the recipe', (open) => {
         `last('/api/cached').video === '${source}' && video.readyState > 1 && video.currentTime < 9`,
       );
       await tab.run('video.muted = true; video.play().then(() => video.pause())');
-      // In so small a player, Firefox's own button for this lies over the bar and takes the press.
-      await tab.run('video.disablePictureInPicture = true');
       await tab.point('video', 0.5);
       await tab.point(bar, 0.8);
       await tab.point(bar, 0.85);

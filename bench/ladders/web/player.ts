@@ -45,7 +45,7 @@ async function startLibrary({ url, library }: Opening): Promise<object> {
   if (library === 'video.js') {
     // It plays no rendition that is much larger than itself.
     const player = videojs(video, { width: 960, height: 540 });
-    video.style.cssText = 'width: 160px; height: 90px';
+    video.style.cssText = 'width: 960px; height: 540px';
     player.src(url);
     return { videojs: player };
   }

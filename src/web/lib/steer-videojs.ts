@@ -18,6 +18,8 @@ interface Vhs {
   selectPlaylist(): Playlist;
   /** Has it look for the next segment. The element is not played. */
   play?(): void;
+  /** Has it drop what it is loading, unless this moment is buffered. */
+  setCurrentTime?(seconds: number): void;
 }
 
 /** The part of a video.js player that is used. */
@@ -32,6 +34,8 @@ export interface VideojsPlayer {
 
 export function steerVideojs(player: VideojsPlayer, video: HTMLVideoElement): Steering {
   let unpin: (() => void) | undefined;
+  /** The playlist that a seek is to begin on has yet to arrive. */
+  let isSwitching = false;
   const engine = (): Vhs | undefined =>
     player.isDisposed() ? undefined : (player.tech(true) as { vhs?: Vhs } | undefined)?.vhs;
   const all = (): Representation[] =>
@@ -44,7 +48,7 @@ export function steerVideojs(player: VideojsPlayer, video: HTMLVideoElement): St
     below: (own) => enabled().filter(({ bandwidth }) => bandwidth < own.bandwidth),
     // Quality menus choose by disabling the others.
     isFree: () => enabled().length > 1,
-    pin({ id }) {
+    pin({ id }, isForSeek) {
       unpin?.();
       const vhs = engine()!;
       const { selectPlaylist } = vhs;
@@ -61,7 +65,9 @@ export function steerVideojs(player: VideojsPlayer, video: HTMLVideoElement): St
         pinning.abort();
         vhs.selectPlaylist = selectPlaylist;
       };
+      isSwitching = false;
       vhs.playlists!.media(pinned());
+      isSwitching = isForSeek && vhs.playlists!.media()?.id !== id;
     },
     unpin() {
       unpin?.();
@@ -70,6 +76,11 @@ export function steerVideojs(player: VideojsPlayer, video: HTMLVideoElement): St
   });
   const listeners = Object.entries({
     loadstart: steering.handBack,
+    // Meanwhile the seek has had it ask for a segment of the old rendition, which it would wait for.
+    mediachange() {
+      if (isSwitching && video.seeking) engine()?.setCurrentTime?.(video.currentTime);
+      isSwitching = false;
+    },
     // It comes with each appended segment, before the next is picked.
     progress() {
       const { buffered } = video;
