@@ -56,7 +56,8 @@ describeInBoth('the recipe', (open) => {
         .observe({ type: 'resource' });
       window.last = (route) => Object.fromEntries(asked.findLast((url) => url.pathname === route)?.searchParams ?? []);
       Object.defineProperty(window, 'video', { get: () => document.querySelector('video') });
-      document.addEventListener('seeked', () => (window.seekedHeight ??= video.videoHeight), true);`);
+      document.addEventListener('seeked', () => (window.hasSeeked = true), true);
+      document.addEventListener('resize', () => window.heights?.push(video.videoHeight), true);`);
 
     for (const source of sources) {
       await tab.run(`void show('${cache.mediaUrl(source)}')`);
@@ -70,17 +71,16 @@ describeInBoth('the recipe', (open) => {
       const isFile = source.endsWith('.mp4');
       // An adaptive player may have buffered all of so short a film, and then needs no hint.
       if (isFile) await until(`last('/api/hint').video === '${source}'`);
-      await tab.run('window.seekedHeight = undefined');
+      await tab.run('window.hasSeeked = false; window.heights = []');
       await tab.mouse.down();
       await tab.mouse.up();
-      await until(`last('/api/seek').video === '${source}' && !!seekedHeight`);
+      await until(`last('/api/seek').video === '${source}' && hasSeeked`);
       const seek = await tab.run(`last('/api/seek')`);
       expect(Number(seek.t) / SECONDS).toBeCloseTo(0.85, 1);
       expect(await tab.run('video.currentTime')).toBeCloseTo(Number(seek.t), 0);
       if (isFile) {
         expect(Number((await tab.run(`last('/api/hint')`)).t)).toBeCloseTo(Number(seek.t), -0.5);
-        expect(await tab.run('seekedHeight')).toBe(90);
-        await until('video.videoHeight === 180');
+        await expect.poll(() => tab.run('[...new Set(heights)]')).toEqual([90, 180]);
       } else expect(Number(seek.bandwidth)).toBeGreaterThan(0);
     }
   });
