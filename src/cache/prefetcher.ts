@@ -14,7 +14,7 @@ import { meanBytesPerSecond } from '../frames/seek-map.js';
 export interface PrefetchJob extends Wanted {
   /** A spot that a viewer may be about to seek to. It stays at hand even if the policy declines it. */
   readonly isHint?: boolean;
-  /** Aborts when the hint is taken back. */
+  /** Aborts when the hint is taken back. Until then a viewer is pointing at it, and it gives way to nobody. */
   readonly signal?: AbortSignal | undefined;
   /** It is for one viewer's next seek. */
   readonly isGuess?: boolean;
@@ -115,7 +115,8 @@ export class Prefetcher {
   hint(jobs: readonly Wanted[], signal?: AbortSignal): void {
     const hints = jobs.map((job) => ({ ...job, isHint: true, signal }));
     // Its seek is a moment away, so like a guess it does not wait for the batch that is running.
-    if (this.mayGuess && !this.isLinkTaken)
+    // A pointing viewer is mostly filling their own buffer, with bytes that the seek will throw away.
+    if (this.mayGuess && (signal || !this.isLinkTaken))
       return this.#takeTime(
         this.parts.clock.nowMs,
         this.#fetchAffordable(hints, () => {}),
@@ -186,14 +187,18 @@ export class Prefetcher {
     let running = 0;
     const goOn = (): void => {
       for (let job; !all.isCut && running < MAX_RUNNING && (job = queue.shift()); running++) {
-        this.parts.fetch(job, outlasts, ({ bytes, isKept, isCut, failure }) => {
-          all.bytes += bytes;
-          all.isKept ||= isKept;
-          all.isCut ||= isCut;
-          all.failure ??= failure;
-          running--;
-          goOn();
-        });
+        this.parts.fetch(
+          job,
+          job.signal ? () => true : outlasts,
+          ({ bytes, isKept, isCut, failure }) => {
+            all.bytes += bytes;
+            all.isKept ||= isKept;
+            all.isCut ||= isCut;
+            all.failure ??= failure;
+            running--;
+            goOn();
+          },
+        );
       }
       if (running === 0) done(all);
     };

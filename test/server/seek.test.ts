@@ -222,6 +222,16 @@ test('a hint that is taken back hangs up on the origin, and neither counts as a 
   expect(await cache.stats()).toMatchObject({ seeks: 0 });
 });
 
+test('a hint does not wait for a viewer who is filling their buffer', async () => {
+  const { cache, origin } = await setUp({ warmRate: '80Mbit', policy: 'lru' });
+  await expect.poll(() => origin.open).toBe(0);
+  origin.hold();
+  cache.read('a.mp4', 500_000, 510_000).catch(() => {});
+  await expect.poll(() => origin.open).toBe(1);
+  await fetch(`${cache.url}/api/hint?video=a.mp4&t=35&session=s`);
+  await expect.poll(() => origin.open, { timeout: 5000 }).toBeGreaterThan(1);
+});
+
 test('the starts that are listed as cached are exact, and need nothing from the origin', async () => {
   const { cache, play } = await setUp();
   await play(20, 'a.mp4', 800_000);
