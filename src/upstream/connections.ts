@@ -63,7 +63,8 @@ export class Connections {
   #playBytesPerSecond = 0;
   #lastChunkMs = 0;
   #finding: { width: number; untilMs: number } | undefined;
-  #ceiling = { count: Infinity, untilMs: 0, refusals: 0, refusedMs: -Infinity };
+  /** The most bodies that the origin has sent at once since it began to refuse requests. */
+  #accepted = { flows: 0, untilMs: 0 };
 
   constructor(readonly most = DEFAULT_CONNECTIONS) {}
 
@@ -75,9 +76,8 @@ export class Connections {
       [this.#finding, this.#alone, this.#together] = [undefined, new Rate(), new Rate()];
     const isSlow =
       this.#alone.bytesPerSecond < Math.max(AMPLE_BYTES_PER_SECOND, 2 * neededBytesPerSecond);
-    const ceiling = nowMs < this.#ceiling.untilMs ? this.#ceiling.count : Infinity;
     const most = isSeek ? this.most : Math.ceil(STEADY_SHARE * this.most);
-    return isSlow ? Math.min(this.#finding?.width ?? 2, most, ceiling) : 1;
+    return isSlow ? Math.min(this.#finding?.width ?? 2, most, this.#ceiling) : 1;
   }
 
   /** Notes a read, and returns whether it begins where none has lately ended. */
@@ -102,16 +102,13 @@ export class Connections {
     return width > 1 ? width * this.bytesIn(roundTripMs) : 0;
   }
 
-  /** The origin has refused a request. From now on fewer go out than it has just accepted. */
+  /** The origin has refused a request. From now on fewer go out than it accepts. */
   backOff(): void {
-    const nowMs = performance.now();
-    const { count, untilMs, refusals, refusedMs } = this.#ceiling;
-    const together = nowMs - refusedMs < BURST_MS ? refusals + 1 : 1;
-    const before = nowMs < untilMs ? count : Infinity;
-    this.#ceiling = {
-      count: Math.max(1, Math.min(before, this.open - together - 1)),
-      ...{ untilMs: nowMs + HOLD_MS, refusals: together, refusedMs: nowMs },
-    };
+    const accepted = this.#accepted;
+    if (this.#ceiling === Infinity) accepted.flows = this.#flows;
+    // Requests beyond the ceiling went out before it was set, so their refusals are no news.
+    else if (this.open <= this.#ceiling) accepted.flows = this.#ceiling;
+    accepted.untilMs = performance.now() + HOLD_MS;
   }
 
   flow(): Flow {
@@ -137,7 +134,14 @@ export class Connections {
     }
   }
 
+  /** One is left spare, since the origin counts a request for a while after it has ended here. */
+  get #ceiling(): number {
+    const { flows, untilMs } = this.#accepted;
+    return performance.now() < untilMs ? Math.max(1, flows - 1) : Infinity;
+  }
+
   #add(bytes: number, nowMs: number): void {
+    this.#accepted.flows = Math.max(this.#accepted.flows, this.#flows);
     const ms = nowMs - this.#lastChunkMs;
     this.#lastChunkMs = nowMs;
     if (this.#flows > 1) this.#together.add(bytes, ms, this.#flows);

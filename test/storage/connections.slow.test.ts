@@ -47,7 +47,7 @@ test('an origin that throttles is asked less, and the viewer gets every byte', a
   Object.assign(seen, { refusals: 0, most: 0 });
   expect((await cache.read('a.bin', half)).equals(FILM.subarray(half))).toBe(true);
   expect(seen.refusals).toBe(0);
-  expect(seen.most).toBeGreaterThan(1);
+  expect(seen.most).toBeGreaterThanOrEqual(3);
 });
 
 test('a file that is replaced during a split read is never mixed with its next version', async () => {
