@@ -1,5 +1,6 @@
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
 import type { ReadonlyRangeSet } from '../frames/range-set.js';
+import { borrow, giveBack } from '../storage/buffer-pool.js';
 import type { Piece } from './fragments.js';
 
 /** Another track's bytes are read along, up to this many, rather than ask the origin twice. */
@@ -56,7 +57,10 @@ export async function* readPieces(
         }
       }
       at = end;
-      yield ready.length === 1 ? ready[0]! : Buffer.concat(ready);
+      const joined = borrow(ready.reduce((sum, { length }) => sum + length, 0));
+      ready.reduce((to, part) => to + part.copy(joined, to), 0);
+      giveBack(chunk);
+      yield joined;
     }
   }
   yield* rest;

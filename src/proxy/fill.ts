@@ -1,8 +1,8 @@
 import type { Link } from '../cache/link.js';
 import type { Video, Viewing } from '../cache/video.js';
 import type { ByteRange } from '../frames/byte-range.js';
-import { lastAtMost } from '../frames/search.js';
 import type { Piece } from '../storage/block.js';
+import { borrow, giveBack, share } from '../storage/buffer-pool.js';
 
 /** Someone who needs a fill's bytes. A fill without subscribers is cancelled and forgotten. */
 export interface Subscriber {
@@ -21,6 +21,7 @@ export interface Subscriber {
   notify?(): void;
 }
 
+const SLAB_BYTES = 128 * 1024;
 let count = 0;
 
 /** One bounded read from the origin. Its bytes stay in memory, so no subscriber slows another. */
@@ -41,6 +42,8 @@ export class Fill<File extends { readonly video: Video }> implements ByteRange {
   /** Whether it was we, and not the origin, who ended it early. */
   isCancelled = false;
   #viewing: Viewing | undefined;
+  /** The memory of each piece. The last may have room for more. */
+  readonly #slabs: Buffer[] = [];
 
   constructor(
     readonly file: File,
@@ -64,24 +67,32 @@ export class Fill<File extends { readonly video: Video }> implements ByteRange {
     return this.#viewing?.video === this.file.video ? this.#viewing : undefined;
   }
 
-  append(data: Buffer): void {
-    this.pieces.push({ start: this.arrived, data });
-    this.arrived += data.length;
+  /** Copies the chunk, which can then be collected young. */
+  append(chunk: Buffer): void {
+    const { pieces, start } = this;
+    for (let from = 0; from < chunk.length;) {
+      const number = Math.floor((this.arrived - start) / SLAB_BYTES);
+      const first = start + number * SLAB_BYTES;
+      const slab = (this.#slabs[number] ??= borrow(Math.min(SLAB_BYTES, this.end - first)));
+      const bytes = chunk.copy(slab, this.arrived - first, from);
+      if (bytes === 0) throw new RangeError('A fill got more bytes than it asked for.');
+      from += bytes;
+      this.arrived += bytes;
+      pieces[number] = { start: first, data: slab.subarray(0, this.arrived - first) };
+    }
   }
 
-  /** The start of a range, if that has arrived. */
+  /** The start of a range, if that has arrived. The caller may give the memory back. */
   slice(range: ByteRange): Buffer | undefined {
     if (range.start >= this.arrived) return undefined;
-    const { pieces } = this;
-    const { start, data } =
-      pieces[lastAtMost(pieces.length, (i) => pieces[i]!.start, range.start)]!;
-    const isWhole = start === range.start && data.length <= range.end - start;
-    return isWhole ? data : data.subarray(range.start - start, range.end - start);
+    const { start, data } = this.pieces[Math.floor((range.start - this.start) / SLAB_BYTES)]!;
+    return share(data, range.start - start, range.end - start);
   }
 
-  /** Garbage can keep a fill until the next full collection, and its bytes would then bring that on. */
   freeIfDone(): void {
-    if (this.isOver && this.subscribers.size === 0) this.pieces.length = 0;
+    if (!this.isOver || this.subscribers.size > 0) return;
+    this.pieces.length = 0;
+    for (const slab of this.#slabs.splice(0)) giveBack(slab);
   }
 
   notify(): void {

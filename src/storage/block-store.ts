@@ -3,6 +3,7 @@ import { RangeSet, type ReadonlyRangeSet } from '../frames/range-set.js';
 import { BLOCK_BYTES, blockRange, blocksOf, piecesWithin, runsOf, type Piece } from './block.js';
 import type { OwnFile } from './block-table.js';
 import { BlockWriter, type WriterOptions } from './block-writer.js';
+import { share } from './buffer-pool.js';
 import type { StoredBlocks } from './catalog.js';
 import type { CatalogThread } from './data-folder.js';
 import type { Opened } from './database-thread.js';
@@ -116,7 +117,9 @@ export class BlockStore {
         const block = this.disk.table.blockOf(file, number);
         const part = overlapOf(gap, block.range);
         file.present.add(part);
-        this.disk.setPending(block, [...block.pending, ...piecesWithin(pieces, part).map(compact)]);
+        const fresh = piecesWithin(pieces, part).map(compact);
+        for (const { data } of fresh) block.loans.push(share(data));
+        this.disk.setPending(block, [...block.pending, ...fresh]);
         this.disk.change(block, file.present.has(block.range));
       }
     }
@@ -144,7 +147,7 @@ export class BlockStore {
 
   /**
    * The start of a range, as far as one run of one extent has it. Undefined if those bytes are gone
-   * or damaged, and then they are no longer `readable`. Borrowed memory belongs to the caller alone.
+   * or damaged, and then they are no longer `readable`. The caller may give the memory back.
    */
   read(stored: StoredFile, wanted: ByteRange): Promise<Buffer | undefined> {
     const file = stored as OwnFile;
@@ -182,7 +185,7 @@ export class BlockStore {
       // What is in memory is newer than what is on disk.
       for (const pieces of [block.pending, block.writing]) {
         for (const piece of pieces.length > 0 ? piecesWithin(pieces, { start, end }) : pieces) {
-          if (piece.start === start) return piece.data.subarray(0, end - start);
+          if (piece.start === start) return share(piece.data, 0, end - start);
           end = Math.min(end, piece.start);
         }
       }

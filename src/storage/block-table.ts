@@ -35,6 +35,8 @@ export interface Block {
   /** Bytes that wait for the writer, and those that it has now. */
   pending: Piece[];
   writing: Piece[];
+  /** What keeps the memory of both from being used again. */
+  loans: Buffer[];
   /** Damaged, and still to be removed. */
   lost: Extent[];
   isChanged: boolean;
@@ -70,7 +72,7 @@ export class BlockTable {
     if (!block) {
       const range = blockRange(number);
       const extents = hasRows || file.present.bytesWithin(range) > 0 ? undefined : [];
-      const idle = { pending: [], writing: [], lost: [], isChanged: false };
+      const idle = { pending: [], writing: [], loans: [], lost: [], isChanged: false };
       file.blocks.set(number, (block = { file, number, range, extents, ...idle }));
     }
     if (!block.isChanged) this.#unchanged.set(block, true);

@@ -17,6 +17,7 @@ import {
 } from './block.js';
 import { BlockTable, deadIn, needsRewrite, wasteIn } from './block-table.js';
 import type { Block, OwnFile } from './block-table.js';
+import { giveBack } from './buffer-pool.js';
 import type { CatalogThread } from './data-folder.js';
 import type { Opened } from './database-thread.js';
 import { onDiskBytes } from './disk-space.js';
@@ -47,6 +48,10 @@ const bytesOf = (pieces: readonly Piece[]): number =>
   pieces.reduce((sum, { data }) => sum + data.length, 0);
 const roomOf = (extents: readonly Extent[]): number =>
   extents.reduce((sum, { bytes }) => sum + onDiskBytes(bytes), 0);
+
+function endLoans({ pending, writing, loans }: Block): void {
+  if (pending.length + writing.length === 0) for (const loan of loans.splice(0)) giveBack(loan);
+}
 
 export class BlockWriter {
   /** No extent may take `usedBytes` past this. */
@@ -95,6 +100,7 @@ export class BlockWriter {
   setPending(block: Block, pieces: Piece[]): void {
     this.unwrittenBytes += bytesOf(pieces) - bytesOf(block.pending);
     block.pending = pieces;
+    endLoans(block);
   }
 
   change(block: Block, isUrgent: boolean, droppedBytes = 0): void {
@@ -329,6 +335,7 @@ export class BlockWriter {
     staged.forEach(({ block, row }, i) => {
       const written = block.writing.map(rangeOf);
       block.writing = [];
+      endLoans(block);
       if (isSaved && rows[i]) return void block.extents!.push(table.extentOf(block, rows[i]));
       this.usedBytes -= onDiskBytes(row.bytes);
       const pending = new RangeSet(block.pending.map(rangeOf));

@@ -4,7 +4,7 @@ import { messageOf, SeekcacheError } from '../common/errors.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
 import { CHECKED_BYTES, checksumsOf, numbersIn, runsOf, seedOf, type ExtentRow } from './block.js';
 import type { Piece } from './block.js';
-import { borrow, giveBack, keep } from './buffer-pool.js';
+import { borrow, giveBack, share } from './buffer-pool.js';
 
 /** One file of cached bytes, as its row describes it. */
 export class Extent {
@@ -41,7 +41,6 @@ export class Extent {
   async readAll(): Promise<Piece[] | undefined> {
     const data = await this.#read(0, this.bytes);
     if (!data) return undefined;
-    keep(data);
     let at = 0;
     return this.runs.map((run) => ({
       start: run.start,
@@ -62,8 +61,7 @@ export class Extent {
       const isIntact =
         (await readAt(descriptor, data, from)) === data.length &&
         checksumsOf(this.#seed, data).every((sum, i) => sum === this.#checksums[first + i]);
-      if (isIntact) return data.subarray(offset - from, offset - from + length);
-      return void giveBack(data);
+      return isIntact ? share(data, offset - from, offset - from + length) : undefined;
     } catch (error) {
       const { code = messageOf(error) } = error as NodeJS.ErrnoException;
       if (typeof this.#descriptor !== 'number') this.#descriptor = undefined;
@@ -75,6 +73,7 @@ export class Extent {
         `The cache's disk cannot be read just now (${code}).`,
       );
     } finally {
+      giveBack(data);
       this.#reads--;
       if (!this.opened.has(this)) this.close();
     }
