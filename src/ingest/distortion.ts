@@ -22,7 +22,8 @@ const REORDER_FRAMES = 32;
 
 /** The frames from `start` up to `end`, in the order they are shown. */
 export function shownOrder(video: Track, start: number, end: number): number[] {
-  const frames = Array.from({ length: end - start }, (_, i) => start + i);
+  const frames = [];
+  for (let frame = start; frame < end; frame++) frames.push(frame);
   if (!video.compositionTicks) return frames;
   return frames.sort((a, b) => shownTicks(video, a) - shownTicks(video, b));
 }

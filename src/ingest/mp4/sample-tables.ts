@@ -1,59 +1,46 @@
 import { checkLimit, damaged } from '../limits.js';
-import { find, need, parse, parseChild, parseIfPresent, type RawBox, uint32At } from './boxes.js';
+import { find, need, parse, parseIfPresent, type RawBox, rowsOf, uint32At } from './boxes.js';
 import { audioBytesPerSample, sampleEntriesOf } from './sample-entries.js';
 import type { SampleList } from './sample-list.js';
 
 interface Sizes {
   readonly count: number;
   /** Either one size for every sample, or each one's own. */
-  readonly bytes: number | readonly number[];
+  readonly bytes: number | ArrayLike<number>;
 }
 
 function sizesOf(stbl: RawBox): Sizes {
   const box = find(stbl, 'stz2') ?? need(stbl, 'stsz');
   const count = uint32At(box, 8);
-  // mp4box would repeat a constant size for each sample: 170 million times for an hour of PCM.
   if (box.type === 'stsz' && uint32At(box, 4) > 0) return { count, bytes: uint32At(box, 4) };
   checkLimit('samples', count);
-  const bytes = parse(box.type as 'stsz' | 'stz2', box).sample_sizes;
+  const bytes = box.type === 'stsz' ? rowsOf(box, 1, 8) : parse('stz2', box).sample_sizes;
   if (bytes.length < count) throw damaged('its table of sample sizes cannot be read');
   return { count, bytes };
 }
 
-/** Reads a run-length table one sample at a time. Past its end, it gives `fallback`. */
-function runReader(
-  counts: readonly number[] = [],
-  values: readonly number[] = [],
-  fallback = 0,
-): () => number {
-  let run = -1;
+/** Reads rows of a count and a value, one sample at a time. Past their end, it gives `fallback`. */
+function runReader(rows: ArrayLike<number> = [], fallback = 0): () => number {
+  let at = -2;
   let left = 0;
   return () => {
-    while (left === 0) left = counts[++run] ?? Infinity;
+    while (left === 0) left = rows[(at += 2)] ?? Infinity;
     left--;
-    return values[run] ?? fallback;
+    return rows[at + 1] ?? fallback;
   };
 }
 
 /** A duration this close to 2³² is a negative one, by ffmpeg's rule. */
 const LONGEST_STEP_BACK_TICKS = 480_000;
 
-/** Not by mp4box, which turns every duration from 2³¹ up into 1 and so moves all later frames. */
-function timesOf(stts: RawBox): { runs: number[]; durations: number[] } {
-  const [runs, durations]: [number[], number[]] = [[], []];
-  for (let row = 1, rows = uint32At(stts, 4); row <= rows; row++) {
-    const ticks = uint32At(stts, 8 * row + 4);
-    runs.push(uint32At(stts, 8 * row));
-    durations.push(ticks >= 2 ** 32 - LONGEST_STEP_BACK_TICKS ? ticks - 2 ** 32 : ticks);
-  }
-  return { runs, durations };
-}
+const signed = (ticks: number): number =>
+  ticks >= 2 ** 32 - LONGEST_STEP_BACK_TICKS ? ticks - 2 ** 32 : ticks;
 
 /** A step back in time becomes one tick forward, and the next samples are shortened to catch up. */
 function neverBackwards(nextDuration: () => number): () => number {
   let aheadTicks = 0;
   return () => {
-    const stated = nextDuration();
+    const stated = signed(nextDuration());
     const ticks = stated === 0 ? 0 : Math.max(1, stated - aheadTicks);
     aheadTicks += ticks - stated;
     return ticks;
@@ -61,9 +48,9 @@ function neverBackwards(nextDuration: () => number): () => number {
 }
 
 function syncReader(stbl: RawBox): (sample: number) => boolean {
-  const numbers = parseIfPresent(stbl, 'stss')?.sample_numbers;
-  if (!numbers) return () => true;
-  const sorted = Uint32Array.from(numbers).sort();
+  const stss = find(stbl, 'stss');
+  if (!stss) return () => true;
+  const sorted = rowsOf(stss, 1).sort();
   let next = 0;
   return (sample) => {
     while (next < sorted.length && sorted[next]! <= sample) next++;
@@ -71,22 +58,20 @@ function syncReader(stbl: RawBox): (sample: number) => boolean {
   };
 }
 
-interface Chunk {
-  readonly offset: number;
-  readonly samples: number;
-  readonly description: number;
-}
-
-function* chunksOf(stbl: RawBox, sampleCount: number): Generator<Chunk> {
-  const offsets = (parseIfPresent(stbl, 'co64') ?? parseChild(stbl, 'stco')).chunk_offsets;
-  const stsc = parseChild(stbl, 'stsc');
+function eachChunk(
+  stbl: RawBox,
+  sampleCount: number,
+  visit: (offset: number, samples: number, description: number) => void,
+): void {
+  const offsets = parseIfPresent(stbl, 'co64')?.chunk_offsets ?? rowsOf(need(stbl, 'stco'), 1);
+  // Each row has a first chunk, the samples in each chunk, and their description.
+  const runs = rowsOf(need(stbl, 'stsc'), 3);
   let left = sampleCount;
-  for (let chunk = 0, run = 0; chunk < offsets.length && left > 0; chunk++) {
-    while ((stsc.first_chunk[run + 1] ?? Infinity) <= chunk + 1) run++;
-    const samples = Math.min(left, stsc.samples_per_chunk[run] ?? 0);
-    if (samples === 0) continue;
+  for (let chunk = 0, at = 0; chunk < offsets.length && left > 0; chunk++) {
+    while ((runs[at + 3] ?? Infinity) <= chunk + 1) at += 3;
+    const samples = Math.min(left, runs[at + 1] ?? 0);
     left -= samples;
-    yield { offset: offsets[chunk]!, samples, description: stsc.sample_description_index[run]! };
+    if (samples > 0) visit(offsets[chunk]!, samples, runs[at + 2]!);
   }
   if (left > 0) throw damaged(`${left} of a track's ${sampleCount} samples are in no chunk`);
 }
@@ -95,33 +80,32 @@ function* chunksOf(stbl: RawBox, sampleCount: number): Generator<Chunk> {
 export function addTableSamples(list: SampleList, stbl: RawBox, isAudio: boolean): void {
   const { count, bytes } = sizesOf(stbl);
   if (count === 0) return;
-  const { runs, durations } = timesOf(need(stbl, 'stts'));
-  if (durations.length === 0) throw damaged('a track has samples but no times');
+  const times = rowsOf(need(stbl, 'stts'), 2);
+  if (times.length === 0) throw damaged('a track has samples but no times');
 
-  if (isAudio && typeof bytes === 'number' && durations[0] === 1) {
+  if (isAudio && typeof bytes === 'number' && times[1] === 1) {
     const [entry] = sampleEntriesOf(need(stbl, 'stsd').body);
     const sampleBytes = bytes > 1 ? bytes : audioBytesPerSample(entry);
     list.isGrouped = true;
-    for (const { offset, samples, description } of chunksOf(stbl, count)) {
+    return eachChunk(stbl, count, (offset, samples, description) => {
       list.reserve(1);
       list.describe(description);
       list.add(offset, Math.ceil(samples * sampleBytes), samples, 0, true);
-    }
-    return;
+    });
   }
 
   list.reserve(count);
-  const ctts = parseIfPresent(stbl, 'ctts');
-  const nextDuration = neverBackwards(runReader(runs, durations, durations.at(-1)));
-  const nextComposition = runReader(ctts?.sample_counts, ctts?.sample_offsets);
+  const ctts = find(stbl, 'ctts');
+  const nextDuration = neverBackwards(runReader(times, times.at(-1)));
+  const nextComposition = runReader(ctts && rowsOf(ctts, 2));
   const isSync = syncReader(stbl);
   let sample = 0;
-  for (const { offset, samples, description } of chunksOf(stbl, count)) {
+  eachChunk(stbl, count, (offset, samples, description) => {
     list.describe(description);
     for (let i = 0, at = offset; i < samples; i++, sample++) {
       const size = typeof bytes === 'number' ? bytes : bytes[sample]!;
-      list.add(at, size, nextDuration(), nextComposition(), isSync(sample));
+      list.add(at, size, nextDuration(), nextComposition() | 0, isSync(sample));
       at += size;
     }
-  }
+  });
 }
