@@ -57,6 +57,7 @@ export interface Playing<Track extends Listing = Rendition> {
 const AHEAD_SECONDS = 2;
 /** A two-hour film's takes about 2.5 MB, for as long as somebody streams it. */
 const PRESENTATIONS = { maxSize: 1024 ** 3, ttl: 60_000 };
+const FRAGMENTS_IN_READ = 6;
 const MAX_SPAN_BYTES = 256 * 1024 * 1024;
 
 /** Reads cached files as streams. */
@@ -170,9 +171,9 @@ export class Packager {
     };
     const read = this.reader(file, isVideo ? { ...options, watch } : options, span);
     try {
-      for (const fragment of fragments) {
-        if (!options.onlyIfCached) this.#readAhead(playing, fragment.run, watch.viewing);
-        yield* readPieces(fragment.pieces, file.present, read);
+      for (const { run, pieces } of joined(fragments)) {
+        if (!options.onlyIfCached) this.#readAhead(playing, run, watch.viewing);
+        yield* readPieces(pieces, file.present, read);
       }
     } finally {
       watch.end();
@@ -235,6 +236,17 @@ export class Packager {
     ahead.viewing = viewing ?? ahead.viewing;
     ahead.moveTo(window, options.via);
   }
+}
+
+/** Several at a time, since each read has a cost of its own. */
+function* joined(fragments: Iterable<Fragment>): Generator<Fragment> {
+  const some: Fragment[] = [];
+  const take = (): Fragment => ({
+    run: { first: some[0]!.run.first, end: some.at(-1)!.run.end },
+    pieces: some.splice(0).flatMap(({ pieces }) => pieces),
+  });
+  for (const fragment of fragments) if (some.push(fragment) === FRAGMENTS_IN_READ) yield take();
+  if (some.length > 0) yield take();
 }
 
 function aheadSecondsOf({ video }: CachedFile): number {

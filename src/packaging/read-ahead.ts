@@ -16,6 +16,7 @@ const LINGER_MS = 10_000;
 
 /** Keeps the bytes ahead of one viewer's place in one track coming, whether or not they are cached. */
 export class ReadAhead extends FileCursor {
+  readonly isReadTwice = true;
   viewing: Viewing | undefined;
   #window: ByteRange = { start: 0, end: 0 };
   readonly #timer: NodeJS.Timeout;
@@ -47,7 +48,8 @@ export class ReadAhead extends FileCursor {
     this.release((fill) => fill.isOver && file.readable.has(fill));
     // After a failure, only the player's next request asks again.
     if (file.isDiscarded || this.fills.some(({ failure }) => failure)) return;
-    if (this.parts.overload.sheds('ahead')) return;
+    // A busy loop is no reason to stop, since the origin would then be asked many times as often.
+    if (this.parts.overload.isShortOfMemory) return;
     this.plan({ start: this.#window.start, end: file.sizeBytes }, lengthOf(this.#window));
   }
 

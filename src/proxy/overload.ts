@@ -48,6 +48,10 @@ export class Overload {
     );
   }
 
+  get isShortOfMemory(): boolean {
+    return this.heldBytes >= STEPS.ahead * FULL.heldBytes;
+  }
+
   /** How much one reader may hold at a time. It shrinks as readers come and memory fills. */
   get shareBytes(): number {
     const freeBytes = FULL.heldBytes - this.heldBytes;
