@@ -2,6 +2,7 @@
 // of its viewings, so it asks for those once and then shares them with its siblings. It asks for the
 // rest at every viewing, and a parent keeps only what it is asked for again.
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../common/at-most.js';
 import { type Policy, type PolicyContext, type PolicyFactory } from '../cache/policy.js';
 import { prefixAt } from '../cache/seek.js';
 import type { Viewing } from '../cache/video.js';
@@ -42,7 +43,7 @@ function asEdge(policy: Policy, { settings }: PolicyContext): Policy {
 function asParent(policy: Policy): Policy {
   // By name, since a video is added anew when it gets its index.
   const asked = new LRUCache<string, { once: RangeSet; again: RangeSet }>({
-    max: MAX_REMEMBERED_VIDEOS,
+    ...atMost(MAX_REMEMBERED_VIDEOS),
   });
   const [admit, onRead] = [policy.admit.bind(policy), policy.onRead?.bind(policy)];
   return Object.assign<Policy, Partial<Policy>>(policy, {

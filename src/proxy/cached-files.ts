@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../common/at-most.js';
 import type { Logger } from 'pino';
 import type { Cache } from '../cache/cache.js';
 import type { Place } from '../cache/ladder.js';
@@ -72,7 +73,7 @@ export class CachedFiles {
   readonly #loaded = new Map<string, CachedFile>();
   readonly #loading = new Map<string, Promise<unknown>>();
   readonly #fileOf = new WeakMap<Video | StoredFile, CachedFile>();
-  readonly #versions = new LRUCache<string, string>({ max: 50_000 });
+  readonly #versions = new LRUCache<string, string>(atMost(50_000));
   /** Of the ids that the catalog began with, those that have been opened since. */
   readonly #openedIds = new Set<number>();
   #lastId = 0;

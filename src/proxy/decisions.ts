@@ -1,5 +1,6 @@
 // Remembers who was admitted to what, so that a seek does not wait for anybody to be asked.
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../common/at-most.js';
 import { HttpError, SeekcacheError } from '../common/errors.js';
 
 /** Why not, or undefined to admit. */
@@ -44,7 +45,7 @@ export function failedCheck(error: unknown): SeekcacheError {
 
 export class Decisions {
   readonly #asking = new Map<string, Promise<Refusal>>();
-  readonly #made = new LRUCache<string, Decision>({ max: 50_000 });
+  readonly #made = new LRUCache<string, Decision>(atMost(50_000));
   readonly #renewed = new Set<string>();
 
   /** `onRevoked` is told that a viewer who was admitted is now refused. */

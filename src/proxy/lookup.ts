@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../common/at-most.js';
 import { steadyNowMs } from '../common/clock.js';
 import { HttpError, messageOf, SeekcacheError } from '../common/errors.js';
 import { within } from '../common/within.js';
@@ -63,9 +64,9 @@ export class Lookup {
   readonly #finding = new Map<string, Finding>();
   readonly #first = new Map<string, Promise<CachedFile | undefined>>();
   /** What the origin lately said in place of a file: a playlist's redirect, or a no to a login. */
-  readonly #answers = new LRUCache<string, { error: Error; untilMs: number }>({ max: 20_000 });
+  readonly #answers = new LRUCache<string, { error: Error; untilMs: number }>(atMost(20_000));
   /** When the origin last took a write for a path. */
-  readonly #written = new LRUCache<string, number>({ max: 10_000 });
+  readonly #written = new LRUCache<string, number>(atMost(10_000));
   #hasAdvised = false;
 
   constructor(private readonly parts: LookupParts) {

@@ -3,6 +3,7 @@
 import { extname } from 'node:path/posix';
 import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../common/at-most.js';
 import { hasCode, HttpError, SeekcacheError } from '../common/errors.js';
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
 import type { Address } from '../upstream/address.js';
@@ -76,7 +77,7 @@ const SUBTITLES = /\.(vtt|srt|ass|ssa)$/i;
 
 export class Opener {
   /** By family, the file that its addresses last led to. */
-  readonly #likely = new LRUCache<string, string>({ max: 10_000 });
+  readonly #likely = new LRUCache<string, string>(atMost(10_000));
   /** The bytes that another address must have too. */
   readonly #witnesses = new WeakMap<CachedFile, Witness>();
 

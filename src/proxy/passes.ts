@@ -2,6 +2,7 @@
 // must be shown once: that it opens the whole title, and that it leads to the bytes that are cached.
 import { createHmac, randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../common/at-most.js';
 import type { Address } from '../upstream/address.js';
 import type { CachedFile } from './cached-file.js';
 import type { Decisions, Refusal } from './decisions.js';
@@ -18,7 +19,7 @@ export interface PassesParts {
 
 export class Passes {
   /** For each pass, the audiences whose segments it has been shown to share. */
-  readonly #audiences = new LRUCache<string, Set<string>>({ max: 50_000 });
+  readonly #audiences = new LRUCache<string, Set<string>>(atMost(50_000));
   readonly #salt = randomBytes(32);
 
   constructor(private readonly parts: PassesParts) {}

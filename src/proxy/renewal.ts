@@ -1,6 +1,7 @@
 // Has the origin confirm what viewers are likely to open, before it expires, so that they need not wait.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../common/at-most.js';
 import { renditionsBelow, type Ladder, type Segment } from '../cache/ladder.js';
 import { steadyNowMs } from '../common/clock.js';
 import type { Origin } from '../upstream/origin.js';
@@ -48,7 +49,7 @@ export const WATCHED_MS = 24 * 3600_000;
  * playlists, sound, the lowest renditions, and the segments that seeks have wanted.
  */
 export class Renewal {
-  readonly #watched = new LRUCache<Binding, true>({ max: 10_000 });
+  readonly #watched = new LRUCache<Binding, true>(atMost(10_000));
   readonly #upkept = new WeakMap<LadderTitle, Upkept>();
   /** In order of need. */
   #queue: (Binding | string)[] = [];

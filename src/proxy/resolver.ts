@@ -1,5 +1,6 @@
 // The one way from a request to a file, for every route and for the cache's own work.
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../common/at-most.js';
 import { steadyNowMs } from '../common/clock.js';
 import { hasCode, HttpError } from '../common/errors.js';
 import { Address } from '../upstream/address.js';
@@ -51,11 +52,11 @@ const folderOf = ({ path }: Address): string => path.slice(0, path.lastIndexOf('
 
 export class Resolver {
   /** About when each client last asked for each title. */
-  readonly #audience = new LRUCache<string, { atMs: number }>({ max: 50_000 });
+  readonly #audience = new LRUCache<string, { atMs: number }>(atMost(50_000));
   /** The headers that the files of a folder have turned out to depend on. It saves asking twice. */
-  readonly #varying = new LRUCache<string, readonly string[]>({ max: 10_000, ttl: IDLE_MS });
+  readonly #varying = new LRUCache<string, readonly string[]>({ ...atMost(10_000), ttl: IDLE_MS });
   /** The paths at whose usual spelling the origin has nothing. */
-  readonly #misspelt = new LRUCache<string, true>({ max: 10_000, ttl: IDLE_MS });
+  readonly #misspelt = new LRUCache<string, true>({ ...atMost(10_000), ttl: IDLE_MS });
 
   constructor(private readonly parts: ResolverParts) {}
 

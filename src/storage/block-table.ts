@@ -1,6 +1,7 @@
 // The blocks that are in memory, and which extents each of them has.
 import { join } from 'node:path';
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../common/at-most.js';
 import { totalLength, type ByteRange } from '../frames/byte-range.js';
 import { RangeSet, type ReadonlyRangeSet } from '../frames/range-set.js';
 import {
@@ -47,7 +48,7 @@ const MAX_DESCRIPTORS = 1024;
 
 export class BlockTable {
   readonly #unchanged = new LRUCache<Block, true>({
-    max: MAX_REMEMBERED_BLOCKS,
+    ...atMost(MAX_REMEMBERED_BLOCKS),
     dispose: (_, block) => {
       if (block.isChanged) return;
       block.file.blocks.delete(block.number);

@@ -1,7 +1,7 @@
 // Media waits in memory that is used again and again. Fresh memory costs page faults, and V8 runs a
 // full collection for each 64 MB of buffers that have lived a moment, which a crowd makes five times a second.
 const STEP_BYTES = 64 * 1024;
-const MAX_IDLE_BYTES = 48 * 1024 * 1024;
+const MAX_IDLE_BYTES = 32 * 1024 * 1024;
 const IDLE_MS = 5000;
 
 const IS_LENT = Symbol('is lent');

@@ -29,7 +29,7 @@ export interface IndexerParts {
 /** With more files than this to index, the next would wait seconds for its turn. */
 const BACKLOG_FILES = 6;
 /** A film that nobody waits for lets a busy crowd go first, but not for ever. */
-const CALM = { films: 2, pollMs: 500, patienceMs: 10_000 };
+const CALM = { films: 1, pollMs: 500, patienceMs: 10_000 };
 
 /** Indexes files behind their first readers, who meanwhile get them in plain slices. */
 export class Indexer {

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../common/at-most.js';
 import { steadyNowMs } from '../common/clock.js';
 
 const MAX_CLIENTS = 50_000;
@@ -8,7 +9,7 @@ const MAX_CLIENTS = 50_000;
  * real reading is given back, so viewers behind one address never run out.
  */
 export class SeekAllowance {
-  readonly #clients = new LRUCache<string, { left: number; atMs: number }>({ max: MAX_CLIENTS });
+  readonly #clients = new LRUCache<string, { left: number; atMs: number }>(atMost(MAX_CLIENTS));
 
   /** `limit` starts in `refillMs`. */
   constructor(

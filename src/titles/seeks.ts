@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../common/at-most.js';
 import type { Cache, SeekDecision } from '../cache/cache.js';
 import { renditionNear, type Ladder } from '../cache/ladder.js';
 import {
@@ -58,7 +59,7 @@ const pointerOf = ({ address }: Client, { session }: PlayerState): string =>
 /** Answers the players that ask where to start. */
 export class Seeks {
   /** Each player's latest hint. */
-  readonly #hints = new LRUCache<string, AbortController>({ max: MAX_POINTERS });
+  readonly #hints = new LRUCache<string, AbortController>(atMost(MAX_POINTERS));
 
   constructor(private readonly parts: SeeksParts) {}
 

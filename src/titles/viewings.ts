@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../common/at-most.js';
 import { MAX_OPEN_VIEWINGS } from '../cache/inference.js';
 import { segmentsWithin, type Ladder, type LadderSeek, type Place } from '../cache/ladder.js';
 import type { LadderStart, Viewer } from '../cache/low-start.js';
@@ -56,7 +57,7 @@ const UNCOUNTED: Watch = { viewing: undefined, read() {}, sent() {}, end() {} };
 export class Viewings {
   /** By title and client, oldest first. */
   readonly #open = new Map<Title, Map<string, OpenViewing[]>>();
-  readonly #sessionNumbers = new LRUCache<string, number>({ max: 50_000 });
+  readonly #sessionNumbers = new LRUCache<string, number>(atMost(50_000));
   #sessionCount = 0;
   #watched = new Set<Title>();
   readonly #rate = new SeekAllowance(MAX_INFERRED.count, MAX_INFERRED.ms);

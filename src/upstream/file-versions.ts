@@ -6,6 +6,7 @@ import { constants, type BigIntStats } from 'node:fs';
 import { open, type FileHandle } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../common/at-most.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import type { FileInfo, ReadOptions } from './origin.js';
 
@@ -18,7 +19,7 @@ const CHUNK_BYTES = 256 * 1024;
 
 export class FileVersions {
   /** For readers that know nothing of the file yet, or nothing recent. */
-  readonly #latest = new LRUCache<string, FileInfo>({ max: 10_000 });
+  readonly #latest = new LRUCache<string, FileInfo>(atMost(10_000));
 
   /** `file` is a real path. The ETag stays `known`'s for as long as the bytes do. */
   async describe(file: string, stats: BigIntStats, options: ReadOptions): Promise<FileInfo> {

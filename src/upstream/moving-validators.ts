@@ -2,6 +2,7 @@
 // ones for each answer. So where the size is the same, the bytes decide whether the file has changed.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../common/at-most.js';
 import { totalLength, type ByteRange } from '../frames/byte-range.js';
 import { isSameVersion, type Evidence, type FileInfo, type Validator } from './origin.js';
 import type { Sample } from './sample.js';
@@ -22,9 +23,9 @@ const DATE_STEP_MS = 1100;
 
 export class MovingValidators {
   /** Readers that began before a finding still hold the `FileInfo` without it. */
-  readonly #found = new LRUCache<string, Traits>({ max: 5000 });
+  readonly #found = new LRUCache<string, Traits>(atMost(5000));
   /** Validators that were given up although the samples matched. Only another server brings one back. */
-  readonly #retired = new LRUCache<string, true>({ max: 5000 });
+  readonly #retired = new LRUCache<string, true>(atMost(5000));
   readonly #asking = new Map<string, Promise<void>>();
   #datesAnswers = false;
 

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../common/at-most.js';
 import { hasCode } from '../common/errors.js';
 import type { ByteRange } from '../frames/byte-range.js';
 import type { LoopMark } from './cdn-loop.js';
@@ -44,7 +45,7 @@ interface Leg extends OriginAnswer {
 /** Where a miss goes: to the siblings, then the parent, then the origin. */
 export class Upstream implements Origin {
   /** What the parent or origin said last. A sibling that has another version is out of date. */
-  readonly #latest = new LRUCache<string, FileInfo | 'gone'>({ max: 20_000 });
+  readonly #latest = new LRUCache<string, FileInfo | 'gone'>(atMost(20_000));
 
   constructor(private readonly parts: UpstreamParts) {}
 

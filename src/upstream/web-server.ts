@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Readable } from 'node:stream';
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../common/at-most.js';
 import type { Link } from '../cache/link.js';
 import { HttpError, SeekcacheError } from '../common/errors.js';
 import { refuseClimbing } from './clean-path.js';
@@ -67,10 +68,10 @@ export class WebServer {
   readonly #hasKeyInUrl: boolean;
   readonly #throttle: Throttle;
   /** A pause that one viewer's login or token has earned is that viewer's alone. */
-  readonly #ownThrottles = new LRUCache<string, Throttle>({ max: 10_000 });
+  readonly #ownThrottles = new LRUCache<string, Throttle>(atMost(10_000));
   readonly #credentials: NonNullable<HttpClientOptions['credentials']>;
   /** Where the redirects of each address ended. */
-  readonly #shortcuts = new LRUCache<string, URL>({ max: 10_000 });
+  readonly #shortcuts = new LRUCache<string, URL>(atMost(10_000));
 
   constructor(
     base: URL,

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../../common/at-most.js';
 import type { Cache } from '../../cache/cache.js';
 import type { Place } from '../../cache/ladder.js';
 import type { History } from '../../storage/history.js';
@@ -54,13 +55,13 @@ export class Members implements Membership {
     sizeCalculation: () => 1,
   });
   /** The addresses that redirect to a playlist. */
-  readonly #aliases = new LRUCache<string, string[]>({ max: 10_000 });
+  readonly #aliases = new LRUCache<string, string[]>(atMost(10_000));
   /** By playlist: what it last said, and since when it or a part of it has done so. */
   readonly #versions = new LRUCache<string, { signature?: string; sinceMs: number }>({
-    max: 20_000,
+    ...atMost(20_000),
   });
   /** By title, the address with a token or a login that a viewer last used. */
-  readonly #viewers = new LRUCache<string, Address>({ max: 10_000, ttl: IDLE_MS });
+  readonly #viewers = new LRUCache<string, Address>({ ...atMost(10_000), ttl: IDLE_MS });
   #hasPatterns = false;
 
   constructor(private readonly parts: MembersParts) {}

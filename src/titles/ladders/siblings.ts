@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../../common/at-most.js';
 import type { Logger } from 'pino';
 import type { Rendition } from '../../cache/ladder.js';
 import { hasCode, messageOf, SeekcacheError } from '../../common/errors.js';
@@ -53,7 +54,7 @@ const digestOf = (file: CachedFile | undefined): string =>
 /** Joins files that are the same film at different sizes into one title. */
 export class Siblings {
   readonly #names: SiblingNames | undefined;
-  readonly #searched = new LRUCache<string, true>({ max: 10_000, ttl: SEARCH_MS.listed });
+  readonly #searched = new LRUCache<string, true>({ ...atMost(10_000), ttl: SEARCH_MS.listed });
   readonly #joining = new Map<string, Promise<void>>();
 
   constructor(private readonly parts: SiblingsParts) {

@@ -1,5 +1,6 @@
 // The one lister, for folders, buckets, WebDAV shares and pages of links.
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../../common/at-most.js';
 import { steadyNowMs } from '../../common/clock.js';
 import { hasCode, SeekcacheError } from '../../common/errors.js';
 import { within } from '../../common/within.js';
@@ -53,7 +54,7 @@ export class Lister {
   /** A reload brings new sources, which must not inherit listings. */
   readonly #ids = new WeakMap<ListingSource, number>();
   #sourceCount = 0;
-  readonly #warned = new LRUCache<string, true>({ max: 10_000 });
+  readonly #warned = new LRUCache<string, true>(atMost(10_000));
 
   constructor(
     private readonly origin: Pick<Origin, 'mounts'>,

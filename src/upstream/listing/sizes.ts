@@ -1,5 +1,6 @@
 // A page of links gives no sizes, and a WebDAV client reads only as many bytes as it was told.
 import { LRUCache } from 'lru-cache';
+import { atMost } from '../../common/at-most.js';
 import { hasCode } from '../../common/errors.js';
 import { Turns } from '../../ingest/turns.js';
 import { httpDateMs } from '../http-date.js';
@@ -13,7 +14,7 @@ const ASKED_AT_ONCE = 8;
 export class Sizes {
   readonly #turns = new Turns(ASKED_AT_ONCE);
   readonly #known = new LRUCache<string, Entry, { path: string; requester?: Requester }>({
-    max: 100_000,
+    ...atMost(100_000),
     ttl: 600_000,
     allowStale: true,
     noDeleteOnStaleGet: true,
