@@ -1,4 +1,4 @@
-// `npm run bench:ladders`: seeks in an origin's own HLS. docs/ladders.md gives the method.
+// `npm run bench:ladders`: seeks in an origin's own HLS. docs/benchmarks.md gives the method.
 import { cpSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';

@@ -1,4 +1,4 @@
-// Runs the blocks of docs/recipes.md, with loopback addresses in place of the examples'.
+// Runs the blocks of docs/sites.md, with loopback addresses in place of the examples'.
 import { execFile, spawn, spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
@@ -23,7 +23,7 @@ import { fileWith, film } from './support.js';
 const run = promisify(execFile);
 const env = { PATH: `${process.env.PATH}:/usr/sbin` };
 const lacks = (program: string) => !process.env.CI && !!spawnSync(program, ['-h'], { env }).error;
-const sections = readFileSync(packagePath('docs/recipes.md'), 'utf8').split('\n## ');
+const sections = readFileSync(packagePath('docs/sites.md'), 'utf8').split('\n## ');
 
 function blockOf(heading: string, language: string, swaps: Record<string, string> = {}) {
   const section = sections.find((text) => text.startsWith(heading))!;
