@@ -5,7 +5,7 @@ import { simulate } from '../../src/index.js';
 import { bytesOf, FragmentReader, readInit } from '../../src/packaging/read-fragments.js';
 import type { ReadFragment } from '../../src/packaging/read-fragments.js';
 import { makeClip, runFfmpeg } from '../support/clips.js';
-import { ALWAYS_CHECKED, startCache } from '../support/server.js';
+import { ALWAYS_CHECKED, AS_ADMIN, startCache } from '../support/server.js';
 import { tempDir } from '../support/temp-dir.js';
 import { ask, CLOCK, film, NAME, startSite, stateOf, TONE_HZ } from './support.js';
 
@@ -92,6 +92,26 @@ test('it counts against the cache, survives a restart, and is no file of the ori
   const { videos } = (await (await fetch(`${again.url}/api/videos`)).json()) as any;
   expect(videos.map(({ name }: any) => name)).toEqual([NAME]);
   expect((await fetch(again.mediaUrl(`${NAME}\tlow`))).status).toBe(400);
+});
+
+test('an edge makes it from the bytes of its parent, which keeps none', async () => {
+  const {
+    cache: parent,
+    origin,
+    settings,
+    admin,
+  } = await startSite({ [NAME]: await film() }, { tier: 'parent' });
+  const edge = await startCache({ ...settings, ...SMALL, tier: 'edge', parent: parent.url });
+  const init = { method: 'POST', headers: AS_ADMIN, body: JSON.stringify({ videos: [NAME] }) };
+  await fetch(`${edge.url}/api/admin/warm`, init);
+  expect(await stateOf(edge)).toEqual({ share: 1 });
+  expect((await parent.stats()).originBytes).toBe(origin.sentBytes);
+  const asked = origin.requests.length;
+  const told = JSON.parse((await ask(edge, 'seek', 5.5)).headers.get('Seekcache-Seek')!);
+  expect(told).toMatchObject({ start: 5.5, rendition: { height: 180 } });
+  expect(origin.requests.length).toBe(asked);
+  await admin('warm', { videos: [NAME] });
+  expect(await stateOf(parent)).toEqual({ share: 0, failure: 'this policy or tier keeps none' });
 });
 
 test('it is blocked and purged with its original', async () => {
