@@ -12,7 +12,7 @@ const layers = [
   ['proxy|titles', 'inputs', 'inspect'],
   ['packaging', 'admin'],
   ['http|auth|config', 'replay'],
-  ['demo'],
+  ['demo', 'control', 'doctor'],
   ['cli'],
 ];
 

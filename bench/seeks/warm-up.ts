@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Client } from 'undici';
 import { bytesToPlay, PLAYER_BLOCK_BYTES } from '../../src/cache/playback.js';
-import { AdminClient } from '../../src/cli/admin-client.js';
+import { AdminClient } from '../../src/control/admin-client.js';
 import type { ByteRange } from '../../src/frames/byte-range.js';
 import { gopAt, gopSeconds } from '../../src/frames/sample-table.js';
 import { exactMap } from '../../src/frames/table-map.js';

@@ -2,7 +2,8 @@
 import type { Command } from 'commander';
 import type { Action, Report } from '../admin/operations.js';
 import { formatBytes } from '../common/units.js';
-import { addTarget, listOf, operate, type OperateOptions } from './operate.js';
+import { listOf } from '../control/reach.js';
+import { addTarget, operate, targetIn, type OperateOptions } from './operate.js';
 
 type Options = OperateOptions & { folder?: string; all?: boolean; local?: boolean };
 
@@ -25,7 +26,7 @@ export function register(program: Command): void {
       const { folder, all, local } = options;
       const report =
         list && videos.length === 0 && folder === undefined
-          ? await listOf(list, options)
+          ? await listOf(targetIn(options), list)
           : await operate(
               action,
               { videos, folder, ...(all && { all }), ...(local && { local }) },

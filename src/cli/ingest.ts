@@ -1,33 +1,17 @@
 import Table from 'cli-table3';
 import { type Command, InvalidArgumentError } from 'commander';
-import { join, resolve } from 'node:path';
-import { Layout } from '../cache/layout.js';
-import { snapshotOf } from '../cache/link.js';
-import { PLAYER_BLOCK_BYTES } from '../cache/playback.js';
-import { messageOf, SeekcacheError } from '../common/errors.js';
-import { ingestVideo, type IngestOptions, type VideoReport } from '../ingest/ingest-video.js';
-import type { Origin } from '../upstream/origin.js';
-import { originOf } from '../config/origin-of.js';
+import { SeekcacheError } from '../common/errors.js';
 import { type GivenSettings, parseSettings } from '../config/settings.js';
 import { STORAGE_ACCESS } from '../config/storage-settings.js';
-import { saveMeasured, withMeasured } from '../storage/measured-distortion.js';
-import { countHosts, type Input, inputsOf, URL_START, withoutSecrets } from '../inputs/inputs.js';
+import type { VideoReport } from '../ingest/ingest-video.js';
+import { countHosts, URL_START } from '../inputs/inputs.js';
+import { ingestAll, type IngestRequest } from '../inputs/videos.js';
 import { Progress, printable } from './progress.js';
+import { LAYOUT_SETTINGS, readingOf } from './reading.js';
 import { addSettings, collect } from './setting-options.js';
 import { untilStopped } from './until-stopped.js';
 
-interface Flags extends GivenSettings {
-  readonly measure?: boolean;
-  readonly shortGops?: number;
-  readonly lowRendition?: boolean;
-  readonly out?: string;
-  readonly json?: boolean;
-}
-
-interface Report {
-  readonly videos: VideoReport[];
-  readonly failed: { name: string; source: string; cause: string }[];
-}
+type Flags = GivenSettings & IngestRequest & { readonly json?: boolean };
 
 const INTERRUPTED_EXIT_CODE = 130;
 
@@ -43,76 +27,6 @@ function parseFolder(text: string): string {
   const message =
     '--out takes a local folder, not a bucket or a URL. Upload the copies afterwards.';
   throw new SeekcacheError('bad-input', message);
-}
-
-async function ingestAll(args: string[], flags: Flags, signal: AbortSignal): Promise<Report> {
-  const { measure, shortGops, lowRendition, out, json, ...given } = flags;
-  const settings = parseSettings(given);
-  if (settings.originHeader && countHosts(args) > 1) {
-    const message = '--origin-header is for one server. Run ingest once for each.';
-    throw new SeekcacheError('bad-input', message);
-  }
-  const rule = { ...settings, maxEarlySeconds: settings.maxEarly, blockBytes: PLAYER_BLOCK_BYTES };
-  const options: Omit<IngestOptions, 'layoutOf' | 'onProgress'> = {
-    maxEarlySeconds: settings.maxEarly,
-    measured: {
-      load: (index) => withMeasured(settings.data, index),
-      save: (index) => saveMeasured(settings.data, index),
-    },
-    copyFolder: resolve(out ?? join(settings.data, 'copies')),
-    shouldCopyMatroska: out !== undefined,
-    shouldMeasure: measure ?? false,
-    shortGopSeconds: shortGops,
-    lowRendition: lowRendition ? { isBesideSource: out === undefined } : undefined,
-    signal,
-  };
-  const report: Report = { videos: [], failed: [] };
-  const progress = new Progress();
-  const fail = (name: string, source: string, error: unknown): void => {
-    if (signal.aborted) return;
-    const cause = messageOf(error);
-    report.failed.push({ name, source, cause });
-    progress.say(`${name}: ${cause}`);
-  };
-  const origins = new Map<string, Origin>();
-  const open = (address: string): Origin => {
-    if (!origins.has(address)) origins.set(address, originOf({ ...settings, origin: address }));
-    return origins.get(address)!;
-  };
-
-  // Everything is listed first, so that copies written into a listed folder are not picked up.
-  const inputs = new Map<string, Input>();
-  for (const argument of args) {
-    try {
-      for (const input of await inputsOf(argument, open, signal)) inputs.set(input.address, input);
-    } catch (error) {
-      fail(withoutSecrets(argument), withoutSecrets(argument), error);
-    }
-  }
-  for (const [position, input] of [...inputs.values()].entries()) {
-    if (signal.aborted) break;
-    const onProgress = (step: string, share?: number): void =>
-      progress.update(`[${position + 1}/${inputs.size}] ${input.name}: ${step}`, share);
-    try {
-      const video = await ingestVideo(input, {
-        ...options,
-        layoutOf: (index) => new Layout(index, rule, snapshotOf(input.link)),
-        onProgress,
-      });
-      report.videos.push(video);
-      if (video.copy) progress.say(`${video.name}: its seekable copy is ${video.copy}`);
-      if (video.lowRendition)
-        progress.say(`${video.name}: its low rendition is ${video.lowRendition}`);
-      for (const warning of video.warnings) progress.say(`${video.name}: ${warning}`);
-    } catch (error) {
-      fail(input.name, input.address, error);
-    }
-  }
-  progress.clear();
-  await Promise.all([...origins.values()].map((origin) => origin.close()));
-  if (json) console.log(JSON.stringify(report, undefined, 2));
-  else if (report.videos.length > 0) console.log(reportTable(report.videos));
-  return report;
 }
 
 export function register(program: Command): void {
@@ -141,24 +55,27 @@ export function register(program: Command): void {
       collect,
     )
     .option('--json', 'Print the report as JSON');
-  addSettings(command, [
-    'data',
-    'maxEarly',
-    'segmentGops',
-    'prefixGops',
-    'roundTrip',
-    'originRate',
-    'originTimeout',
-    ...STORAGE_ACCESS,
-    'exclude',
-  ]).action(async (args: string[], flags: Flags) => {
-    // Stopping in good order ends ffmpeg and removes half-written copies.
-    const stopping = new AbortController();
-    void untilStopped().then(() => stopping.abort());
-    const { failed } = await ingestAll(args, flags, stopping.signal);
-    if (stopping.signal.aborted) process.exitCode = INTERRUPTED_EXIT_CODE;
-    else if (failed.length > 0) process.exitCode = 1;
-  });
+  addSettings(command, [...LAYOUT_SETTINGS, 'originTimeout', ...STORAGE_ACCESS, 'exclude']).action(
+    async (args: string[], flags: Flags) => {
+      // Stopping in good order ends ffmpeg and removes half-written copies.
+      const stopping = new AbortController();
+      void untilStopped().then(() => stopping.abort());
+      const { measure, shortGops, lowRendition, out, json, ...given } = flags;
+      const settings = parseSettings(given);
+      if (settings.originHeader && countHosts(args) > 1) {
+        const message = '--origin-header is for one server. Run ingest once for each.';
+        throw new SeekcacheError('bad-input', message);
+      }
+      const request = { measure, shortGops, lowRendition, out };
+      const progress = new Progress();
+      const report = await ingestAll(args, request, readingOf(settings), progress, stopping.signal);
+      progress.clear();
+      if (json) console.log(JSON.stringify(report, undefined, 2));
+      else if (report.videos.length > 0) console.log(reportTable(report.videos));
+      if (stopping.signal.aborted) process.exitCode = INTERRUPTED_EXIT_CODE;
+      else if (report.failed.length > 0) process.exitCode = 1;
+    },
+  );
 }
 
 function clock(seconds: number): string {

@@ -1,47 +1,18 @@
 import type { Command } from 'commander';
-import { Layout } from '../cache/layout.js';
-import { snapshotOf } from '../cache/link.js';
-import { PLAYER_BLOCK_BYTES } from '../cache/playback.js';
 import { messageOf, SeekcacheError } from '../common/errors.js';
 import { checkWritable, save } from '../common/save.js';
-import { indexFile } from '../ingest/index-file.js';
-import { withAllFrames } from '../ingest/matroska/format.js';
-import { formatFramesCsv, formatInspection, inspect } from '../inspect/inspection.js';
-import type { Origin } from '../upstream/origin.js';
-import { originOf } from '../config/origin-of.js';
 import { parseSettings, type GivenSettings } from '../config/settings.js';
-import { withMeasured } from '../storage/measured-distortion.js';
-import { inputsOf, withoutSecrets } from '../inputs/inputs.js';
+import { withoutSecrets } from '../inputs/inputs.js';
+import { readLayout } from '../inputs/videos.js';
+import { formatFramesCsv, formatInspection, inspect } from '../inspect/inspection.js';
 import { printable } from './progress.js';
+import { LAYOUT_SETTINGS, readingOf } from './reading.js';
 import { addSettings } from './setting-options.js';
 
 interface Flags extends GivenSettings {
   readonly json?: boolean;
   readonly csv?: string | true;
   readonly svg?: string | true;
-}
-
-async function layoutOf(
-  file: string,
-  given: GivenSettings,
-): Promise<{ name: string; layout: Layout; isMeasured: boolean }> {
-  const settings = parseSettings(given);
-  const rule = { ...settings, maxEarlySeconds: settings.maxEarly, blockBytes: PLAYER_BLOCK_BYTES };
-  let origin: Origin | undefined;
-  const open = (address: string): Origin => (origin = originOf({ ...settings, origin: address }));
-  try {
-    const [input, ...more] = await inputsOf(file, open, new AbortController().signal);
-    if (more.length > 0) throw new SeekcacheError('bad-input', 'it holds several videos: name one');
-    const index = await input!.open(async (bytes) => withAllFrames(bytes, await indexFile(bytes)));
-    const measured = withMeasured(settings.data, index);
-    const layout = new Layout(measured ?? index, rule, snapshotOf(input!.link));
-    return { name: input!.name, layout, isMeasured: measured !== undefined };
-  } catch (error) {
-    const code = error instanceof SeekcacheError ? error.code : 'bad-input';
-    throw new SeekcacheError(code, `${printable(withoutSecrets(file))}: ${messageOf(error)}`);
-  } finally {
-    await origin?.close();
-  }
 }
 
 async function run(file: string, { json, csv, svg, ...given }: Flags): Promise<void> {
@@ -54,7 +25,11 @@ async function run(file: string, { json, csv, svg, ...given }: Flags): Promise<v
     checkWritable(path, taken, 'this run uses it');
     taken.push(path);
   }
-  const { name, layout, isMeasured } = await layoutOf(file, given);
+  const reading = readingOf(parseSettings(given));
+  const { name, layout, isMeasured } = await readLayout(file, reading).catch((error: unknown) => {
+    const code = error instanceof SeekcacheError ? error.code : 'bad-input';
+    throw new SeekcacheError(code, `${printable(withoutSecrets(file))}: ${messageOf(error)}`);
+  });
   const put = (place: string | true, text: string): void =>
     void (place === true ? process.stdout.write(text) : save(place, text));
   if (json) put(true, `${JSON.stringify(inspect(name, layout, isMeasured))}\n`);
@@ -71,12 +46,5 @@ export function register(program: Command): void {
     .option('--json', 'Print one JSON document')
     .option('--csv [file]', 'A row for each frame. Without a file, print it')
     .option('--svg [file]', 'A strip of the frames. Without a file, print it');
-  addSettings(command, [
-    'data',
-    'maxEarly',
-    'segmentGops',
-    'prefixGops',
-    'roundTrip',
-    'originRate',
-  ]).action(run);
+  addSettings(command, LAYOUT_SETTINGS).action(run);
 }

@@ -15,7 +15,7 @@ export function collect(value: string, earlier: string[] = []): string[] {
 /** Gives a command a flag and an environment variable for each of these settings. */
 export function addSettings(
   command: Command,
-  names = Object.keys(SETTINGS) as SettingName[],
+  names: readonly SettingName[] = Object.keys(SETTINGS) as SettingName[],
   fallbacks: Partial<Record<SettingName, string>> = {},
 ): Command {
   for (const name of names) {

@@ -4,7 +4,7 @@ import { usualBudget } from '../admin/warm-budget.js';
 import type { LowReport } from '../admin/warm-low.js';
 import { SeekcacheError } from '../common/errors.js';
 import { bitRate, byteSize, formatBytes } from '../common/units.js';
-import { momentsAt, readMoments } from './moments.js';
+import { momentsAt, readMoments } from '../inputs/moments.js';
 import { addTarget, operate, type OperateOptions } from './operate.js';
 import { collect } from './setting-options.js';
 

@@ -333,7 +333,7 @@ export function parseSettings(given: GivenSettings): Settings {
   return { ...parsed, origins: new Map(origins) };
 }
 
-export function checkPrefixFits(layout: Partial<Pick<Parsed, 'prefixGops' | 'segmentGops'>>): void {
+function checkPrefixFits(layout: Partial<Pick<Parsed, 'prefixGops' | 'segmentGops'>>): void {
   if ((layout.prefixGops ?? 0) > (layout.segmentGops ?? Infinity)) {
     throw new SeekcacheError('bad-input', '--prefix-gops cannot be more than --segment-gops.');
   }

@@ -21,7 +21,7 @@ export function notIndexable(cause: string): SeekcacheError {
 }
 
 /** A fault in the file's bytes, as opposed to a limit. What lies before it may still be whole. */
-export class Flaw extends SeekcacheError {
+class Flaw extends SeekcacheError {
   constructor(cause: string) {
     super('not-indexable', cause);
   }

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { checkPlaylist } from '../../src/cli/doctor/playlist-checks.js';
+import { checkPlaylist } from '../../src/doctor/playlist-checks.js';
 import { armsOf } from '../../src/replay/plan.js';
 import { runJob } from '../../src/replay/experiment.js';
 import { signLink } from '../../src/auth/signed-links.js';

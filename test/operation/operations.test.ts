@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { momentsAt, readMoments } from '../../src/cli/moments.js';
+import { momentsAt, readMoments } from '../../src/inputs/moments.js';
 import { runCli } from '../support/cli.js';
 import { startOrigin } from '../support/origin.js';
 import { ALWAYS_CHECKED, AS_ADMIN, noise, startCache } from '../support/server.js';

@@ -1,38 +1,46 @@
+// Addresses of the cache to hand to players: a signed link, or a .strm file for each video.
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import type { Command } from 'commander';
 import { signLink } from '../auth/signed-links.js';
 import { SeekcacheError } from '../common/errors.js';
 import { makeFolder, save } from '../common/save.js';
 import { originOf } from '../config/origin-of.js';
 import { cleanPath, encodePath } from '../upstream/clean-path.js';
 import { Lister } from '../upstream/listing/lister.js';
+import { splitName } from '../upstream/names.js';
 import { hasVideoExtension } from '../upstream/video-names.js';
-import { addressOf, settingsIn } from './operate.js';
-import { addSettings } from './setting-options.js';
-import { expiryOf } from './sign.js';
+import { addressOf, type Target } from './reach.js';
 
-interface Flags {
-  readonly server?: string;
-  readonly folder?: string;
-  readonly valid: string;
+export type SignedLinks = Record<'video' | 'query' | 'media' | 'hls' | 'dash', string> & {
+  expires: number;
+};
+
+/** `expires` is in Unix time. */
+export function signedLinks(settings: Target, path: string, expires: number): SignedLinks {
+  if (!settings.linkSecret) {
+    throw new SeekcacheError('bad-input', 'Set SEEKCACHE_LINK_SECRET, as the server has it.');
+  }
+  const video = cleanPath(path);
+  const proof = signLink(settings.linkSecret, video, expires);
+  const query = new URLSearchParams({ ...proof }).toString();
+  const server = (settings.server ?? addressOf(settings)).replace(/\/+$/, '');
+  const { path: file, query: own } = splitName(video);
+  const link = (route: string, leaf = ''): string =>
+    `${server}${route}/${encodePath(file)}${leaf}?${own && `${own}&`}${query}`;
+  const home = settings.atRoot ? '/_seekcache' : '';
+  const media = link(settings.atRoot ? '' : '/media');
+  const [hls, dash] = [link(`${home}/hls`, '/index.m3u8'), link(`${home}/dash`, '/manifest.mpd')];
+  return { video, expires, query, media, hls, dash };
 }
 
-export function register(program: Command): void {
-  const command = program
-    .command('strm')
-    .description("Write a .strm file for each of the origin's videos, for Jellyfin, Emby or Kodi")
-    .argument('<dir>', "Where to write them, in the origin's folders")
-    .option('--server <url>', 'Where players reach the cache. By default --host and --port')
-    .option('--folder <path>', 'Only the videos below this path')
-    .option('--valid <time>', 'With --link-secret, how long the links work', '365d');
-  addSettings(command.optionsGroup('Settings, as for serve:')).action(writeAll);
-}
-
-async function writeAll(out: string, flags: Flags): Promise<void> {
-  const settings = settingsIn(flags);
+/** Returns how many videos there are below `folder`, and how many of their files it had to write. */
+export async function writeStrmFiles(
+  settings: Target,
+  out: string,
+  { folder = '', expires }: { folder?: string | undefined; expires: number },
+): Promise<{ total: number; changed: number }> {
   const { linkSecret, password, atRoot } = settings;
-  const server = URL.parse(flags.server ?? addressOf(settings));
+  const server = URL.parse(settings.server ?? addressOf(settings));
   if (!server || !/^https?:$/.test(server.protocol) || server.search)
     throw new SeekcacheError('bad-input', 'Write --server like http://cache.example.org:8080.');
   if (/^[a-z]\w+:\/\//i.test(out))
@@ -40,8 +48,7 @@ async function writeAll(out: string, flags: Flags): Promise<void> {
   if (password && !linkSecret && !server.password)
     Object.assign(server, { username: 'player', password: encodeURIComponent(password) });
   const base = server.href.replace(/(\/media)?\/*$/, atRoot ? '/' : '/media/');
-  const expires = expiryOf(flags.valid);
-  const top = /^\.?\/*$/.test(flags.folder ?? '') ? '' : `${cleanPath(flags.folder!)}/`;
+  const top = /^\.?\/*$/.test(folder) ? '' : `${cleanPath(folder)}/`;
 
   const origin = originOf(settings);
   const taken = new Set<string>();
@@ -68,5 +75,5 @@ async function writeAll(out: string, flags: Flags): Promise<void> {
     await origin.close();
   }
   if (taken.size === 0) throw new SeekcacheError('not-found', 'The origin lists no videos.');
-  console.log(`Wrote ${changed} .strm files in ${out}. ${taken.size - changed} were up to date.`);
+  return { total: taken.size, changed };
 }

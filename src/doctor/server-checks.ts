@@ -1,12 +1,12 @@
 // What a web server's answers say about caching its files.
-import { hasCode } from '../../common/errors.js';
-import { DIRECTIVES, freshnessOf } from '../../proxy/freshness.js';
-import { explainStatus, headerOf, type HttpResponse } from '../../upstream/http-client.js';
-import type { HttpOrigin } from '../../upstream/http-origin.js';
-import { hasMediaExtension } from '../../upstream/names.js';
-import { hasValidator, isSameVersion, readAll, type FileInfo } from '../../upstream/origin.js';
-import { isPage, SNIFF_BYTES } from '../../upstream/web-pages.js';
-import { OWN_HEADERS } from '../../upstream/web-server.js';
+import { hasCode } from '../common/errors.js';
+import { DIRECTIVES, freshnessOf } from '../proxy/freshness.js';
+import { explainStatus, headerOf, type HttpResponse } from '../upstream/http-client.js';
+import type { HttpOrigin } from '../upstream/http-origin.js';
+import { hasMediaExtension } from '../upstream/names.js';
+import { hasValidator, isSameVersion, readAll, type FileInfo } from '../upstream/origin.js';
+import { isPage, SNIFF_BYTES } from '../upstream/web-pages.js';
+import { OWN_HEADERS } from '../upstream/web-server.js';
 import type { Commands } from './commands.js';
 import { note, ok, problem, quoted, type Finding } from './finding.js';
 
@@ -27,7 +27,7 @@ const DEFAULTS = { revalidateSeconds: 60, staleSeconds: 0, graceSeconds: 0 };
 export async function* checkServer(patient: Patient): AsyncGenerator<Finding, boolean> {
   const { origin, path, signal } = patient;
   const { base } = origin.server;
-  const { response, refusal } = await knock(patient, base.search);
+  const { response, refusal } = await askAsViewer(patient, base.search);
   if (refusal) {
     const fix =
       'If viewers log in, serve with --authorize origin. If the cache can have a key of its own, give --origin-header. ' +
@@ -67,7 +67,7 @@ export async function* checkServer(patient: Patient): AsyncGenerator<Finding, bo
 }
 
 /** Asks as a viewer would, and says why if the answer is a refusal. */
-async function knock(
+async function askAsViewer(
   { origin, path, site = SOME_SITE, signal }: Patient,
   query: string,
 ): Promise<{ response: HttpResponse; refusal?: string }> {

@@ -1,12 +1,8 @@
 // Whether the addresses in HLS or DASH will bring players to the cache, and whether seeks can start low.
-import { hasCode } from '../../common/errors.js';
-import type { ByteSource } from '../../ingest/byte-source.js';
-import type { Listing } from '../../ingest/playlists/listing.js';
-import {
-  addressesIn,
-  checkPlaylistSize,
-  readPlaylist,
-} from '../../ingest/playlists/read-playlist.js';
+import { hasCode } from '../common/errors.js';
+import type { ByteSource } from '../ingest/byte-source.js';
+import type { Listing } from '../ingest/playlists/listing.js';
+import { addressesIn, checkPlaylistSize, readPlaylist } from '../ingest/playlists/read-playlist.js';
 import { note, ok, problem, type Finding } from './finding.js';
 
 /** Reads a file beside or below the playlist. */

@@ -29,10 +29,10 @@ export class AdminClient {
   }
 
   /** The report of an action that only some nodes did is an answer too. */
-  async json(path: string, body?: object): Promise<Record<string, unknown>> {
+  async json<Answer = Record<string, unknown>>(path: string, body?: object): Promise<Answer> {
     const response = await this.#send(path, body);
     const answer = await jsonOf(response);
-    if (answer && (response.statusCode === 200 || answer.nodes)) return answer;
+    if (answer && (response.statusCode === 200 || answer.nodes)) return answer as Answer;
     throw this.#failure(response, answer);
   }
 

@@ -1,12 +1,12 @@
 // The commands that doctor prints. They work as printed, and take any secret from the environment.
 import { unescape } from 'node:querystring';
-import { flagOf } from '../../common/flag.js';
-import type { GivenSettings } from '../../config/settings.js';
-import { STORAGE_ACCESS } from '../../config/storage-settings.js';
-import { URL_START, withoutSecrets } from '../../inputs/inputs.js';
-import { encodePath } from '../../upstream/clean-path.js';
-import { Lister } from '../../upstream/listing/lister.js';
-import type { Origin } from '../../upstream/origin.js';
+import { flagOf } from '../common/flag.js';
+import type { GivenSettings } from '../config/settings.js';
+import { STORAGE_ACCESS } from '../config/storage-settings.js';
+import { URL_START, withoutSecrets } from '../inputs/inputs.js';
+import { encodePath } from '../upstream/clean-path.js';
+import { Lister } from '../upstream/listing/lister.js';
+import type { Origin } from '../upstream/origin.js';
 import { note, quoted, type Finding } from './finding.js';
 
 export interface Commands {
