@@ -4,24 +4,19 @@ import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import { messageOf, SeekcacheError } from '../common/errors.js';
 import { within } from '../common/within.js';
-import type { Metrics } from '../proxy/metrics.js';
 import { isPlaylist } from '../upstream/names.js';
-import { backupOf, type BackupFile, type BackupParts } from './backup.js';
+import { backupOf, type BackupFile } from './backup.js';
 import { Group, type GroupSettings } from './group.js';
-import { Ledger, type LedgerParts } from './ledger.js';
+import { Ledger } from './ledger.js';
 import { parseRequest, PartlyDone, type Action, type Report } from './operations.js';
 import { isFolder } from '../upstream/listing/source.js';
-import { coverOf, type Order, type OrderKind } from './orders.js';
-import { Pins, type PinsParts } from './pins.js';
+import { coverOf, type Order, type OrderKind, type Orders } from './orders.js';
+import { Pins } from './pins.js';
 import { combined, handOn, type Outcome, type Relay } from './relay.js';
-import { isBareFolder, targetsOf, titlesIn, type SelectionParts } from './selection.js';
+import { isBareFolder, targetsOf, titlesIn } from './selection.js';
 import { warm, type WarmParts } from './warm.js';
 
-export type AdminParts = PinsParts &
-  SelectionParts &
-  WarmParts &
-  Pick<BackupParts, 'history'> &
-  Pick<LedgerParts, 'dataFolder' | 'orders' | 'files' | 'log'> & { readonly metrics: Metrics };
+type Parts = WarmParts & { readonly dataFolder: string; readonly orders: Orders };
 
 export interface Caller {
   /** Who asks, for the log. */
@@ -47,7 +42,7 @@ export class Admin extends EventEmitter<{ blocked: [] }> {
   #timer: NodeJS.Timeout | undefined;
 
   constructor(
-    private readonly parts: AdminParts,
+    private readonly parts: Parts,
     settings: GroupSettings,
   ) {
     super();

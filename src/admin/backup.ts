@@ -12,7 +12,7 @@ export const POPULARITY_NAME = 'popularity.sqlite';
 export const BACKUP_FILES = [JOURNAL_NAME, POPULARITY_NAME] as const;
 export type BackupFile = (typeof BACKUP_FILES)[number];
 
-export interface BackupParts {
+interface BackupParts {
   readonly dataFolder: string;
   readonly orders: Orders;
   readonly pins: Pick<Pins, 'names'>;

@@ -8,7 +8,7 @@ import { type Order, type Orders } from './orders.js';
 import type { Pins } from './pins.js';
 import { splitName } from '../upstream/names.js';
 
-export interface LedgerParts {
+interface LedgerParts {
   readonly orders: Orders;
   readonly dataFolder: string;
   readonly files: Pick<CachedFiles, 'names'>;

@@ -1,20 +1,13 @@
-import type { Cache } from '../cache/cache.js';
 import { hasCode, SeekcacheError } from '../common/errors.js';
 import { formatBytes } from '../common/units.js';
 import type { CachedFile } from '../proxy/cached-file.js';
-import { MAX_PINNED_SHARE, type CachedFiles } from '../proxy/cached-files.js';
-import type { Prefetchers } from '../proxy/prefetchers.js';
-import { sizeOfTitle, type Title, type Titles, type TitleSize } from '../titles/titles.js';
+import { MAX_PINNED_SHARE } from '../proxy/cached-files.js';
+import type { Service } from '../proxy/service.js';
+import { sizeOfTitle, type Title, type TitleSize } from '../titles/titles.js';
 import { changedError } from '../upstream/origin.js';
 import { coverOf } from './orders.js';
 
-export interface PinsParts {
-  readonly cache: Pick<Cache, 'settings'>;
-  readonly files: Pick<CachedFiles, 'pinned'>;
-  readonly ladders: { readonly restored: Promise<void> };
-  readonly titles: Titles;
-  readonly prefetchers: Pick<Prefetchers, 'drain'>;
-}
+type Parts = Pick<Service, 'cache' | 'files' | 'ladders' | 'titles' | 'prefetchers'>;
 
 interface Pinning {
   readonly names: readonly string[];
@@ -30,7 +23,7 @@ const MAX_ATTEMPTS = 3;
 export class Pins {
   readonly #underWay = new Set<Pinning>();
 
-  constructor(private readonly parts: PinsParts) {}
+  constructor(private readonly parts: Parts) {}
 
   list(): TitleSize[] {
     return this.parts.titles.pinned().map(sizeOfTitle);

@@ -1,21 +1,13 @@
 // From what an operator typed to the titles and folders that it means.
 import { hasCode, SeekcacheError } from '../common/errors.js';
 import { within } from '../common/within.js';
-import type { CachedFiles } from '../proxy/cached-files.js';
-import type { Titles } from '../titles/titles.js';
+import type { Service } from '../proxy/service.js';
 import { cleanPath } from '../upstream/clean-path.js';
-import type { Lister } from '../upstream/listing/lister.js';
 import { isTitleName } from '../upstream/listing/shown.js';
 import { isFolder, naturalOrder } from '../upstream/listing/source.js';
 import { hasMediaExtension, splitName } from '../upstream/names.js';
-import type { Origin } from '../upstream/origin.js';
 
-export interface SelectionParts {
-  readonly origin: Pick<Origin, 'locate'>;
-  readonly lister: Lister;
-  readonly titles: Pick<Titles, 'isListable'>;
-  readonly files: Pick<CachedFiles, 'has' | 'names'>;
-}
+type Parts = Pick<Service, 'origin' | 'lister' | 'titles' | 'files'>;
 
 export interface Selection {
   readonly videos: readonly string[];
@@ -29,7 +21,7 @@ const GUESS_PATIENCE_MS = 2000;
 
 /** Names as orders have them: a folder's ends in a slash. A slip of `/` must not purge or block everything. */
 export function targetsOf(
-  parts: SelectionParts,
+  parts: Parts,
   { videos, folder, all }: Selection,
   mayBeRoot: boolean,
 ): string[] {
@@ -39,7 +31,7 @@ export function targetsOf(
   return all || isRoot ? [''] : [...new Set(targets)];
 }
 
-function targetOf(parts: SelectionParts, typed: string): string {
+function targetOf(parts: Parts, typed: string): string {
   const { files } = parts;
   const text = /^(https?|s3):\/\//i.test(typed) ? pathInAddress(parts, typed) : typed;
   let name = cleanPath(text);
@@ -58,7 +50,7 @@ function targetOf(parts: SelectionParts, typed: string): string {
 }
 
 /** The address of a file at the origin, or of one of this cache's routes. */
-function pathInAddress({ origin }: SelectionParts, address: string): string {
+function pathInAddress({ origin }: Parts, address: string): string {
   const { protocol, host, pathname = '', search = '' } = URL.parse(address) ?? {};
   const base = origin.locate('x').slice(0, -1);
   const bare = `${protocol}//${host}${pathname}`;
@@ -75,13 +67,13 @@ function pathInAddress({ origin }: SelectionParts, address: string): string {
   throw new SeekcacheError('bad-input', `The address ${bare} names no video here. ${advice}.`);
 }
 
-function hasFilesIn({ files }: SelectionParts, folder: string): boolean {
+function hasFilesIn({ files }: Parts, folder: string): boolean {
   const [first] = files.names(folder);
   return first !== undefined;
 }
 
 /** Whether a name without a slash at its end turns out to be a folder. */
-export async function isBareFolder(parts: SelectionParts, name: string): Promise<boolean> {
+export async function isBareFolder(parts: Parts, name: string): Promise<boolean> {
   if (isFolder(name) || hasMediaExtension(name) || splitName(name).query) return false;
   if (hasFilesIn(parts, `${name}/`)) return true;
   // What is cached under a folder's name is its listing.
@@ -91,7 +83,7 @@ export async function isBareFolder(parts: SelectionParts, name: string): Promise
 
 /** Replaces each folder with its titles: those that the origin lists, or else those that viewers have opened. */
 export async function titlesIn(
-  parts: SelectionParts,
+  parts: Parts,
   targets: readonly string[],
   signal: AbortSignal,
 ): Promise<string[]> {
@@ -107,7 +99,7 @@ export async function titlesIn(
 
 /** A web server's pages may leave out videos that viewers have opened, or list none at all. */
 export async function titlesBelow(
-  { lister, files, titles }: SelectionParts,
+  { lister, files, titles }: Parts,
   folder: string,
   signal: AbortSignal,
   onFailure?: (error: unknown) => void,

@@ -1,21 +1,10 @@
 // How much a warming may fetch, and what it would fetch.
-import type { Cache } from '../cache/cache.js';
 import { totalLength } from '../frames/byte-range.js';
-import type { CachedFiles } from '../proxy/cached-files.js';
+import type { Service } from '../proxy/service.js';
 import { jobsFor, openingOf } from '../titles/openings.js';
-import { sizeOfTitle, type Titles, type TitleSize } from '../titles/titles.js';
-import type { Lister } from '../upstream/listing/lister.js';
+import { sizeOfTitle, type TitleSize } from '../titles/titles.js';
 import { Sizes } from '../upstream/listing/sizes.js';
 import { parentOf } from '../upstream/listing/source.js';
-import type { Origin } from '../upstream/origin.js';
-
-export interface EstimateParts {
-  readonly origin: Pick<Origin, 'read'>;
-  readonly lister: Lister;
-  readonly cache: Cache;
-  readonly files: Pick<CachedFiles, 'load'>;
-  readonly titles: Pick<Titles, 'of'>;
-}
 
 /** Openings and known moments end by themselves. The policy's wishes end only when the cache is full. */
 export function usualBudget(capacityBytes: number, isFinite = false): number {
@@ -27,7 +16,13 @@ const OPENING_GUESS = { share: 0.002, bytes: 2_500_000 };
 
 /** Each video's size, and the most that it could take. No media is fetched. */
 export async function estimate(
-  { origin, lister, cache, files, titles }: EstimateParts,
+  {
+    origin,
+    lister,
+    cache,
+    files,
+    titles,
+  }: Pick<Service, 'origin' | 'lister' | 'cache' | 'files' | 'titles'>,
   names: readonly string[],
   isOpenings: boolean,
 ): Promise<{ videos: TitleSize[]; bytes: number }> {

@@ -7,30 +7,19 @@ export interface LowReport {
   readonly failure?: string | undefined;
 }
 
-export interface LowParts {
-  readonly cache: Cache;
-  readonly lowRenditions: {
-    readonly isOn: boolean;
-    warm(file: CachedFile, signal: AbortSignal, bytesPerSecond?: number): Promise<LowReport>;
-    find(file: CachedFile): Promise<{ readonly file: CachedFile } | undefined>;
-  };
+/** The packager's, which lies beside this folder and cannot be imported. */
+export interface LowMaker {
+  readonly isOn: boolean;
+  warm(file: CachedFile, signal: AbortSignal, bytesPerSecond?: number): Promise<LowReport>;
+  find(file: CachedFile): Promise<{ readonly file: CachedFile } | undefined>;
 }
 
 /** Past this share of the cache, each low rendition would push out one that has just been made. */
 const MOST_SHARE = 0.9;
 
-/** For a dry run. */
-export function mostLowBytes(
-  { lowRenditions }: LowParts,
-  videos: readonly { sizeBytes: number; cachedBytes: number }[],
-): number {
-  const counted = lowRenditions.isOn ? videos : [];
-  return counted.reduce((sum, { sizeBytes, cachedBytes }) => sum + sizeBytes - cachedBytes, 0);
-}
-
 /** Makes low renditions in turn, and takes what they fetch from the budget. */
 export async function warmLows(
-  { cache, lowRenditions }: LowParts,
+  { cache, lowRenditions }: { cache: Cache; lowRenditions: LowMaker },
   files: readonly CachedFile[],
   budget: { bytes: number; readonly bytesPerSecond: number | undefined },
   signal: AbortSignal,

@@ -1,38 +1,23 @@
 import type { CachedFile } from '../proxy/cached-file.js';
 import type { PrefetchJob } from '../cache/prefetcher.js';
-import type { CachedFiles } from '../proxy/cached-files.js';
-import type { IndexCache } from '../titles/index-cache.js';
-import type { Metrics } from '../proxy/metrics.js';
-import type { Prefetchers } from '../proxy/prefetchers.js';
-import { sizeOfTitle, type Title, type Titles } from '../titles/titles.js';
+import type { Service } from '../proxy/service.js';
+import { sizeOfTitle, type Title } from '../titles/titles.js';
 import type { Ladder } from '../cache/ladder.js';
-import { mostLowBytes, warmLows, type LowParts, type LowReport } from './warm-low.js';
+import { warmLows, type LowMaker, type LowReport } from './warm-low.js';
 import {
   countLadderMoment,
   missingAtMoments,
   missingOfLowest,
   startAtMoment,
 } from './warm-ladder.js';
-import type { Origin } from '../upstream/origin.js';
-import type { History } from '../storage/history.js';
 import { messageOf, SeekcacheError } from '../common/errors.js';
 import { totalLength } from '../frames/byte-range.js';
 import { prefixAt } from '../cache/seek.js';
-import type { Resolver } from '../proxy/resolver.js';
 import { jobsFor, OPENING_SECONDS, openDormant, openingOf } from '../titles/openings.js';
-import { titlesBelow, type SelectionParts } from './selection.js';
-import { estimate, usualBudget, type EstimateParts } from './warm-budget.js';
+import { titlesBelow } from './selection.js';
+import { estimate, usualBudget } from './warm-budget.js';
 
-export interface WarmParts extends EstimateParts, SelectionParts, LowParts {
-  readonly origin: Origin;
-  readonly files: CachedFiles;
-  readonly resolver: Pick<Resolver, 'open'>;
-  readonly titles: Titles;
-  readonly history: Pick<History, 'record' | 'of'>;
-  readonly indexes: Pick<IndexCache, 'chapters'>;
-  readonly prefetchers: Pick<Prefetchers, 'drain'>;
-  readonly metrics: Pick<Metrics, 'counts'>;
-}
+export type WarmParts = Service & { readonly lowRenditions: LowMaker };
 
 export interface WarmRequest {
   readonly videos: readonly string[];
@@ -92,12 +77,7 @@ export async function warm(
   const { capacityBytes } = cache.settings;
   const { budgetBytes = usualBudget(capacityBytes, openings || request.moments.length > 0) } =
     request;
-  if (request.dryRun) {
-    const report = await dryRun(parts, pending, { failed, budgetBytes }, openings);
-    const lowBytes = openings ? 0 : mostLowBytes(parts, report.videos);
-    const plannedBytes = Math.min(request.budgetBytes ?? Infinity, report.plannedBytes! + lowBytes);
-    return { ...report, plannedBytes };
-  }
+  if (request.dryRun) return dryRun(parts, request, pending, { failed, budgetBytes });
 
   const offered: PrefetchJob[] = [];
   // Viewers go on fetching meanwhile, so the budget counts only what these videos have received.
@@ -233,23 +213,23 @@ export async function warm(
 
 async function dryRun(
   parts: WarmParts,
+  request: WarmRequest,
   names: readonly string[],
   { failed, budgetBytes }: Pick<WarmReport, 'failed' | 'budgetBytes'>,
-  isOpenings: boolean,
 ): Promise<WarmReport> {
-  const { videos: found, bytes } = await estimate(parts, names, isOpenings);
+  const { openings = false } = request;
+  const { videos: found, bytes } = await estimate(parts, names, openings);
   const byName = new Map(found.map((video) => [video.name, { ...video, moments: [] }]));
   for (const name of names)
     if (!byName.has(name)) failed.push({ name, error: `${name} is not at the origin.` });
   const videos = names.flatMap((name) => byName.get(name) ?? []);
-  return {
-    videos,
-    failed,
-    budgetBytes,
-    fetchedBytes: 0,
-    skipped: 0,
-    plannedBytes: Math.min(bytes, budgetBytes),
-  };
+  const readWhole = !openings && parts.lowRenditions.isOn ? videos : [];
+  const lowBytes = readWhole.reduce((sum, video) => sum + video.sizeBytes - video.cachedBytes, 0);
+  const plannedBytes = Math.min(
+    request.budgetBytes ?? Infinity,
+    Math.min(bytes, budgetBytes) + lowBytes,
+  );
+  return { videos, failed, budgetBytes, fetchedBytes: 0, skipped: 0, plannedBytes };
 }
 
 function bytesOf(jobs: readonly PrefetchJob[]): number {

@@ -1,21 +1,18 @@
 import type { Admin } from '../admin/admin.js';
 import { HttpError } from '../common/errors.js';
-import type { CachedFiles } from '../proxy/cached-files.js';
 import type { Refusal } from '../proxy/decisions.js';
-import type { Resolver } from '../proxy/resolver.js';
 import type { Metrics } from '../proxy/metrics.js';
+import type { Service } from '../proxy/service.js';
 import type { Check, Gate, Visit } from './gate.js';
-
-export interface TakedownParts {
-  readonly admin: Pick<Admin, 'group' | 'ledger'>;
-  readonly files: Pick<CachedFiles, 'refused'>;
-  readonly resolver: Pick<Resolver, 'open'>;
-}
 
 const PASS_ON_MS = 2000;
 
 /** Refuses the titles that an operator has blocked, or that their origin refuses. */
-export function takedownCheck({ admin, files, resolver }: TakedownParts): Check {
+export function takedownCheck({
+  admin,
+  files,
+  resolver,
+}: Pick<Service, 'files' | 'resolver'> & { admin: Admin }): Check {
   const { group } = admin;
   const { orders } = admin.ledger;
 
