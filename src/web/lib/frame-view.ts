@@ -10,6 +10,13 @@ const SPAN_SECONDS = { least: 1, most: 512 };
 const PIXELS_PER_SECOND = 9 * 25;
 const LETTER_PIXELS = 7;
 const MAX_TIME_LABELS = 8;
+const KEYS = {
+  prefix: 'prefix',
+  suffix: 'suffix',
+  missing: 'not cached',
+  left: 'just evicted',
+  next: 'next to leave',
+};
 
 function wholeOf({ segmentHeight }: FrameWindow): string {
   if (segmentHeight === undefined) return 'GOP';
@@ -51,10 +58,17 @@ function fillList(selector: string, pieces: readonly Piece[], whenEmpty: string)
   list.replaceChildren(...lines.map((line) => create('li', {}, line)));
 }
 
-/** Drives the page's `#frames` section. */
+/** Fills the page's `#frames` section, and keeps it up to date. */
 export class FrameView {
-  readonly #chart = find('#frame-chart');
-  readonly #follow = find<HTMLInputElement>('#follow');
+  readonly #chart = create('div', {
+    id: 'frame-chart',
+    role: 'slider',
+    tabIndex: 0,
+    ariaLabel: 'Frame. Left and right step, up and down zoom',
+    ariaValueMin: '0',
+    ariaValueNow: '0',
+  });
+  readonly #follow = create('input', { id: 'follow', type: 'checkbox', checked: true });
   #video = '';
   #fromSeconds = 0;
   #spanSeconds = 0;
@@ -64,10 +78,7 @@ export class FrameView {
   #turn = 0;
 
   constructor(private readonly playheadSeconds: () => number) {
-    find('#earlier').onclick = () => this.#pan(-0.5);
-    find('#later').onclick = () => this.#pan(0.5);
-    find('#zoom-in').onclick = () => this.#zoom(0.5);
-    find('#zoom-out').onclick = () => this.#zoom(2);
+    this.#build();
     this.#follow.onchange = () => this.#reload();
     this.#chart.onpointerdown = this.#chart.onpointermove = ({ clientX }) => {
       const { left, width } = this.#chart.getBoundingClientRect();
@@ -111,6 +122,47 @@ export class FrameView {
     // A few seconds would show one segment.
     if (window?.segmentHeight !== undefined && !this.#shown) this.#spanSeconds = 128;
     if (window) this.#draw((this.#shown = window));
+  }
+
+  #build(): void {
+    const button = (
+      id: string,
+      text: string,
+      onclick: () => void,
+      ariaLabel: string | null = null,
+    ): HTMLElement => create('button', { id, type: 'button', onclick, ariaLabel }, text);
+    const list = (id: string, ...heading: (Node | string)[]): HTMLElement =>
+      create('div', {}, create('h3', {}, ...heading), create('ol', { id }));
+    const toolbar = [
+      create('h2', {}, 'Frames'),
+      create('span', { id: 'frame-range', className: 'quiet' }),
+      create('label', {}, this.#follow, ' Follow playback'),
+      create(
+        'span',
+        { className: 'frame-buttons' },
+        button('earlier', 'Earlier', () => this.#pan(-0.5)),
+        button('later', 'Later', () => this.#pan(0.5)),
+        button('zoom-out', '−', () => this.#zoom(2), 'Zoom out'),
+        button('zoom-in', '+', () => this.#zoom(0.5), 'Zoom in'),
+      ),
+    ];
+    const keys = Object.entries(KEYS).map(([name, label]) =>
+      create('span', { className: `key ${name}` }, label),
+    );
+    const scale = create('span', { id: 'worth-scale', className: 'key worth' });
+    const count = create('span', { id: 'evicted-count', className: 'quiet' });
+    find('#frames').append(
+      create('div', { className: 'toolbar' }, ...toolbar),
+      create('p', { className: 'frame-keys' }, ...keys, scale),
+      this.#chart,
+      create('p', { id: 'frame-note' }),
+      create(
+        'div',
+        { className: 'departures' },
+        list('evicted', 'Evicted last ', count),
+        list('next-out', 'Next to leave'),
+      ),
+    );
   }
 
   #reload(): void {

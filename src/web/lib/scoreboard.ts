@@ -4,7 +4,7 @@ import { formatMs, formatSeconds } from './format.js';
 
 /** Fills one row of the demo's table with the means over all of a side's seeks. */
 export function showScore(
-  row: Element,
+  row: HTMLTableRowElement,
   outcomes: readonly Outcome[],
   msPerEarlySecond: number,
 ): void {
@@ -18,6 +18,7 @@ export function showScore(
     formatMs(mean((outcome) => costOf(outcome, msPerEarlySecond))),
   ];
   for (const [i, text] of [String(outcomes.length), ...cells].entries()) {
+    if (!row.cells[i + 1]) row.insertCell();
     setText(`td:nth-of-type(${i + 1})`, outcomes.length > 0 || i === 0 ? text : '–', row);
   }
 }
