@@ -169,7 +169,11 @@ async function showHeat({ videos }: VideoPage): Promise<void> {
   const names = videos.map(({ name }) => name);
   for (const [i, row] of rowsFor(names).entries()) {
     const { timeline } = await get<TimelineAnswer>('api/timeline', { video: names[i]! });
-    setText('.length', timeline ? formatClock(timeline.durationSeconds) : 'not indexed', row);
+    setText(
+      '.length',
+      timeline ? `${formatClock(timeline.durationSeconds)} long` : 'not indexed',
+      row,
+    );
     if (!timeline) continue;
     drawHeat(find('.heat-lane', row), timeline);
     drawCached(find('.cached-lane', row), timeline);

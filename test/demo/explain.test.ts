@@ -21,6 +21,12 @@ test('only a policy that weighs costs is said to have chosen the cheapest start'
   expect(whyItStarted(choices, 0, 'egop-zipf')).toContain("the policy's own rule");
 });
 
+test('a start that is earlier than the estimate is not called exact', () => {
+  const early = { ...choices, chosen: { ...cached, earlySeconds: 1.7 } };
+  expect(whyItStarted(early, 2.5)).toMatch(/^Started 2.5 s early, .* 1.7 s early/);
+  expect(whyItStarted(early, 0)).toContain('kept to the exact place');
+});
+
 test.each([
   [{ waitMs: 120, askMs: 90 }, /by 100 ms: its player first asked .* 90 ms/],
   [{ waitMs: 120, askMs: 5 }, /by 100 ms: its picture came 100 ms later/],

@@ -6,6 +6,8 @@ export function showSimulated({ simulatedSeeks }: { simulatedSeeks?: number }): 
   const seeks = counted(simulatedSeeks ?? 0, 'seek');
   setText(
     '#simulated',
-    simulatedSeeks ? `This is the demo: ${seeks} here came from its simulated viewers.` : '',
+    simulatedSeeks
+      ? `This is the demo: ${seeks} here came from its simulated viewers, whose waits are not counted.`
+      : '',
   );
 }
