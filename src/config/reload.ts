@@ -1,13 +1,11 @@
 // Which settings a running server can change.
 import { isDeepStrictEqual } from 'node:util';
-import type { SettingName, Settings } from './settings.js';
+import { PER_ORIGIN, type SettingName, type Settings } from './settings.js';
 
 /** Changing one of these opens the origins anew. */
 export const ORIGIN_SETTINGS: readonly SettingName[] = [
-  ...(['origin', 'origins', 'originHeader', 's3Endpoint', 's3Region', 's3Addressing'] as const),
-  ...(['followLinks', 'roundTrip', 'originRate', 'originTimeout'] as const),
-  ...(['s3Profile', 's3Unsigned', 'exclude', 'originConnections'] as const),
-  ...(['parent', 'siblings', 'peerTimeout', 'linkSecret', 'password'] as const),
+  ...PER_ORIGIN,
+  ...(['origins', 'parent', 'siblings', 'peerTimeout', 'linkSecret', 'password'] as const),
 ];
 
 /** A setting that is not here needs a restart. */

@@ -267,7 +267,7 @@ export type SettingName = keyof typeof SETTINGS;
 type Parsed = { readonly [Name in SettingName]: z.output<(typeof SETTINGS)[Name]['schema']> };
 
 /** What each named origin can set for itself. */
-const PER_ORIGIN = [
+export const PER_ORIGIN = [
   'origin',
   'originHeader',
   ...STORAGE_ACCESS,

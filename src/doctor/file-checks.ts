@@ -8,6 +8,7 @@ import type { ByteSource } from '../ingest/byte-source.js';
 import { workingFfmpegPath } from '../ingest/ffmpeg-path.js';
 import type { Indexed } from '../ingest/format.js';
 import { indexSource } from '../ingest/index-file.js';
+import { GOP_SLACK } from '../ingest/limits.js';
 import type { Input } from '../inputs/inputs.js';
 import { describeTracks } from '../packaging/descriptions.js';
 import { recipeFor } from '../packaging/low/recipe.js';
@@ -17,8 +18,6 @@ import type { Commands } from './commands.js';
 import { note, ok, problem, type Finding } from './finding.js';
 import { checkPlaylist, type ReadBeside } from './playlist-checks.js';
 
-/** A "2 s" GOP at 29.97 frames a second lasts 2.002 s. */
-const GOP_SLACK = 1.01;
 const RATE_PROBE_BYTES = 512 * 1024;
 
 export async function* checkFile(

@@ -13,6 +13,7 @@ import { foreignContainerOf } from './containers.js';
 import { convertToMp4, placeCopy } from './convert.js';
 import { withFileSource } from './file-source.js';
 import { indexFile } from './index-file.js';
+import { GOP_SLACK } from './limits.js';
 import { makeLowRendition } from './low-rendition.js';
 import { CUES_REPAIR, withAllFrames } from './matroska/format.js';
 import { measureDistortion } from './measure-distortion.js';
@@ -68,8 +69,6 @@ export interface VideoReport {
 
 const SNIFF_BYTES = 1024;
 const DOWNLOAD_PIECE_BYTES = 16 * 2 ** 20;
-/** A "2 s" GOP at 29.97 frames a second lasts 2.002 s. */
-const GOP_SLACK = 1.01;
 /** Ranking makes objects, and this many frames settle a correlation to two decimals. */
 const MOST_RANKED_FRAMES = 200_000;
 

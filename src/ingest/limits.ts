@@ -71,3 +71,6 @@ export function checkLimit(name: keyof typeof LIMITS, value: number): void {
   const limit = LIMITS[name].toLocaleString('en');
   throw notIndexable(`the file is over the limit of ${limit} ${COUNTED[name]}`);
 }
+
+/** How much longer than its nominal length a GOP may be. "2 s" at 29.97 frames a second last 2.002 s. */
+export const GOP_SLACK = 1.01;

@@ -1,3 +1,4 @@
+import { formatClock } from '../../../src/web/lib/format.js';
 import { byId, setText } from './dom.js';
 import { say } from './words.js';
 
@@ -7,15 +8,10 @@ const KEYS = /^(Arrow|Page|Home|End)/;
 
 const bar = byId<HTMLInputElement>('seek-bar');
 
-function clock(seconds: number): string {
-  const whole = Math.floor(seconds);
-  return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, '0')}`;
-}
-
 export function showPosition(seconds: number, durationSeconds: number): void {
   bar.valueAsNumber = (100 * seconds) / durationSeconds;
-  bar.setAttribute('aria-valuetext', clock(seconds));
-  setText('clock', `${clock(seconds)} / ${clock(durationSeconds)}`);
+  bar.setAttribute('aria-valuetext', formatClock(seconds));
+  setText('clock', `${formatClock(seconds)} / ${formatClock(durationSeconds)}`);
 }
 
 export function disableSeekBar(): void {
@@ -27,7 +23,7 @@ export function untilSought(video: HTMLVideoElement, momentSeconds: number): Pro
   const { duration } = video;
   const target = (100 * momentSeconds) / duration;
   const marker = byId('marker');
-  const time = clock(momentSeconds);
+  const time = formatClock(momentSeconds);
   marker.textContent = time;
   marker.style.setProperty('--share', String(target / 100));
   marker.style.setProperty('--reach', String(REACH / 100));
