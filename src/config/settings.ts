@@ -267,7 +267,7 @@ export type SettingName = keyof typeof SETTINGS;
 type Parsed = { readonly [Name in SettingName]: z.output<(typeof SETTINGS)[Name]['schema']> };
 
 /** What each named origin can set for itself. */
-const PER_ORIGIN = [
+export const PER_ORIGIN = [
   'origin',
   'originHeader',
   ...STORAGE_ACCESS,
@@ -333,7 +333,7 @@ export function parseSettings(given: GivenSettings): Settings {
   return { ...parsed, origins: new Map(origins) };
 }
 
-export function checkPrefixFits(layout: Partial<Pick<Parsed, 'prefixGops' | 'segmentGops'>>): void {
+function checkPrefixFits(layout: Partial<Pick<Parsed, 'prefixGops' | 'segmentGops'>>): void {
   if ((layout.prefixGops ?? 0) > (layout.segmentGops ?? Infinity)) {
     throw new SeekcacheError('bad-input', '--prefix-gops cannot be more than --segment-gops.');
   }

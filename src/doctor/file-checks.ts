@@ -1,24 +1,23 @@
 // What a file's own layout says about seeking in it.
-import { hasCode, SeekcacheError } from '../../common/errors.js';
-import { formatBytes } from '../../common/units.js';
-import { totalLength } from '../../frames/byte-range.js';
-import { openMap } from '../../frames/compact-map.js';
-import { meanBytesPerSecond, type SeekMap } from '../../frames/seek-map.js';
-import type { ByteSource } from '../../ingest/byte-source.js';
-import { workingFfmpegPath } from '../../ingest/ffmpeg-path.js';
-import type { Indexed } from '../../ingest/format.js';
-import { indexSource } from '../../ingest/index-file.js';
-import type { Input } from '../../inputs/inputs.js';
-import { describeTracks } from '../../packaging/descriptions.js';
-import { recipeFor } from '../../packaging/low/recipe.js';
-import { clusterPresentationOf } from '../../packaging/matroska/presentation.js';
-import { presentationOf } from '../../packaging/presentation.js';
+import { hasCode, SeekcacheError } from '../common/errors.js';
+import { formatBytes } from '../common/units.js';
+import { totalLength } from '../frames/byte-range.js';
+import { openMap } from '../frames/compact-map.js';
+import { meanBytesPerSecond, type SeekMap } from '../frames/seek-map.js';
+import type { ByteSource } from '../ingest/byte-source.js';
+import { workingFfmpegPath } from '../ingest/ffmpeg-path.js';
+import type { Indexed } from '../ingest/format.js';
+import { indexSource } from '../ingest/index-file.js';
+import { GOP_SLACK } from '../ingest/limits.js';
+import type { Input } from '../inputs/inputs.js';
+import { describeTracks } from '../packaging/descriptions.js';
+import { recipeFor } from '../packaging/low/recipe.js';
+import { clusterPresentationOf } from '../packaging/matroska/presentation.js';
+import { presentationOf } from '../packaging/presentation.js';
 import type { Commands } from './commands.js';
 import { note, ok, problem, type Finding } from './finding.js';
 import { checkPlaylist, type ReadBeside } from './playlist-checks.js';
 
-/** A "2 s" GOP at 29.97 frames a second lasts 2.002 s. */
-const GOP_SLACK = 1.01;
 const RATE_PROBE_BYTES = 512 * 1024;
 
 export async function* checkFile(
