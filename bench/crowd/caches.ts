@@ -1,5 +1,4 @@
 // The contestants. Each starts empty, as processes of its own.
-import { execFileSync } from 'node:child_process';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { startNginxCache } from '../nginx.js';
@@ -23,16 +22,6 @@ interface Setup extends CacheOptions {
 const NGINX_TUNING = 'proxy_buffer_size 64k; proxy_buffers 3 64k; sendfile_max_chunk 256k;';
 /** For an open range it fetches slices far ahead of the reader, and holds the buffers of each. */
 const NGINX_OPEN_TUNING = 'limit_rate 1m;';
-/** What a build whose `cluster` lacks `--nodes` runs. */
-const FIXED_NODES = 3;
-
-function commandOf(main: string, nodes: number | undefined): string[] {
-  if (!nodes) return ['serve'];
-  const help = execFileSync(process.execPath, [main, 'cluster', '--help'], { encoding: 'utf8' });
-  if (help.includes('--nodes')) return ['cluster', '--nodes', String(nodes)];
-  if (nodes === FIXED_NODES) return ['cluster'];
-  throw new Error(`The cluster of ${main} always has ${FIXED_NODES} nodes.`);
-}
 
 export const CACHES = {
   seekcache({ dist, nodeFlags, nodes, cacheSize, origin, folder }: Setup): Promise<Running> {
@@ -41,7 +30,7 @@ export const CACHES = {
     const size = String(Math.round(cacheSize / (nodes ?? 1)));
     return startListening(process.execPath, [
       ...(nodeFlags?.match(/\S+/g) ?? []),
-      ...[main, ...commandOf(main, nodes)],
+      ...[main, ...(nodes ? ['cluster', '--nodes', String(nodes)] : ['serve'])],
       ...['--origin', origin, '--port', '0', '--data', folder, '--cache-size', size],
     ]);
   },

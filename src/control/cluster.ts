@@ -1,7 +1,8 @@
 // Several nodes behind HAProxy, on one machine.
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ownAdminToken } from '../admin/token.js';
@@ -22,9 +23,10 @@ const RISE_MS = 2000;
 /** Ends when it is stopped, and hands that signal on to the nodes. */
 export async function runCluster(
   given: GivenSettings,
-  count: number,
+  wanted: number | undefined,
   stopped: Promise<NodeJS.Signals>,
 ): Promise<void> {
+  const count = wanted ?? usualCountIn(parseSettings(given).data);
   const numbers = Array.from({ length: count }, (_, i) => i + 1);
   const [nodes, proxies] = [new Children(), new Children()];
   let signal: NodeJS.Signals | undefined;
@@ -35,6 +37,13 @@ export async function runCluster(
     await nodes.stop(signal ?? 'SIGINT');
     await proxies.stop('SIGTERM');
   }
+}
+
+/** Another count would send titles to other nodes than those that have them cached. */
+function usualCountIn(data: string): number {
+  let count = 0;
+  while (existsSync(join(data, `node${count + 1}`))) count++;
+  return count || availableParallelism();
 }
 
 /** Lasts as long as HAProxy does. A node that stops is started again. */

@@ -12,7 +12,7 @@ const isSkipped = spawnSync('haproxy', ['-v'], { env }).error !== undefined && !
 test.skipIf(isSkipped)('behind HAProxy, a viewer who leaves early cancels the fetch', async () => {
   const origin = await startOrigin({ 'a.mp4': noise(9) });
   const flags = ['--origin', origin.url, '--port', '0', '--data', tempDir(), '--at-root'];
-  const cluster = await startCli(['cluster', ...flags, '--origin-timeout', '600']);
+  const cluster = await startCli(['cluster', '--nodes', '3', ...flags, '--origin-timeout', '600']);
   onTestFinished(async () => void (await cluster.stop()));
   onTestFinished(origin.hold());
   const leaving = new AbortController();

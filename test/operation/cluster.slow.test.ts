@@ -18,7 +18,7 @@ async function startCluster(files: Record<string, Buffer>) {
   const origin = await startOrigin(files);
   const text = `origin: ${origin.url}\ndata: ${tempDir()}\nport: 0\npolicy: lru\nrevalidate: 3600\n`;
   const config = fileWith('c.yaml', text);
-  const cluster = await startCli(['cluster', '--config', config]);
+  const cluster = await startCli(['cluster', '--nodes', '3', '--config', config]);
   // Gently, so that it stops its own processes.
   onTestFinished(async () => void (await cluster.stop('SIGINT')));
   const started = () =>

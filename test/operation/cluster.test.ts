@@ -3,7 +3,9 @@ import { expect, onTestFinished, test } from 'vitest';
 import { encodePath } from '../../src/upstream/clean-path.js';
 import { startCli } from '../support/cli.js';
 import { makeClip } from '../support/clips.js';
-import { readFileSync } from 'node:fs';
+import { mkdirSync, readFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
 import { startOrigin } from '../support/origin.js';
 import { tempDir } from '../support/temp-dir.js';
 import { send, statusOf } from './support.js';
@@ -28,7 +30,7 @@ test.skipIf(isSkipped)(
       '--revalidate',
       '3600',
     ];
-    const cluster = await startCli(['cluster', ...flags, '--log-level', 'error']);
+    const cluster = await startCli(['cluster', '--nodes', '3', ...flags, '--log-level', 'error']);
     // Gently, so that it stops its own processes.
     onTestFinished(async () => void (await cluster.stop()));
     const nodes = [...cluster.output.stdout.matchAll(/at (\S+) \(process (\d+)/g)].map(
@@ -82,3 +84,14 @@ test.skipIf(isSkipped)(
     for (const { pid } of nodes) expect(() => process.kill(pid, 0)).toThrow('ESRCH');
   },
 );
+
+test.skipIf(isSkipped).each([
+  ['a new data folder gets a node for each core', 0, availableParallelism()],
+  ['a used data folder keeps its number of nodes', 3, 3],
+])('%s', async (_, folders, count) => {
+  const data = tempDir();
+  for (let number = 1; number <= folders; number++) mkdirSync(join(data, `node${number}`));
+  const cluster = await startCli(['cluster', '--origin', tempDir(), '--port', '0', '--data', data]);
+  onTestFinished(async () => void (await cluster.stop()));
+  expect(cluster.output.stdout.match(/\(process \d+/g)).toHaveLength(count);
+});
