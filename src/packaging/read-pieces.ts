@@ -1,6 +1,6 @@
 import { lengthOf, type ByteRange } from '../frames/byte-range.js';
 import type { ReadonlyRangeSet } from '../frames/range-set.js';
-import { borrow, giveBack } from '../storage/buffer-pool.js';
+import { giveBack, joinBorrowed } from '../storage/buffer-pool.js';
 import type { Piece } from './fragments.js';
 
 /** Another track's bytes are read along, up to this many, rather than ask the origin twice. */
@@ -57,8 +57,7 @@ export async function* readPieces(
         }
       }
       at = end;
-      const joined = borrow(ready.reduce((sum, { length }) => sum + length, 0));
-      ready.reduce((to, part) => to + part.copy(joined, to), 0);
+      const joined = joinBorrowed(ready);
       giveBack(chunk);
       yield joined;
     }

@@ -22,6 +22,13 @@ export function borrow(bytes: number): Buffer {
   return share(Buffer.from(memory, 0, bytes));
 }
 
+/** Like `Buffer.concat`, into borrowed memory. */
+export function joinBorrowed(parts: readonly Buffer[]): Buffer {
+  const joined = borrow(parts.reduce((sum, { length }) => sum + length, 0));
+  parts.reduce((at, part) => at + part.copy(joined, at), 0);
+  return joined;
+}
+
 /** One more loan of memory that is still lent. Any other buffer gives a plain view. */
 export function share(data: Buffer, start?: number, end?: number): Buffer {
   const loan: Loan = data.subarray(start, end);

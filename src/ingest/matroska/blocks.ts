@@ -106,6 +106,16 @@ export class BlockParser {
    * as soon as its header has come. Frames may share memory with `chunk`, and nothing else does.
    */
   push(chunk: Buffer): Block[] {
+    // A frame that began in an earlier chunk is joined alone, or all of this one would be copied.
+    const restBytes = this.#neededBytes - this.#pendingBytes;
+    if (this.#pendingBytes > MAX_BLOCK_HEADER_BYTES && restBytes < chunk.length)
+      return [chunk.subarray(0, restBytes), chunk.subarray(restBytes)].flatMap((own) =>
+        this.#push(own),
+      );
+    return this.#push(chunk);
+  }
+
+  #push(chunk: Buffer): Block[] {
     const skipped = Math.min(this.#skippedBytes, chunk.length);
     this.#skippedBytes -= skipped;
     const fresh = chunk.subarray(skipped);
@@ -172,11 +182,18 @@ export class BlockParser {
     // Errors are slow to make, so a file that is full of them is passed through in strides.
     if (!contents) return this.#loseAt(++this.#badBlocks > MAX_BAD_BLOCKS ? at + STRIDE_BYTES : at);
     if (!isWhole && this.isWanted(contents)) return this.#waitAt(at, end - at);
+    // Spelt out, since a spread would take longer than all the rest.
+    const { track, ticks, durationTicks, isKeyframe, frames } = contents;
+    const [start, clusterStart] = [this.#at + at, this.#clusterStart!];
     blocks.push({
-      ...contents,
-      start: this.#at + at,
+      track,
+      ticks,
+      durationTicks,
+      isKeyframe,
+      frames,
+      start,
       end: this.#at + end,
-      clusterStart: this.#clusterStart!,
+      clusterStart,
     });
     return end;
   }

@@ -26,7 +26,8 @@ export function checkEncoding({ encoding }: ClusterTrack): void {
 
 /** A frame as its encoder made it. Empty if it cannot be inflated. */
 export function restored(frame: Buffer, { strippedBytes, encoding }: ClusterTrack): Buffer {
-  if (encoding !== 'zlib') return Buffer.concat([strippedBytes, frame]);
+  if (encoding !== 'zlib')
+    return strippedBytes.length > 0 ? Buffer.concat([strippedBytes, frame]) : frame;
   try {
     return inflateSync(frame, { maxOutputLength: MAX_INFLATED_BYTES });
   } catch {
@@ -34,19 +35,22 @@ export function restored(frame: Buffer, { strippedBytes, encoding }: ClusterTrac
   }
 }
 
-/** The blocks in `expected`, and then in ever larger reads for as long as the caller goes on. */
+/**
+ * The blocks in `expected`, and then in ever larger reads for as long as the caller goes on. They come
+ * a chunk's worth at a time, since awaiting each would cost more than parsing it.
+ */
 export async function* blocksFrom(
   read: Read,
   { media }: Pick<ClusterIndex, 'media'>,
   expected: ByteRange,
   isWanted: Wanted,
-): AsyncGenerator<Block> {
+): AsyncGenerator<Block[]> {
   const parser = new BlockParser(expected.start, isWanted);
   const lastByte = Math.min(media.end, expected.end + FURTHER_BYTES.inAll);
   let [start, length] = [expected.start, Math.max(1, expected.end - expected.start)];
   for (let further = FURTHER_BYTES.least; start < lastByte; further *= 2) {
     const end = Math.min(media.end, start + length);
-    for await (const chunk of read({ start, end })) yield* parser.push(chunk);
+    for await (const chunk of read({ start, end })) yield parser.push(chunk);
     [start, length] = [end, Math.min(FURTHER_BYTES.most, further)];
   }
 }

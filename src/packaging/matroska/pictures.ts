@@ -21,7 +21,7 @@ const MAX_HELD = { frames: 256, bytes: 32 * 2 ** 20 };
 const KEYFRAME_BYTES = 64 * 1024;
 
 function bytesOf({ frames }: Block, { video }: ClusterIndex): Buffer {
-  const bytes = restored(Buffer.concat(frames), video);
+  const bytes = restored(frames.length === 1 ? frames[0]! : Buffer.concat(frames), video);
   return hasStartCodes(video) ? withLengths(bytes) : bytes;
 }
 
@@ -38,14 +38,15 @@ export async function keyframeAt(
 ): Promise<Buffer | undefined> {
   const isWanted = isKeyframeFrom(seconds, clusters);
   const expected = { start: cluster, end: cluster + KEYFRAME_BYTES };
-  for await (const block of blocksFrom(read, clusters, expected, isWanted)) {
-    if (isWanted(block)) return bytesOf(block, clusters);
+  for await (const blocks of blocksFrom(read, clusters, expected, isWanted)) {
+    const block = blocks.find(isWanted);
+    if (block) return bytesOf(block, clusters);
   }
   return undefined;
 }
 
 /** From the segment's keyframe up to the next one's. A cue that points too far on is read around. */
-async function* blocksOf(read: Read, cuts: Cuts, segment: number): AsyncGenerator<Block> {
+async function* blocksOf(read: Read, cuts: Cuts, segment: number): AsyncGenerator<Block[]> {
   const { clusters, starts } = cuts;
   const isFirst = isKeyframeFrom(segment === 0 ? -Infinity : cuts.seconds(segment), clusters);
   const isNext = isKeyframeFrom(starts[segment + 1]?.seconds ?? Infinity, clusters);
@@ -54,12 +55,17 @@ async function* blocksOf(read: Read, cuts: Cuts, segment: number): AsyncGenerato
   for (const first of new Set([segment, Math.max(0, segment - 2)])) {
     let state: 'opening' | 'before' | 'inside' =
       first === segment && first > 0 ? 'opening' : 'before';
-    for await (const block of blocksFrom(read, clusters, cuts.bytes(segment, first), isWanted)) {
-      if (block.track !== clusters.video.number) continue;
-      if (state === 'opening' && block.ticks > latestTicks) break;
-      if (isNext(block)) return;
-      state = state === 'inside' || isFirst(block) ? 'inside' : 'before';
-      if (state === 'inside') yield block;
+    const expected = cuts.bytes(segment, first);
+    reading: for await (const blocks of blocksFrom(read, clusters, expected, isWanted)) {
+      const own: Block[] = [];
+      for (const block of blocks) {
+        if (block.track !== clusters.video.number) continue;
+        if (state === 'opening' && block.ticks > latestTicks) break reading;
+        if (isNext(block)) return yield own;
+        state = state === 'inside' || isFirst(block) ? 'inside' : 'before';
+        if (state === 'inside') own.push(block);
+      }
+      yield own;
     }
     if (state !== 'opening') return;
   }
@@ -142,15 +148,18 @@ export async function* pictureFragments(
   const { clusters } = cuts;
   const clock = new DecodeClock(pictures, segment);
   let isFirst = true;
-  for await (const block of blocksOf(read, cuts, segment)) {
-    const isHidden = block.isKeyframe && cuts.hidesOpenGops && !isFirst;
-    const bytes = bytesOf(block, clusters);
-    isFirst = false;
-    yield clock.add({
-      bytes: isHidden ? withoutRecoveryPoint(bytes) : bytes,
-      shownTicks: Math.round(block.ticks * clusters.tickSeconds * timescale),
-      isStart: block.isKeyframe && !isHidden,
-    });
+  for await (const blocks of blocksOf(read, cuts, segment)) {
+    for (const block of blocks) {
+      const isHidden = block.isKeyframe && cuts.hidesOpenGops && !isFirst;
+      const bytes = bytesOf(block, clusters);
+      isFirst = false;
+      const samples = clock.add({
+        bytes: isHidden ? withoutRecoveryPoint(bytes) : bytes,
+        shownTicks: Math.round(block.ticks * clusters.tickSeconds * timescale),
+        isStart: block.isKeyframe && !isHidden,
+      });
+      if (samples.length > 0) yield samples;
+    }
   }
   yield clock.finish(isIndependent);
 }

@@ -30,26 +30,31 @@ async function* framesFrom(
   sound: Sound,
   segment: number,
   first: number,
-): AsyncGenerator<Frame> {
+): AsyncGenerator<Frame[]> {
   const { cuts, track, description, timescale } = sound;
   const { tickSeconds } = cuts.clusters;
   const lastSeconds = (cuts.starts[segment + 1]?.seconds ?? Infinity) + INTERLEAVE_SECONDS;
   const isWanted: Wanted = (block) => block.track === track.number;
-  for await (const block of blocksFrom(read, cuts.clusters, cuts.bytes(segment, first), isWanted)) {
-    const { frames, clusterStart } = block;
-    let ticks = Math.round((block.ticks * tickSeconds - track.delaySeconds) * timescale);
-    for (const bytes of frames.map((frame) => restored(frame, track))) {
-      if (bytes.length === 0) continue;
-      const durationTicks = Math.max(1, samplesIn(bytes, description, track));
-      yield { bytes, ticks, durationTicks, clusterStart };
-      ticks += durationTicks;
+  const expected = cuts.bytes(segment, first);
+  for await (const blocks of blocksFrom(read, cuts.clusters, expected, isWanted)) {
+    const found: Frame[] = [];
+    for (const block of blocks) {
+      const { frames, clusterStart } = block;
+      let ticks = Math.round((block.ticks * tickSeconds - track.delaySeconds) * timescale);
+      for (const bytes of frames.map((frame) => restored(frame, track))) {
+        if (bytes.length === 0) continue;
+        const durationTicks = Math.max(1, samplesIn(bytes, description, track));
+        found.push({ bytes, ticks, durationTicks, clusterStart });
+        ticks += durationTicks;
+      }
+      if (block.ticks * tickSeconds > lastSeconds) return yield found;
     }
-    if (block.ticks * tickSeconds > lastSeconds) return;
+    yield found;
   }
 }
 
 /** Neighbouring segments judge each frame by the same rule, so none is lost or sent twice. */
-async function* framesOf(read: Read, sound: Sound, segment: number): AsyncGenerator<Frame> {
+async function* framesOf(read: Read, sound: Sound, segment: number): AsyncGenerator<Frame[]> {
   const { cuts, timescale } = sound;
   const overhangTicks = OVERHANG_SECONDS * timescale;
   const isFrom = (number: number, { ticks, clusterStart }: Frame): boolean => {
@@ -60,13 +65,18 @@ async function* framesOf(read: Read, sound: Sound, segment: number): AsyncGenera
   const earlier = cuts.segmentAt(cuts.seconds(segment) - INTERLEAVE_SECONDS);
   for (const first of new Set([segment, earlier])) {
     let state: 'opening' | 'before' | 'inside' = first === earlier ? 'before' : 'opening';
-    for await (const frame of framesFrom(read, sound, segment, first)) {
-      // If the frame before this one belongs here too, the sound is stored ahead of its pictures.
-      const beforeTicks = frame.ticks - 0.9 * frame.durationTicks;
-      if (state === 'opening' && beforeTicks >= sound.startTicks(segment) + overhangTicks) break;
-      if (isFrom(segment + 1, frame)) return;
-      state = state === 'inside' || isFrom(segment, frame) ? 'inside' : 'before';
-      if (state === 'inside') yield frame;
+    reading: for await (const frames of framesFrom(read, sound, segment, first)) {
+      const own: Frame[] = [];
+      for (const frame of frames) {
+        // If the frame before this one belongs here too, the sound is stored ahead of its pictures.
+        const beforeTicks = frame.ticks - 0.9 * frame.durationTicks;
+        if (state === 'opening' && beforeTicks >= sound.startTicks(segment) + overhangTicks)
+          break reading;
+        if (isFrom(segment + 1, frame)) return yield own;
+        state = state === 'inside' || isFrom(segment, frame) ? 'inside' : 'before';
+        if (state === 'inside') own.push(frame);
+      }
+      yield own;
     }
     if (state !== 'opening') return;
   }
@@ -81,7 +91,11 @@ function exactTicks({ ticks, durationTicks }: Frame, { track, timescale, cuts }:
 }
 
 /** Frames end to end, with silence in the holes that would stop a player. */
-async function* samplesOf(read: Read, sound: Sound, segment: number): AsyncGenerator<TimedSample> {
+async function* samplesOf(
+  read: Read,
+  sound: Sound,
+  segment: number,
+): AsyncGenerator<Iterable<TimedSample>> {
   const { timescale } = sound;
   const silence = silentFrameOf(sound.description);
   let clock = sound.startTicks(segment);
@@ -98,18 +112,22 @@ async function* samplesOf(read: Read, sound: Sound, segment: number): AsyncGener
   }
 
   let isFirst = true;
-  for await (const frame of framesOf(read, sound, segment)) {
-    const overhang = segment === 0 ? LATE_START_SECONDS : OVERHANG_SECONDS + JITTER_SECONDS;
-    const startTicks = clock;
-    yield* fillUntil(frame.ticks, isFirst ? overhang : JITTER_SECONDS);
-    const lateSeconds = (frame.ticks - clock) / timescale;
-    if (isFirst ? clock === startTicks : lateSeconds > JITTER_SECONDS) {
-      clock = exactTicks(frame, sound);
+  function* laid(frames: readonly Frame[]): Generator<TimedSample> {
+    for (const frame of frames) {
+      const overhang = segment === 0 ? LATE_START_SECONDS : OVERHANG_SECONDS + JITTER_SECONDS;
+      const startTicks = clock;
+      yield* fillUntil(frame.ticks, isFirst ? overhang : JITTER_SECONDS);
+      const lateSeconds = (frame.ticks - clock) / timescale;
+      if (isFirst ? clock === startTicks : lateSeconds > JITTER_SECONDS) {
+        clock = exactTicks(frame, sound);
+      }
+      if (isFirst || lateSeconds >= -JITTER_SECONDS)
+        yield sampleOf(frame.bytes, frame.durationTicks);
+      isFirst = false;
     }
-    if (isFirst || lateSeconds >= -JITTER_SECONDS) yield sampleOf(frame.bytes, frame.durationTicks);
-    isFirst = false;
   }
-  yield* fillUntil(sound.startTicks(segment + 1), isFirst ? 0 : LATE_START_SECONDS);
+  for await (const frames of framesOf(read, sound, segment)) yield laid(frames);
+  yield fillUntil(sound.startTicks(segment + 1), isFirst ? 0 : LATE_START_SECONDS);
 }
 
 /** The samples of each fragment. */
@@ -119,14 +137,17 @@ export async function* soundFragments(
   segment: number,
 ): AsyncGenerator<TimedSample[]> {
   let held: TimedSample[] = [];
-  for await (const sample of samplesOf(read, sound, segment)) {
-    const last = held.at(-1);
-    if (last && last.decodeTicks + last.durationTicks !== sample.decodeTicks) yield held.splice(0);
-    held.push(sample);
-    const ticks = sample.decodeTicks + sample.durationTicks - held[0]!.decodeTicks;
-    if (ticks < FRAGMENT_SECONDS * sound.timescale) continue;
-    yield held;
-    held = [];
+  for await (const samples of samplesOf(read, sound, segment)) {
+    for (const sample of samples) {
+      const last = held.at(-1);
+      if (last && last.decodeTicks + last.durationTicks !== sample.decodeTicks)
+        yield held.splice(0);
+      held.push(sample);
+      const ticks = sample.decodeTicks + sample.durationTicks - held[0]!.decodeTicks;
+      if (ticks < FRAGMENT_SECONDS * sound.timescale) continue;
+      yield held;
+      held = [];
+    }
   }
   yield held;
 }

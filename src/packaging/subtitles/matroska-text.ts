@@ -117,12 +117,14 @@ class MatroskaText implements TextTrack {
     const { cuts } = this;
     const expected = cuts.bytes(cuts.segmentAt(to - 1e-3), cuts.segmentAt(from - LAG_SECONDS));
     const cues: TextCue[] = [];
-    for await (const block of blocksFrom(read, cuts.clusters, expected, this.#isOwn)) {
-      const seconds = block.ticks * cuts.clusters.tickSeconds;
-      const [frame] = block.frames;
-      if (frame) cues.push(this.#cueOf(frame, seconds, block.durationTicks));
-      const isPast = block.track === cuts.clusters.video.number && seconds > to + LAG_SECONDS;
-      if (isPast || cues.length >= MAX_SEGMENT_CUES) break;
+    for await (const blocks of blocksFrom(read, cuts.clusters, expected, this.#isOwn)) {
+      for (const block of blocks) {
+        const seconds = block.ticks * cuts.clusters.tickSeconds;
+        const [frame] = block.frames;
+        if (frame) cues.push(this.#cueOf(frame, seconds, block.durationTicks));
+        const isPast = block.track === cuts.clusters.video.number && seconds > to + LAG_SECONDS;
+        if (isPast || cues.length >= MAX_SEGMENT_CUES) return cues;
+      }
     }
     return cues;
   }
