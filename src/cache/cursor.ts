@@ -23,13 +23,11 @@ export abstract class Cursor<Fill extends ByteRange> {
 
   /** Joins or starts fills for the gaps within a window. Returns whether it took on any. */
   plan(wanted: ByteRange, windowBytes?: number): boolean {
-    const state = this.state();
-    const plan = planFetches({
-      ...state,
-      wanted,
-      own: this.fills,
-      windowBytes: windowBytes ?? state.windowBytes,
-    });
+    const { cached, inFlight, arrivedOf, link, windowBytes: usual } = this.state();
+    windowBytes ??= usual;
+    // Spreading the state, and adding to it, would make a new hidden class at each call.
+    const need = { wanted, own: this.fills, windowBytes, cached, inFlight, arrivedOf, link };
+    const plan = planFetches(need);
     // First, or a new request would cut short a prefetch that is about to be joined.
     for (const { joins, start } of plan) if (joins) this.join(joins, start);
     for (const { joins, start, end } of plan) {

@@ -148,7 +148,7 @@ export class Prefetcher {
     const viewing = 'video' in seek ? seek : undefined;
     const guess = (): void => {
       const isFree = this.mayGuess && this.#gate.stateAt(clock.nowMs, viewing) !== 'taken';
-      const jobs = isFree ? cache.wantedNext(seek).map((job) => ({ ...job, isGuess: true })) : [];
+      const jobs = isFree ? cache.wantedNext(seek).map((job) => ({ isGuess: true, ...job })) : [];
       // A viewer who stays leaves time for the next best.
       const goOn = ({ isKept, isCut }: PrefetchResult): void => {
         const paidMs = this.parts.budget.spentUntilMs - GUESS_CREDIT_MS / 2;

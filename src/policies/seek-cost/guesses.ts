@@ -37,13 +37,20 @@ function guessesFor({ tracks, heat }: TitlePlan, { densityAt, peaks }: Forecast)
     for (const part of new Set(likely.flatMap((seconds) => plan.partsNear(seconds, seconds)))) {
       const ranked = plan.ranked(part);
       for (let place = 0; place < ranked.count; place++) {
-        const [ranges, seconds] = [ranked.ranges(place), ranked.seconds(place)];
-        if (!ranges.some((range) => plan.places.lacks(range))) continue;
+        if (ranked.cover(place) === 0 || !ranked.some(place, plan.lacks)) continue;
+        const seconds = ranked.seconds(place);
         // It serves the seeks for a second or two on either side.
         const density =
           (densityAt(seconds - 1.2) + densityAt(seconds) + densityAt(seconds + 1.2)) / 3;
         const gain = (ranked.cover(place) * density) / leastGain;
-        if (gain > 1) found.push({ plan, ranges, seconds, span: ranked.span(place), gain });
+        if (gain > 1)
+          found.push({
+            plan,
+            ranges: ranked.ranges(place),
+            seconds,
+            span: ranked.span(place),
+            gain,
+          });
       }
     }
   }

@@ -117,7 +117,7 @@ export class Market {
     const ranked = plan.ranked(part);
     const { worths } = ranked;
     const revalue = (place: number): void => {
-      const isHeld = ranked.ranges(place).some((range) => plan.places.holds(range));
+      const isHeld = ranked.some(place, plan.holds);
       worths[place] = isHeld ? this.#valueOf(plan, stakeOf(plan, ranked, place)) : Infinity;
     };
     const isDue =
@@ -236,7 +236,7 @@ export class Market {
 }
 
 function stakeOf({ heat, leased }: TrackPlan, ranked: Ranked, place: number): Stake {
-  if (leased.totalBytes > 0 && ranked.ranges(place).some((range) => leased.bytesWithin(range) > 0))
+  if (leased.totalBytes > 0 && ranked.some(place, (range) => leased.bytesWithin(range) > 0))
     return LEASED;
   const stamp = heat.stampAt(ranked.seconds(place));
   return {

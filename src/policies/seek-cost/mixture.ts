@@ -32,7 +32,9 @@ export class Mixture {
 
   /** All the guesses together. */
   of(densities: readonly number[]): number {
-    return densities.reduce((sum, density, i) => sum + this.shares[i]! * density, 0);
+    let sum = 0;
+    for (let i = 0; i < densities.length; i++) sum += this.shares[i]! * densities[i]!;
+    return sum;
   }
 
   /** Returns the part of the credit that went to each guess. A lesson may count for less than one. */

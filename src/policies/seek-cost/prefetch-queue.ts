@@ -1,10 +1,9 @@
 import { Heap } from '../../common/heap.js';
 import type { Wanted } from '../../cache/policy.js';
-import { lengthOf } from '../../frames/byte-range.js';
-import type { Extent } from './ranking.js';
+import { lengthOf, type ByteRange } from '../../frames/byte-range.js';
 import { HEADER, type Part, type TrackPlan } from './track-plan.js';
 
-type Missing = Pick<Extent, 'ranges' | 'seekValue'>;
+type Missing = { readonly ranges: readonly ByteRange[]; readonly seekValue: number };
 
 /** What a prefetch has to meet. */
 export interface Terms {
@@ -102,21 +101,16 @@ export class PrefetchQueue {
   #file(part: Part, skippedStarts?: ReadonlySet<number>): Missing | undefined {
     this.#changed.delete(part);
     const ranked = part.plan.ranked(part);
-    let best: Missing | undefined;
+    let best = -1;
+    let seekValue = 0;
     // Values fall, and none is below its seek value.
-    for (
-      let place = 0;
-      place < ranked.count && ranked.value(place) > (best?.seekValue ?? 0);
-      place++
-    ) {
-      const seekValue = ranked.seekValue(place);
-      if (seekValue <= (best?.seekValue ?? 0)) continue;
-      const ranges = ranked.ranges(place);
-      const isMissing = ranges.some((range) => part.plan.places.lacks(range));
-      if (isMissing && !skippedStarts?.has(ranges[0]!.start)) best = { ranges, seekValue };
+    for (let place = 0; place < ranked.count && ranked.value(place) > seekValue; place++) {
+      if (ranked.seekValue(place) <= seekValue || !ranked.some(place, part.plan.lacks)) continue;
+      if (!skippedStarts?.has(ranked.ranges(place)[0]!.start))
+        seekValue = ranked.seekValue((best = place));
     }
-    if (best) this.#parts.set(part, -best.seekValue, part.number);
-    else this.#parts.delete(part);
-    return best;
+    if (best < 0) return void this.#parts.delete(part);
+    this.#parts.set(part, -seekValue, part.number);
+    return { ranges: ranked.ranges(best), seekValue };
   }
 }

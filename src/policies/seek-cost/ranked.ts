@@ -3,6 +3,7 @@ import type { Extent } from './ranking.js';
 
 /** An extent's numbers, which the starts and ends of its ranges follow. */
 const AT = { value: 0, seekValue: 1, cover: 2, seconds: 3, watchValue: 4, span: 5, ranges: 7 };
+const lent = { start: 0, end: 0 };
 
 /**
  * A part's extents, best first by heat. It holds them as numbers: as objects, rankings would be most
@@ -59,6 +60,16 @@ export class Ranked {
     for (let at = this.#starts[place]! + AT.ranges; at < this.#starts[place + 1]!; at += 2)
       ranges.push(this.#rangeAt(at));
     return ranges;
+  }
+
+  /** Whether any of its ranges passes a test, which is lent each and must not keep it. */
+  some(place: number, test: (range: ByteRange) => boolean): boolean {
+    for (let at = this.#starts[place]! + AT.ranges; at < this.#starts[place + 1]!; at += 2) {
+      lent.start = this.#numbers[at]!;
+      lent.end = this.#numbers[at + 1]!;
+      if (test(lent)) return true;
+    }
+    return false;
   }
 
   /** The places of those that meet a range. */

@@ -51,6 +51,8 @@ export class TrackPlan<Kind extends Places = Places> {
   readonly survey = { next: 0, heat: 0 };
   /** The places that were fetched for somebody's next seek. */
   readonly leased = new RangeSet();
+  readonly holds = (range: ByteRange): boolean => this.places.holds(range);
+  readonly lacks = (range: ByteRange): boolean => this.places.lacks(range);
   prices!: Prices;
   #known!: Link;
   #played = 1;

@@ -49,6 +49,7 @@ export class FilePlaces implements Places {
   readonly cuts: Cuts;
   readonly bytesPerSecond: number;
   readonly mayPrefetch: boolean;
+  #header: [ByteRange[], ByteRange[]] | undefined;
 
   constructor(
     private readonly video: Video,
@@ -66,6 +67,7 @@ export class FilePlaces implements Places {
 
   header(): [ByteRange[], ByteRange[]] {
     if (this.rest) return [this.rest, []];
+    if (this.#header) return this.#header;
     const { header, sizeBytes } = this.video.map();
     const { places } = this.cuts;
     const outside = new RangeSet([{ start: 0, end: sizeBytes }]);
@@ -73,7 +75,7 @@ export class FilePlaces implements Places {
     const blocks = header.map((range) => toBlocks(range, this.settings.blockBytes, sizeBytes));
     const needed = joinRanges(blocks).flatMap((range) => outside.within(range));
     for (const range of needed) outside.remove(range);
-    return [needed, [...outside]];
+    return (this.#header = [needed, [...outside]]);
   }
 
   within(_video: Video, range: ByteRange): ByteRange {
@@ -97,7 +99,7 @@ export class FilePlaces implements Places {
   }
 
   missingAt(range: ByteRange): Wanted[] {
-    return this.video.held.gaps(range).flatMap((gap) => this.bytesAt(gap));
+    return this.video.held.gaps(range).map((gap) => ({ video: this.video, range: gap }));
   }
 
   lacks(range: ByteRange): boolean {
