@@ -29,6 +29,7 @@ export interface LogRequest {
 
 const QUOTED = String.raw`"([^"\\]*(?:\\.[^"\\]*)*)"`;
 const COMMON = new RegExp(String.raw`\[([^[\]]{19,40})\] ([^"]*)${QUOTED} (\d{3}) (.*)`);
+const REQUEST = /^([^ ]*) ?([^ ]*)/;
 const S3_OPERATION = /^(\S+) \S+ \S+ [A-Z\d]+\.[A-Z_.]+ /;
 const S3_REST = new RegExp(String.raw`^\S+ (\S+) \S+ (\S+) \S+ (?:-|${QUOTED}) (?:-|${QUOTED})`);
 /** What syslog or `docker compose logs` puts before a line. It may hold a time. */
@@ -105,7 +106,7 @@ function parseCommon(line: string): LogRequest | undefined {
   const match = COMMON.exec(line);
   if (!match) return undefined;
   const [, time = '', between = '', request = '', status, rest = ''] = match;
-  const [method = '', url = ''] = request.split(' ', 2);
+  const [, method = '', url = ''] = REQUEST.exec(request)!;
   const loggedSeconds = secondsOf(time);
   const s3Address = S3_OPERATION.exec(between)?.[1];
   const details = s3Address
@@ -154,7 +155,7 @@ function fromFields(
   const loggedSeconds = secondsOf(
     time.length < 13 && get('date') ? `${get('date')} ${time}` : time,
   );
-  const [method = '', url = ''] = get('request').split(' ', 2);
+  const [, method = '', url = ''] = REQUEST.exec(get('request'))!;
   const rangeStart = parseInt(get('rangeStart'));
   const firstByte = Number.isNaN(rangeStart) ? firstByteIn(get('range')) : rangeStart;
   // Microsoft's W3C logs count milliseconds, and CloudFront's seconds.

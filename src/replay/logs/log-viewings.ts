@@ -170,16 +170,16 @@ export class LogViewings {
     }
   }
 
-  #end({ video, session, beganSeconds, positionSeconds, ...open }: Open): void {
+  #end({ video, session, beganSeconds, positionSeconds, leftSeconds, lastByte }: Open): void {
     if (session === undefined) return;
     if (!this.#videos.has(video)) this.#videos.set(video, this.#videos.size);
-    const elapsedMs = 1000 * (open.leftSeconds - beganSeconds);
+    const elapsedMs = 1000 * (leftSeconds - beganSeconds);
     this.#rows.add({
       time: beganSeconds,
       session,
       video: this.#videos.get(video)!,
       position: positionSeconds,
-      watch: guessWatchedSeconds(video.map, positionSeconds, open.lastByte, elapsedMs),
+      watch: guessWatchedSeconds(video.map, positionSeconds, lastByte, elapsedMs),
       community: 0,
     });
   }
