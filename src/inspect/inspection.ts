@@ -86,29 +86,25 @@ export function inspect(name: string, layout: Layout, isMeasured: boolean): Insp
 export function placedFrames(layout: Layout): (Frame & { segment: number; isPrefix: boolean })[] {
   return framesOf(layout.index, 0, layout.index.video.sizes.length).map((frame) => {
     const segment = floorIndex(layout.firstGop, frame.gop);
-    return { ...frame, segment, isPrefix: frame.number < layout.suffixFrame[segment]! };
+    return Object.assign(frame, { segment, isPrefix: frame.number < layout.suffixFrame[segment]! });
   });
 }
 
 export function formatFramesCsv(layout: Layout): string {
-  const rows = placedFrames(layout).map(({ number, range, isPrefix, ...frame }) => ({
-    ...frame,
-    frame: number,
-    seconds: Number(frame.seconds.toFixed(6)),
-    offset: range.start,
-    part: isPrefix ? 'prefix' : 'suffix',
-  }));
-  return formatCsv(rows, [
-    'frame',
-    'gop',
-    'segment',
-    'part',
-    'seconds',
-    'type',
-    'offset',
-    'bytes',
-    'distortion',
-  ]);
+  const rows = placedFrames(layout).map(
+    ({ number, gop, segment, isPrefix, seconds, type, range, bytes, distortion }) => ({
+      frame: number,
+      gop,
+      segment,
+      part: isPrefix ? 'prefix' : 'suffix',
+      seconds: Number(seconds.toFixed(6)),
+      type,
+      offset: range.start,
+      bytes,
+      distortion,
+    }),
+  );
+  return formatCsv(rows, Object.keys(rows[0]!) as (keyof (typeof rows)[0])[]);
 }
 
 /** Aligning a table takes time that grows with the square of its rows. */
