@@ -17,6 +17,11 @@ export const twoCacheOptions = z.object({
   'block-seconds': z.coerce.number().positive().default(1.8),
 });
 
+export const baselineOptions = twoCacheOptions.extend({
+  /** Without it, prefixes and later segments compete for the whole cache. */
+  reserve: z.enum(['yes', 'no']).default('yes'),
+});
+
 export const thesisOptions = twoCacheOptions.extend({
   segments: z.enum(['pyramid', 'fixed']).default('pyramid'),
   'segment-blocks': z.coerce.number().int().min(1).default(960),
@@ -30,6 +35,8 @@ export interface TwoCacheRules {
   segmentBytes?(blockBytes: number): number | undefined;
   /** Every segment that a viewer reaches is considered, rather than one for each request. */
   readonly followsViewer?: boolean;
+  /** Neither cache has room of its own, and a prefix is ranked as one more segment. */
+  readonly isShared?: boolean;
 }
 
 /** The rule for `segments` and `segment-blocks`. */
@@ -118,14 +125,14 @@ export class TwoCaches extends HeadPolicy<Entry> {
     const requests = Math.max(1, head.requests);
     if (mayLeave) this.#cacheA.set(head, this.rules.prefixWeight(requests), head.lastMs);
     else this.#cacheA.delete(head);
-    if (mayLeave && head.claimedBytes > head.prefixBytes) {
+    if (mayLeave && (this.rules.isShared || head.claimedBytes > head.prefixBytes)) {
       this.#cacheB.set(head, this.#weightAt(head, head.claimedBytes), head.lastMs);
     } else this.#cacheB.delete(head);
   }
 
   protected victim(): Entry | undefined {
     const nowMs = this.context.nowMs();
-    const isAOver = this.#bytesInA > this.#prefixShare * this.roomBytes;
+    const isAOver = !this.rules.isShared && this.#bytesInA > this.#prefixShare * this.roomBytes;
     const inA = this.#cacheA.least(nowMs);
     return (isAOver ? inA : undefined) ?? this.#cacheB.least(nowMs) ?? inA;
   }
@@ -174,12 +181,15 @@ export class TwoCaches extends HeadPolicy<Entry> {
 
   #admitPrefix(head: Entry): void {
     if (this.#prefixShare === 0) return;
-    const limitBytes = this.#prefixShare * this.roomBytes - (head.prefixBytes - head.claimedBytes);
+    const { isShared } = this.rules;
+    const limitBytes =
+      (isShared ? 1 : this.#prefixShare) * this.roomBytes - (head.prefixBytes - head.claimedBytes);
     // Shares of a size are not exact, and a prefix that just fits must not be refused for that.
-    while (this.#bytesInA > limitBytes + 0.5) {
-      const victim = this.#cacheA.least(this.context.nowMs());
+    while (this.#bytesInA + (isShared ? this.#bytesInB : 0) > limitBytes + 0.5) {
+      const victim = (isShared ? this.#cacheB : this.#cacheA).least(this.context.nowMs());
       if (!victim) return;
-      while (victim.claimedBytes > 0) this.trim(victim);
+      do this.trim(victim);
+      while (!isShared && victim.claimedBytes > 0);
     }
     this.claim(head, head.prefixBytes);
   }
@@ -188,10 +198,12 @@ export class TwoCaches extends HeadPolicy<Entry> {
   #admitSegment(head: Entry, previousMs: number): boolean {
     const nowMs = this.context.nowMs();
     const end = this.#nextEnd(head);
-    const roomBytes = (1 - this.#prefixShare) * this.roomBytes + 0.5;
+    const { isShared } = this.rules;
+    const roomBytes = (isShared ? 1 : 1 - this.#prefixShare) * this.roomBytes + 0.5;
     if (end - head.prefixBytes > roomBytes) return false;
     const staleness = (nowMs - previousMs) / this.#weightAt(head, end);
-    while (this.#bytesInB + end - Math.max(head.claimedBytes, head.prefixBytes) > roomBytes) {
+    const newBytes = end - Math.max(head.claimedBytes, head.prefixBytes);
+    while ((isShared ? this.#bytesInA : 0) + this.#bytesInB + newBytes > roomBytes) {
       const victim = this.#cacheB.least(nowMs);
       if (!victim) return false;
       if ((nowMs - victim.lastMs) / this.#weightAt(victim, victim.claimedBytes) <= staleness)

@@ -2,18 +2,19 @@
 // prefix, and later segments that all have one size.
 import { byteSize } from '../common/units.js';
 import { definePolicy } from './definition.js';
-import { BY_DISTANCE, twoCacheOptions, TwoCaches } from './two-caches.js';
+import { baselineOptions, BY_DISTANCE, TwoCaches } from './two-caches.js';
 
 export const uniform = definePolicy({
   name: 'uniform',
   summary: 'Segments of one size, by recency and distance from the start',
-  options: twoCacheOptions.extend({
+  options: baselineOptions.extend({
     segment: byteSize.refine((bytes) => bytes > 0, 'must be above 0').default(1_000_000),
   }),
   create: (context, given) =>
     new TwoCaches(context, given, {
       ...BY_DISTANCE,
       followsViewer: true,
+      isShared: given.reserve === 'no',
       segmentBytes: () => given.segment,
     }),
 });

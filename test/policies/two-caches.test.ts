@@ -64,6 +64,17 @@ test.each([
   expect(heldSeconds(a, b)).toEqual(expected);
 });
 
+test.each([
+  ['yes', 8, [0, 4, 4, 4, 4]],
+  ['no', 16, [4, 4, 4, 4, 4]],
+])('with reserve=%s a lone video grows to %i s, and five leave %j', (reserve, alone, expected) => {
+  const { watch, a, b, c, d, e } = setUp(`exponential:reserve=${reserve}`, 4);
+  for (const at of [0, 1]) watch(at, a);
+  expect(heldSeconds(a)).toEqual([alone]);
+  [b, c, d, e].forEach((video, i) => watch(10 + i, video));
+  expect(heldSeconds(a, b, c, d, e)).toEqual(expected);
+});
+
 test('a video that is playing loses nothing', () => {
   const { watch, open, a, b, c, d, e } = setUp('lru-i', 100);
   open(a);

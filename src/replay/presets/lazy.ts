@@ -37,6 +37,16 @@ const SMALLER_LAZY: Variant = {
   },
 };
 
+/** The paper's names for the policies, with an option added to its baselines. */
+function labelsOf(option = ''): Record<string, string> {
+  return {
+    lazy: 'Lazy segmentation',
+    [`exponential${option}`]: 'Exponential segmentation',
+    [`uniform:segment=1kB${option}`]: 'Uniform segmentation (1K)',
+    [`uniform${option}`]: 'Uniform segmentation (1M)',
+  };
+}
+
 function presetOf(
   name: string,
   summary: string,
@@ -49,22 +59,22 @@ function presetOf(
   return {
     name,
     summary,
-    policies: ['lazy', 'exponential', 'uniform:segment=1kB', 'uniform'],
+    policies: Object.keys(labelsOf()),
     cacheShares: [0.1, 0.2, 0.3],
     figures: figuresOf(figure, published),
     sweeps: {
       reserve: { variants: [SMALLER_LAZY], figures: figuresOf(figure + 4) },
+      'no-reserve': {
+        policies: Object.keys(labelsOf(':reserve=no')),
+        labels: () => labelsOf(':reserve=no'),
+        figures: figuresOf(figure + 8),
+      },
       utility: {
         policies: ['lazy', 'lazy:p1=2', 'lazy:p2=2', 'lazy:p3=2'],
         figures: figuresOf(figure + 12),
       },
     },
-    labels: () => ({
-      lazy: 'Lazy segmentation',
-      exponential: 'Exponential segmentation',
-      'uniform:segment=1kB': 'Uniform segmentation (1K)',
-      uniform: 'Uniform segmentation (1M)',
-    }),
+    labels: () => labelsOf(),
     model: { ...PAPER_MODEL, countsVideos: true },
     encoding: { ...THESIS.encoding, bitsPerSecond: (8 * libraryBytes) / seconds },
     zipf: { ...zipf, jumps: 0, watchSeconds: Infinity },
