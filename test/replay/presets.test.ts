@@ -159,6 +159,27 @@ test('a sweep varies one thing, refuses the flag for it, and has figures of its 
   await expect(simulate({ ...few, sweep: 'nope' })).rejects.toThrow('It has: segment, videos');
 });
 
+test('a community with a flatter taste gets fewer hits from the tree', async () => {
+  const few = { videoCount: 100, duration: 600, requests: 1500, threads: 1 };
+  const { runs } = await simulate({ preset: 'lrlfu-tree', sweep: 'skews', ...few });
+  const [first, second, third] = ['I', 'II', 'III'].map((name) =>
+    runs.find(({ variant }) => variant === `H=0, community ${name}`)!,
+  );
+  expect(first!.seeks + second!.seeks + third!.seeks).toBe(1500);
+  expect(first!.byteHitRatio).toBeGreaterThan(second!.byteHitRatio!);
+  expect(second!.byteHitRatio).toBeGreaterThan(third!.byteHitRatio!);
+});
+
+test('a figure in parts has one scheme in each, with a line for each size', async () => {
+  const figures = tempDir();
+  const few = { requests: 10, cache: '10%,50%', threads: 1 };
+  await simulate({ preset: 'cdc-single', sweep: 'gap-sizes', ...few, figures });
+  const names = readdirSync(figures);
+  expect(names).toHaveLength(9);
+  const lines = readFileSync(join(figures, names[0]!), 'utf8').match(/LS[-+]?, [\d.]+%/g);
+  expect(lines).toEqual(['LS-, 10%', 'LS-, 50%']);
+});
+
 test('lazy segmentation counts the videos that a cache holds something of', async () => {
   const few = { videoCount: 10, duration: 120, requests: 200, gap: 200, threads: 1 };
   const { runs } = await simulate({

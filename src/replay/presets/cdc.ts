@@ -65,6 +65,11 @@ export const cdc: Preset = {
   },
 };
 
+const ACROSS_GAPS = {
+  refuses: ['gap', 'trace'],
+  variants: varying('gap', [4, 10, 30, 60, 100, 150], (gap) => ({ zipf: arrivals(gap) })),
+};
+
 export const cdcSingle: Preset = {
   ...cdc,
   name: 'cdc-single',
@@ -72,11 +77,19 @@ export const cdcSingle: Preset = {
   figures: figuresOf(15),
   zipf: { ...FILMS, videoCount: 1, ...arrivals(150) },
   sweeps: {
-    gap: {
-      cacheShares: [0.2],
-      refuses: ['gap', 'trace'],
-      variants: varying('gap', [4, 10, 30, 60, 100, 150], (gap) => ({ zipf: arrivals(gap) })),
-      figures: figuresOf(14, 'Interarrival time (s)'),
+    gap: { ...ACROSS_GAPS, cacheShares: [0.2], figures: figuresOf(14, 'Interarrival time (s)') },
+    'gap-sizes': {
+      ...ACROSS_GAPS,
+      cacheShares: [0.1, 0.2, 0.3, 0.5, 1],
+      // A figure for each measure, with a part for each scheme.
+      figures: MEASURES.flatMap((measure, i) =>
+        cdc.policies.map((policy, part) => ({
+          number: `${10 + i}(${'abc'[part]})`,
+          across: 'Interarrival time (s)',
+          omits: cdc.policies.filter((other) => other !== policy),
+          ...measure,
+        })),
+      ),
     },
   },
 };

@@ -18,6 +18,7 @@ import { SKEWS, THESIS, thesisFigures } from './thesis.js';
 const PREFIX_SHARE = 0.1;
 /** In thousands of blocks. */
 const PARENT_SIZE = 1080;
+const PARENT_SIZES = [180, 380, 680, PARENT_SIZE, 1480];
 /** The 32 blocks that a proxy of type A keeps of a video. */
 const PREFIX_SECONDS = 32 * 1.8;
 const PROGRESS_SEEKS = 2000;
@@ -34,6 +35,8 @@ class Tree {
     private readonly policy: PolicySource,
     private readonly cooperates: boolean,
     parentSize: number,
+    /** Only this community's requests are measured, though all are made. */
+    private readonly community?: number,
   ) {
     const siteOf = (prefixShare: number, share: number): Site =>
       new Site(this.#clock, {
@@ -82,14 +85,17 @@ class Tree {
     );
     const isDelayed = !held.some((set) => set.firstGapFrom(range.start) > range.start);
     const waitMs = isDelayed ? this.run.model.link.roundTripMs : 0;
-    if (isMeasured) this.#outcomes.add({ waitMs, stallMs: 0, earlySeconds: 0, isDelayed });
-    const { counts } = this.#meter;
+    const isCounted = this.community === undefined || this.community === seek.community;
+    if (isMeasured && isCounted)
+      this.#outcomes.add({ waitMs, stallMs: 0, earlySeconds: 0, isDelayed });
+    const meter = isCounted ? this.#meter : new Meter(this.#clock);
+    const { counts } = meter;
     counts.hitBytes += lengthOf(range) - missBytes;
     counts.missBytes += missBytes;
     counts.originBytes += missBytes;
 
     const bytesPerSecond = missBytes / (seek.watchSeconds || 1);
-    this.#meter.addRate(bytesPerSecond);
+    meter.addRate(bytesPerSecond);
     const cut = byteAt(PREFIX_SECONDS);
     const stops = [leaf, this.#parent].map((site) => {
       const viewing = site.cache.start(site.open(seek.video), seek.session, seek.positionSeconds);
@@ -100,7 +106,7 @@ class Tree {
       return () => site.cache.stop(viewing, seek.watchSeconds);
     });
     this.#clock.at(this.#clock.nowMs + 1000 * seek.watchSeconds, () => {
-      this.#meter.addRate(-bytesPerSecond);
+      meter.addRate(-bytesPerSecond);
       for (const stop of stops) stop();
     });
   }
@@ -113,8 +119,14 @@ function withPrefixShare(policy: PolicySource, share: number): Run['policy'] {
   throw new SeekcacheError('bad-input', problem);
 }
 
-function tree(cooperates = false, parentSize = PARENT_SIZE): Pick<Variant, 'simulate'> {
-  return { simulate: (run, policy) => new Tree(run, policy, cooperates, parentSize).measure() };
+function tree(
+  cooperates = false,
+  parentSize = PARENT_SIZE,
+  community?: number,
+): Pick<Variant, 'simulate'> {
+  return {
+    simulate: (run, policy) => new Tree(run, policy, cooperates, parentSize, community).measure(),
+  };
 }
 
 /** Each value of H without help from siblings, and with it. */
@@ -141,7 +153,7 @@ function acrossParent(
   full: number,
 ): Sweep {
   return {
-    variants: varying('B', [180, 380, 680, PARENT_SIZE, 1480], (size) => ({
+    variants: varying('B', PARENT_SIZES, (size) => ({
       zipf: { communityShift },
       ...tree(false, size),
     })),
@@ -190,6 +202,30 @@ export const lrlfuTree: Preset = {
         })),
       ],
       figures: thesisFigures(['3.9'], 'Zipf parameter s'),
+    },
+    skews: {
+      refuses: ['zipf', 'communities', 'trace'],
+      variants: ['I', 'II', 'III'].flatMap((name, community) =>
+        [false, true].flatMap((cooperates) =>
+          varying('H', [0, 500, 2000], (communityShift) => ({
+            line: `community ${name}${cooperates ? ', siblings' : ''}`,
+            zipf: { communityShift, communityZipfs: [0.8, 0.6, 0.4] },
+            ...tree(cooperates, PARENT_SIZE, community),
+          })),
+        ),
+      ),
+      figures: thesisFigures(['3.10', '3.11'], 'H'),
+    },
+    'skews-parent': {
+      refuses: ['zipf', 'communities', 'trace'],
+      variants: Object.entries({ homogeneous: 0.8, heterogeneous: 0.2 }).flatMap(([line, others]) =>
+        varying('B', PARENT_SIZES, (size) => ({
+          line,
+          zipf: { communityZipfs: [0.8, others, others] },
+          ...tree(false, size, 0),
+        })),
+      ),
+      figures: thesisFigures(['3.12'], 'Cache of proxy B (thousand blocks)'),
     },
   },
 };

@@ -4,7 +4,7 @@ import type { SiteModel } from '../sim/model.js';
 import type { Run } from '../sim/simulate.js';
 import type { Encoding } from '../workload/synthetic-library.js';
 import type { LibraryVideo, Workload } from '../workload/workload.js';
-import type { ZipfOptions } from '../workload/zipf.js';
+import type { UnlikeSkews, ZipfOptions } from '../workload/zipf.js';
 
 /** One arm of an experiment. Every policy and cache size is run in each. */
 export interface Variant {
@@ -13,7 +13,7 @@ export interface Variant {
   /** Where it lies in a figure that runs across variants, and what sets its line apart. */
   readonly x?: number;
   readonly line?: string;
-  readonly zipf?: Partial<ZipfOptions>;
+  readonly zipf?: Partial<ZipfOptions> & UnlikeSkews;
   readonly model?: Partial<SiteModel>;
   /** Replaces `simulate`, for a site that is more than one cache. */
   simulate?(run: Run, policy: PolicySource): Measures;

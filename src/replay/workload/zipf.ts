@@ -36,6 +36,11 @@ export interface ZipfOptions {
   readonly communityShift: number;
 }
 
+export interface UnlikeSkews {
+  /** In place of `zipf`, for each community. No flag sets it. */
+  readonly communityZipfs?: readonly number[];
+}
+
 export const DEFAULT_ZIPF: ZipfOptions = {
   requests: 2000,
   videoCount: 20,
@@ -103,13 +108,15 @@ export function zipfLibrary(
 /** Seeded viewers over a library that is listed from most to least popular. */
 export function zipfWorkload(
   videos: readonly LibraryVideo[],
-  options: ZipfOptions,
+  options: ZipfOptions & UnlikeSkews,
   seed: number,
 ): Workload {
   const random = seededRandom(seed);
   const exponential = randomExponential.source(random)(1);
   const drawJumps = randomPoisson.source(random)(options.jumps);
-  const drawRank = zipfRanks(options.zipf, random);
+  const drawRanks = (options.communityZipfs ?? [options.zipf]).map((zipf) =>
+    zipfRanks(zipf, random),
+  );
   const drawPosition = positionDrawer(options, random);
   const communities = [{ ranking: videos, viewers: 0 }];
   while (communities.length < options.communities) {
@@ -121,7 +128,7 @@ export function zipfWorkload(
   for (let viewer = 1, arrivalSeconds = 0; seeks.length < options.requests; viewer++) {
     const community = Math.floor(random() * communities.length);
     const group = communities[community]!;
-    const video = group.ranking[drawRank(videos.length)]!;
+    const video = group.ranking[drawRanks[community % drawRanks.length]!(videos.length)]!;
     if (++group.viewers % options.driftEvery === 0 && options.drift > 1) {
       group.ranking = shiftRanks(group.ranking, options.drift, random);
     }
