@@ -129,8 +129,9 @@ class CurveTrack implements SeekTrack {
 export function openMap({ pointSeconds, openSeconds, tracks, ...facts }: CompactMap): SeekMap {
   const [video, ...others] = tracks.map((track) => new CurveTrack(track));
   return {
-    ...facts,
     pointCount: pointSeconds.length,
+    // A literal that begins with a spread gets a hidden class of its own each time.
+    ...facts,
     tracks: [video!, ...others],
     pointSeconds: (point) => pointSeconds[point] ?? facts.durationSeconds,
     openSeconds: (point) => openSeconds?.[point] ?? Infinity,

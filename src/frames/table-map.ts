@@ -76,8 +76,8 @@ function openSeconds(table: SampleTable, gop: number): number {
 /** Right to the byte. It is a view of the table, and keeps that in memory. */
 export function exactMap(table: SampleTable): SeekMap {
   return {
-    ...factsOf(table),
     pointCount: table.gopStarts.length,
+    ...factsOf(table),
     tracks: tracksOf(table),
     pointSeconds: (gop) => gopSeconds(table, gop),
     openSeconds: (gop) => openSeconds(table, gop),
@@ -97,7 +97,7 @@ export function compactMap(table: SampleTable): CompactMap {
       const secondsOf = (sample: number): number => decodedSeconds(own.track, sample);
       const endOf = (sample: number): number => sampleEnd(own.track, sample);
       const curve = fitCurve(own.track.sizes.length, secondsOf, endOf, toleranceBytes);
-      return { ...curve, starts: narrowed(perPoint((gop) => own.startOf(gop))) };
+      return { starts: narrowed(perPoint((gop) => own.startOf(gop))), ...curve };
     }),
   };
 }
