@@ -13,7 +13,6 @@ import { Orders, orderSchema, targetsOver, type Order } from './orders.js';
 
 export interface GroupSettings {
   readonly peers: readonly string[];
-  readonly parent?: string | undefined;
   readonly token?: string;
   readonly patienceMs: number;
   /** Where others reach this node. Without it they go by the port and by where its calls come from. */

@@ -29,6 +29,16 @@ export class SeekcacheError extends Error {
   }
 }
 
+/** Another process holds the lock on a data folder. */
+export class FolderInUse extends SeekcacheError {
+  constructor(path: string) {
+    super(
+      'data-unusable',
+      `Another seekcache is using ${path}. Give each one its own --data folder.`,
+    );
+  }
+}
+
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is SeekcacheError {
   return error instanceof SeekcacheError && codes.includes(error.code);
 }

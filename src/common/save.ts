@@ -1,4 +1,4 @@
-import { accessSync, constants, mkdirSync, statSync, writeFileSync } from 'node:fs';
+import { accessSync, constants, existsSync, mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { messageOf, SeekcacheError } from './errors.js';
 
@@ -16,12 +16,22 @@ function writing(path: string, work: () => void): void {
   }
 }
 
+/** A folder is made with all that lies above it. A file's folder must be there. */
+export function checkPlace(path: string, isFolder: boolean): void {
+  if (!existsSync(path)) {
+    if (isFolder || existsSync(dirname(path))) return checkPlace(dirname(path), true);
+    throw new Error(`there is no folder ${dirname(path)}`);
+  }
+  if (statSync(path).isDirectory() !== isFolder) {
+    throw new Error(`${path} is ${isFolder ? 'not ' : ''}a folder`);
+  }
+  accessSync(path, constants.W_OK);
+}
+
 /** Refuses a path that cannot be written, or that is one of `taken`, with that reason. */
 export function checkWritable(path: string, taken: readonly string[], reason: string): void {
   writing(path, () => {
-    const stats = statSync(path, { throwIfNoEntry: false });
-    if (stats?.isDirectory()) throw new Error('it is a folder');
-    accessSync(stats ? path : dirname(path), constants.W_OK);
+    checkPlace(path, false);
     if (taken.map(identityOf).includes(identityOf(path))) throw new Error(reason);
   });
 }

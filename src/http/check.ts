@@ -1,6 +1,6 @@
-import { accessSync, constants, existsSync, statSync } from 'node:fs';
-import { dirname, resolve } from 'node:path';
+import { resolve } from 'node:path';
 import { messageOf, SeekcacheError } from '../common/errors.js';
+import { checkPlace } from '../common/save.js';
 import { loadPolicy } from '../policies/load.js';
 import { loadModel } from '../tables/model-file.js';
 import { STANDARD_OUTPUT } from './access-log.js';
@@ -22,21 +22,9 @@ export async function checkSettings(settings: Settings): Promise<void> {
   for (const name of ['data', 'accessLog', 'record'] as const) {
     const path = settings[name];
     try {
-      if (path && path !== STANDARD_OUTPUT) checkWritable(resolve(path), name === 'data');
+      if (path && path !== STANDARD_OUTPUT) checkPlace(resolve(path), name === 'data');
     } catch (error) {
       throw new SeekcacheError('bad-input', `${flagOf(name)}: ${messageOf(error)}.`);
     }
   }
-}
-
-/** A folder is made with all that lies above it. A file's folder must be there. */
-function checkWritable(path: string, isFolder: boolean): void {
-  if (!existsSync(path)) {
-    if (isFolder || existsSync(dirname(path))) return checkWritable(dirname(path), true);
-    throw new Error(`there is no folder ${dirname(path)}`);
-  }
-  if (statSync(path).isDirectory() !== isFolder) {
-    throw new Error(`${path} is ${isFolder ? 'not ' : ''}a folder`);
-  }
-  accessSync(path, constants.W_OK);
 }

@@ -237,7 +237,6 @@ function groupOf(settings: Settings): GroupSettings {
   const { parent, siblings = [], peers = [], advertise } = settings;
   return {
     peers: [...(parent ? [parent] : []), ...siblings, ...peers],
-    parent,
     token: settings.groupToken ?? settings.adminToken,
     patienceMs: Math.max(LEAST_GROUP_PATIENCE_MS, 1000 * settings.peerTimeout),
     advertise,

@@ -1,7 +1,7 @@
 import type Database from 'better-sqlite3';
 import * as fs from 'node:fs';
 import { dirname } from 'node:path';
-import { messageOf, SeekcacheError } from '../common/errors.js';
+import { FolderInUse, messageOf, SeekcacheError } from '../common/errors.js';
 import { openSqlite, sqlite } from '../common/sqlite.js';
 import { identityOf, PAGE_BYTES, sizeOf } from './disk-space.js';
 
@@ -244,9 +244,8 @@ function lockedVersionOf(db: Database.Database, migrations: readonly string[]): 
 
 function refusalOf(error: unknown, path: string): SeekcacheError {
   if (error instanceof SeekcacheError) return error;
-  const message = codeOf(error).startsWith('SQLITE_BUSY')
-    ? `Another seekcache is using ${path}. Give each one its own --data folder.`
-    : `Cannot open ${path}: ${messageOf(error)}. It is left as it is.`;
+  if (codeOf(error).startsWith('SQLITE_BUSY')) return new FolderInUse(path);
+  const message = `Cannot open ${path}: ${messageOf(error)}. It is left as it is.`;
   return new SeekcacheError('data-unusable', message);
 }
 
