@@ -1,6 +1,7 @@
 // Where a seek would start now, and what the other starts would cost.
 import type { Cache } from '../cache/cache.js';
 import { atFirst } from '../cache/link.js';
+import type { PlayerProfile } from '../cache/players.js';
 import { estimateStart, prefixAt, startCandidates } from '../cache/seek.js';
 import type { Video } from '../cache/video.js';
 
@@ -32,19 +33,20 @@ export function choicesOf(
   cache: Pick<Cache, 'settings' | 'policy' | 'decideSeek'>,
   video: Video,
   asked: number,
+  player: PlayerProfile,
 ): SeekChoices {
   const { settings } = cache;
   const seconds = Math.min(asked, video.durationSeconds);
   const link = atFirst(video.link);
   const choiceAt = (startSeconds: number): Choice => {
-    const estimate = estimateStart(video, startSeconds, settings.blockBytes, link);
+    const estimate = estimateStart(video, startSeconds, settings.blockBytes, link, player);
     const earlySeconds = seconds - startSeconds;
     const [waitMs, stallMs] = [Math.round(estimate.waitMs), Math.round(estimate.stallMs)];
     const costMs = waitMs + stallMs + Math.round(earlySeconds * settings.msPerEarlySecond);
     return { startSeconds, earlySeconds, isCached: estimate.isCached, waitMs, stallMs, costMs };
   };
-  const chosen = choiceAt(cache.decideSeek(video, seconds).startSeconds);
-  const [exact, ...earlier] = [...startCandidates(video, seconds, settings)].map(choiceAt);
+  const chosen = choiceAt(cache.decideSeek(video, seconds, player).startSeconds);
+  const [exact, ...earlier] = [...startCandidates(video, seconds, settings, player)].map(choiceAt);
   const shown = [chosen];
   for (const choice of [exact!, ...earlier.sort((a, b) => a.costMs - b.costMs)]) {
     const isNew = shown.every(
@@ -53,7 +55,7 @@ export function choicesOf(
     if (isNew && shown.length <= MAX_OTHERS) shown.push(choice);
   }
   const missing = video.held.firstGapFrom(
-    prefixAt(video, chosen.startSeconds, settings.blockBytes)[0]!.start,
+    prefixAt(video, chosen.startSeconds, settings.blockBytes, player)[0]!.start,
   );
   return {
     startsEarly: cache.policy.chooseStart !== undefined,

@@ -8,6 +8,7 @@ import type { Resolver } from '../proxy/resolver.js';
 import { openDormant } from '../titles/openings.js';
 import type { IndexCache } from '../titles/index-cache.js';
 import type { Titles } from '../titles/titles.js';
+import type { Viewings } from '../titles/viewings.js';
 import type { SampleTable } from '../frames/sample-table.js';
 import type { LowRenditions, LowState } from '../packaging/low/low-renditions.js';
 import type { Packager } from '../packaging/packager.js';
@@ -34,6 +35,7 @@ export interface TimelineParts {
   readonly titles: Pick<Titles, 'find' | 'open' | 'openIndexed'>;
   readonly indexes: Pick<IndexCache, 'loadTable'>;
   readonly history: Pick<History, 'of'>;
+  readonly viewings: Pick<Viewings, 'playerOf'>;
   readonly packager: Packager;
   readonly segmentPreviews: SegmentPreviews;
   readonly files: CachedFiles;
@@ -132,7 +134,9 @@ export function timelineRoutes(parts: TimelineParts): Router {
     let file = await known(request);
     // A player can have the header, and seek, before the server has indexed it.
     if (file?.stored && !file.isSettled) [file] = (await titles.open(wantedBy(request))).renditions;
-    response.json(file?.isIndexed ? choicesOf(cache, file.video, seconds) : null);
+    if (!file?.isIndexed) return void response.json(null);
+    const player = parts.viewings.playerOf(file, wantedBy(request).client);
+    response.json(choicesOf(cache, file.video, seconds, player));
   });
 
   router.get('/api/timeline/poster', async (request, response) => {

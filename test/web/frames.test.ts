@@ -103,6 +103,26 @@ test('a running server gives frames, choices and a poster, and counts none as a 
     expect((await api(`timeline/frames?video=a.mp4&${query}`)).status).toBe(400);
 });
 
+test.each(['Chrome/130', 'Firefox/140'])(
+  'the choices foretell the start that %s is given',
+  async (agent) => {
+    const { url, json, read, service } = await startSite();
+    await json('seek?video=a.mp4&t=0');
+    const { offsets } = service.files.get('a.mp4')!.video.index().video;
+    await read('a.mp4', offsets[450], offsets[550]);
+    const ask = async (route: string): Promise<any> =>
+      (
+        await fetch(`${url}/api/${route}?video=a.mp4&t=21.9`, { headers: { 'user-agent': agent } })
+      ).json();
+    const { chosen } = await ask('timeline/choices');
+    expect(chosen.earlySeconds).toBeGreaterThan(0);
+    expect(await ask('seek')).toMatchObject({
+      start: chosen.startSeconds,
+      cached: chosen.isCached,
+    });
+  },
+);
+
 test('a hint gives a preview, though a full cache declines its bytes', async () => {
   const { api, seek, read, service } = await startSite({ cacheSize: 200_000, warmRate: '80Mbit' });
   for (let i = 0; i < 20; i++) await seek('a.mp4', 1 + (i % 3));

@@ -69,9 +69,9 @@ export function whyItStarted(choices: SeekChoices, earlySeconds: number, policy?
   const list = (some: readonly Choice[]): string =>
     some.map((one) => `${place(one)} (${source(one)}) ${formatMs(one.costMs)}`).join('; ');
   if (Math.abs(earlySeconds - chosen.earlySeconds) > SAME_SECONDS) {
-    // The choices are weighed ahead of the seek, and for the usual player.
+    // The choices are weighed ahead of the seek, and what is cached may change in between.
     if (earlySeconds > SAME_SECONDS)
-      return `Started ${place({ earlySeconds })}, as the server advised this player. Browsers differ in how much they need cached, and the estimate beforehand was ${list([chosen])}.`;
+      return `Started ${place({ earlySeconds })}, as the server advised. The estimate beforehand was ${list([chosen])}.`;
     const why = 'the browser had it at hand, the step was short, or the answer came late';
     return `The player kept to the exact place: ${why}. The server advised ${list([chosen])}.`;
   }
