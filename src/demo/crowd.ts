@@ -42,3 +42,12 @@ export function crowdOf(clips: readonly PlayableClip[], wave: number, count: num
     return { video, seconds, watchSeconds: least + (most - least) * random() };
   });
 }
+
+/** One visit to each highlight. So few would leave some out by chance, and a cache would drop those. */
+export function tourOf(clip: PlayableClip, count: number): Visit[] {
+  const highlights = clip.moments.filter(({ seconds }) => seconds > 0);
+  return crowdOf([clip], 0, count).map((visit, i) => ({
+    ...visit,
+    seconds: highlights[i]?.seconds ?? visit.seconds,
+  }));
+}

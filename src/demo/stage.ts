@@ -4,7 +4,7 @@ import type { Link } from '../cache/link.js';
 import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
 import { DEFAULT_POLICY, parsePolicy, POLICIES } from '../policies/registry.js';
 import type { Clip } from './clips.js';
-import { crowdOf, type PlayableClip } from './crowd.js';
+import { crowdOf, tourOf, type PlayableClip } from './crowd.js';
 import { LADDER_PATTERN, LOW_CLIP } from './ladder-clip.js';
 import { makeScratch, removeScratch } from './scratch.js';
 import { Side } from './side.js';
@@ -199,10 +199,7 @@ export class Stage {
     const ladders = this.#clips.filter(({ isLadder }) => isLadder);
     const visits = crowdOf(files, 0, FILE_VIEWERS);
     // Among the others, since an ordinary cache keeps only what came last.
-    for (const [i, visit] of (ladders.length > 0
-      ? crowdOf(ladders, 0, LADDER_VIEWERS)
-      : []
-    ).entries())
+    for (const [i, visit] of ladders.flatMap((clip) => tourOf(clip, LADDER_VIEWERS)).entries())
       visits.splice(Math.round((i + 1) * (1 + FILE_VIEWERS / LADDER_VIEWERS)) - 1, 0, visit);
     this.#earlierViewers = visits.length;
     const warm = async (side: Side): Promise<void> => {

@@ -89,6 +89,27 @@ test("the demo takes a user's clips, a policy and a free port, and guards its co
   expect(readdirSync(dataFolder).filter((name) => name.startsWith('demo-'))).toEqual([]);
 });
 
+test('each highlight of the low start clip starts low, after seeks in another clip', async () => {
+  const [clipsFolder, dataFolder, warn] = [packagePath('media'), tempDir(), () => {}];
+  const openSurvey = () => openSampleSurvey(tempDir(), dataFolder, warn);
+  const options = { clipsFolder, dataFolder, host: '127.0.0.1', ports: [0], openSurvey, warn };
+  const { url, close } = await startDemo(options);
+  onTestFinished(close);
+  const { clips } = await json(`${url}/demo/state`);
+  const { name, moments } = clips.find(({ isLadder }: any) => isLadder);
+  const highlights: number[] = moments.map(({ seconds }: any) => seconds).filter(Boolean);
+  for (const seconds of highlights.slice(1)) {
+    const { start } = await json(`${url}/api/seek?video=sport.mp4&t=${seconds}`);
+    const byte = Math.floor((clips[0].sizeBytes * start) / clips[0].durationSeconds);
+    const headers = { range: `bytes=${byte}-${byte + 450_000}` };
+    await (await fetch(`${url}/media/sport.mp4`, { headers })).arrayBuffer();
+  }
+  for (const seconds of highlights) {
+    const answer = await fetch(`${url}/api/seek?video=${name}&rendition=low&t=${seconds}`);
+    expect(answer.headers.get('seekcache-seek'), `at ${seconds} s`).toContain('"height":180');
+  }
+});
+
 test("the demo's survey takes the samples that are there, or says what they lack", async () => {
   const folder = tempDir();
   const warnings: string[] = [];
