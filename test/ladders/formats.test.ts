@@ -1,9 +1,11 @@
+import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { pino } from 'pino';
 import { describe, expect, test } from 'vitest';
 import { NameIndex, NameList } from '../../src/titles/ladders/name-index.js';
 import { addressesIn, readPlaylist } from '../../src/ingest/playlists/read-playlist.js';
+import { makeMedia } from '../support/clips.js';
 import { noise } from '../support/server.js';
 import {
   madeUpLadder,
@@ -89,6 +91,22 @@ describe('DASH', () => {
       'x1 y1 y2 y3'.split(' '),
     );
     expect(listing.renditions[0]!.pictures.runs[1]!.startSeconds).toBe(3);
+  });
+
+  test('a seek in WebM is planned from the Cues', async () => {
+    const args =
+      '-f lavfi -i testsrc2=size=160x90:rate=10 -t 20 -c:v libvpx -b:v 200k -g 20 -keyint_min 20 -dash 1';
+    const webm = readFileSync(await makeMedia(args.split(' '), 'webm'));
+    const cluster = webm.indexOf('1f43b675', 0, 'hex');
+    const cues = webm.lastIndexOf('1c53bb6b', undefined, 'hex');
+    const base = `<BaseURL>v.webm</BaseURL><SegmentBase indexRange="${cues}-${webm.length - 1}"><Initialization range="0-${cluster - 1}"/></SegmentBase>`;
+    const mpd = `<MPD mediaPresentationDuration="PT20S"><Period><AdaptationSet mimeType="video/webm"><Representation id="v" bandwidth="200000">${base}</Representation></AdaptationSet></Period></MPD>`;
+    const { cache, seek } = await startLadder({ 'a.mpd': Buffer.from(mpd), 'v.webm': webm });
+    expect(await seek('a.mpd', 13)).toMatchObject({ start: 13, cached: false });
+    const { starts } = (await cache.service.titles.open('a.mpd')).ladder!.renditions[0]!.pictures;
+    expect([...starts].map(Math.round)).toEqual([0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20]);
+    await cache.read('v.webm');
+    await expect.poll(() => seek('a.mpd', 13)).toMatchObject({ start: 13, cached: true });
   });
 
   test('a template of a billion segments is refused', async () => {

@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { pino } from 'pino';
 import { expect, test } from 'vitest';
 import { startOrigin } from '../support/origin.js';
@@ -45,6 +45,8 @@ test('a folder shows media and what goes with it, and all that it shows can be f
     Object.fromEntries([...shown, ...hidden, ...clutter].map((name) => [name, VIDEO])),
   );
   writeFileSync(Buffer.from(`${origin}/caf\xe9.mp4`, 'latin1'), VIDEO);
+  mkdirSync(Buffer.from(`${origin}/TV/S\xe9rie`, 'latin1'));
+  writeFileSync(Buffer.from(`${origin}/TV/S\xe9rie/a.mp4`, 'latin1'), VIDEO);
   const lines: string[] = [];
   const log = pino({}, { write: (line) => lines.push(line) });
   const cache = await startCache({ origin, exclude: '*extras' }, { log });
@@ -62,6 +64,7 @@ test('a folder shows media and what goes with it, and all that it shows can be f
     expect((await propfind(cache.mediaUrl(name))).status, name).toBe(404);
   expect(namesIn(await warm(cache, { folder: '/' }))).toEqual([`TV/Oak/S1/${ODD}`]);
   expect(lines.filter((line) => /caf.*not UTF-8/.test(line))).toHaveLength(1);
+  expect(lines.filter((line) => /TV\/S.+rie.*not UTF-8/.test(line))).toHaveLength(1);
 
   const page = await (await fetch(`${cache.url}/media/TV/Oak/S1/`)).text();
   expect(page).toContain(`>&lt;b&gt;&amp;&quot;é' #1?.mkv</a>`);
