@@ -56,7 +56,7 @@ function showTrail(isShown: boolean): void {
   find('#trail').replaceChildren(...links);
 }
 
-function show({ videos, folders, complete }: VideoPage): void {
+function show({ videos, folders, complete, total }: VideoPage): void {
   listing.abort();
   const { signal } = (listing = new AbortController());
   const labelOf = (name: string): string => (folders ? /([^/]*)\/?$/.exec(name)![1]! : name);
@@ -82,7 +82,12 @@ function show({ videos, folders, complete }: VideoPage): void {
   find('#by-path').hidden = complete;
   showTrail(folders !== undefined);
   find('#videos').replaceChildren(...folderRows, ...videoRows);
-  void opened.then(() => showPosters(unpictured, signal));
+  void opened.then(async () => {
+    await showPosters(unpictured, signal);
+    // A ladder's thumbnail has the server read its playlist, and so learn which others are its parts.
+    if (!signal.aborted && videos.some(({ name }) => /\.(m3u8|mpd)$/i.test(name)))
+      await pager.load(total).catch(showProblem);
+  });
 }
 
 search.value = query.get('search') ?? '';

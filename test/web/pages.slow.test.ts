@@ -1,9 +1,13 @@
+import express from 'express';
 import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { startDemo } from '../../src/demo/demo.js';
+import { listen } from '../../src/http/listen.js';
 import { openSampleSurvey } from '../../survey/sample-survey.js';
+import { packaged } from '../ladders/support.js';
 import { subtitled } from '../packaging/subtitled.js';
+import { folderOf } from '../storage/support.js';
 import { makeClip, makeMedia } from '../support/clips.js';
 import { startOrigin } from '../support/origin.js';
 import { noise, startCache } from '../support/server.js';
@@ -57,6 +61,64 @@ describeInBoth('the library', (open) => {
     await tab.shows('#last-seek', /^Waited/);
     expect(await tab.read('video', 'currentTime')).toBeCloseTo(150, -1);
     expect(await tab.read('#problem')).toBe('');
+  });
+
+  test("names a ladder's origin when it fails, while hls.js still tries", async () => {
+    const { files, entry } = await packaged('MPEG-TS');
+    const origin = await startOrigin(files);
+    const [{ url }, tab] = await Promise.all([startCache({ origin: origin.url }), open()]);
+    origin.behave = ({ name, response, answer }) =>
+      /_[12]\d\.ts$/.test(name) ? response.writeHead(500).end() : answer();
+    await tab.goto(`${url}/library?video=${entry}`);
+    await tab.shows('#clock', '0:00 / 1:00');
+    await tab.set('#seek', 50);
+    await tab.shows('#problem', /^The origin did not deliver/);
+    origin.behave = (exchange) => exchange.answer();
+    await tab.shows('#last-seek', /^Waited/);
+    expect([await tab.read('#problem'), await tab.read('#retry', 'hidden')]).toEqual(['', true]);
+  });
+
+  test("lists a new ladder without its variants' playlists", async () => {
+    const origin = folderOf((await packaged('MPEG-TS')).files);
+    const [{ url }, tab] = await Promise.all([startCache({ origin }), open()]);
+    await tab.goto(`${url}/library?folder=film/`);
+    await tab.shows('#videos', /^main.m3u81:00$/);
+  });
+
+  test('asks again for a thumbnail, and a good search clears the error of a failed one', async () => {
+    const origin = folderOf({ 'a.mp4': short });
+    const [{ app }, tab] = await Promise.all([startCache({ origin }), open()]);
+    let posters = 0;
+    const flaky = express().use(({ path, query }, response, next) => {
+      const fails = path.endsWith('/poster') ? posters++ === 0 : query.search === 'x';
+      if (fails) response.status(504).json({ error: 'Too slow.' });
+      else next();
+    }, app);
+    const { url, close } = await listen(flaky, '127.0.0.1', 0);
+    onTestFinished(close);
+    await tab.goto(`${url}/library`);
+    await expect.poll(() => tab.read('#videos canvas', 'width')).toBe(192);
+    await tab.press('#search', 'x');
+    await tab.shows('#problem', 'Too slow.');
+    await tab.press('#search', 'Backspace');
+    await tab.shows('#problem', /^$/);
+  });
+
+  test('names the cause for a truncated MKV and for an AVI', async () => {
+    const folder = tempDir();
+    const mkv = readFileSync(await makeClip({ extension: 'mkv' }));
+    writeFileSync(join(folder, 'cut.mkv'), mkv.subarray(0, 0.3 * mkv.length));
+    copyFileSync(await makeClip({ extension: 'avi' }), join(folder, 'old.avi'));
+    const [{ url }, tab] = await Promise.all([startCache({ origin: folder }), open()]);
+    await tab.goto(`${url}/library?video=old.avi`);
+    await tab.shows('#problem', /^old.avi cannot be played: .*AVI/);
+    expect(await tab.read('#retry', 'hidden')).toBe(true);
+    await tab.goto(`${url}/library?video=cut.mkv`);
+    await tab.shows('#cached-lane .lane-note', '%');
+    await tab.run(
+      '{ const video = document.querySelector("video"); video.muted = true; video.play().catch(() => {}); 0 }',
+    );
+    await tab.shows('#problem', /^cut.mkv (ends here, before it should|is cut short)/);
   });
 
   test('offers subtitles and sounds, and names what cannot be played', async () => {

@@ -10,9 +10,12 @@ const END_SLACK_SECONDS = 1;
 
 /** The server's reason, if it cannot give the bytes that playback needs at this moment. */
 export async function refusalAt(name: string, seconds: number): Promise<string | undefined> {
-  const byte = (await askChoices('', name, seconds))?.firstMissingByte ?? 0;
+  return refusalOf(mediaPath(name), (await askChoices('', name, seconds))?.firstMissingByte ?? 0);
+}
+
+export async function refusalOf(url: string, byte = 0): Promise<string | undefined> {
   const headers = { Range: `bytes=${byte}-${byte}` };
-  const response = await fetch(mediaPath(name), { headers, cache: 'no-store' }).catch(() => {});
+  const response = await fetch(url, { headers, cache: 'no-store' }).catch(() => {});
   if (!response) return 'The server does not answer. Is it still running?';
   if (response.ok || response.status === 416) return void response.body?.cancel();
   const { error } = await response.json().catch(() => ({}));

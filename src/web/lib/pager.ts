@@ -27,7 +27,8 @@ export class Pager {
     this.#move(1);
   }
 
-  async load(): Promise<void> {
+  /** A list that still has `shownTotal` entries is left as it is. */
+  async load(shownTotal?: number): Promise<void> {
     const mine = ++this.#turn;
     const offset = (this.#page - 1) * this.size;
     const query = { ...this.query, offset: String(offset), limit: String(this.size) };
@@ -38,6 +39,7 @@ export class Pager {
     if (mine !== this.#turn) return;
     if (this.#hasFailed) showProblem();
     this.#hasFailed = false;
+    if (page.total === shownTotal) return;
     if (offset > 0 && offset >= page.total) return this.#move(Math.ceil(page.total / this.size));
     const end = offset + page.videos.length + (page.folders?.length ?? 0);
     const range = `${formatCount(offset + 1)}–${formatCount(end)} of ${formatCount(page.total)}`;

@@ -6,7 +6,7 @@ import { attach } from '../seekcache.js';
 import { get, mediaPath, poll, streamPath } from './api.js';
 import { find, setText, showProblem } from './dom.js';
 import { askChoices, LOW_START, whyItStarted } from './explain.js';
-import { cutShort, encrypted, explainFailure, refusalAt } from './failure.js';
+import { cutShort, encrypted, explainFailure, refusalAt, refusalOf } from './failure.js';
 import { describeStart, formatMs, formatShare } from './format.js';
 import { FrameView } from './frame-view.js';
 import { drawCached, drawHeat } from './lanes.js';
@@ -49,13 +49,22 @@ export function openPlayer(name: string): Promise<unknown> {
   /** The origin failed this element, which may be stuck on that request. */
   let isStuck = false;
 
+  /** A ladder's playlist is cached, and says nothing of the origin. What hls.js is loading does. */
+  async function refusalOfHls(): Promise<string | undefined> {
+    for (const { frag } of Object.values(hls!.inFlightFragments)) {
+      const refusal = frag && (await refusalOf(frag.url, frag.byteRangeStartOffset));
+      if (refusal) return refusal;
+    }
+    return undefined;
+  }
+
   function begin(target: number): void {
     const mine = { target, beganMs: performance.now(), choices: askChoices('', name, target) };
     seek = mine;
     setText('#last-seek', 'Waiting…');
     setText('#why', '');
     const check = async (): Promise<void> => {
-      const refusal = seek === mine && (await refusalAt(name, target));
+      const refusal = seek === mine && (await (hls ? refusalOfHls() : refusalAt(name, target)));
       if (refusal && seek === mine) fail(refusal, target);
     };
     setTimeout(() => void check(), SUSPECT_MS);
@@ -68,10 +77,8 @@ export function openPlayer(name: string): Promise<unknown> {
     if (fault) return fail(fault);
     const earlySeconds = Math.max(0, target - video.currentTime);
     seek = undefined;
-    isStuck = false;
-    retry.hidden = true;
+    recover();
     bar.showPosition(video.currentTime);
-    showProblem();
     const waited = `Waited ${formatMs(performance.now() - beganMs)}`;
     const isLow = !hls && video.videoHeight < fullHeight;
     lowSeconds = isLow ? video.currentTime : NaN;
@@ -80,6 +87,12 @@ export function openPlayer(name: string): Promise<unknown> {
     if (isLow) return setText('#why', LOW_START);
     const weighed = await choices;
     if (weighed && !seek) setText('#why', whyItStarted(weighed, earlySeconds, await policy));
+  }
+
+  function recover(): void {
+    isStuck = false;
+    retry.hidden = true;
+    showProblem();
   }
 
   function fail(message: string, retrySeconds?: number): void {
@@ -113,12 +126,17 @@ export function openPlayer(name: string): Promise<unknown> {
     if (!Player.isSupported()) return void (video.src = playlist);
     // The page's policy allows no worker from a blob.
     hls = new Player({ enableWorker: false, startPosition: startPosition || -1 });
-    hls.on(Player.Events.ERROR, (_, { fatal, error }) => {
-      if (fatal)
-        void refusalAt(name, 0).then((cause) =>
-          fail(cause ?? `${name} cannot be played: ${error.message}`, video.currentTime),
-        );
+    hls.on(Player.Events.ERROR, (_, { fatal, error, type, frag, url }) => {
+      // hls.js tries again for long. That is worth telling only while the viewer waits.
+      const matters = (): boolean => fatal || video.readyState < video.HAVE_FUTURE_DATA;
+      if (!matters() || (!fatal && type !== Player.ErrorTypes.NETWORK_ERROR)) return;
+      void refusalOf(frag?.url ?? url ?? playlist, frag?.byteRangeStartOffset).then((refusal) => {
+        const cause = refusal ?? (fatal && `${name} cannot be played: ${error.message}`);
+        if (cause && matters()) fail(cause, seek?.target ?? video.currentTime);
+      });
     });
+    // One of its own tries has worked.
+    video.oncanplay = () => isStuck && recover();
     // Before this, hls.js would put its own default in the place of the choice.
     hls.once(Player.Events.FRAG_BUFFERED, applyChoice);
     hls.loadSource(playlist);

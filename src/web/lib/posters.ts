@@ -7,6 +7,8 @@ const AT_ONCE = 2;
 const WIDTH = 192;
 /** A browser that cannot decode the picture may never say so. */
 const DECODE_MS = 5000;
+/** Before each try for a thumbnail. */
+const PAUSES_MS = [0, 1000, 4000, 15_000];
 
 async function paint(canvas: HTMLCanvasElement, still: Blob): Promise<void> {
   const video = create('video', { muted: true, preload: 'auto', src: URL.createObjectURL(still) });
@@ -30,23 +32,31 @@ async function paint(canvas: HTMLCanvasElement, still: Blob): Promise<void> {
   video.load();
 }
 
+/** Returns false if the fault is the origin's or the link's, and so may pass. */
+async function showPoster(video: string, row: Element, signal: AbortSignal): Promise<boolean> {
+  const url = `api/timeline/poster?${new URLSearchParams({ video })}`;
+  const response = await fetch(url, { signal, priority: 'low' });
+  const still = await response.blob();
+  const seconds = response.headers.get('Seekcache-Duration');
+  if (seconds) setText('.length', formatClock(Number(seconds)), row);
+  if (response.status === 200) await paint(find('canvas', row), still);
+  return response.status < 502;
+}
+
 /** Fills in the rows' pictures and lengths, until `signal` says that other rows are shown. */
-export function showPosters(rows: ReadonlyMap<string, Element>, signal: AbortSignal): void {
-  const waiting = [...rows];
+export async function showPosters(
+  rows: ReadonlyMap<string, Element>,
+  signal: AbortSignal,
+): Promise<void> {
+  const waiting = [...rows].map(([video, row]) => ({ video, row, tries: 0 }));
   const work = async (): Promise<void> => {
-    for (let next; !signal.aborted && (next = waiting.shift());) {
-      const [video, row] = next;
-      try {
-        const url = `api/timeline/poster?${new URLSearchParams({ video })}`;
-        const response = await fetch(url, { signal, priority: 'low' });
-        const still = await response.blob();
-        const seconds = response.headers.get('Seekcache-Duration');
-        if (seconds) setText('.length', formatClock(Number(seconds)), row);
-        if (response.status === 200) await paint(find('canvas', row), still);
-      } catch {
-        // The name alone will do. Opening the video tells what is wrong with it.
-      }
+    while (!signal.aborted && waiting.length > 0) {
+      const next = waiting.shift()!;
+      await new Promise((resolve) => setTimeout(resolve, PAUSES_MS[next.tries++]));
+      const isSettled = await showPoster(next.video, next.row, signal).catch(() => false);
+      // In the end the name alone will do. Opening the video tells what is wrong with it.
+      if (!isSettled && next.tries < PAUSES_MS.length) waiting.push(next);
     }
   };
-  for (let i = 0; i < AT_ONCE; i++) void work();
+  await Promise.all(Array.from({ length: AT_ONCE }, work));
 }
