@@ -14,6 +14,7 @@ export type ErrorCode =
   | 'not-cached'
   | 'loop-detected'
   | 'unavailable'
+  | 'data-in-use'
   | 'data-unusable';
 
 /** A failure whose message is fit to show to a user. Anything else is a bug. */
@@ -26,16 +27,6 @@ export class SeekcacheError extends Error {
     options?: ErrorOptions,
   ) {
     super(message, options);
-  }
-}
-
-/** Another process holds the lock on a data folder. */
-export class FolderInUse extends SeekcacheError {
-  constructor(path: string) {
-    super(
-      'data-unusable',
-      `Another seekcache is using ${path}. Give each one its own --data folder.`,
-    );
   }
 }
 

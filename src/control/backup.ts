@@ -12,7 +12,7 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { BACKUP_FILES, POPULARITY_NAME, type BackupFile } from '../admin/backup.js';
 import { Journal, JOURNAL_NAME, readJournal } from '../admin/journal.js';
-import { FolderInUse, messageOf, SeekcacheError } from '../common/errors.js';
+import { hasCode, messageOf, SeekcacheError } from '../common/errors.js';
 import { openSqlite } from '../common/sqlite.js';
 import { openDataFolder, type DataFolder } from '../storage/data-folder.js';
 import { planDisk } from '../storage/disk-space.js';
@@ -109,7 +109,7 @@ async function lock(data: string): Promise<DataFolder> {
   try {
     return await openDataFolder(data, planDisk(0), () => {});
   } catch (error) {
-    if (!(error instanceof FolderInUse)) throw error;
+    if (!hasCode(error, 'data-in-use')) throw error;
     throw new SeekcacheError('data-unusable', `Stop the server that is using ${data}.`);
   }
 }

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { PartlyDone, type Action, type Report } from '../admin/operations.js';
 import { readAdminToken } from '../admin/token.js';
-import { FolderInUse, SeekcacheError } from '../common/errors.js';
+import { hasCode, SeekcacheError } from '../common/errors.js';
 import type { Settings } from '../config/settings.js';
 import type { OpenCache } from '../http/start.js';
 import { AdminClient, NoServer, userName } from './admin-client.js';
@@ -128,7 +128,7 @@ async function openHere(settings: Settings, mayCreate = false): Promise<OpenCach
   try {
     return await openCache({ ...settings, ...quiet, advertise: undefined }, { isOffline: true });
   } catch (error) {
-    if (error instanceof FolderInUse) return undefined;
+    if (hasCode(error, 'data-in-use')) return undefined;
     throw error;
   }
 }

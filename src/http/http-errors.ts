@@ -12,6 +12,7 @@ const STATUS: Record<ErrorCode, number> = {
   'too-large': 413,
   'not-indexable': 422,
   unsupported: 422,
+  'data-in-use': 500,
   'data-unusable': 500,
   'origin-failed': 502,
   'origin-changed': 502,

@@ -1,7 +1,7 @@
 import type Database from 'better-sqlite3';
 import * as fs from 'node:fs';
 import { dirname } from 'node:path';
-import { FolderInUse, messageOf, SeekcacheError } from '../common/errors.js';
+import { messageOf, SeekcacheError } from '../common/errors.js';
 import { openSqlite, sqlite } from '../common/sqlite.js';
 import { identityOf, PAGE_BYTES, sizeOf } from './disk-space.js';
 
@@ -244,9 +244,11 @@ function lockedVersionOf(db: Database.Database, migrations: readonly string[]): 
 
 function refusalOf(error: unknown, path: string): SeekcacheError {
   if (error instanceof SeekcacheError) return error;
-  if (codeOf(error).startsWith('SQLITE_BUSY')) return new FolderInUse(path);
-  const message = `Cannot open ${path}: ${messageOf(error)}. It is left as it is.`;
-  return new SeekcacheError('data-unusable', message);
+  const isLocked = codeOf(error).startsWith('SQLITE_BUSY');
+  const message = isLocked
+    ? `Another seekcache is using ${path}. Give each one its own --data folder.`
+    : `Cannot open ${path}: ${messageOf(error)}. It is left as it is.`;
+  return new SeekcacheError(isLocked ? 'data-in-use' : 'data-unusable', message);
 }
 
 function codeOf(error: unknown): string {
