@@ -14,6 +14,7 @@ export type ErrorCode =
   | 'not-cached'
   | 'loop-detected'
   | 'unavailable'
+  | 'data-in-use'
   | 'data-unusable';
 
 /** A failure whose message is fit to show to a user. Anything else is a bug. */

@@ -128,8 +128,7 @@ async function openHere(settings: Settings, mayCreate = false): Promise<OpenCach
   try {
     return await openCache({ ...settings, ...quiet, advertise: undefined }, { isOffline: true });
   } catch (error) {
-    if (hasCode(error, 'data-unusable') && /^Another seekcache/.test(error.message))
-      return undefined;
+    if (hasCode(error, 'data-in-use')) return undefined;
     throw error;
   }
 }

@@ -244,10 +244,11 @@ function lockedVersionOf(db: Database.Database, migrations: readonly string[]): 
 
 function refusalOf(error: unknown, path: string): SeekcacheError {
   if (error instanceof SeekcacheError) return error;
-  const message = codeOf(error).startsWith('SQLITE_BUSY')
+  const isLocked = codeOf(error).startsWith('SQLITE_BUSY');
+  const message = isLocked
     ? `Another seekcache is using ${path}. Give each one its own --data folder.`
     : `Cannot open ${path}: ${messageOf(error)}. It is left as it is.`;
-  return new SeekcacheError('data-unusable', message);
+  return new SeekcacheError(isLocked ? 'data-in-use' : 'data-unusable', message);
 }
 
 function codeOf(error: unknown): string {
