@@ -17,7 +17,7 @@ export const TUNING = {
   /** About this share of viewings open the video, and so read its header. */
   openingShare: 0.25,
   /** A region is ranked again once its heat has grown by this share. Less only costs time. */
-  staleGrowth: 0.3,
+  staleGrowth: 0.2,
 
   /** The shares of players follow the first `least` seeks slowly, and then the last `most`. */
   audienceSeeks: { least: 20, most: 500 },
@@ -45,7 +45,7 @@ export const TUNING = {
   /** How far heat is believed until the site's own seeks have shown more. */
   firstHeatShare: 0.5,
   /** All that is cached is valued anew this often while the cache's size is read. */
-  roundsPerCache: 16,
+  roundsPerCache: 64,
   /** By recency, a header counts for the seeks in this much of its title. */
   headerCoverSeconds: 30,
 
