@@ -117,7 +117,12 @@ export class Traffic {
     if (!isComplete) counts[body.length >= leaveAtBytes ? 'abandoned' : 'failed']++;
     const version = this.#versions.get(name)!.find((data) => etagOf(data) === headers.etag);
     const expected = version?.subarray(start, isComplete ? end : start + body.length);
-    if (status !== 206 || !expected?.equals(body)) counts.wrongAnswers++;
+    if (status !== 206 || !expected?.equals(body)) {
+      counts.wrongAnswers++;
+      const wrongAt = start + body.findIndex((byte, i) => byte !== expected?.[i]);
+      const cause = status === 206 ? `byte ${wrongAt} is wrong` : String(body).slice(0, 200);
+      console.error(`${name} from ${start}: ${status}, ${headers['cache-status']}, ${cause}`);
+    }
     counts.checkedBytes += body.length;
     return isComplete;
   }

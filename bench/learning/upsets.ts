@@ -132,6 +132,10 @@ function interrupted(
       });
     };
     let current = watched(create(context));
-    return new Proxy(current, { get: (_, key: keyof Policy) => current[key] });
+    const memberOf = (key: keyof Policy): unknown => {
+      const member = current[key];
+      return typeof member === 'function' ? member.bind(current) : member;
+    };
+    return new Proxy(current, { get: (_, key: keyof Policy) => memberOf(key) });
   };
 }

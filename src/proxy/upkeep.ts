@@ -104,6 +104,8 @@ export class Upkeep {
     const startedMs = Date.now();
     return this.#guard(async () => {
       const { workingSet, catalog, history, files, renewal } = this.parts;
+      // First, since what a kill has left without rows takes room that nobody counts.
+      catalog.tell('sweep', startedMs);
       await this.#inSlices(workingSet.loadIndexed());
       for (const name of await history.busiest(startedMs - WATCHED_MS)) {
         const home = files.peek(name)?.home;
@@ -113,7 +115,6 @@ export class Upkeep {
           );
       }
       await this.#inSlices(workingSet.loadRest(), DUTY.chore);
-      catalog.tell('sweep', startedMs);
     });
   }
 

@@ -146,12 +146,15 @@ export class HttpOrigin implements Origin {
       }
       if (!known) return open;
       const cheap = open.isWholeFile && evidence ? nearStart(evidence) : evidence;
+      const middleByte = Math.min(
+        Math.floor(info.sizeBytes / 2),
+        open.isWholeFile ? CHEAP_BYTES : Infinity,
+      );
       open.info = await this.#validators.settle(
         options.spelling ? `${path} ${options.spelling.query} ${options.requester?.id}` : path,
         info,
         known,
-        cheap,
-        this.#probe(path, options),
+        { evidence: cheap, probe: this.#probe(path, options), middleByte },
       );
       return open;
     } catch (error) {

@@ -10,6 +10,13 @@ import type { Sample } from './sample.js';
 /** Reads a range, from whichever server answers. */
 export type Probe = (range: ByteRange) => Promise<{ info: FileInfo; checksum: number }>;
 
+interface Means {
+  readonly evidence: Evidence | undefined;
+  readonly probe: Probe;
+  /** As near to the file's middle as can be read cheaply. */
+  readonly middleByte: number;
+}
+
 type Traits = Pick<FileInfo, 'aliases' | 'unsteady'>;
 
 const VALIDATORS: readonly Validator[] = ['etag', 'lastModified'];
@@ -24,19 +31,11 @@ const DATE_STEP_MS = 1100;
 export class MovingValidators {
   /** Readers that began before a finding still hold the `FileInfo` without it. */
   readonly #found = new LRUCache<string, Traits>(atMost(5000));
-  /** Validators that were given up although the samples matched. Only another server brings one back. */
-  readonly #retired = new LRUCache<string, true>(atMost(5000));
   readonly #asking = new Map<string, Promise<void>>();
   #datesAnswers = false;
 
   /** The answer with the known version's validators, if it is of that version. Otherwise as it is. */
-  async settle(
-    path: string,
-    answer: FileInfo,
-    known: FileInfo,
-    evidence: Evidence | undefined,
-    probe: Probe,
-  ): Promise<FileInfo> {
+  async settle(path: string, answer: FileInfo, known: FileInfo, means: Means): Promise<FileInfo> {
     if (answer.sizeBytes !== known.sizeBytes) return answer;
     const file = `${keyOf(known)} ${known.sizeBytes} ${path}`;
     const traits = (): Traits => this.#found.get(file) ?? known;
@@ -44,7 +43,7 @@ export class MovingValidators {
     if (isPlain && isSameVersion(answer, known)) return answer;
     while (!fits(answer, known, traits()) && this.#asking.has(file)) await this.#asking.get(file);
     if (!fits(answer, known, traits())) {
-      const asking = this.#ask(path, answer, { ...known, ...traits() }, evidence, probe)
+      const asking = this.#ask(answer, { ...known, ...traits() }, means)
         .then((found) => void (found && this.#found.set(file, found)))
         .finally(() => this.#asking.delete(file));
       this.#asking.set(file, asking);
@@ -57,11 +56,9 @@ export class MovingValidators {
 
   /** Undefined if the file has changed, or may have. */
   async #ask(
-    path: string,
     answer: FileInfo,
     known: FileInfo,
-    evidence: Evidence | undefined,
-    probe: Probe,
+    { evidence, probe, middleByte }: Means,
   ): Promise<Traits | undefined> {
     const few = (await evidence?.(PROBES * PROBE_BYTES, PROBES))?.samples ?? [];
     const seen: FileInfo[] = [];
@@ -87,9 +84,12 @@ export class MovingValidators {
     const strangers = seen.filter((info) => !fits(info, known, traits));
     const keys = new Set(strangers.map((info) => keyOf(info, unsteady)));
     const aliases = [...(known.aliases ?? []), ...keys].slice(-MAX_ALIASES);
-    const hasReturned = [...keys].some((key) => this.#retired.has(`${key} ${path}`));
     // After a replacement the old validators are seen no more.
-    if (strangers.length < seen.length || hasReturned) return { ...traits, aliases };
+    if (strangers.length < seen.length) {
+      // What is cached may be only a header, which two versions can share.
+      const middle = { start: middleByte, end: middleByte + PROBE_BYTES };
+      return (await compare(repeated([middle]), known, probe)) && { ...traits, aliases };
+    }
 
     // They have moved once, as they do for a `touch`, and also for an edit that no sample shows.
     const all = await evidence?.(MAX_COMPARED_BYTES, 4 * PROBES);
@@ -99,9 +99,7 @@ export class MovingValidators {
       all?.isComplete &&
       (hasSameDate || totalLength(all.samples) === known.sizeBytes) &&
       (await compare(all.samples, known, probe));
-    if (isSame) return { ...traits, aliases };
-    if (!all?.isComplete) this.#retired.set(`${keyOf(known, unsteady)} ${path}`, true);
-    return undefined;
+    return isSame ? { ...traits, aliases } : undefined;
   }
 }
 
@@ -122,7 +120,7 @@ async function compare(
 }
 
 /** Enough requests at once to reach more than one server. */
-function repeated(samples: readonly Sample[]): (ByteRange & Partial<Sample>)[] {
+function repeated(samples: readonly ByteRange[]): ByteRange[] {
   const head = { start: 0, end: PROBE_BYTES };
   return Array.from({ length: PROBES }, (_, i) => samples[i % samples.length] ?? head);
 }

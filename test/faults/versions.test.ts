@@ -2,6 +2,8 @@
 import { pino } from 'pino';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { ask } from '../../bench/faults/client.js';
+import { videoVersion } from '../../bench/faults/files.js';
+import { etagOf } from '../../bench/faults/origin.js';
 import { film } from '../operation/support.js';
 import { startOrigin } from '../support/origin.js';
 import { ALWAYS_CHECKED, NEAR, noise, startCache } from '../support/server.js';
@@ -43,6 +45,47 @@ describe.each<[string, (n: number) => Record<string, string>]>([
       return Object.assign(headers, moved) && answer();
     };
     expect((await cache.read('a.mp4')).equals(next)).toBe(true);
+  });
+});
+
+describe('two versions of one size and one header, of which next to nothing is cached', () => {
+  const versions = [videoVersion(1), videoVersion(2)];
+  async function setUp() {
+    const origin = await startOrigin({ 'a.mp4': versions[0]! });
+    const cache = await startCache({ origin: origin.url, ...ALWAYS_CHECKED, cacheSize: '2kB' });
+    /** The version that an answer's ETag names, and the one that its bytes are of. */
+    const read = async (start: number) => {
+      const { headers, body, isComplete } = await ask(cache.mediaUrl('a.mp4'), {
+        range: `${start}-${start + 99_999}`,
+      });
+      const isOf = (data: Buffer) => body.equals(data.subarray(start, start + body.length));
+      const named = versions.findIndex((data) => etagOf(data) === headers.etag);
+      return isComplete && named >= 0 ? [named, versions.findIndex(isOf)] : undefined;
+    };
+    return { origin, read };
+  }
+
+  test('stay apart when the origin goes back and forth between them', async () => {
+    const { origin, read } = await setUp();
+    for (const [turn, version] of [0, 1, 0, 1, 0].entries()) {
+      origin.files['a.mp4'] = versions[version]!;
+      expect(await read(1e6 + 200_000 * turn)).toEqual([version, version]);
+    }
+  });
+
+  test('stay apart while two servers each have one', async () => {
+    const { origin, read } = await setUp();
+    await read(1e6);
+    let count = 0;
+    origin.behave = ({ answer }) => {
+      origin.files['a.mp4'] = versions[Number(count++ % 3 > 0)]!;
+      return answer();
+    };
+    const answers = [];
+    for (let turn = 1; turn < 8; turn++) answers.push(await read(1e6 + 200_000 * turn));
+    const complete = answers.filter((answer) => answer !== undefined);
+    expect(complete.length).toBeGreaterThan(0);
+    expect(complete.filter(([named, sent]) => named !== sent)).toEqual([]);
   });
 });
 
