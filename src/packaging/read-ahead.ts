@@ -16,7 +16,6 @@ const LINGER_MS = 10_000;
 
 /** Keeps the bytes ahead of one viewer's place in one track coming, whether or not they are cached. */
 export class ReadAhead extends FileCursor {
-  readonly isReadTwice = true;
   viewing: Viewing | undefined;
   #window: ByteRange = { start: 0, end: 0 };
   readonly #timer: NodeJS.Timeout;

@@ -13,8 +13,6 @@ export interface Subscriber {
   readonly isGuess?: boolean | undefined;
   /** It has no use for the bytes once it has them, so they are cached only if someone else joins. */
   readonly isPassing?: boolean | undefined;
-  /** Sound and pictures will each read the bytes, so overload does not keep them out of the cache. */
-  readonly isReadTwice?: boolean | undefined;
   /** A viewer who has so much in hand that prefetches need not make way. */
   readonly canWait?: boolean | undefined;
   /** For a prefetch: whether it goes on when this viewing asks the origin for something. */

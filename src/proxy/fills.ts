@@ -272,7 +272,6 @@ export class Fills {
     const isWanted =
       file.metadata.isPinned || file.isPlaylist || (isBackground && subscribers.size > 0);
     if (isWanted || !this.#isChoosy(lengthOf(range))) return [range];
-    if ([...subscribers].some(({ isReadTwice }) => isReadTwice)) return [range];
     const { bytes, ranges } = this.#declined;
     if (bytes > cache.settings.capacityBytes || ranges.size > MAX_DECLINED_FILES)
       this.#declined = { ranges: new Map(), bytes: 0 };
