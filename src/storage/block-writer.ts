@@ -38,7 +38,7 @@ interface Staged {
   readonly write: Write;
 }
 
-const BATCH = { bytes: 8 * BLOCK_BYTES, blocks: 256 };
+const BATCH = { bytes: 16 * BLOCK_BYTES, blocks: 256 };
 /** New bytes wait this long for their neighbours, unless half a batch is waiting. */
 const WRITE_DELAY_MS = 500;
 /** Evicted bytes that are still on disk may fill this much beyond the capacity. */
