@@ -25,6 +25,8 @@ export interface Warmed {
 /** nginx waits for a whole slice, so its 1 MB slices wait longer, and fetch about twice as much. */
 export const NGINX_SLICE = '256k';
 const READ_AHEAD_SECONDS = 2;
+/** Times playback speed. */
+const ENCODED_SPEED = 20;
 const TOKEN = 'the-token-of-the-benchmark';
 
 /** A stopped cache's folder, below `root`. One that is there already is used again. */
@@ -103,6 +105,14 @@ async function play(
       if (answer.statusCode !== 206) throw new Error(`${url}${path} gave ${answer.statusCode}.`);
       for await (const chunk of answer.body) void chunk;
     };
+    // The low rendition is made from bytes as they pass, so they must not outrun the encoder.
+    const watch = async ({ start, end }: ByteRange): Promise<void> => {
+      const stepBytes = Math.round((ENCODED_SPEED * index.sizeBytes) / index.durationSeconds);
+      for (let at = start; at < end; at += stepBytes) {
+        const step = { start: at, end: Math.min(end, at + stepBytes) };
+        await Promise.all([read(step), sleep((1000 * (step.end - at)) / stepBytes)]);
+      }
+    };
     const ask = async (path: string): Promise<string> => {
       const answer = await client.request({ method: 'GET', path, headers });
       const text = await answer.body.text();
@@ -131,7 +141,7 @@ async function play(
         await (await fetch(segment, { headers })).arrayBuffer();
     } else {
       for (const range of bytesToPlay(exactMap(index), gop, until, PLAYER_BLOCK_BYTES))
-        await read(range);
+        await (seeks === 'stream' && !scenario.isWarmed ? watch : read)(range);
     }
   }
   await client.close();
