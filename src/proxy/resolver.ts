@@ -96,6 +96,12 @@ export class Resolver {
     return (await this.open(asked, { mayBeStale: true })).file;
   }
 
+  /** For a viewing that was admitted, and cannot begin after all. Its next try is a new one. */
+  turnAway(asked: Asked): never {
+    this.#audience.delete(this.#viewingOf(asked));
+    throw new Overloaded();
+  }
+
   async #resolve(asked: Asked, options: ResolveOptions): Promise<Opened> {
     const isUnderWay = options.isPart
       ? options.isUnderWay
@@ -169,9 +175,9 @@ export class Resolver {
   }
 
   /** Returns whether the viewing has begun. Overload turns away only those that have not. */
-  #admit({ client, address }: Asked): boolean {
-    const { members, overload } = this.parts;
-    const key = `${client.address} ${client.agent} ${members.titlesOf(address.name)[0] ?? address.name}`;
+  #admit(asked: Asked): boolean {
+    const { overload } = this.parts;
+    const key = this.#viewingOf(asked);
     const [seen, atMs] = [this.#audience.get(key), steadyNowMs()];
     const isUnderWay = seen !== undefined && atMs - seen.atMs < IDLE_MS;
     if (!isUnderWay && overload.sheds('newViewings')) throw new Overloaded();
@@ -179,6 +185,10 @@ export class Resolver {
     this.#audience.set(key, { atMs });
     overload.countViewing();
     return isUnderWay;
+  }
+
+  #viewingOf({ client, address: { name } }: Asked): string {
+    return `${client.address} ${client.agent} ${this.parts.members.titlesOf(name)[0] ?? name}`;
   }
 
   #seen({ address }: Asked, opened: Opened): Opened {

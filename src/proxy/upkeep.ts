@@ -104,8 +104,10 @@ export class Upkeep {
     const startedMs = Date.now();
     return this.#guard(async () => {
       const { workingSet, catalog, history, files, renewal } = this.parts;
-      // First, since what a kill has left without rows takes room that nobody counts.
-      catalog.tell('sweep', startedMs);
+      // What a kill has left without rows takes room that nobody counts. But where not all files
+      // can be loaded, the first requests need the catalog more.
+      const sweepsFirst = files.size <= workingSet.maxUnindexed;
+      if (sweepsFirst) catalog.tell('sweep', startedMs);
       await this.#inSlices(workingSet.loadIndexed());
       for (const name of await history.busiest(startedMs - WATCHED_MS)) {
         const home = files.peek(name)?.home;
@@ -115,6 +117,7 @@ export class Upkeep {
           );
       }
       await this.#inSlices(workingSet.loadRest(), DUTY.chore);
+      if (!sweepsFirst) catalog.tell('sweep', startedMs);
     });
   }
 

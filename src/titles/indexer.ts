@@ -28,16 +28,19 @@ export interface IndexerParts {
 
 /** With more files than this to index, the next would wait seconds for its turn. */
 const BACKLOG_FILES = 6;
+/** Behind this many films, a player would give up before its playlist came. */
+const MAX_AWAITED_FILMS = 8;
 /** A film that nobody waits for lets a busy crowd go first, but not for ever. */
 const CALM = { films: 1, pollMs: 500, patienceMs: 10_000 };
 
+const isFilm = (file: CachedFile): boolean => file.sizeBytes > LARGE_BYTES;
+
 /** Indexes files behind their first readers, who meanwhile get them in plain slices. */
 export class Indexer {
-  readonly #running = new WeakMap<CachedFile, Promise<void>>();
+  readonly #running = new Map<CachedFile, Promise<void>>();
   readonly #impatient = new Set<() => void>();
   readonly #unhurried = new Turns(CALM.films);
   readonly #queued = new Set<CachedFile>();
-  #runningCount = 0;
 
   constructor(private readonly parts: IndexerParts) {}
 
@@ -64,15 +67,17 @@ export class Indexer {
     if (file.isSettled) return Promise.resolve();
     let running = this.#running.get(file);
     if (!running) {
-      this.#runningCount++;
-      running = this.#index(file, via).finally(() => {
-        this.#running.delete(file);
-        this.#runningCount--;
-      });
+      running = this.#index(file, via).finally(() => this.#running.delete(file));
       this.#running.set(file, running);
       this.#noteBacklog();
     }
     return running;
+  }
+
+  /** Whether `settle` would have to queue behind too many others. */
+  isTooBusyFor(file: CachedFile): boolean {
+    if (file.isSettled || !isFilm(file) || this.#running.has(file)) return false;
+    return [...this.#running.keys()].filter(isFilm).length >= MAX_AWAITED_FILMS;
   }
 
   /** Starts `settle` without waiting. After a failure, the next request tries again. */
@@ -80,11 +85,12 @@ export class Indexer {
     if (!file.stored || file.isSettled || this.#running.has(file) || this.#queued.has(file)) return;
     // A playlist is the index of the files that it names.
     if (file.isPlaylist || this.parts.isListed(file.name)) return;
-    const isFilm = file.sizeBytes > LARGE_BYTES;
-    (isFilm ? this.#settleWhenCalm(file, via) : this.settle(file, via)).catch((error: unknown) => {
-      if (this.parts.signal.aborted) return;
-      this.parts.log.warn({ video: file.name, cause: messageOf(error) }, 'Cannot index yet');
-    });
+    (isFilm(file) ? this.#settleWhenCalm(file, via) : this.settle(file, via)).catch(
+      (error: unknown) => {
+        if (this.parts.signal.aborted) return;
+        this.parts.log.warn({ video: file.name, cause: messageOf(error) }, 'Cannot index yet');
+      },
+    );
   }
 
   /** Takes up what `ingest --measure` has stored since the last call. */
@@ -99,7 +105,7 @@ export class Indexer {
   }
 
   get #isBackedUp(): boolean {
-    return this.#runningCount + this.#queued.size > BACKLOG_FILES;
+    return this.#running.size + this.#queued.size > BACKLOG_FILES;
   }
 
   #noteBacklog(): void {

@@ -36,8 +36,8 @@ export interface TitleSize {
 export interface TitlesParts {
   readonly files: CachedFiles;
   readonly catalog: { readonly isStalled: boolean };
-  readonly resolver: Pick<Resolver, 'open' | 'find'>;
-  readonly indexer: Pick<Indexer, 'settle'>;
+  readonly resolver: Pick<Resolver, 'open' | 'find' | 'turnAway'>;
+  readonly indexer: Pick<Indexer, 'settle' | 'isTooBusyFor'>;
   readonly members: Members;
   readonly ladders: Pick<Ladders, 'playlists' | 'siblings' | 'restored'>;
 }
@@ -116,6 +116,8 @@ export class Titles {
           });
           return whole ? this.#titleOf(whole, file) : this.of(file);
         }
+        if (options.isOpening && typeof asked !== 'string' && indexer.isTooBusyFor(file))
+          resolver.turnAway(asked);
         const settled = members.isListed(file.name) ? undefined : indexer.settle(file, options.via);
         if (settled) await waitingForOrigin(file.isSettled ? undefined : options.usage, settled);
         await ladders.siblings.titleOf(file, false);

@@ -103,3 +103,24 @@ test('a client that stops reading gives up its look-ahead when memory is short, 
   for await (const chunk of stalled) chunks.push(chunk);
   expect(Buffer.concat(chunks).equals(data.subarray(5_000_000, 8_000_000))).toBe(true);
 });
+
+test('a stream whose film would queue behind eight others is refused at once, and opens later', async () => {
+  const folder = tempDir();
+  for (let i = 0; i < 9; i++) {
+    copyFileSync(packagePath('media/news.mp4'), join(folder, `${i}.mp4`));
+    truncateSync(join(folder, `${i}.mp4`), 300e6);
+  }
+  const { service, url } = await startCache({ origin: folder });
+  let release!: () => void;
+  const held = new Promise<void>((resolve) => (release = resolve));
+  const begun = vi.spyOn(service.history, 'prepare').mockReturnValue(held);
+  const open = (i: number) => ask(`${url}/hls/${i}.mp4/index.m3u8`);
+  const waiting = Array.from({ length: 8 }, (_, i) => open(i));
+  await expect.poll(() => begun.mock.calls.length).toBe(8);
+  const refused = await open(8);
+  expect([refused.status, Number(refused.headers['retry-after']) >= 2]).toEqual([503, true]);
+  waiting.push(open(0));
+  release();
+  expect((await Promise.all(waiting)).map(({ status }) => status)).toEqual(Array(9).fill(200));
+  expect((await open(8)).status).toBe(200);
+});
